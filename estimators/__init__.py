@@ -1,0 +1,1 @@
+"""Statistical catch-at-age, catch-at-size and age-size assessments."""

@@ -1,0 +1,1 @@
+"""Exact gradients: array expressions recorded once and replayed by Numba kernels."""

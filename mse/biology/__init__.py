@@ -1,0 +1,1 @@
+"""Growth, selectivity, recruitment, mortality, and per-recruit sums."""

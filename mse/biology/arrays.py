@@ -1,0 +1,50 @@
+"""The array type of the equations.
+
+Each process is written once, in NumPy. An operating model runs it on plain arrays. An estimator
+passes traced arrays, which record the same calls so that they can be differentiated exactly.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+
+GROUP, AGE, SIZE, YEAR = range(4)
+CELLS = (GROUP, AGE, SIZE)
+
+
+def cells(values: Array) -> Array:
+    """`values` with the four axes (group, age, size, year); a series lies along the year."""
+    if not hasattr(values, "reshape"):
+        values = np.asarray(values, dtype=float)
+    return values.reshape((1,) * (4 - values.ndim) + values.shape)
+
+
+def along(values: Array, axis: int) -> Array:
+    """A vector laid along one of the four axes."""
+    if not hasattr(values, "reshape"):
+        values = np.asarray(values, dtype=float)
+    return values.reshape(tuple(-1 if index == axis else 1 for index in range(4)))
+
+
+def total(values: Array, *axes: int) -> Array:
+    """The sum over `axes`, which stay, with length one."""
+    return values.sum(axis=axes, keepdims=True)
+
+
+def during(values: Array, years: slice) -> Array:
+    """The part of an array in a span of years. An array that is constant in time stays whole."""
+    if np.ndim(values) == 0 or values.shape[-1] == 1:
+        return values
+    return values[..., years]
+
+
+def one_year(values: Array, year: int) -> Array:
+    """One year, by position, with the year axis kept."""
+    return during(values, slice(year, year + 1 or None))
+
+
+def is_zero(values: Array) -> bool:
+    """Whether `values` is known to be zero throughout. A traced array never is."""
+    return isinstance(values, float | int | np.ndarray) and not np.any(values)

@@ -1,0 +1,1 @@
+"""Observations, and the readers that produce them."""

@@ -1,0 +1,207 @@
+"""What an estimator may know: the same value for real data and for pseudo-data.
+
+Every series has one entry for each of `Observations.years`. NaN is "not observed" and 0 is a
+real zero. An optional column that a data set lacks altogether is None.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+Sex = Literal["female", "male"]
+Part = Literal["landed", "discarded", "total"]
+Unit = Literal["weight", "numbers"]
+
+TABLES_AT_AGE = (
+    "weight",
+    "spawning_weight",
+    "catch_weight",
+    "discard_weight",
+    "maturity",
+    "length",
+    "natural_mortality",
+    "lamprey_mortality",
+    "retention",
+    "fishing_before_spawning",
+    "natural_before_spawning",
+)
+TABLES_AT_SIZE = ("weight_at_size", "maturity_at_size", "lamprey_mortality_at_size")
+
+
+def _label(*words: str | None) -> str:
+    return " ".join(word for word in words if word)
+
+
+@dataclass(frozen=True, eq=False)
+class Catch:
+    """One fleet's catch as reported. True catch is `values / reported`."""
+
+    fleet: str
+    values: np.ndarray
+    part: Part = "landed"
+    unit: Unit = "weight"
+    sex: Sex | None = None
+    cv: np.ndarray | None = None
+    mean_weight: np.ndarray | None = None
+    reported: np.ndarray | None = None
+
+    @property
+    def name(self) -> str:
+        what = {"landed": "catch", "discarded": "discards", "total": "total catch"}[self.part]
+        return _label(self.fleet, self.sex, what, "in numbers" if self.unit == "numbers" else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    """One fleet's effort, which is `values * adjust`."""
+
+    fleet: str
+    values: np.ndarray
+    adjust: np.ndarray | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.fleet} effort"
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """An index of abundance. `timing` is a fraction of the year."""
+
+    fleet: str
+    values: np.ndarray
+    unit: Unit = "weight"
+    sex: Sex | None = None
+    cv: np.ndarray | None = None
+    timing: np.ndarray | None = None
+    relative_weight: np.ndarray | None = None
+
+    @property
+    def name(self) -> str:
+        return _label(self.fleet, self.sex, "index", "in numbers" if self.unit == "numbers" else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    """Counts or proportions as given, (year, class), with a sample size for each year.
+
+    A NaN cell in a row that has other values is a class that was not observed: it is left out
+    of that row. `size_range` makes an age row conditional on sizes in [from, to). For the kind
+    "wild", each cell is the share of that age that is wild, and the sample size is that of an age.
+    """
+
+    fleet: str
+    kind: Literal["age", "size", "wild"]
+    values: np.ndarray
+    sample_size: np.ndarray
+    part: Part = "landed"
+    sex: Sex | None = None
+    size_range: tuple[float, float] | None = None
+
+    @property
+    def name(self) -> str:
+        what = "wild share" if self.kind == "wild" else f"{self.kind} composition"
+        sizes = self.size_range and "of sizes {:g}-{:g}".format(*self.size_range)
+        part = None if self.part == "landed" else self.part
+        return _label(self.fleet, self.sex, part, what, sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Stocking:
+    """Fish released at one site in each year."""
+
+    site: str
+    yearlings: np.ndarray
+    fingerlings: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Increments:
+    """Tag or otolith growth, one entry a row. `sex` holds "female", "male" or "" (unknown)."""
+
+    size: np.ndarray
+    later_size: np.ndarray
+    years: np.ndarray
+    count: np.ndarray
+    sex: np.ndarray | None = None
+
+
+class TableKey(NamedTuple):
+    """A biological table, by its name in `TABLES_AT_AGE` or `TABLES_AT_SIZE`."""
+
+    name: str
+    fleet: str | None = None
+    sex: Sex | None = None
+
+
+Yearly = TypeVar("Yearly", Catch, Effort, Index, Composition, Stocking)
+
+
+def map_series(stream: Yearly, change: Callable[[np.ndarray], np.ndarray]) -> Yearly:
+    """A copy of `stream` with `change` applied to each of its yearly arrays."""
+    values: dict[str, Any] = {
+        key: change(value) if isinstance(value, np.ndarray) else value
+        for key, value in vars(stream).items()
+    }
+    return type(stream)(**values)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A data set.
+
+    `years` and `ages` are consecutive integers, the oldest age a plus group. `sizes` are the lower
+    edges of the size classes, the last one open. A table is (year, class) with no NaN, or
+    (1, class) if it is the same in all years. `ageing_error` maps the first year of a period to
+    the matrix (true age, age read), whose rows sum to 1. `source` names the data in messages.
+    """
+
+    years: np.ndarray
+    catches: tuple[Catch, ...]
+    ages: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+    efforts: tuple[Effort, ...] = ()
+    indices: tuple[Index, ...] = ()
+    compositions: tuple[Composition, ...] = ()
+    growth: Increments | None = None
+    tables: Mapping[TableKey, np.ndarray] = field(default_factory=dict)
+    stocking: tuple[Stocking, ...] = ()
+    ageing_error: Mapping[int, np.ndarray] = field(default_factory=dict)
+    source: str = "data"
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        """The names that have a catch."""
+        return tuple(dict.fromkeys(catch.fleet for catch in self.catches))
+
+    @property
+    def surveys(self) -> tuple[str, ...]:
+        """The names that have an index or a composition but no catch."""
+        names = [index.fleet for index in self.indices] + [c.fleet for c in self.compositions]
+        return tuple(name for name in dict.fromkeys(names) if name not in self.fleets)
+
+    def window(self, first: int, last: int) -> "Observations":
+        """The years `first` to `last`. Added years are unobserved, with the nearest biology."""
+        if first == self.years[0] and last == self.years[-1]:
+            return self
+        years = np.arange(first, last + 1)
+        rows = np.clip(years - self.years[0], 0, len(self.years) - 1)
+        added = self.years[rows] != years
+
+        def cut(values: np.ndarray) -> np.ndarray:
+            result = values[rows].astype(float)
+            result[added] = np.nan
+            return result
+
+        return replace(
+            self,
+            years=years,
+            catches=tuple(map_series(stream, cut) for stream in self.catches),
+            efforts=tuple(map_series(stream, cut) for stream in self.efforts),
+            indices=tuple(map_series(stream, cut) for stream in self.indices),
+            compositions=tuple(map_series(stream, cut) for stream in self.compositions),
+            stocking=tuple(map_series(stream, cut) for stream in self.stocking),
+            tables={key: t if len(t) == 1 else t[rows] for key, t in self.tables.items()},
+        )

@@ -1,0 +1,1 @@
+"""Harvest rules, the short projection and reference points."""

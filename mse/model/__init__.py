@@ -1,0 +1,1 @@
+"""The model description that a truth and an estimator share."""

@@ -1,0 +1,91 @@
+"""Studies, stocks and models, by built-in name or by path."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+
+from mse import plugins
+from mse.errors import InputError, suggest
+from mse.model.schema import Model
+from mse.settings import merge, read_toml, validate
+
+Kind = Literal["studies", "stocks", "models"]
+
+
+def catalogue(kind: Kind) -> dict[str, Path]:
+    """The built-in files of one kind, and those of installed catalogues, by name."""
+    packages = [plugins.find("catalogue", name) for name in plugins.names("catalogue")]
+    folders = [Path(package.__file__).parent / kind for package in packages]
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
+    """The file that a name stands for. A relative path is taken from `folder`."""
+    built_in = catalogue(kind)
+    if isinstance(name, str) and name in built_in:
+        return built_in[name]
+    path = folder / name
+    if not path.is_file():
+        raise InputError(
+            f"{path}: no such file, and none of the built-in {kind} has that name. "
+            + suggest(str(name), built_in)
+        )
+    return path
+
+
+def model_table(kind: Kind, name: str | Path, folder: Path = Path()) -> dict[str, Any]:
+    """The contents of a stock or model file, laid over those of its `base` if it names one."""
+    path = locate(kind, name, folder)
+    layers, seen = [read_toml(path)], [path.resolve()]
+    while "base" in layers[-1]:
+        path = locate(kind, str(layers[-1].pop("base")), path.parent)
+        if path.resolve() in seen:
+            raise InputError(f"{path}: at base: the files name each other in a circle. Break it.")
+        layers.append(read_toml(path))
+        seen.append(path.resolve())
+    table = layers.pop()
+    for layer in reversed(layers):
+        table = merge(table, layer)
+    return table
+
+
+def build_model(
+    table: Mapping[str, Any],
+    source: str,
+    structure: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Model:
+    """A checked model: `table`, then its `[when.STRUCTURE]` table, then `changes`."""
+    table = dict(table)
+    when = table.pop("when", {})
+    structure = structure or (changes or {}).get("structure") or table.get("structure", "age")
+    if not isinstance(when, dict) or any(
+        key not in ("age", "size", "age-size") or not isinstance(value, dict)
+        for key, value in when.items()
+    ):
+        raise InputError(f"{source}: at when: use the tables when.age, when.size, when.age-size.")
+    table = merge(merge(table, when.get(str(structure), {})), changes or {})
+    return validate(Model, {**table, "structure": structure}, source)
+
+
+def load_model(name: str | Path, kind: Kind = "models") -> Model:
+    """A built-in model or stock, or the one in a TOML file."""
+    return build_model(model_table(kind, name), str(name))
+
+
+def model_toml(model: Model) -> str:
+    """The text of a file that `load_model` reads back as `model`."""
+    return tomli_w.dumps(_shortened(model.table()))
+
+
+def _shortened(value: Any) -> Any:
+    """Write {value = 0.2} as 0.2."""
+    if isinstance(value, list):
+        return [_shortened(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if set(value) == {"value"}:
+        return value["value"]
+    return {key: _shortened(item) for key, item in value.items()}

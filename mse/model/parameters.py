@@ -1,0 +1,162 @@
+"""How a file describes one number of a model: its value, prior, bounds and change in time."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.biology.mortality import pauly_mortality, then_mortality
+from mse.settings import Settings
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+Year = Annotated[int, Field(ge=-10_000, le=10_000)]
+Years = list[Year | tuple[Year, Year]]
+Variation = Literal[
+    "constant", "free", "blocks", "trend", "white-noise", "sum-to-zero", "random-walk", "ar1"
+]
+RANDOM_VARIATION = ("white-noise", "sum-to-zero", "random-walk", "ar1")
+
+
+def in_years(chosen: Years | None, years: np.ndarray) -> np.ndarray:
+    """Which of `years` are in a list of single years and [first, last] ranges. None is all."""
+    if chosen is None:
+        return np.ones(len(years), dtype=bool)
+    inside = np.zeros(len(years), dtype=bool)
+    for item in chosen:
+        first, last = (item, item) if isinstance(item, int) else item
+        inside |= (years >= first) & (years <= last)
+    return inside
+
+
+class _Number(Settings):
+    """Settings that may be written as a bare number, which fixes `value`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            return {"value": given}
+        if isinstance(given, str | bool | list):
+            raise ValueError(f"expected a number or a table, not {given!r}. Correct the value.")
+        return given
+
+
+class Pauly(Settings):
+    asymptotic_length_cm: Positive
+    growth_rate: Positive
+    temperature: Positive
+
+
+class Prior(Settings):
+    """Normal on the working scale: on the logarithm of a positive parameter."""
+
+    median: float | None = None
+    pauly: Pauly | None = None
+    then_oldest_age: Positive | None = None
+    sd: Positive
+    emphasis: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _one_centre(self) -> Self:
+        if sum(item is not None for item in (self.median, self.pauly, self.then_oldest_age)) != 1:
+            raise ValueError("give exactly one of median, pauly and then_oldest_age.")
+        return self
+
+    @property
+    def centre(self) -> float:
+        if self.pauly is not None:
+            return pauly_mortality(**self.pauly.model_dump())
+        if self.then_oldest_age is not None:
+            return then_mortality(self.then_oldest_age)
+        return float(self.median or 0.0)
+
+
+class Deviation(_Number):
+    """A standard deviation: fixed, estimated, a multiple of sigma, or a share of sigma squared."""
+
+    value: NonNegative | None = None
+    estimate: bool = False
+    ratio: Positive | None = None
+    share: Literal["observation", "process"] | None = None
+    by_year: list[Positive] | None = None
+    prior: Prior | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        own = self.value is not None or self.estimate
+        if own + sum(item is not None for item in (self.ratio, self.share, self.by_year)) != 1:
+            raise ValueError("give exactly one of a value (or estimate), ratio, share and by_year.")
+        return self
+
+
+class Draw(Settings):
+    """A true value that differs between replicates: normal on the working scale, or uniform."""
+
+    sd: NonNegative | None = None
+    uniform: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.sd is None) == (self.uniform is None):
+            raise ValueError("give either sd or uniform = [low, high].")
+        return self
+
+
+class Parameter(_Number):
+    """One number of a model.
+
+    An estimator fixes a parameter that has only a `value`, and estimates any other, starting from
+    `value` if there is one. A truth takes `value` as true and draws the variation at random.
+    """
+
+    value: float | None = None
+    estimate: bool | None = None
+    prior: Prior | None = None
+    bounds: tuple[float, float] | None = None
+    draw: Draw | None = None
+    female: "Parameter | None" = None
+    male: "Parameter | None" = None
+
+    varies: Variation = "constant"
+    sd: Deviation | None = None
+    autocorrelation: Correlation = 0.0
+    emphasis: NonNegative = 1.0
+    years: Years | None = None
+    hold_last: Annotated[int, Field(ge=0)] = 0
+    scale_gaps: bool = True
+    blocks: list[Years] = Field(default_factory=list)
+    degree: Annotated[int, Field(ge=1, le=5)] = 2
+    values: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.bounds is not None and self.bounds[0] >= self.bounds[1]:
+            raise ValueError("bounds must be [lower, upper] with lower under upper.")
+        if self.estimate is False and self.value is None:
+            raise ValueError("a parameter that is not estimated needs a value. Add one.")
+        if (self.female is None) != (self.male is None):
+            raise ValueError("give both female and male, or neither.")
+        if self.varies in RANDOM_VARIATION and self.sd is None:
+            raise ValueError(f"varies = '{self.varies}' needs an sd. Add one.")
+        if self.varies not in RANDOM_VARIATION and self.sd is not None:
+            raise ValueError(f"sd needs varies = one of {', '.join(RANDOM_VARIATION)}.")
+        if (self.varies == "blocks") != bool(self.blocks):
+            raise ValueError("varies = 'blocks' and a list of blocks go together. Give both.")
+        if self.autocorrelation and self.varies != "ar1":
+            raise ValueError("autocorrelation needs varies = 'ar1'.")
+        return self
+
+    @property
+    def estimated(self) -> bool:
+        """Whether an estimator estimates the parameter's level."""
+        if self.estimate is not None:
+            return self.estimate
+        asked = self.prior is not None or self.bounds is not None or self.varies != "constant"
+        return self.value is None or asked
+
+
+def fixed(value: float) -> Parameter:
+    return Parameter(value=value)

@@ -1,0 +1,1 @@
+"""The result store, metrics, figures and reports."""

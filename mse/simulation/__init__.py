@@ -1,0 +1,1 @@
+"""Studies, the annual loop, random streams and the parallel sweep."""

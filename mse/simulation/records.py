@@ -1,0 +1,98 @@
+"""What one replicate leaves behind, and what a sweep needs to know about a study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Variable(NamedTuple):
+    """A stored variable. `dims` follow (operating_model, procedure, replicate).
+
+    The units "biomass", "numbers" and "size" stand for the study's own labels.
+    """
+
+    dims: tuple[str, ...]
+    units: str
+    description: str
+
+
+STATUS = ("converged", "converged on a retry", "did not converge", "raised an error")
+CURVE_POINTS = 24
+YEARLY = ("year",)
+ESTIMATED = {
+    "ssb": ("biomass", "spawning stock biomass"),
+    "recruitment": ("numbers", "recruits"),
+    "f": ("per year", "fishing mortality, by default the highest of any age"),
+    "m": ("per year", "natural mortality without lamprey, averaged over the spawners"),
+}
+
+VARIABLES: dict[str, Variable] = {
+    **{name: Variable(YEARLY, unit, f"true {text}") for name, (unit, text) in ESTIMATED.items()},
+    "biomass": Variable(YEARLY, "biomass", "true biomass at the start of the year"),
+    "catch": Variable(YEARLY, "biomass", "true landings of all fleets"),
+    "fleet_catch": Variable(("fleet", "year"), "biomass", "true landings of each fleet"),
+    "quota": Variable(YEARLY, "biomass", "quota in force; NaN before management starts"),
+    "shortfall": Variable(YEARLY, "biomass", "intended catch that the stock could not supply"),
+    "max_mortality": Variable(YEARLY, "share", "true annual mortality of the worst-hit age"),
+    "mean_size": Variable(YEARLY, "size", "true mean size in the stock; NaN if it has no sizes"),
+    "converged": Variable(YEARLY, "flag", "1 or 0 in the quota year of an assessment, else NaN"),
+    "status": Variable(YEARLY, "code", "; ".join(f"{i} {s}" for i, s in enumerate(STATUS))),
+    "hessian_checked": Variable(YEARLY, "flag", "1 if that year's fit had a fresh Hessian"),
+    **{
+        f"estimated_{name}{suffix}": Variable(YEARLY, unit, f"{what} {text}, as last data year")
+        for name, (unit, text) in ESTIMATED.items()
+        for suffix, what in (("", "estimated"), ("_se", "standard error of"))
+    },
+    **{
+        f"final_{name}": Variable(YEARLY, unit, f"{text}, from the last converged assessment")
+        for name, (unit, text) in ESTIMATED.items()
+    },
+    "estimated_quota": Variable(YEARLY, "biomass", "the rule's quota, before caps and payback"),
+    "estimated_quota_se": Variable(YEARLY, "biomass", "standard error of the rule's quota"),
+    "true_quota": Variable(YEARLY, "biomass", "the rule's quota, had it known the truth"),
+    "unfished_ssb": Variable((), "biomass", "true mean spawning biomass without fishing"),
+    "ssb_msy": Variable((), "biomass", "true spawning biomass at MSY"),
+    "f_msy": Variable((), "per year", "true fishing mortality at MSY"),
+    "msy": Variable((), "biomass", "true maximum sustainable yield"),
+    "selectivity": Variable(("fleet", "age"), "share", "true F at age over its highest"),
+    "estimated_selectivity": Variable(("fleet", "age"), "share", "the same, last assessment"),
+    "curve_ssb": Variable(("point",), "biomass", "spawning biomass at which curves are stored"),
+    "curve_recruitment": Variable(("point",), "numbers", "true stock-recruit curve"),
+    "estimated_curve_recruitment": Variable(("point",), "numbers", "the same, last assessment"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a study's results, apart from the number of replicates.
+
+    `axes` holds the labels of operating_model, procedure, year, fleet, age and point.
+    `coordinates` maps a name to (axis, values): each factor, and `first_managed_year` and
+    `last_managed_year` along operating_model, and `mortality_limit` along procedure.
+    `variables` is `VARIABLES` plus the checks that the study records.
+    `units` holds the labels of "biomass", "numbers" and "size".
+    """
+
+    axes: Mapping[str, list[Any]]
+    coordinates: Mapping[str, tuple[str, list[Any]]]
+    variables: Mapping[str, Variable]
+    units: Mapping[str, str]
+
+
+class Experiment(Protocol):
+    """A study that is ready to run. It can be pickled, and then reads no file."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """Every setting as JSON values, with `name`, `description`, `mode`, `seed`, `factors`
+        (names) and `metrics`, but not the number of replicates."""
+        ...
+
+    def simulate(self, operating_model: int, replicate: int) -> dict[str, np.ndarray]:
+        """One replicate of one truth under every procedure: (procedure, *dims) by variable."""
+        ...

@@ -1,0 +1,120 @@
+"""The settings of a study file. docs/study-file.md explains every key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.limits import LIMITS
+from mse.model.parameters import Correlation, NonNegative, Positive, Share
+from mse.settings import Settings
+
+Count = Annotated[int, Field(ge=1, le=LIMITS["years"])]
+Check = Literal["aic", "retrospective", "jitter", "profile", "sensitivity"]
+
+
+class FutureSample(Settings):
+    """How one of the fit's data series goes on. `every = 0` ends it."""
+
+    sd: NonNegative | None = None
+    sample_size: Positive | None = None
+    every: Annotated[int, Field(ge=0)] | None = None
+
+
+class Future(Settings):
+    """What a conditioned operating model assumes. A key left out takes the fit's value."""
+
+    biology_years: Count = 3
+    recruitment_sd: NonNegative | None = None
+    recruitment_autocorrelation: Correlation = 0.0
+    drift_persistence: Annotated[float, Field(ge=0, lt=1)] = 0.9
+    drift: dict[str, NonNegative] = Field(default_factory=dict)
+    sampling: dict[str, FutureSample] = Field(default_factory=dict)
+    regimes: list[dict[str, Any]] = Field(default_factory=list)
+
+
+class Truth(Settings):
+    """An operating model: a stock with `settings` laid over it, or a fit."""
+
+    stock: str | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    fit: str | None = None
+    uncertainty: bool | Literal["mcmc"] = True
+    future: Future = Future()
+    max_f: Positive = 5.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.stock is None) == (self.fit is None):
+            raise ValueError("give either a stock or a fit.")
+        if self.fit is not None and self.settings:
+            raise ValueError("a fit keeps its own settings. Change its future instead.")
+        if self.stock is not None and {"future", "uncertainty"} & self.model_fields_set:
+            raise ValueError("future and uncertainty belong to a fit. Use settings for a stock.")
+        return self
+
+
+class Procedure(Settings):
+    """A management procedure: an estimator, a rule, and what lies between quota and catch."""
+
+    estimator: str
+    model: str | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    rule: dict[str, Any] = Field(default_factory=dict)
+    interval: Count = 1
+    lag: Annotated[int, Field(ge=0, le=50)] = 2
+    max_change: Positive | None = None
+    payback: bool = False
+    payback_threshold: NonNegative = 0.25
+    implementation_sd: NonNegative = 0.0
+    implementation_bias: Positive = 1.0
+    reported: Annotated[Share, Field(gt=0)] = 1.0
+    fallback: Literal["last-quota", "close"] = "last-quota"
+    hessian_interval: Count = 5
+    standard_errors: bool = False
+    record: list[Check] = Field(default_factory=list)
+
+
+class Factor(Settings):
+    """Named levels, each a table of changes, or one dotted `key` with its `values`."""
+
+    of: Literal["operating_model", "procedure"]
+    levels: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    key: str | None = None
+    values: list[bool | int | float | str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.levels) == bool(self.key and self.values):
+            raise ValueError("give either levels, or a key with its values.")
+        return self
+
+
+class Metrics(Settings):
+    """`periods` are [first, last] in managed years counted from 1; `extra` names plug-ins."""
+
+    periods: dict[str, tuple[Count, Count]] = Field(default_factory=dict)
+    extra: list[str] = Field(default_factory=list)
+    baseline: str | None = None
+
+
+class Study(Settings):
+    name: str = "study"
+    description: str = ""
+    mode: Literal["closed-loop", "simulation-test"] = "closed-loop"
+    replicates: Annotated[int, Field(ge=1, le=LIMITS["replicates"])] = 50
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    managed_years: Count = 25
+    operating_models: dict[str, Truth] = Field(min_length=1)
+    procedures: dict[str, Procedure] = Field(min_length=1)
+    factors: dict[str, Factor] = Field(default_factory=dict)
+    metrics: Metrics = Metrics()
+
+    @model_validator(mode="after")
+    def _periods_fit(self) -> Self:
+        for name, (first, last) in self.metrics.periods.items():
+            if not first <= last <= self.managed_years:
+                raise ValueError(
+                    f"metrics.periods.{name} must be [first, last] within 1 to "
+                    f"{self.managed_years}, the managed years."
+                )
+        return self

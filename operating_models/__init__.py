@@ -1,0 +1,1 @@
+"""The truth: population dynamics, and the sampling of pseudo-data."""
