@@ -1,13 +1,66 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
+import codecs
 from pathlib import Path
 
 from mse.errors import InputError
+from mse.limits import check_limit
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents of an ordinary file that is within the size limit."""
+    try:
+        check_limit("bytes in a file", path.stat().st_size, str(path))
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file. Give the path of a file.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
 def read_text(path: Path) -> str:
-    """The decoded contents of a file."""
+    """The decoded contents of a file, with plain line ends.
+
+    A file that is neither marked nor valid Unicode is taken as Western European Windows text.
+    """
+    raw = read_bytes(path)
+    encoding = _unicode_encoding(raw)
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be read ({error}). Check the path.") from None
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InputError(
+                f"{path}: starts as {encoding.upper()} text but is damaged or cut short. "
+                "Save it again as UTF-8."
+            ) from None
+        text = _western(raw)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as text.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero in every other byte, shows."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 4:
+            return encoding
+    return None
+
+
+def _western(raw: bytes) -> str:
+    try:
+        return raw.decode("cp1252")
+    except UnicodeError:
+        return raw.decode("latin-1")

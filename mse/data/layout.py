@@ -1,0 +1,80 @@
+"""The columns of each table, and the values that they may hold. docs/data.md explains them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The named columns of a table, and whether it also has a column an age or a size class."""
+
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    axis: Literal["age", "size"] | None = None
+
+
+_SAMPLE = ("sample_size", "part", "sex", "order")
+LAYOUTS = {
+    "catch": Layout(
+        ("year", "fleet", "catch"),
+        ("part", "unit", "sex", "cv", "mean_weight", "reported", "effort", "effort_adjust"),
+    ),
+    "effort": Layout(("year", "fleet", "effort"), ("effort_adjust",)),
+    "index": Layout(("year", "fleet", "index"), ("unit", "sex", "cv", "timing", "relative_weight")),
+    "age_composition": Layout(("year", "fleet"), (*_SAMPLE, "size_from", "size_to"), "age"),
+    "size_composition": Layout(("year", "fleet"), _SAMPLE, "size"),
+    "wild_share": Layout(("year", "fleet", "sample_size"), _SAMPLE[1:], "age"),
+    "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
+    "stocking": Layout(("year", "site"), ("yearlings", "fingerlings")),
+    "ageing_error": Layout(("age",), ("year",), "age"),
+    "fleets": Layout(("fleet",)),
+    **{name: Layout((), ("year", "fleet", "sex"), "age") for name in TABLES_AT_AGE},
+    **{name: Layout((), ("year", "fleet", "sex"), "size") for name in TABLES_AT_SIZE},
+}
+COMPOSITION_TABLES: dict[Literal["age", "size", "wild"], str] = {
+    "age": "age_composition",
+    "size": "size_composition",
+    "wild": "wild_share",
+}
+
+# In long form, one column holds the class and one the value.
+CLASS_COLUMNS = {"age": ("age",), "size": ("size", "length")}
+VALUE_COLUMNS = ("value", "count", "number", "numbers", "proportion", "frequency", "share")
+
+TEXT_COLUMNS = ("fleet", "site", "part", "unit", "sex", "class")
+WORDS: dict[str, dict[str, str | None]] = {
+    "part": {
+        **dict.fromkeys(("", "landed", "landings", "retained"), "landed"),
+        **dict.fromkeys(("discarded", "discard", "discards"), "discarded"),
+        "total": "total",
+    },
+    "unit": {
+        **dict.fromkeys(("", "weight", "biomass"), "weight"),
+        **dict.fromkeys(("numbers", "number"), "numbers"),
+    },
+    "sex": {
+        **dict.fromkeys(("", "both", "combined", "unknown"), None),
+        **dict.fromkeys(("female", "females", "f"), "female"),
+        **dict.fromkeys(("male", "males", "m"), "male"),
+    },
+}
+
+_SHARES = ("maturity", "maturity_at_size", "retention", "wild_share")
+_TIMES = ("fishing_before_spawning", "natural_before_spawning")
+_RATES = ("natural_mortality", "lamprey_mortality", "lamprey_mortality_at_size")
+_RANGES = {
+    "year": (-10_000.0, 10_000.0, "Write the calendar year."),
+    "timing": (-1.0, 1.0, "Write a fraction of the year, such as 0.5 for 1 July."),
+    "reported": (1e-6, 10.0, "Write the share that is reported, such as 0.9 for 90%."),
+    **dict.fromkeys((*_SHARES, *_TIMES), (0.0, 1.0, "Write a share, such as 0.5 for 50%.")),
+    **dict.fromkeys(_RATES, (0.0, 15.0, "Write an instantaneous rate a year, such as 0.2.")),
+}
+
+
+def allowed_range(quantity: str) -> tuple[float, float, str]:
+    """The lowest and highest value of a column or biological table, and advice for a breach."""
+    usual = (0.0, math.inf, "Correct it, or leave it empty if it was not observed.")
+    return _RANGES.get(quantity, usual)
