@@ -1,0 +1,116 @@
+"""Figures that compare the errors of the estimators."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from mse.results import style, tables
+from mse.results.comparisons import shown
+from mse.results.fans import Drawing, counted, estimating, pages, percent_errors, quantiles
+from mse.results.metrics import QUANTITIES
+from mse.results.reading import DRAWN, Outcomes
+
+MOST_TRUTHS = 6
+
+
+def _boxes(axes: Axes, errors: np.ndarray, procedures: Sequence[int]) -> None:
+    for place, p in enumerate(procedures):
+        low, lower, middle, upper, high = quantiles(
+            errors[p].ravel(), (0.05, 0.25, 0.5, 0.75, 0.95)
+        )
+        axes.plot([low, high], [place, place], color=style.colour(p), linewidth=1)
+        axes.plot([lower, upper], [place, place], c=style.colour(p), lw=7, solid_capstyle="butt")
+        axes.plot(middle, place, marker="|", color=style.INK, markersize=9, markeredgewidth=1.2)
+    axes.axvline(0, color=style.GREY, linestyle="--", linewidth=0.7, zorder=0)
+    axes.margins(x=0.08)
+    axes.set_ylim(len(procedures) - 0.5, -0.5)
+    axes.set_yticks([])
+    style.number_ticks(axes.xaxis, 3)
+
+
+def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
+    """The spread of errors in the last data year, which is the one that advice rests on."""
+    errors = {q: percent_errors(outcomes, "estimated", q, count) for q in QUANTITIES}
+    errors = {quantity: values for quantity, values in errors.items() if estimating(values)}
+    procedures = sorted({p for values in errors.values() for p in estimating(values)})
+    if not procedures:
+        return
+    names = [style.wrap(outcomes.procedures[p], 2.0) for p in procedures]
+    width = min(style.WIDTH, 2 + 2.2 * len(errors))
+    heading = style.wrap(outcomes.name, 0.75 * width)
+    height = 0.75 + style.height_of([heading]) + len(names) * (style.height_of(names) + 0.13)
+    figure, grid = style.panels(1, len(errors), height, width)
+    figure.suptitle(heading)
+    for axes, (quantity, values) in zip(grid[0], errors.items(), strict=True):
+        _boxes(axes, values, procedures)
+        axes.set_xlabel(f"{QUANTITIES[quantity]}\nerror (%)")
+    grid[0, 0].set_yticks(range(len(names)), names)
+    caption = (
+        "Estimate over truth, less one, in the last data year of every converged assessment in "
+        f"{counted(outcomes, DRAWN)}: the median, the middle half, and the 5th to 95th percentile. "
+        "Procedures and quantities without error are left out."
+    )
+    yield Drawing(figure, f"error-by-estimator-{outcomes.index + 1}", "Error by estimator", caption)
+
+
+def _heat(
+    axes: Axes, rows: pd.DataFrame, label: str, truths: list[str], procedures: list[str]
+) -> None:
+    values, errors = (
+        rows.pivot(index="procedure", columns="operating_model", values=column)
+        .reindex(index=procedures, columns=truths)
+        .to_numpy()
+        for column in ("value", "se")
+    )
+    texts = [
+        str(cell) for cell in tables.cells(values.ravel() / 100, errors.ravel() / 100, "share")
+    ]
+    reach = max(rows["value"].abs().max(), 1.0)
+    signed = "bias" in label
+    sns.heatmap(
+        values,
+        ax=axes,
+        annot=np.reshape(texts, values.shape),
+        annot_kws={"size": 7},
+        fmt="",
+        cmap="vlag" if signed else "rocket_r",
+        vmin=-reach if signed else 0,
+        vmax=reach,
+        linewidths=1,
+        xticklabels=False,
+        yticklabels=False,
+        cbar=False,
+    )
+    bar = axes.figure.colorbar(axes.collections[0], cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+    bar.outline.set_visible(False)
+    style.number_ticks(bar.ax.yaxis, 3)
+    axes.set_title(label, loc="left", fontweight="bold")
+
+
+def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
+    """The bias and error of SSB for each operating model and procedure."""
+    series = (metrics["metric"] == "ssb_series_median_bias").any()
+    stem = "ssb_series_median" if series else "ssb_median"
+    maps = [shown(metrics, f"{stem}_{kind}") for kind in ("bias", "absolute_error")]
+    truths, procedures = (list(maps[0][0][c].unique()) for c in ("operating_model", "procedure"))
+    names = [style.wrap(name, 2.0) for name in procedures]
+    margin = 0.9 + max((len(line) for n in names for line in n.split("\n")), default=0) / 16
+    where = "over the whole series of the last" if series else "in the last data year of each"
+    caption = f"Relative error of SSB {where} converged assessment, with standard errors."
+    for suffix, page in pages(range(len(truths)), MOST_TRUTHS):
+        width = min(style.WIDTH, margin + 1.0 + 1.5 * len(page))
+        own = [truths[t] for t in page]
+        headings = [style.wrap(name, (width - margin) / len(page)) for name in own]
+        panel = 0.3 + max(0.7, len(names) * (style.height_of(names) + 0.1))
+        figure, grid = style.panels(2, 1, 2 * panel + style.height_of(headings) + 0.35, width)
+        for axes, (rows, label) in zip(grid[:, 0], maps, strict=True):
+            _heat(axes, rows, label, own, procedures)
+            axes.set_yticks(np.arange(len(names)) + 0.5, names)
+            axes.set_ylabel("Procedure")
+            axes.tick_params(length=0)
+        grid[1, 0].set_xticks(np.arange(len(page)) + 0.5, headings)
+        grid[1, 0].set_xlabel("Operating model")
+        yield Drawing(figure, f"heat-map{suffix}", "Truth by estimator", caption)

@@ -1,0 +1,28 @@
+"""Self-contained HTML pages. A page extends templates/base.html, and all its text is escaped."""
+
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+
+def _embedded(path: Path) -> str:
+    return f"data:image/png;base64,{b64encode(path.read_bytes()).decode()}"
+
+
+def write_page(path: Path, template: str, package: str = "mse.results", **values: Any) -> None:
+    """Fill a template from the `templates` folder of `package`, and write it to `path`.
+
+    base.html needs `title`. parts.html has the macros `figure(SavedFigure)` and `table(Table)`.
+    """
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("mse.results")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["embedded"] = _embedded
+    with path.open("w", encoding="utf-8") as page:
+        page.writelines(environment.get_template(template).generate(**values))

@@ -1,0 +1,87 @@
+"""Reading the finished replicates of one operating model, a little at a time."""
+
+import json
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+BLOCK = 512
+DRAWN = 500
+_VALUES_AT_ONCE = 250_000
+_KEPT = 4
+
+
+def json_attribute(results: xr.Dataset, name: str) -> dict[str, Any]:
+    """A root attribute that is stored as JSON: `study` or `versions`."""
+    return dict(json.loads(results.attrs[name]))
+
+
+def labels(results: xr.Dataset, axis: str) -> list[str]:
+    return [str(label) for label in results[axis].to_numpy()]
+
+
+class Outcomes:
+    """The finished replicates of one operating model. It keeps only the last few arrays read."""
+
+    def __init__(self, results: xr.Dataset, index: int) -> None:
+        self.index = index
+        self.name = labels(results, "operating_model")[index]
+        self.procedures = labels(results, "procedure")
+        self.data = results.isel(operating_model=index)
+        self.finished = np.flatnonzero(self.data["finished"].to_numpy() == 1)
+        self.years = results["year"].to_numpy()
+        first, last = (int(self.data[f"{end}_managed_year"]) for end in ("first", "last"))
+        self.managed = slice(*np.searchsorted(self.years, [first, last + 1]).tolist())
+        self._kept: OrderedDict[tuple[str, int], np.ndarray] = OrderedDict()
+
+    def units(self, name: str) -> str:
+        return str(self.data[name].attrs.get("units", ""))
+
+    def read(self, name: str, procedure: int) -> np.ndarray:
+        """One variable under one procedure, (replicate, ...). Small ones are read together."""
+        group = max(1, _VALUES_AT_ONCE // max(1, self.finished.size * self.years.size))
+        start = procedure - procedure % group
+        if (name, start) not in self._kept:
+            if len(self._kept) == _KEPT:
+                self._kept.popitem(last=False)
+            self._kept[name, start] = self._load(name, slice(start, start + group), self.finished)
+        self._kept.move_to_end((name, start))
+        return self._kept[name, start][procedure - start]
+
+    def forget(self) -> None:
+        self._kept.clear()
+
+    def drawn(self, name: str, procedures: int) -> np.ndarray:
+        """What figures show: (procedure, replicate, ...) of the first `DRAWN` replicates."""
+        return self._load(name, slice(0, procedures), self.finished[:DRAWN])
+
+    def _load(self, name: str, procedures: slice, replicates: np.ndarray) -> np.ndarray:
+        variable = self.data[name].variable[procedures]
+        values = np.empty((variable.shape[0], replicates.size, *variable.shape[2:]))
+        for block in np.unique(replicates // BLOCK) * BLOCK:
+            start, stop = np.searchsorted(replicates, [block, block + BLOCK])
+            wanted = replicates[start:stop]
+            stored = variable[:, wanted[0] : wanted[-1] + 1].to_numpy()
+            values[:, start:stop] = stored[:, wanted - wanted[0]]
+        return values
+
+
+@dataclass(frozen=True)
+class Case:
+    """One operating model under one procedure, over some positions on the year axis."""
+
+    outcomes: Outcomes
+    procedure: int
+    years: slice
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A variable as (replicate, year), or as (replicate, 1) if it has no years."""
+        values = self.outcomes.read(name, self.procedure)
+        return values[:, None] if values.ndim == 1 else values[:, self.years]
+
+    @property
+    def mortality_limit(self) -> float:
+        return float(self.outcomes.data["mortality_limit"][self.procedure])

@@ -1,0 +1,104 @@
+"""Everything that is written from a study's store: metrics, tables, figures and the report."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from mse.errors import InputError
+from mse.results import figures, formats, tables
+from mse.results.pages import write_page
+from mse.results.reading import json_attribute
+from mse.results.store import open_results
+from mse.results.summary import Summary, summarise
+
+
+def report(directory: Path | str) -> pd.DataFrame:
+    """Write a study's metrics, tables, figures and report.html, and return the tidy metrics.
+
+    It needs only the store in `directory`, and uses the replicates that are finished.
+    """
+    directory = Path(directory)
+    results = open_results(directory)
+    # A run may be going on, and every output must rest on the same replicates.
+    results["finished"].load()
+    summary = summarise(results)
+    for note in summary.notes:
+        warnings.warn(note, stacklevel=2)
+    study_tables = tables.study_tables(summary.metrics, summary.differences, summary.baseline)
+    try:
+        _write_tables(directory, summary, study_tables)
+        _write_report(directory, results, summary, study_tables)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or directory}: cannot be written ({error.strerror or error}). Close "
+            f"any program that has it open, check the space left, then run: mse report {directory}"
+        ) from None
+    return summary.metrics
+
+
+def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.Table]) -> None:
+    (directory / "tables").mkdir(exist_ok=True)
+    texts = {
+        "metrics.csv": formats.to_csv(summary.metrics),
+        "differences.csv": formats.to_csv(summary.differences),
+    }
+    for table in study_tables:
+        texts[f"tables/{table.name}.md"] = formats.to_markdown(table)
+        texts[f"tables/{table.name}.tex"] = formats.to_latex(table)
+    for name, text in texts.items():
+        (directory / name).write_text(text, encoding="utf-8", newline="")
+
+
+def _notes(results: xr.Dataset) -> Iterator[str]:
+    done, total = int(results["finished"].sum()), results["finished"].size
+    if done < total:
+        yield (
+            f"This study is unfinished: {done:,} of {total:,} replicates are done, counted over "
+            "all operating models. The same mse run command finishes it."
+        )
+    if (
+        results.sizes["operating_model"] > figures.MOST_TRUTHS
+        or results.sizes["procedure"] > figures.MOST_PROCEDURES
+    ):
+        yield (
+            f"Figures show at most the first {figures.MOST_TRUTHS} operating models and "
+            f"{figures.MOST_PROCEDURES} procedures. The tables have them all."
+        )
+
+
+def _size(results: xr.Dataset) -> str:
+    counts = {axis: results.sizes[axis] for axis in ("operating_model", "procedure", "replicate")}
+    return " \N{MULTIPLICATION SIGN} ".join(
+        f"{count:,} {axis.replace('_', ' ')}{'s' * (count != 1)}" for axis, count in counts.items()
+    )
+
+
+def _write_report(
+    directory: Path, results: xr.Dataset, summary: Summary, study_tables: list[tables.Table]
+) -> None:
+    study = json_attribute(results, "study")
+    closed_loop = study["mode"] != "simulation-test"
+    overview, by_truth = figures.draw_figures(results, summary, directory / "figures", closed_loop)
+    truths = summary.metrics["operating_model"].unique()
+    write_page(
+        directory / "report.html",
+        "study.html",
+        title=study["name"],
+        study=study,
+        closed_loop=closed_loop,
+        size=_size(results),
+        notes=[*_notes(results), *summary.notes],
+        tables=study_tables,
+        full_tables=[tables.by_metric(summary.metrics, truth) for truth in truths],
+        periods=summary.periods,
+        overview=overview,
+        by_truth=by_truth,
+        seed=results.attrs["seed"],
+        format_version=results.attrs["format_version"],
+        versions=json_attribute(results, "versions"),
+        settings=json.dumps(study, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,144 @@
+"""The look of every figure, and how one is saved. Draw and save inside `with figure_style():`."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+WIDTH = 7.2
+LINE = 0.135
+DPI = 200
+INK = "#222222"
+GREY = "#777777"
+COLOURS = tuple(sns.color_palette("colorblind").as_hex()[i] for i in (0, 1, 2, 3, 4, 9, 5, 7))
+MARKERS = "osD^vPX<>ph*"
+_LONGEST_NAME = 150
+_SETTINGS = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "figure.titlesize": 9,
+    "figure.titleweight": "bold",
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.titley": 1.0,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
+    **{f"{axis}tick.major.{k}": v for axis in "xy" for k, v in (("width", 0.6), ("size", 2.5))},
+    "text.parse_math": False,
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "savefig.bbox": "standard",
+}
+
+
+@dataclass(frozen=True)
+class SavedFigure:
+    """A figure on disk. `path` is the PNG, and the PDF lies beside it."""
+
+    path: Path
+    title: str
+    caption: str
+
+
+def figure_style() -> AbstractContextManager[None]:
+    """Colour-blind safe and sized for a journal page. A `$` in a name is not mathematics."""
+    settings: Any = {**sns.axes_style("ticks"), **_SETTINGS}
+    return mpl.rc_context(settings)
+
+
+def colour(index: int) -> str:
+    return str(COLOURS[index % len(COLOURS)])
+
+
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
+def wrap(text: str, inches: float) -> str:
+    """`text` broken into lines that fit that width. A very long one loses its middle."""
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME // 2]}\N{HORIZONTAL ELLIPSIS}{text[-_LONGEST_NAME // 2 :]}"
+    capitals = sum(character.isupper() for character in text) / max(len(text), 1)
+    return textwrap.fill(text, max(6, int(inches * (15 - 4 * capitals))))
+
+
+def height_of(texts: Sequence[str]) -> float:
+    """The inches that the tallest of these wrapped texts takes."""
+    return LINE * max((text.count("\n") + 1 for text in texts), default=0)
+
+
+def panels(
+    rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
+) -> tuple[Figure, np.ndarray]:
+    """A figure of that size in inches, and its axes as (row, column). No window is opened."""
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def _short_number(value: float, _position: int | None = None) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return _short_number(value / size) + suffix
+    return f"{round(value, 12):z.5g}".replace("-", "\N{MINUS SIGN}")
+
+
+def number_ticks(axis: Axis, count: int = 4) -> None:
+    """A few round ticks, with 250k for 250,000."""
+    axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(_short_number))
+
+
+def whole_ticks(axis: Axis, count: int = 4) -> None:
+    """A few ticks at whole years or ages."""
+    axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    """A legend under the panels, in as many columns as fit. The figure grows to hold it."""
+    width, height = figure.get_size_inches()
+    texts = [wrap(name, min(width - 0.8, 2.9)) for name in names]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    columns = max(1, min(len(texts), int(width / (longest / 15.5 + 0.55))))
+    rows = math.ceil(len(texts) / columns)
+    figure.set_size_inches(width, height + rows * (height_of(texts) + 0.04) + 0.1)
+    columns = math.ceil(len(texts) / rows)
+    legend = figure.legend(
+        handles, ["name"] * len(texts), loc="outside lower center", ncols=columns, columnspacing=1.2
+    )
+    # Set afterwards, because some versions of matplotlib drop a label with a leading underscore.
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set_text(text)
+
+
+def save_figure(figure: Figure, folder: Path, name: str, title: str, caption: str) -> SavedFigure:
+    """Write NAME.png and NAME.pdf. The layout is solved once, for both."""
+    folder.mkdir(parents=True, exist_ok=True)
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    path = folder / f"{name}.png"
+    figure.savefig(path, dpi=DPI, pil_kwargs={"compress_level": 4})
+    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    return SavedFigure(path, title, caption)

@@ -1,0 +1,157 @@
+"""Tidy metrics laid out as tables of text, for the report, the terminal, Markdown and LaTeX."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mse.results.metrics import BUILT_IN, QUANTITIES, SHARE, WHOLE
+
+MISSING = "\N{EN DASH}"
+WIDEST = 8
+_FITS = "converged"
+MANAGEMENT = (
+    *("yield", "aavy", "relative_ssb", "risk_1", "mortality_over_65"),
+    *("ssb_median_bias", "ssb_median_absolute_error", _FITS),
+)
+ESTIMATION = (
+    *("ssb_median_bias", "ssb_median_absolute_error"),
+    *("ssb_series_median_bias", "ssb_series_median_absolute_error"),
+    *("recruitment_series_median_absolute_error", "f_series_median_absolute_error"),
+    *("ssb_coverage", _FITS),
+)
+_TOPICS = {
+    "fishery": (
+        "Yield and the fishery",
+        ("yield", "yield:short", "yield:long", "aavy", "closures", "shortfalls", "mean_size"),
+    ),
+    "risk": (
+        "Risk to the stock",
+        (
+            *("relative_ssb:long", "lowest_relative_ssb", "risk_1", "risk_2", "risk_3"),
+            *("mortality_over_65", "mortality_over_limit"),
+        ),
+    ),
+    "msy": (
+        "Status relative to MSY",
+        tuple(name for name, metric in BUILT_IN.items() if metric.topic == "MSY"),
+    ),
+    "bias": ("Bias of the estimates", tuple(f"{q}_median_bias" for q in QUANTITIES)),
+    "error": ("Error of the estimates", tuple(f"{q}_median_absolute_error" for q in QUANTITIES)),
+    "coverage": ("Coverage of 95% intervals", tuple(f"{q}_coverage" for q in QUANTITIES)),
+}
+
+
+class Cell(NamedTuple):
+    value: str
+    se: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.se})" if self.se else self.value
+
+
+class Row(NamedTuple):
+    name: str
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`groups` holds the rows under each heading. `name` is the stem of the table's files."""
+
+    name: str
+    title: str
+    corner: str
+    columns: list[str]
+    groups: dict[str, list[Row]]
+
+
+def headline(metrics: pd.DataFrame) -> list[str]:
+    """The metrics of the comparison table. A study with no yield is a simulation test."""
+    present = set(metrics["metric"])
+    return [name for name in (MANAGEMENT if "yield" in present else ESTIMATION) if name in present]
+
+
+def label(metric: str, unit: str) -> str:
+    """A metric's name for readers, with its period and unit. Shares are shown as percentages."""
+    name, _, period = metric.partition(":")
+    text = BUILT_IN[name].label if name in BUILT_IN else name
+    text += f", {period}" if period else ""
+    return f"{text} ({'%' if unit == SHARE else unit})" if unit else text
+
+
+def cells(values: Sequence[float], errors: Sequence[float], unit: str) -> list[Cell]:
+    """Numbers that are compared, all rounded alike: shares to 0.1%, others to about 4 digits."""
+    numbers = np.array([values, errors], dtype=float) * (100 if unit == SHARE else 1)
+    largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
+    decimals = 1 if unit == SHARE or not largest else max(0, 3 - math.floor(math.log10(largest)))
+
+    def text(number: float) -> str:
+        if abs(number) >= 1e9 or decimals > 7:
+            return f"{number:.2e}"
+        return f"{number:z,.{decimals}f}"
+
+    return [
+        Cell(text(value), "" if np.isnan(se) else text(se)) if np.isfinite(value) else Cell(MISSING)
+        for value, se in numbers.T
+    ]
+
+
+def _cells_of(rows: pd.DataFrame, procedures: Sequence[str]) -> list[Cell]:
+    """One metric of one operating model, for each procedure."""
+    found = {
+        p: (v, s) for p, v, s in zip(rows["procedure"], rows["value"], rows["se"], strict=True)
+    }
+    values, errors = zip(*(found.get(p, (np.nan, np.nan)) for p in procedures), strict=True)
+    return cells(values, errors, rows["unit"].iloc[0] if found else "")
+
+
+def by_procedure(metrics: pd.DataFrame, names: Sequence[str], name: str, title: str) -> Table:
+    """A row for each procedure under each operating model, and a column for each metric."""
+    metrics = metrics[metrics["metric"].isin(names)]
+    units = dict(zip(metrics["metric"], metrics["unit"], strict=True))
+    names = [metric for metric in names if metric in units]
+    groups = {}
+    for truth, rows in metrics.groupby("operating_model", sort=False):
+        first = rows.drop_duplicates("procedure")
+        procedures = list(first["procedure"])
+        columns = [_cells_of(rows[rows["metric"] == metric], procedures) for metric in names]
+        columns.append([Cell(f"{count:,}") for count in first["failed_fits"]])
+        groups[str(truth)] = [Row(p, list(c)) for p, *c in zip(procedures, *columns, strict=True)]
+    headings = [*(label(metric, units[metric]) for metric in names), "Failed fits"]
+    return Table(name, title, "Procedure", headings, groups)
+
+
+def by_metric(metrics: pd.DataFrame, truth: str) -> Table:
+    """Every metric of one operating model, by period, with a column for each procedure."""
+    metrics = metrics[metrics["operating_model"] == truth]
+    procedures = list(metrics["procedure"].unique())
+    groups: dict[str, list[Row]] = {}
+    for metric, rows in metrics.groupby("metric", sort=False):
+        period, unit = rows["period"].iloc[0], rows["unit"].iloc[0]
+        row = Row(label(str(metric).partition(":")[0], unit), _cells_of(rows, procedures))
+        groups.setdefault(f"Period: {period}", []).append(row)
+    return Table("all", truth, "Metric", procedures, groups)
+
+
+def study_tables(metrics: pd.DataFrame, differences: pd.DataFrame, baseline: str) -> list[Table]:
+    """The comparison table, then every other table that has a row."""
+    names = headline(metrics)
+    others = [
+        by_procedure(differences, names, "differences", f"Paired differences from {baseline}"),
+        *(by_procedure(metrics, own, name, title) for name, (title, own) in _TOPICS.items()),
+        *_extra_tables(metrics),
+    ]
+    comparison = by_procedure(metrics, names, "comparison", "Comparison of procedures")
+    return [comparison, *(table for table in others if table.groups)]
+
+
+def _extra_tables(metrics: pd.DataFrame) -> Iterator[Table]:
+    whole = metrics.loc[metrics["period"] == WHOLE, "metric"].unique()
+    names = [name for name in whole if name not in BUILT_IN]
+    for page, start in enumerate(range(0, len(names), WIDEST - 2), 1):
+        own = names[start : start + WIDEST - 2]
+        yield by_procedure(metrics, own, f"extra-{page}", "Checks and user-defined metrics")
