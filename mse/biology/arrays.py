@@ -4,6 +4,8 @@ Each process is written once, in NumPy. An operating model runs it on plain arra
 passes traced arrays, which record the same calls so that they can be differentiated exactly.
 """
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,3 +50,23 @@ def one_year(values: Array, year: int) -> Array:
 def is_zero(values: Array) -> bool:
     """Whether `values` is known to be zero throughout. A traced array never is."""
     return isinstance(values, float | int | np.ndarray) and not np.any(values)
+
+
+def traceable(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Let a traced argument take over a function that runs a kernel, as it does NumPy's own."""
+
+    @wraps(function)
+    def dispatch(*arguments: Any) -> Array:
+        for argument in arguments:
+            if hasattr(argument, "tape"):
+                return argument.__array_function__(dispatch, (), arguments, {})
+        return function(*arguments)
+
+    return dispatch
+
+
+def dense(values: Array, shape: tuple[int, ...]) -> np.ndarray:
+    """A fresh contiguous array of this shape, as kernels take them."""
+    result = np.empty(shape)
+    result[...] = values
+    return result

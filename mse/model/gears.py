@@ -64,8 +64,8 @@ class Selectivity(Settings):
     def _consistent(self) -> Self:
         if self.scale == "reference" and self.reference is None:
             raise ValueError("scale = 'reference' needs a reference age or length. Add one.")
-        if self.scaling == "reference" and self.form in ("free", "flat", "table"):
-            raise ValueError(f"the form '{self.form}' has no reference. Fix one of its values.")
+        if self.scaling == "reference" and self.form in ("free", "flat", "double-normal"):
+            raise ValueError(f"the form '{self.form}' has no reference. Use another scale.")
         if self.scale == "analytic" and self.form not in ("gamma", "lognormal", "double-normal"):
             raise ValueError("only gamma, lognormal and double-normal scale analytically.")
         if self.values is not None and self.form != "free":

@@ -116,6 +116,7 @@ class Parameter(_Number):
     estimate: bool | None = None
     prior: Prior | None = None
     bounds: tuple[float, float] | None = None
+    scale: Literal["log", "natural"] | None = None
     draw: Draw | None = None
     female: "Parameter | None" = None
     male: "Parameter | None" = None
@@ -145,6 +146,9 @@ class Parameter(_Number):
             raise ValueError(f"sd needs varies = one of {', '.join(RANDOM_VARIATION)}.")
         if (self.varies == "blocks") != bool(self.blocks):
             raise ValueError("varies = 'blocks' and a list of blocks go together. Give both.")
+        needed = {"blocks": len(self.blocks), "trend": self.degree}.get(self.varies)
+        if self.values is not None and needed not in (None, len(self.values)):
+            raise ValueError(f"values needs {needed} numbers for this {self.varies}. Correct it.")
         if self.autocorrelation and self.varies != "ar1":
             raise ValueError("autocorrelation needs varies = 'ar1'.")
         return self
@@ -156,6 +160,47 @@ class Parameter(_Number):
             return self.estimate
         asked = self.prior is not None or self.bounds is not None or self.varies != "constant"
         return self.value is None or asked
+
+
+def knots_of(spec: Parameter, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the years that have a value of their own, and the knot that each year uses.
+
+    A walk, a trend or free values stay where they are through other years. Other deviations are
+    absent there, which the knot -1 stands for. Held years always repeat the last knot.
+    """
+    own = in_years(spec.years, years)
+    free_until = max(len(years) - spec.hold_last, 1)
+    own[free_until:] = False
+    own[0] |= spec.varies == "random-walk"
+    used = np.cumsum(own) - 1
+    if spec.varies in ("random-walk", "free", "trend"):
+        return np.flatnonzero(own), np.maximum(used, 0)
+    used[:free_until][~own[:free_until]] = -1
+    used[free_until:] = used[free_until - 1]
+    return np.flatnonzero(own), used
+
+
+def step_lengths(spec: Parameter, knots: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """The years that each step from knot to knot spans; a gap widens a step unless told not to."""
+    lengths = np.diff(knots).astype(float) if spec.scale_gaps else np.ones(len(knots) - 1)
+    if len(lengths) and not in_years(spec.years, years)[knots[0]]:
+        lengths[0] = 1.0
+    return lengths
+
+
+def trend_powers(spec: Parameter, years: np.ndarray) -> np.ndarray:
+    """(degree, year) powers of the time since the trend began, in decades."""
+    knots, used = knots_of(spec, years)
+    decades = (knots[used] - knots[0]) / 10.0
+    return decades ** np.arange(1, spec.degree + 1)[:, None]
+
+
+def block_of(spec: Parameter, years: np.ndarray) -> np.ndarray:
+    """The block of each year, counted from 1; 0 is the years in no block."""
+    block = np.zeros(len(years), dtype=int)
+    for number, chosen in enumerate(spec.blocks, 1):
+        block[in_years(chosen, years)] = number
+    return block
 
 
 def fixed(value: float) -> Parameter:

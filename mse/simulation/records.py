@@ -52,7 +52,7 @@ VARIABLES: dict[str, Variable] = {
     "estimated_quota": Variable(YEARLY, "biomass", "the rule's quota, before caps and payback"),
     "estimated_quota_se": Variable(YEARLY, "biomass", "standard error of the rule's quota"),
     "true_quota": Variable(YEARLY, "biomass", "the rule's quota, had it known the truth"),
-    "unfished_ssb": Variable((), "biomass", "true mean spawning biomass without fishing"),
+    "unfished_ssb": Variable((), "biomass", "true equilibrium spawning biomass, unfished"),
     "ssb_msy": Variable((), "biomass", "true spawning biomass at MSY"),
     "f_msy": Variable((), "per year", "true fishing mortality at MSY"),
     "msy": Variable((), "biomass", "true maximum sustainable yield"),

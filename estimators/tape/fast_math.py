@@ -1,0 +1,69 @@
+"""exp and log written so that LLVM vectorises them, which it cannot do with the C library's.
+
+Both are good to a few units in the last place, and pass NaN and overflow on.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from mse.compiled import exact_kernel
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52
+_EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(12, -1, -1))
+_LOG_SERIES = tuple(2.0 / odd for odd in range(19, 0, -2))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(source), generate
+
+
+@intrinsic
+def _bits(typing_context: Any, value: Any) -> Any:
+    return _reinterpret(types.float64, types.int64)
+
+
+@intrinsic
+def _from_bits(typing_context: Any, value: Any) -> Any:
+    return _reinterpret(types.int64, types.float64)
+
+
+to_bits: Any = _bits
+from_bits: Any = _from_bits
+
+
+@exact_kernel
+def exp(x: float) -> float:
+    """2^k times the Taylor series of x - k ln 2, with k the nearest integer to x / ln 2."""
+    shifted = x * 1.4426950408889634 + _ROUNDER
+    whole = shifted - _ROUNDER
+    rest = (x - whole * _LN2_HIGH) - whole * _LN2_LOW
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    result = series * from_bits((to_bits(shifted) + 1023) << 52)
+    result = math.inf if x > 709.0 else result
+    return 0.0 if x < -700.0 else result
+
+
+@exact_kernel
+def log(x: float) -> float:
+    """k ln 2 + 2 artanh((m - 1) / (m + 1)), where x = m 2^k and m is near 1."""
+    power = (to_bits(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = from_bits(to_bits(x) - (power << 52))
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square, series = ratio * ratio, 0.0
+    for coefficient in _LOG_SERIES:
+        series = series * square + coefficient
+    result = power * 0.6931471805599453 + ratio * series
+    result = result if x < math.inf else x
+    result = -math.inf if x == 0.0 else result
+    return math.nan if x < 0.0 else result

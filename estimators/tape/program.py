@@ -1,0 +1,195 @@
+"""A recorded model, laid out in memory and ready to run on any data set of its shape."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.tape import operations  # noqa: F401  (fills the table of supported functions)
+from estimators.tape.assembler import Assembler
+from estimators.tape.graph import Node, Tape, Term, Traced
+from estimators.tape.lanes import LANES
+from estimators.tape.machine import Code, run
+from mse.compiled import kernel
+
+_LEAVES = ("parameter", "constant", "input")
+_scratch = threading.local()
+
+
+class Function(NamedTuple):
+    """All that a kernel needs to evaluate the objective. Parameters start at address 0."""
+
+    code: Code
+    memory: np.ndarray
+    result: int
+
+
+@kernel
+def evaluate(function: Function, x: np.ndarray, gradient: np.ndarray) -> float:
+    """The objective at `x`. Its gradient is written to `gradient`."""
+    code, memory, result = function
+    for index in range(len(x)):
+        memory[index] = x[index]
+    memory[result + code.shadow] = 1.0
+    run(code, memory)
+    bars = memory[code.shadow :]
+    for index in range(len(x)):
+        gradient[index] = bars[index]
+    return memory[result]
+
+
+def _needed_by(roots: Iterable[Node]) -> list[Node]:
+    found, waiting = set(), list(roots)
+    while waiting:
+        node = waiting.pop()
+        if node not in found:
+            found.add(node)
+            waiting.extend(node.sources())
+    return sorted(found, key=lambda node: node.serial)
+
+
+def _merge_sums(roots: list[Node]) -> None:
+    """Write a sum or product that is used once straight into the sum that uses it."""
+    nodes = _needed_by(roots)
+    uses = Counter([*roots, *(source for node in nodes for source in node.sources())])
+    for node in nodes:
+        merged: list[Term] = []
+        for term in node.terms:
+            inner = term.a.node
+            alone = term.b is None and uses[inner] == 1 and inner.active == node.active
+            same = term.a.whole and inner.size == node.size == term.target.size
+            if alone and same and inner.kind in ("sum", "product") and node.kind == "sum":
+                merged.extend(part._replace(scale=part.scale * term.scale) for part in inner.terms)
+            else:
+                merged.append(term)
+        node.terms = merged
+
+
+class Program:
+    """The code of an objective and of named outputs. It holds no data, so it can be reused.
+
+    `parameters` lists the details of the blocks that the objective depends on, in the order of
+    the vector; `uninformed` those that only the outputs depend on.
+    """
+
+    def __init__(self, tape: Tape, objective: Any, outputs: Mapping[Any, Any]) -> None:
+        root, one = tape.lift(objective).copy().node, tape.lift(1.0).node
+        self.fixed = {k: np.asarray(v) for k, v in outputs.items() if not isinstance(v, Traced)}
+        self.outputs = {k: v for k, v in outputs.items() if isinstance(v, Traced)}
+        roots = [root, one, *(traced.node for traced in self.outputs.values())]
+        _merge_sums(roots)
+        nodes, hot = _needed_by(roots), _needed_by([root])
+        blocks = [node for node in hot if node.kind == "parameter"]
+        self.parameters = [node.detail for node in blocks]
+        self.uninformed = [n.detail for n in nodes if n.kind == "parameter" and n not in blocks]
+        self.size = sum(node.size for node in blocks)
+        self._inputs = [node for node in nodes if node.kind == "input"]
+        constants = [node for node in nodes if node.kind == "constant"]
+        self._constants = np.concatenate([node.detail for node in constants])
+        self._place([*blocks, *constants], [*self._inputs, *hot, *nodes])
+        self._one, self.result = self._addresses[one], self._addresses[root]
+        self._blocks, self._pullbacks = blocks, dict[Any, Code]()
+
+        computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
+        self.setup = self._forward(n for n in computed if not n.active).code()
+        self.report = self._forward(n for n in computed if n.active).code()
+        both = self._forward(n for n in computed if n.active and n in in_objective)
+        self.gradient = self._with_reverse(both, hot, root)
+
+    def _place(self, packed: list[Node], aligned: list[Node]) -> None:
+        self._addresses: dict[Node, int] = {}
+        end = 0
+        for node in packed:
+            self._addresses[node], end = end, end + node.size
+        for node in aligned:
+            if node not in self._addresses:
+                end += -end % LANES if node.size >= LANES else 0
+                self._addresses[node], end = end, end + node.size
+        self.shadow = end + -end % LANES
+
+    def _forward(self, nodes: Iterable[Node]) -> Assembler:
+        assembler = Assembler(self._addresses, self._one, self.shadow)
+        assembler.forward(nodes)
+        return assembler
+
+    def _with_reverse(self, assembler: Assembler, nodes: list[Node], seed: Node) -> Code:
+        assembler.reverse(nodes, seed)
+        for block in self._blocks:
+            assembler.clear_shadow(block)
+        return assembler.code()
+
+    def pullback(self, name: Any) -> Code:
+        """The reverse pass from one output."""
+        if name not in self._pullbacks:
+            node = self.outputs[name].node
+            self._pullbacks[name] = self._with_reverse(self._forward([]), _needed_by([node]), node)
+        return self._pullbacks[name]
+
+    def address(self, traced: Traced) -> int:
+        return self._addresses[traced.node]
+
+    def load(self, data: Any, memory: np.ndarray) -> None:
+        """Put the constants and one data set in `memory`, with all that follows from them."""
+        memory[self.size : self.size + len(self._constants)] = self._constants
+        for node in self._inputs:
+            start, (shape, loader) = self._addresses[node], node.detail
+            memory[start : start + node.size].reshape(shape)[...] = loader(data)
+        run(self.setup, memory)
+
+
+class Evaluator:
+    """A program with one data set. Those of one thread share their memory, to keep it in cache."""
+
+    def __init__(self, program: Program, data: Any) -> None:
+        self.program, self._data, self._token = program, data, object()
+
+    def function(self) -> Function:
+        """The objective for kernels. It is valid until another evaluator runs on this thread."""
+        if getattr(_scratch, "owner", None) is not self._token:
+            needed = 2 * self.program.shadow
+            if len(getattr(_scratch, "memory", ())) < needed:
+                space = np.zeros(needed + needed // 4 + LANES)
+                _scratch.memory = space[-space.ctypes.data // 8 % LANES :]
+            _scratch.owner = None
+            self.program.load(self._data, _scratch.memory)
+            _scratch.owner = self._token
+        return Function(self.program.gradient, _scratch.memory, self.program.result)
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and its gradient."""
+        gradient = np.empty(len(x))
+        return evaluate(self.function(), x, gradient), gradient
+
+    def _report(self, x: np.ndarray) -> np.ndarray:
+        memory = self.function().memory
+        memory[: len(x)] = x
+        run(self.program.report, memory)
+        return memory
+
+    def outputs(self, x: np.ndarray, names: Iterable[Any]) -> dict[Any, np.ndarray]:
+        """Copies of the named outputs at `x`."""
+        memory, program, found = self._report(x), self.program, {}
+        for name in names:
+            traced = program.outputs.get(name)
+            if traced is None:
+                found[name] = program.fixed[name]
+            else:
+                found[name] = memory[program.address(traced) :][traced.index] * traced.scale
+        return found
+
+    def jacobian(self, x: np.ndarray, name: Any, chosen: slice = slice(None)) -> np.ndarray:
+        """Exact derivatives (element, parameter) of the chosen elements of a flattened output."""
+        program = self.program
+        if name in program.fixed:
+            return np.zeros((program.fixed[name].ravel()[chosen].size, len(x)))
+        memory, traced, code = self._report(x), program.outputs[name], program.pullback(name)
+        bars, start = memory[program.shadow :], program.address(traced)
+        rows = []
+        for position in traced.index.ravel()[chosen]:
+            bars[start : start + traced.node.size] = 0.0
+            bars[start + position] = traced.scale
+            run(code, memory)
+            rows.append(bars[: len(x)].copy())
+        return np.array(rows)

@@ -1,0 +1,104 @@
+"""Stock-recruit curves, their equilibria, and the ramp of the bias correction."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse import plugins
+from mse.biology.arrays import Array, during, is_zero
+
+
+def constant(spawners: Array, mean: Array) -> Array:
+    return mean
+
+
+def ricker(spawners: Array, alpha: Array, beta: Array) -> Array:
+    """R = alpha S exp(-beta S) (Truesdell and Bence 2016, eq. 1.12)."""
+    return alpha * spawners * np.exp(-beta * spawners)
+
+
+def beverton_holt(spawners: Array, inverse_alpha: Array, inverse_maximum: Array) -> Array:
+    """R = alpha S / (1 + beta S), divided through by alpha so that a steepness of 1 works."""
+    return spawners / (inverse_alpha + inverse_maximum * spawners + 1e-150)
+
+
+CURVES: dict[str, Callable[..., Array]] = {
+    "mean": constant,
+    "none": constant,
+    "ricker": ricker,
+    "beverton-holt": beverton_holt,
+}
+
+
+def find_curve(form: str) -> Callable[..., Array]:
+    return plugins.find("recruitment", form, CURVES)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A stock-recruit curve with the values of its function's arguments."""
+
+    form: str
+    parameters: Mapping[str, Array]
+
+    @property
+    def needs_spawners(self) -> bool:
+        return self.form not in ("mean", "none")
+
+    def during(self, years: slice) -> "Curve":
+        return Curve(self.form, {k: during(v, years) for k, v in self.parameters.items()})
+
+    def recruits(self, spawners: Array) -> Array:
+        return find_curve(self.form)(spawners, **self.parameters)
+
+    def equilibrium(self, per_recruit: Array, stocked: Array = 0.0) -> Array:
+        """The wild recruits R with R = f((R + stocked) x spawners per recruit); 0 in a collapse."""
+        given = self.parameters
+        if not self.needs_spawners:
+            return given["mean"]
+        if self.form == "ricker" and is_zero(stocked):
+            recruits = np.log(given["alpha"] * per_recruit) / (given["beta"] * per_recruit)
+        elif self.form == "beverton-holt" and is_zero(stocked):
+            recruits = (1.0 - given["inverse_alpha"] / per_recruit) / given["inverse_maximum"]
+        else:
+            recruits = 1.0 + stocked
+            for _ in range(300):
+                implied = self.recruits((recruits + stocked) * per_recruit)
+                recruits = np.sqrt(recruits * implied + 1e-100)
+        return np.maximum(recruits, 0.0)
+
+
+def curve_from_alpha(form: str, alpha: Array, beta: Array) -> Curve:
+    if form == "ricker":
+        return Curve(form, {"alpha": alpha, "beta": beta})
+    return Curve(form, {"inverse_alpha": 1.0 / alpha, "inverse_maximum": beta / alpha})
+
+
+def curve_from_unfished(form: str, unfished: Array, per_recruit: Array, resistance: Array) -> Curve:
+    """The curve through the unfished point (Holt, E.35 and E.36).
+
+    `resistance` is 1 / compensation: recruits per spawner when unfished over their highest.
+    """
+    if form == "ricker":
+        beta = -np.log(resistance) / (unfished * per_recruit)
+        return Curve(form, {"alpha": 1.0 / (resistance * per_recruit), "beta": beta})
+    inverse_maximum = (1.0 - resistance) / unfished
+    return Curve(
+        form, {"inverse_alpha": resistance * per_recruit, "inverse_maximum": inverse_maximum}
+    )
+
+
+def resistance_from_steepness(form: str, steepness: Array) -> Array:
+    """1 / compensation, where steepness is recruitment at 20% of unfished spawners over R0."""
+    return (5.0 * steepness) ** -1.25 if form == "ricker" else (1.0 - steepness) / (4.0 * steepness)
+
+
+def bias_share(years: np.ndarray, ramp: tuple[int, int, int, int] | None) -> np.ndarray:
+    """The share of the lognormal bias correction in each year (Allen Akselrud and Punt, A.1.3)."""
+    if ramp is None:
+        return np.ones(1)
+    none_until, full_from, full_until, none_from = ramp
+    rising = (years - none_until) / max(full_from - none_until, 1e-9) + (years >= full_from)
+    falling = (none_from - years) / max(none_from - full_until, 1e-9) + (years <= full_until)
+    return np.clip(np.minimum(rising, falling), 0.0, 1.0)

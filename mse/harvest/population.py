@@ -1,0 +1,83 @@
+"""What a harvest rule knows about a stock, whether it is estimated or true."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells, dense, during, one_year
+from mse.biology.recruitment import Curve
+from mse.model.grid import Grid
+from mse.model.schedules import Schedules
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The stock at the start of `year`, its last assessed one, with that year's biology.
+
+    `arrays` are on the four cell axes, as `population_arrays` names them. Only the recruits and
+    each fleet's F and selectivity have more than one year.
+    """
+
+    grid: Grid
+    year: int
+    fleets: tuple[str, ...]
+    curve_form: str
+    lag: int
+    arrays: Mapping[Any, np.ndarray]
+
+    def cells(self, name: Any) -> np.ndarray:
+        """The last year of one array as (group, age, size)."""
+        return dense(self.arrays[name][..., -1], self.grid.shape)
+
+    @cached_property
+    def curve(self) -> Curve:
+        names = [key[1] for key in self.arrays if key[0] == "curve"]
+        return Curve(self.curve_form, {name: self.arrays["curve", name].item() for name in names})
+
+    def scaled(self, abundance: float) -> "Population":
+        """The same stock with its numbers and recent recruits multiplied."""
+        changed = {name: self.arrays[name] * abundance for name in ("numbers", "inflow")}
+        arrays = {**self.arrays, **changed}
+        return Population(self.grid, self.year, self.fleets, self.curve_form, self.lag, arrays)
+
+
+def population_arrays(
+    schedules: Schedules,
+    curve: Curve,
+    position: int,
+    numbers: Array,
+    natural: Array,
+    inflow: Array,
+    intensity: Mapping[str, Array],
+    f_weights: Array | None,
+) -> dict[Any, Array]:
+    """The arrays of a `Population` whose last year is at `position` in the model's years."""
+    history = slice(0, position + 1)
+    yearly = {
+        "lamprey": schedules.lamprey,
+        "weight": schedules.stock_weight,
+        "ssb_per_fish": schedules.ssb_per_fish,
+        "spawners_per_fish": schedules.spawners_per_fish,
+        "natural_timing": schedules.spawning_timing[0],
+        "fishing_timing": schedules.spawning_timing[1],
+    }
+    arrays: dict[Any, Array] = {name: one_year(value, position) for name, value in yearly.items()}
+    arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
+    arrays["growth"] = schedules.growth_matrix
+    if f_weights is not None:
+        arrays["f_weights"] = one_year(f_weights, -1)
+    if schedules.model.mortality.at_zero_biomass is not None:
+        arrays["unfished_natural"] = one_year(schedules.natural, position)
+        arrays["density_ratio"] = one_year(schedules.density_ratio, position)
+        arrays["unfished_biomass"] = schedules.unfished_biomass
+    for name, value in curve.parameters.items():
+        arrays["curve", name] = one_year(cells(value), position)
+    for name, fleet in schedules.fleets.items():
+        arrays["intensity", name] = intensity[name]
+        arrays["dead", name] = during(fleet.dead, history)
+        arrays["landed", name] = during(fleet.landed, history)
+        arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
+    return arrays

@@ -1,0 +1,171 @@
+"""What each fleet and survey selects, keeps and kills, for each unit of F."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.biology import selectivity as curves
+from mse.biology.arrays import AGE, SIZE, Array, along, cells, one_year
+from mse.errors import suggest
+from mse.model.gears import Fleet, Selectivity
+from mse.model.life_history import LifeHistory
+from mse.model.parameters import Parameter, in_years
+from mse.model.sources import Domain
+
+
+class Selectivities:
+    """The selectivity of each fleet, survey or shared curve, by name."""
+
+    def __init__(self, life: LifeHistory) -> None:
+        self.life, self.source = life, life.source
+        self._built: dict[str, Array | None] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        model = self.life.model
+        place = model.path(name) + ("" if name in model.selectivities else ".selectivity")
+        if name not in self._built:
+            self._built[name] = None
+            gear = {**model.fleets, **model.surveys}.get(name)
+            self._built[name] = self._build(
+                gear.selectivity if gear else model.selectivities[name], place
+            )
+        if self._built[name] is None:
+            self.source.refuse(place, "same_as leads round in a circle. Give one of them a form.")
+        return self._built[name]
+
+    def _build(self, spec: Selectivity, place: str) -> Array:
+        years, result = self.life.grid.years, 0.0
+        left = np.ones(len(years), dtype=bool)
+        for number, period in enumerate(spec.periods, 1):
+            inside = in_years(period.years, years)
+            if (inside & ~left).any():
+                self.source.refuse(f"{place}.periods.{number}", "a year is in two periods.")
+            if inside.any():
+                result = result + self._build(period, f"{place}.periods.{number}") * inside
+            left &= ~inside
+        if left.any():
+            result = result + self._curve(spec, place) * (1.0 if left.all() else left)
+        for number, adjustment in enumerate(spec.adjustments, 1):
+            factors = self.life.listed(adjustment.factors, spec.by, f"{place}.adjustments.{number}")
+            result = result * np.where(in_years(adjustment.years, years), factors, 1.0)
+        return result
+
+    def _curve(self, spec: Selectivity, place: str) -> Array:
+        model = self.life.model
+        if spec.same_as is not None:
+            known = [*model.fleets, *model.surveys, *model.selectivities]
+            if spec.same_as not in known:
+                self.source.refuse(
+                    f"{place}.same_as", f"no such name. {suggest(spec.same_as, known)}"
+                )
+            return self[spec.same_as]
+        if spec.form == "flat":
+            return np.ones((1, 1, 1, 1))
+        if spec.form == "free":
+            return self._scaled(self._free(spec, place), spec)
+        x, curve = self.life.x(spec.by, f"{place}.by"), curves.find_curve(spec.form)
+        values = {
+            name: self.source.parameter(
+                f"{place}.{name}",
+                given := spec.parameters.get(name, Parameter()),
+                "share" if name in ("first", "last") else _domain(spec, given),
+            )
+            for name in curves.parameter_names(spec.form)
+        }
+        raw = cells(curve(x if spec.flat_from is None else np.minimum(x, spec.flat_from), **values))
+        if spec.scaling != "reference":
+            return self._scaled(raw, spec)
+        reference = cells(curve(cells(spec.reference), **values))
+        return raw / (one_year(reference, 0) if spec.scale_year == "first" else reference)
+
+    def _scaled(self, raw: Array, spec: Selectivity) -> Array:
+        if spec.scaling != "max":
+            return raw
+        basis = one_year(raw, 0) if spec.scale_year == "first" else raw
+        return raw / np.max(basis, axis=(AGE, SIZE), keepdims=True)
+
+    def _free(self, spec: Selectivity, place: str) -> Array:
+        """One value a class. If none is given, they are estimated with a mean of 1."""
+        axis, labels = self.life.classes(spec.by, f"{place}.by")
+        count = len(labels)
+        if spec.flat_from is not None:
+            count = max(int(np.sum(labels <= spec.flat_from)), 1)
+        specs = spec.values or [Parameter()] * count
+        if len(specs) not in (count, len(labels)):
+            self.source.refuse(
+                f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."
+            )
+        values = self.source.vector(f"{place}.values", specs[:count], labels[:count], "positive")
+        if spec.values is None:
+            self.source.pin(f"{place}.values", np.log(values.sum() / count))
+        return along(values[np.minimum(np.arange(len(labels)), count - 1)], axis)
+
+
+def _domain(spec: Selectivity, given: Parameter) -> Domain:
+    """A plug-in's parameter is positive unless its value says otherwise."""
+    negative = spec.form not in curves.CURVES and given.value is not None and given.value <= 0
+    return "real" if negative else "positive"
+
+
+@dataclass(frozen=True)
+class Fishing:
+    """One fleet's effect on each cell, for each unit of F (Allen Akselrud and Punt, A.1.2)."""
+
+    name: str
+    fleet: Fleet
+    life: LifeHistory
+    selected: Array
+
+    @cached_property
+    def retained(self) -> Array:
+        """The share of the catch that is kept (A.1.11)."""
+        spec, source, place = (
+            self.fleet.retention,
+            self.life.source,
+            f"fleets.{self.name}.retention",
+        )
+        if spec is None:
+            return 1.0
+        if spec.form == "table":
+            table = source.table("retention", self.name)
+            if table is None:
+                source.refuse(
+                    place, f"the table retention has no rows for '{self.name}'. Add them."
+                )
+            return table
+        asymptote = source.parameter(f"{place}.asymptote", spec.asymptote, "share")
+        if isinstance(asymptote, np.ndarray) and not asymptote.any():
+            return 0.0
+        return asymptote * curves.logistic(
+            self.life.x(spec.by, f"{place}.by"),
+            source.parameter(f"{place}.inflection", spec.inflection),
+            source.parameter(f"{place}.slope", spec.slope),
+        )
+
+    def caught(self, part: str, dead_only: bool = False) -> Array:
+        """The landed, discarded or total catch, before any size axis is collapsed."""
+        if part == "landed" or (part == "total" and self.fleet.retention is None):
+            return self.selected * self.retained
+        counted = self.fleet.discard_mortality if dead_only else 1.0
+        if part == "discarded":
+            return self.selected * ((1.0 - self.retained) * counted)
+        return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * self.retained)
+
+    def weight(self, part: str) -> Array:
+        choices = [("catch_weight", self.name), ("catch_weight", None)]
+        if part == "discarded":
+            choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
+        return self.life.special_weight(*choices)
+
+    @cached_property
+    def dead(self) -> Array:
+        return self.life.collapse(self.caught("total", dead_only=True))
+
+    @cached_property
+    def landed(self) -> Array:
+        return self.life.collapse(self.caught("landed"))
+
+    @cached_property
+    def landed_weight(self) -> Array:
+        return self.life.collapse(self.caught("landed") * self.weight("landed"))
