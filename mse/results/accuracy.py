@@ -1,6 +1,7 @@
 """Figures that compare the errors of the estimators."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,10 @@ from mse.results.metrics import QUANTITIES
 from mse.results.reading import DRAWN, Outcomes
 
 MOST_TRUTHS = 6
+_SHADES = ("#5aa5d6", "#f7f7f7", "#e88a4a")
 
 
-def _boxes(axes: Axes, errors: np.ndarray, procedures: Sequence[int]) -> None:
+def _boxes(axes: Axes, errors: np.ndarray, procedures: Sequence[int], narrow: bool) -> None:
     for place, p in enumerate(procedures):
         low, lower, middle, upper, high = quantiles(
             errors[p].ravel(), (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -28,7 +30,7 @@ def _boxes(axes: Axes, errors: np.ndarray, procedures: Sequence[int]) -> None:
     axes.margins(x=0.08)
     axes.set_ylim(len(procedures) - 0.5, -0.5)
     axes.set_yticks([])
-    style.number_ticks(axes.xaxis, 3)
+    style.number_ticks(axes.xaxis, 3 if narrow else 5)
 
 
 def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
@@ -41,11 +43,11 @@ def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
     names = [style.wrap(outcomes.procedures[p], 2.0) for p in procedures]
     width = min(style.WIDTH, 2 + 2.2 * len(errors))
     heading = style.wrap(outcomes.name, 0.75 * width)
-    height = 0.75 + style.height_of([heading]) + len(names) * (style.height_of(names) + 0.13)
+    height = 0.75 + style.height_of([heading]) + len(names) * max(0.27, style.height_of(names))
     figure, grid = style.panels(1, len(errors), height, width)
     figure.suptitle(heading)
     for axes, (quantity, values) in zip(grid[0], errors.items(), strict=True):
-        _boxes(axes, values, procedures)
+        _boxes(axes, values, procedures, narrow=len(errors) > 3)
         axes.set_xlabel(f"{QUANTITIES[quantity]}\nerror (%)")
     grid[0, 0].set_yticks(range(len(names)), names)
     caption = (
@@ -68,15 +70,17 @@ def _heat(
     texts = [
         str(cell) for cell in tables.cells(values.ravel() / 100, errors.ravel() / 100, "share")
     ]
+    if len(truths) > 3 and max(map(len, texts)) > 12:
+        texts = [text.replace(" ", "\n") for text in texts]
     reach = max(rows["value"].abs().max(), 1.0)
     signed = "bias" in label
     sns.heatmap(
         values,
         ax=axes,
         annot=np.reshape(texts, values.shape),
-        annot_kws={"size": 7},
+        annot_kws={"size": 7, "color": style.INK},
         fmt="",
-        cmap="vlag" if signed else "rocket_r",
+        cmap=sns.blend_palette(_SHADES if signed else _SHADES[1:], as_cmap=True),
         vmin=-reach if signed else 0,
         vmax=reach,
         linewidths=1,
@@ -86,8 +90,17 @@ def _heat(
     )
     bar = axes.figure.colorbar(axes.collections[0], cax=axes.inset_axes((1.02, 0, 0.025, 1)))
     bar.outline.set_visible(False)
-    style.number_ticks(bar.ax.yaxis, 3)
-    axes.set_title(label, loc="left", fontweight="bold")
+    style.number_ticks(bar.ax.yaxis)
+    axes.set_title(label, loc="left", fontsize=9)
+
+
+def _column_headings(truths: Sequence[str], inches: float) -> tuple[list[str], int, float]:
+    """Headings for columns of that width, turned upright if cramped: texts, angle and height."""
+    level = [style.wrap(name, inches) for name in truths]
+    if inches > 1.1 or style.height_of(level) <= 3 * style.LINE:
+        return level, 0, style.height_of(level)
+    upright = [style.wrap(name, 1.8) for name in truths]
+    return upright, 90, style.width_of(upright)
 
 
 def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
@@ -97,20 +110,21 @@ def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
     maps = [shown(metrics, f"{stem}_{kind}") for kind in ("bias", "absolute_error")]
     truths, procedures = (list(maps[0][0][c].unique()) for c in ("operating_model", "procedure"))
     names = [style.wrap(name, 2.0) for name in procedures]
-    margin = 0.9 + max((len(line) for n in names for line in n.split("\n")), default=0) / 16
+    margin = 0.9 + style.width_of(names)
+    panel = 0.3 + max(0.7, len(names) * max(0.28, style.height_of(names) + 0.04))
     where = "over the whole series of the last" if series else "in the last data year of each"
     caption = f"Relative error of SSB {where} converged assessment, with standard errors."
-    for suffix, page in pages(range(len(truths)), MOST_TRUTHS):
+    parts = product(pages(range(len(truths)), MOST_TRUTHS), pages((0, 1), 2 if panel < 3.8 else 1))
+    for (suffix, page), (part, kinds) in parts:
         width = min(style.WIDTH, margin + 1.0 + 1.5 * len(page))
         own = [truths[t] for t in page]
-        headings = [style.wrap(name, (width - margin) / len(page)) for name in own]
-        panel = 0.3 + max(0.7, len(names) * (style.height_of(names) + 0.1))
-        figure, grid = style.panels(2, 1, 2 * panel + style.height_of(headings) + 0.35, width)
-        for axes, (rows, label) in zip(grid[:, 0], maps, strict=True):
-            _heat(axes, rows, label, own, procedures)
+        headings, angle, foot = _column_headings(own, (width - margin) / len(page))
+        figure, grid = style.panels(len(kinds), 1, len(kinds) * panel + foot + 0.35, width)
+        for axes, kind in zip(grid[:, 0], kinds, strict=True):
+            _heat(axes, *maps[kind], own, procedures)
             axes.set_yticks(np.arange(len(names)) + 0.5, names)
             axes.set_ylabel("Procedure")
             axes.tick_params(length=0)
-        grid[1, 0].set_xticks(np.arange(len(page)) + 0.5, headings)
-        grid[1, 0].set_xlabel("Operating model")
-        yield Drawing(figure, f"heat-map{suffix}", "Truth by estimator", caption)
+        grid[-1, 0].set_xticks(np.arange(len(page)) + 0.5, headings, rotation=angle)
+        grid[-1, 0].set_xlabel("Operating model")
+        yield Drawing(figure, f"heat-map{suffix}{part}", "Truth by estimator", caption)

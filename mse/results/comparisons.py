@@ -1,6 +1,7 @@
 """Figures that set the procedures side by side, under every operating model."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,15 +18,31 @@ from mse.results.statistics import Z95
 from mse.results.summary import metric_values
 
 MOST_ROWS = 4
+MOST_PATHS = 6
 _COSTS = {"relative_ssb": -1, "risk_1": 1, "aavy": 1}
-_RING = {"marker": "o", "markersize": 11, "fillstyle": "none", "markeredgewidth": 0.7}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 11,
+    "fillstyle": "none",
+    "markeredgewidth": 0.7,
+}
+# Metrics to draw against the number of replicates, by preference, with their possible range.
+_SETTLING = {
+    "yield": (0, np.inf),
+    "risk_1": (0, 100),
+    "ssb_median_absolute_error": (0, np.inf),
+    "relative_ssb": (0, np.inf),
+    "ssb_median_bias": (-100, np.inf),
+    "ssb_series_median_bias": (-100, np.inf),
+}
 _KOBE = (("#f6d9c8", "#fbf3d0"), ("#fbf3d0", "#cdeadf"))
 
 
 def undominated(costs: np.ndarray) -> np.ndarray:
     """Which rows of (option, cost) no other row matches on every cost and beats on one."""
     others, own = costs[:, None], costs[None]
-    return ~((others <= own).all(axis=2) & (others < own).any(axis=2)).any(axis=0)
+    beats = (others <= own).all(axis=2) & (others < own).any(axis=2)
+    return np.count_nonzero(beats, axis=0) == 0
 
 
 def _symbol(procedure: int) -> dict:
@@ -35,7 +52,7 @@ def _symbol(procedure: int) -> dict:
 def _legend(figure: Figure, procedures: Sequence[str], ring: bool = False) -> None:
     handles = [Line2D([], [], linestyle="", **_symbol(p)) for p in range(len(procedures))]
     if ring:
-        handles.append(Line2D([], [], linestyle="", color=style.INK, **_RING))  # type: ignore[arg-type]
+        handles.append(Line2D([], [], linestyle="", color=style.INK, **_RING))
     style.add_legend(figure, handles, [*procedures, *["undominated"] * ring])
 
 
@@ -46,7 +63,10 @@ def truth_rows(names: Sequence[str], columns: int, height: float) -> tuple[Figur
     total = sum(height + style.height_of([title]) for title in titles)
     figure, grid = style.panels(len(names), columns, total, width)
     for axes, title in zip(grid[:, 0], titles, strict=True):
-        axes.set_title(title, loc="left", fontweight="bold")
+        # A title wider than its panel would push the next one aside, so a blank one keeps its room.
+        axes.set_title(" \n" * title.count("\n") + " ", fontsize=9)
+        place = {"xycoords": "axes fraction", "xytext": (0, 5), "textcoords": "offset points"}
+        axes.annotate(title, (0, 1), va="bottom", fontsize=9, in_layout=False, **place)
     return figure, grid
 
 
@@ -69,7 +89,7 @@ def _trade_off(axes: Axes, metrics: pd.DataFrame, cost: str, procedures: Sequenc
         axes.errorbar(point.value_x, point.value_y, elinewidth=0.7, **errors, **symbol)
     values = points[["value_x", "value_y"]].to_numpy()
     front = values[undominated(values * (_COSTS[cost], -1))]
-    axes.plot(*front[front[:, 0].argsort()].T, color=style.INK, linestyle=":", lw=0.6, **_RING)  # type: ignore[arg-type]
+    axes.plot(*front[front[:, 0].argsort()].T, color=style.INK, linestyle=":", lw=0.6, **_RING)
     axes.margins(0.1)
     if not values[:, 0].any():
         axes.set_xlim(-0.1, 1)
@@ -115,7 +135,8 @@ def _kobe(axes: Axes, status: np.ndarray) -> None:
     axes.axvline(1, color=style.GREY, linewidth=0.6)
     for p in range(status.shape[2]):
         x, y = status[:, :, p]
-        axes.plot(x[1], y[1], color=style.colour(p), linewidth=0.6, alpha=0.7)
+        if status.shape[2] <= MOST_PATHS:
+            axes.plot(x[1], y[1], color=style.colour(p), linewidth=0.6, alpha=0.7)
         reach = [np.diff(values[:, -1])[:, None] for values in (x, y)]
         axes.errorbar(
             *(x[1, -1], y[1, -1], reach[1], reach[0]),
@@ -132,9 +153,10 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
     known = [t for t, values in enumerate(status) if np.isfinite(values).all()]
     caption = (
         "Symbols are medians in the last managed year, with bars from the 10th to the 90th "
-        "percentile. Thin lines trace the medians through the managed years. The lower right "
-        f"quarter is Kobe green. Drawn from at most the first {DRAWN} replicates."
+        f"percentile of at most the first {DRAWN} replicates. The lower right is Kobe green."
     )
+    if len(procedures) <= MOST_PATHS:
+        caption += " Thin lines trace the medians through the managed years."
     for suffix, page in pages(known, 6):
         columns = len(page) if len(page) <= 3 else -(-len(page) // 2)
         rows, width = -(-len(page) // columns), 4.6 if columns == 1 else style.WIDTH
@@ -143,7 +165,7 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
         figure, grid = style.panels(rows, columns, height, width)
         for t, title, axes in zip(page, titles, grid.flat, strict=False):
             _kobe(axes, status[t])
-            axes.set_title(title, fontweight="bold")
+            axes.set_title(title)
         for axes in grid.flat[len(page) :]:
             axes.remove()
         _legend(figure, procedures)
@@ -152,13 +174,13 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
 
 def _settling(axes: Axes, outcomes: Outcomes, name: str, count: int, span: tuple[int, int]) -> None:
     metric, total = BUILT_IN[name], outcomes.finished.size
-    sizes = np.unique(np.geomspace(max(2, min(10, total // 8)), total, 12).round().astype(int))
+    sizes = np.unique(np.geomspace(max(2, min(10, total // 4)), total, 12).round().astype(int))
     for p in range(count):
         values = metric_values(metric, outcomes, p, span)
         estimates = [metric.statistic(values[:size]) for size in sizes]
         value, se = np.transpose([(e.value, e.se) if e else (np.nan, np.nan) for e in estimates])
         value, se = np.multiply((value, se), 100 if metric.unit == SHARE else 1)
-        low, high = np.maximum(value - Z95 * se, -np.inf if "bias" in name else 0), value + Z95 * se
+        low, high = np.clip((value - Z95 * se, value + Z95 * se), *_SETTLING[name])
         axes.fill_between(sizes, low, high, color=style.colour(p), alpha=0.4 / (count + 1), lw=0)
         axes.plot(sizes, value, linewidth=0.9, markevery=[-1], markersize=4, **_symbol(p))
     if not axes.dataLim.intervaly.any():
@@ -178,9 +200,7 @@ def by_replicates(
     span: tuple[int, int],
 ) -> Iterator[Drawing]:
     """Three headline metrics from the first n replicates, against n."""
-    wanted = ("yield", "risk_1", "ssb_median_absolute_error", "relative_ssb", "ssb_median_bias")
-    names = [name for name in (*wanted, "ssb_series_median_bias") if name in set(metrics["metric"])]
-    names = names[:3]
+    names = [name for name in _SETTLING if (metrics["metric"] == name).any()][:3]
     enough = [t for t, outcomes in enumerate(truths) if outcomes.finished.size > 2 and names]
     caption = (
         "Each metric from the first n replicates, with its 95% Monte Carlo interval. There are "

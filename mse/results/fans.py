@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +111,7 @@ def _grid(
     panel = (width - 0.8) / len(page)
     titles = [style.wrap(outcomes.procedures[p], panel - 0.1) for p in page]
     heading = style.wrap(outcomes.name, 0.75 * width)
-    ends = [a.x_label != b.x_label for a, b in zip(rows, rows[1:], strict=False)] + [True]
+    ends = [a.x_label != b.x_label for a, b in pairwise(rows)] + [True]
     height = 1.45 * len(rows) + 0.35 * sum(ends) + 0.2
     height += style.height_of(titles) + style.height_of([heading])
     figure, grid = style.panels(len(rows), len(page), height, width)
@@ -240,6 +241,7 @@ def curves(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
         x = quantiles(ssb.reshape(-1, ssb.shape[-1]), (0.5,))[0]
         names = f"Recruits ({outcomes.units('recruitment')})", f"SSB ({outcomes.units('ssb')})"
         rows.append(_Row(*names, x, estimated, outcomes.drawn("curve_recruitment", count)))
-    procedures = [p for p in range(count) if any(np.isfinite(row.values[p]).any() for row in rows)]
+    procedures = sorted({p for row in rows for p in estimating(row.values - row.truth)})
+    caption += " Procedures without estimation error are left out."
     title = "Selectivity and stock-recruit curves"
     return _drawings(outcomes, rows, procedures, "curves", title, caption)

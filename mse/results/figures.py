@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
 from mse.results import accuracy, comparisons, fans, style
@@ -17,12 +16,16 @@ from mse.results.summary import Summary
 
 MOST_TRUTHS = 12
 MOST_PROCEDURES = 24
+NAMES = (
+    *("trade-offs", "kobe", "heat-map", "replicates"),
+    *("trajectories", "error-by-estimator", "error-by-year", "curves"),
+)
 
 
 def overview_drawings(
     truths: Sequence[Outcomes], procedures: Sequence[str], summary: Summary, closed_loop: bool
 ) -> Iterator[Drawing]:
-    metrics: pd.DataFrame = summary.metrics
+    metrics = summary.metrics
     metrics = metrics[metrics["operating_model"].isin([truth.name for truth in truths])]
     metrics = metrics[metrics["procedure"].isin(procedures)]
     if closed_loop:

@@ -124,7 +124,7 @@ def _absolute_error(source: str, quantity: str, case: Case) -> np.ndarray:
 def _covered(quantity: str, case: Case) -> np.ndarray:
     """Whether estimate * exp(+-1.96 se / estimate) holds the truth. An estimate of 0 misses."""
     estimate, se = case[f"estimated_{quantity}"], case[f"estimated_{quantity}_se"]
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.abs(np.log(ratio(estimate, case[_truth_of(quantity)])))
     reach = Z95 * se / np.where(estimate == 0, 1.0, estimate)
     return 1 - _exceeds(distance, reach + ROUNDING)

@@ -1,8 +1,9 @@
 """Everything that is written from a study's store: metrics, tables, figures and the report."""
 
 import json
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -51,6 +52,18 @@ def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.T
         texts[f"tables/{table.name}.tex"] = formats.to_latex(table)
     for name, text in texts.items():
         (directory / name).write_text(text, encoding="utf-8", newline="")
+    written = {table.name for table in study_tables}
+    _remove_stale(directory / "tables", tables.NAMES, ("md", "tex"), written)
+
+
+def _remove_stale(
+    folder: Path, names: Iterable[str], kinds: Iterable[str], written: Collection[str]
+) -> None:
+    """Remove what only an earlier report wrote, lest it pass for a result of this one."""
+    ours = re.compile(rf"({'|'.join(names)})(-\d+)*\.({'|'.join(kinds)})")
+    for path in folder.iterdir():
+        if ours.fullmatch(path.name) and path.stem not in written:
+            path.unlink()
 
 
 def _notes(results: xr.Dataset) -> Iterator[str]:
@@ -83,6 +96,8 @@ def _write_report(
     study = json_attribute(results, "study")
     closed_loop = study["mode"] != "simulation-test"
     overview, by_truth = figures.draw_figures(results, summary, directory / "figures", closed_loop)
+    written = {saved.path.stem for group in (overview, *by_truth.values()) for saved in group}
+    _remove_stale(directory / "figures", figures.NAMES, ("png", "pdf"), written)
     truths = summary.metrics["operating_model"].unique()
     write_page(
         directory / "report.html",

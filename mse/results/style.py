@@ -1,7 +1,7 @@
 """The look of every figure, and how one is saved. Draw and save inside `with figure_style():`."""
 
 import math
-import textwrap
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDTH = 7.2
@@ -29,8 +30,7 @@ _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.labelsize": 8,
-    "figure.titlesize": 9,
-    "figure.titleweight": "bold",
+    "figure.titlesize": 9.5,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "legend.fontsize": 7.5,
@@ -41,13 +41,13 @@ _SETTINGS = {
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "axes.titley": 1.0,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "lines.linewidth": 1.2,
     "lines.markersize": 4.5,
     **{f"{axis}tick.major.{k}": v for axis in "xy" for k, v in (("width", 0.6), ("size", 2.5))},
     "text.parse_math": False,
     "text.usetex": False,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # As journals ask. Each face takes time to embed, so there is no bold.
     "savefig.bbox": "standard",
 }
 
@@ -80,12 +80,23 @@ def wrap(text: str, inches: float) -> str:
     if len(text) > _LONGEST_NAME:
         text = f"{text[: _LONGEST_NAME // 2]}\N{HORIZONTAL ELLIPSIS}{text[-_LONGEST_NAME // 2 :]}"
     capitals = sum(character.isupper() for character in text) / max(len(text), 1)
-    return textwrap.fill(text, max(6, int(inches * (15 - 4 * capitals))))
+    room = max(6, int(inches * (15 - 4 * capitals)))
+    lines = [""]
+    for piece in re.findall(rf"[^ =_/,-]{{0,{room - 1}}}[^ ] ?", " ".join(text.split())):
+        if len((lines[-1] + piece).rstrip()) > room:
+            lines.append("")
+        lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def height_of(texts: Sequence[str]) -> float:
     """The inches that the tallest of these wrapped texts takes."""
     return LINE * max((text.count("\n") + 1 for text in texts), default=0)
+
+
+def width_of(texts: Sequence[str]) -> float:
+    """About the inches that the widest of these wrapped texts takes."""
+    return max((len(line) for text in texts for line in text.split("\n")), default=0) / 15.5
 
 
 def panels(
@@ -118,11 +129,11 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
     """A legend under the panels, in as many columns as fit. The figure grows to hold it."""
     width, height = figure.get_size_inches()
     texts = [wrap(name, min(width - 0.8, 2.9)) for name in names]
-    longest = max(len(line) for text in texts for line in text.split("\n"))
-    columns = max(1, min(len(texts), int(width / (longest / 15.5 + 0.55))))
+    columns = max(1, min(len(texts), int(width / (width_of(texts) + 0.55))))
     rows = math.ceil(len(texts) / columns)
-    figure.set_size_inches(width, height + rows * (height_of(texts) + 0.04) + 0.1)
     columns = math.ceil(len(texts) / rows)
+    tallest = height_of(["\n".join(texts[i : i + rows]) for i in range(0, len(texts), rows)])
+    figure.set_size_inches(width, height + tallest + 0.04 * rows + 0.1)
     legend = figure.legend(
         handles, ["name"] * len(texts), loc="outside lower center", ncols=columns, columnspacing=1.2
     )

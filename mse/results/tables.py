@@ -11,7 +11,7 @@ import pandas as pd
 from mse.results.metrics import BUILT_IN, QUANTITIES, SHARE, WHOLE
 
 MISSING = "\N{EN DASH}"
-WIDEST = 8
+_EXTRA_COLUMNS = 5
 _FITS = "converged"
 MANAGEMENT = (
     *("yield", "aavy", "relative_ssb", "risk_1", "mortality_over_65"),
@@ -43,6 +43,7 @@ _TOPICS = {
     "error": ("Error of the estimates", tuple(f"{q}_median_absolute_error" for q in QUANTITIES)),
     "coverage": ("Coverage of 95% intervals", tuple(f"{q}_coverage" for q in QUANTITIES)),
 }
+NAMES = ("comparison", "differences", *_TOPICS, "extra")
 
 
 class Cell(NamedTuple):
@@ -152,6 +153,6 @@ def study_tables(metrics: pd.DataFrame, differences: pd.DataFrame, baseline: str
 def _extra_tables(metrics: pd.DataFrame) -> Iterator[Table]:
     whole = metrics.loc[metrics["period"] == WHOLE, "metric"].unique()
     names = [name for name in whole if name not in BUILT_IN]
-    for page, start in enumerate(range(0, len(names), WIDEST - 2), 1):
-        own = names[start : start + WIDEST - 2]
+    for page, start in enumerate(range(0, len(names), _EXTRA_COLUMNS), 1):
+        own = names[start : start + _EXTRA_COLUMNS]
         yield by_procedure(metrics, own, f"extra-{page}", "Checks and user-defined metrics")

@@ -27,6 +27,7 @@ class ToyStudy:
     metrics: dict = field(default_factory=dict)
     factors: dict = field(default_factory=dict)
     name: str = "toy"
+    alike: bool = False
 
     @property
     def layout(self):
@@ -63,7 +64,7 @@ class ToyStudy:
         years = self.history + self.managed
         errors = random.normal(size=(count, 1)) + random.normal(size=(count, years)) + 0.3
         errors = np.exp(0.7 * noise[:, None] * errors)
-        self._fish(out, random, errors, growth=0.9 - 0.05 * operating_model)
+        self._fish(out, random, errors, growth=0.9 - 0.05 * operating_model * (not self.alike))
         self._assess(out, random, errors, noise)
         return out
 
