@@ -14,6 +14,7 @@ from mse.results.store import STORE_NAME
 
 LOCK_NAME = ".mse.lock"
 SCRATCH_NAME = ".results.partial"
+RESUME = "To resume, run the same command (without --overwrite)."
 _SUMMARIES = ("metrics.csv", "report.html")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -47,14 +48,27 @@ def _check_folder(out: Path, overwrite: bool) -> None:
     nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Choose a folder for the results.")
-    if overwrite or not out.exists():
+    if not out.exists():
         return
     names = {path.name for path in out.iterdir()} - {LOCK_NAME, SCRATCH_NAME}
-    if names and STORE_NAME not in names:
+    if STORE_NAME in names and not _is_ours(out / STORE_NAME):
+        raise InputError(
+            f"{out / STORE_NAME} is not a result store of fishery-mse, so it is not replaced. "
+            "Move it away, or choose another folder."
+        )
+    if names and STORE_NAME not in names and not overwrite:
         raise InputError(
             f"{out} holds other files ({min(names)}) and no results to resume. Choose a new or "
             "empty folder, or add --overwrite to write beside them."
         )
+
+
+def _is_ours(store: Path) -> bool:
+    """Whether a run wrote `store`, which may since have been damaged."""
+    root = store / "zarr.json"
+    return (store / "finished").is_dir() or (
+        root.is_file() and b'"format_version"' in root.read_bytes()
+    )
 
 
 @contextmanager
@@ -66,7 +80,7 @@ def explain_write_errors(out: Path) -> Iterator[None]:
         if error.errno in _NO_ROOM:
             raise MseError(
                 f"There is no room to write in {out} ({error.strerror}). The replicates already "
-                "stored are safe. Free some space and run the same command to resume."
+                f"stored are safe. Free some space. {RESUME}"
             ) from error
         raise InputError(
             f"Cannot write in {out}: {error}. Correct that and run the same command, or choose "
@@ -86,7 +100,7 @@ def discard_results(out: Path) -> None:
 
 def discard_scratch(out: Path) -> None:
     scratch = out / SCRATCH_NAME
-    if scratch.is_symlink() or scratch.is_file():
+    if scratch.is_symlink():
         scratch.unlink()
     elif scratch.exists():
         shutil.rmtree(scratch)

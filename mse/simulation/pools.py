@@ -1,15 +1,20 @@
 """Where batches of replicates run: in this process, or in joblib's worker processes."""
 
 import os
+import signal
 import warnings
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 from joblib import Parallel, delayed, parallel_config
 
 from mse.errors import MseError
+from mse.results.folder import RESUME
 from mse.simulation.records import Experiment
 from mse.simulation.workers import (
     Batch,
@@ -40,8 +45,8 @@ class ThisProcess:
 
     def run(self, batches: Iterable[Sequence[Job]]) -> Batches:
         with one_thread():
-            for jobs in batches:
-                yield run_batch(self.experiment, jobs)
+            for job in chain.from_iterable(batches):
+                yield run_batch(self.experiment, [job])
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,8 @@ class LocalWorkers:
             yield from dispatch(parallel, self.parcel, batches)
         except BrokenExecutor as error:
             raise MseError(
-                "A worker died, perhaps for lack of memory. The finished replicates are stored. "
-                "Run the same command to resume, with fewer --jobs if it happens again."
+                "A worker died. If memory ran out, use fewer --jobs. The finished replicates are "
+                f"stored. {RESUME}"
             ) from error
 
 
@@ -69,11 +74,30 @@ def unordered(**options: Any) -> Parallel:
 
 
 def dispatch(parallel: Parallel, parcel: Parcel, batches: Iterable[Sequence[Job]]) -> Batches:
-    finished = parallel(delayed(run_parcel)(parcel, jobs) for jobs in batches)
-    try:
+    with ExitStack() as stack:
+        with _new_workers_shielded():
+            finished = parallel(delayed(run_parcel)(parcel, jobs) for jobs in batches)
+            stack.callback(_abandon, finished)
+        # `yield from` would close `finished` itself, with a warning.
         while (batch := next(finished, None)) is not None:
             yield batch
+
+
+def _abandon(finished: Batches) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\d+ tasks ")
+        finished.close()
+
+
+@contextmanager
+def _new_workers_shielded() -> Iterator[None]:
+    """Processes started here do not see Ctrl-C, which would make each print a traceback."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would lift the block
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
     finally:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"\d+ tasks ")  # abandoned on purpose
-            finished.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

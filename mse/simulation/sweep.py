@@ -20,10 +20,10 @@ from mse.limits import check_limit
 from mse.results.folder import discard_results, explain_write_errors, lock_results
 from mse.results.resuming import finished_replicates
 from mse.results.store import STORE_NAME
-from mse.results.writing import Replicate, Writer, block_length, create_store
+from mse.results.writing import Replicate, Writer, block_length, check_names, create_store
 from mse.simulation.pools import Batches, LocalWorkers, Pool, ThisProcess
 from mse.simulation.records import Experiment
-from mse.simulation.workers import Batch, Job, pack, variable_shapes
+from mse.simulation.workers import Batch, Job, one_thread, pack, variable_shapes
 
 BATCH_SECONDS = 0.5
 SAVE_SECONDS = 1.0
@@ -49,6 +49,7 @@ def sweep(
     """
     out = Path(out)
     _check_request(replicates, jobs, scheduler)
+    check_names(experiment.layout)
     with lock_results(out, overwrite=overwrite):
         resuming = (out / STORE_NAME).exists() and not overwrite
         if resuming:
@@ -60,23 +61,29 @@ def sweep(
             return
         pool = _open_pool(experiment, min(jobs or cpu_count(), finished.size - done), scheduler)
         with pool as workers, _progress_bar(progress) as bar:
-            task = bar.add_task("Replicates", total=finished.size, completed=done)
-            if scheduler is None and hasattr(experiment, "warm_up"):
-                experiment.warm_up()
-            with explain_write_errors(out), _interrupts_deferred():
-                if not resuming:
-                    discard_results(out)
-                    create_store(out, experiment, replicates)
-                writer = Writer(out)
-                writer.extend(replicates)
+            task = bar.add_task("Preparing", total=finished.size, completed=done)
+            if hasattr(experiment, "warm_up"):
+                with one_thread():
+                    experiment.warm_up()
+            writer = _open_store(out, experiment, replicates, resuming)
+            bar.update(task, description="Replicates")
             size = 8 * sum(map(math.prod, variable_shapes(experiment.layout).values()))
             missing = _missing(finished, block_length(experiment.layout))
             batches = _run(workers, missing, finished.size - done, ROUND_BYTES // size)
-            saver = _Saver(out, writer, UNSAVED_BYTES // size)
-            with closing(saver), closing(batches):
+            with closing(_Saver(out, writer, UNSAVED_BYTES // size)) as saver, closing(batches):
                 for batch in batches:
                     saver.add(batch)
                     bar.advance(task, len(batch.jobs))
+
+
+def _open_store(out: Path, experiment: Experiment, replicates: int, resuming: bool) -> Writer:
+    with explain_write_errors(out), _interrupts_deferred():
+        if not resuming:
+            discard_results(out)
+            create_store(out, experiment, replicates)
+        writer = Writer(out)
+        writer.extend(replicates)
+    return writer
 
 
 def _check_request(replicates: int, jobs: int | None, scheduler: str | None) -> None:
@@ -84,6 +91,8 @@ def _check_request(replicates: int, jobs: int | None, scheduler: str | None) -> 
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"--{name} is {count!r}. Give a whole number, 1 or more.")
     check_limit("replicates", replicates, "--replicates")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty. Give an address such as tcp://HOST:8786.")
     if scheduler is not None and not (find_spec("dask") and find_spec("distributed")):
         raise InputError(
             "--scheduler needs Dask, which is not installed. In the project's folder, run: "
