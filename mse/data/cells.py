@@ -79,10 +79,11 @@ def show(cell: Cell) -> str:
 
 
 def escape(name: str) -> str:
-    """A name behind an apostrophe if it would else be a formula, a remark or "not observed"."""
-    return f"'{name}" if name.startswith(tuple("=+-@'#")) or is_missing(name) else name
+    """A name behind an apostrophe if it would else be a formula, a remark or another name."""
+    return f"'{name}" if name.startswith(tuple("=+-@#")) or unescape(name) != name else name
 
 
 def unescape(cell: Cell) -> str:
-    """The name in a cell, or "" if there is none."""
-    return "" if is_missing(cell) else show(cell).removeprefix("'")
+    """The name in a cell, or "" if there is none. What follows an apostrophe is taken as it is."""
+    text = "" if is_missing(cell) else show(cell)
+    return text[1:] if text.startswith("'") else unicodedata.normalize("NFC", text)

@@ -4,10 +4,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mse.data.asap import asap_observations
+from mse.data.asap_file import looks_like_asap, read_asap_file
+from mse.data.asap_model import asap_model
+from mse.data.lowestoft import read_lowestoft
+from mse.data.lowestoft_folder import is_index_file, is_lowestoft, peek
 from mse.data.observations import Observations
-from mse.data.sheets import WORKBOOK_SUFFIXES
+from mse.data.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
 from mse.data.tables import read_table_files, read_table_workbook
+from mse.data.text import read_text
 from mse.errors import InputError
+from mse.model.defaults import lowestoft_model
+
+_FORMATS = (
+    "Give a folder of tables with a catch.csv, an .xlsx workbook with a sheet 'catch', an ASAP3 "
+    "input file, or a folder of Lowestoft files."
+)
 
 
 @dataclass(frozen=True)
@@ -26,11 +38,64 @@ def read_data(path: str | Path) -> Observations:
 
 def read_source(path: str | Path) -> DataSet:
     """Like `read_data`, with the format's own model and the warnings for the user."""
-    path, notes = Path(path), list[str]()
-    if path.is_dir():
-        data = read_table_files(path, sorted(path.iterdir()), notes)
-    elif path.suffix.lower() in WORKBOOK_SUFFIXES:
-        data = read_table_workbook(path, notes)
-    else:
-        raise InputError(f"{path}: not a folder of tables or a workbook. Check the path.")
-    return DataSet(data, None, tuple(notes))
+    path = Path(path)
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder. {_FORMATS}")
+        return _read_folder(path) if path.is_dir() else _read_file(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _files(folder: Path) -> list[Path]:
+    """A folder's files, without hidden ones and the locks that spreadsheets leave."""
+    paths = sorted(folder.iterdir())
+    return [path for path in paths if not path.is_dir() and not path.name.startswith((".", "~$"))]
+
+
+def _table_in(path: Path) -> str | None:
+    return table_name(path.stem) if path.suffix.lower() in TEXT_SUFFIXES else None
+
+
+def _read_folder(folder: Path) -> DataSet:
+    files, notes = _files(folder), list[str]()
+    if "catch" in map(_table_in, files):
+        return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
+    asap = [p for p in files if p.suffix.lower() == ".dat" and looks_like_asap(peek(p))]
+    if is_lowestoft([path for path in files if path not in asap]):
+        return _read_lowestoft(folder, None)
+    whole = asap or [path for path in files if path.suffix.lower() in WORKBOOK_SUFFIXES]
+    if len(whole) > 1:
+        names = ", ".join(path.name for path in whole)
+        raise InputError(f"{folder}: it holds several data sets ({names}). Give the path of one.")
+    if whole:
+        return _read_file(whole[0])
+    if any(path.suffix.lower() == ".csv" or _table_in(path) for path in files):
+        return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
+    raise InputError(f"{folder}: no data were recognised in it. {_FORMATS}")
+
+
+def _read_file(path: Path) -> DataSet:
+    notes: list[str] = []
+    suffix = path.suffix.lower()
+    if suffix in WORKBOOK_SUFFIXES:
+        return DataSet(read_table_workbook(path, notes), None, tuple(notes))
+    if suffix in (".xls", ".ods", ".xlsb", ".numbers"):
+        raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx.")
+    text = read_text(path)
+    if is_index_file(text):
+        return _read_lowestoft(path.parent, path)
+    if not looks_like_asap(text) and (_table_in(path) or is_lowestoft([path])):
+        raise InputError(f"{path}: this is one file of a data set. Give its folder, {path.parent}.")
+    if suffix == ".rdat" or not (looks_like_asap(text) or suffix == ".dat"):
+        raise InputError(f"{path}: the format was not recognised. {_FORMATS}")
+    file = read_asap_file(path)
+    data = asap_observations(file, notes)
+    model = asap_model(file, data, notes)
+    return DataSet(data, model, tuple(notes))
+
+
+def _read_lowestoft(folder: Path, index_file: Path | None) -> DataSet:
+    notes: list[str] = []
+    data = read_lowestoft(folder, _files(folder), index_file, notes)
+    return DataSet(data, lowestoft_model(data), tuple(notes))

@@ -66,9 +66,11 @@ def match_tables(titles: dict[str, str], place: str, notes: list[str]) -> dict[s
     return found
 
 
-def read_delimited(path: Path, header_score: Callable[[list[Cell]], int]) -> Sheet:
+def read_delimited(
+    path: Path, header_score: Callable[[list[Cell]], int], notes: list[str]
+) -> Sheet:
     """A text file, split at the delimiter that gives the most recognisable header."""
-    text = read_text(path)
+    text = read_text(path, notes)
 
     def best_score(delimiter: str) -> int:
         try:

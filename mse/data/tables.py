@@ -25,7 +25,7 @@ def read_table_files(folder: Path, files: list[Path], notes: list[str]) -> Obser
     """The data set in the delimited text files among `files`."""
     titles = {path.name: path.stem for path in files if path.suffix.lower() in TEXT_SUFFIXES}
     sheets = {
-        name: read_delimited(folder / file, partial(header_score, name))
+        name: read_delimited(folder / file, partial(header_score, name), notes)
         for name, file in match_tables(titles, str(folder), notes).items()
     }
     return _observations(make_tables(sheets, notes), str(folder), notes)

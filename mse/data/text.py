@@ -1,6 +1,7 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 
 from mse.errors import InputError
@@ -26,10 +27,10 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The decoded contents of a file, with plain line ends.
 
-    A file that is neither marked nor valid Unicode is taken as Western European Windows text.
+    A line that is not valid Unicode is taken as Western European Windows text, with a note.
     """
     raw = read_bytes(path)
     encoding = _unicode_encoding(raw)
@@ -41,7 +42,12 @@ def read_text(path: Path) -> str:
                 f"{path}: starts as {encoding.upper()} text but is damaged or cut short. "
                 "Save it again as UTF-8."
             ) from None
-        text = _western(raw)
+        text = "".join(map(_decode_line, raw.splitlines(keepends=True)))
+        if notes is not None:
+            notes.append(
+                f"{path}: not Unicode, so read as Western European text. No number depends on "
+                "that; if a name looks wrong, save the file as UTF-8."
+            )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -59,8 +65,8 @@ def _unicode_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _western(raw: bytes) -> str:
-    try:
-        return raw.decode("cp1252")
-    except UnicodeError:
-        return raw.decode("latin-1")
+def _decode_line(line: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeError):
+            return line.decode(encoding)
+    return line.decode("latin-1")
