@@ -35,7 +35,7 @@ def default_model(observations: Observations, structure: str | None = None) -> T
             f"{data.source}: catch alone does not tell the size of a stock. Add a table index, "
             "age_composition or size_composition, or a column effort."
         )
-    streams = (*data.catches, *data.indices, *data.compositions, *data.tables)
+    streams: tuple[Any, ...] = (*data.catches, *data.indices, *data.compositions, *data.tables)
     model = {
         "description": "A first model, chosen from the data. Its settings are illustrative.",
         "structure": structure,
