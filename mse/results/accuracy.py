@@ -72,7 +72,7 @@ def _heat(
     ]
     if len(truths) > 3 and max(map(len, texts)) > 12:
         texts = [text.replace(" ", "\n") for text in texts]
-    reach = max(rows["value"].abs().max(), 1.0)
+    reach = np.clip(rows["value"].abs().max(), 1, 100)
     signed = "bias" in label
     sns.heatmap(
         values,
@@ -114,6 +114,7 @@ def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
     panel = 0.3 + max(0.7, len(names) * max(0.28, style.height_of(names) + 0.04))
     where = "over the whole series of the last" if series else "in the last data year of each"
     caption = f"Relative error of SSB {where} converged assessment, with standard errors."
+    caption += " The shading goes no further than 100%."
     parts = product(pages(range(len(truths)), MOST_TRUTHS), pages((0, 1), 2 if panel < 3.8 else 1))
     for (suffix, page), (part, kinds) in parts:
         width = min(style.WIDTH, margin + 1.0 + 1.5 * len(page))

@@ -128,7 +128,7 @@ def _kobe_status(outcomes: Outcomes, count: int) -> np.ndarray:
 
 def _kobe(axes: Axes, status: np.ndarray) -> None:
     right, top = (max(2.0, 1.08 * np.nanmax([s[1].max(), s[2, :, -1].max()])) for s in status)
-    for across, shades in zip(((0, 1), (1, right)), _KOBE, strict=True):
+    for across, shades in zip(((-0.02 * right, 1), (1, right)), _KOBE, strict=True):
         for up, shade in zip(((1, top), (-0.03 * top, 1)), shades, strict=True):
             axes.fill_between(across, *up, color=shade, linewidth=0)
     axes.axhline(1, color=style.GREY, linewidth=0.6)
@@ -142,7 +142,9 @@ def _kobe(axes: Axes, status: np.ndarray) -> None:
             *(x[1, -1], y[1, -1], reach[1], reach[0]),
             **{"elinewidth": 0.9, "mec": style.INK, "mew": 0.4, "ms": 5.5, **_symbol(p)},
         )
-    axes.set(xlim=(0, right), ylim=(-0.03 * top, top), xlabel="SSB / Bmsy", ylabel="F / Fmsy")
+    axes.set(
+        xlim=(-0.02 * right, right), ylim=(-0.03 * top, top), xlabel="SSB / Bmsy", ylabel="F / Fmsy"
+    )
     style.number_ticks(axes.xaxis, 5)
     style.number_ticks(axes.yaxis, 5)
 

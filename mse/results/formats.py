@@ -1,11 +1,12 @@
 """CSV, Markdown and LaTeX in which a user's names stay text."""
 
 import re
+import textwrap
 from typing import Any
 
 import pandas as pd
 
-from mse.results.tables import MISSING, Table
+from mse.results.tables import MISSING, Cell, Table
 
 NOTE = "Monte Carlo standard errors are in brackets."
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -21,7 +22,6 @@ _LATEX = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
-        MISSING: "--",
     }
 )
 
@@ -66,29 +66,38 @@ def _latex(text: str) -> str:
     return _one_line(text).translate(_LATEX)
 
 
-def _latex_number(text: str) -> str:
-    return text.replace("-", "$-$").translate({ord(MISSING): "--"})
+def _latex_cell(cell: Cell) -> str:
+    text = str(cell).replace("-", "$-$").replace(MISSING, "--").replace(" ", r"\\")
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}\end{{tabular}}" if cell.se else text
+
+
+def _latex_heading(text: str, room: int) -> str:
+    """A heading stacked in short lines, which may also break after an underscore."""
+    lines = textwrap.wrap(text.replace("_", "_ "), room, break_long_words=False)
+    stacked = r"\\".join(_latex(line.replace("_ ", "_")) for line in lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
 
 
 def to_latex(table: Table) -> str:
-    """A longtable as wide as the text, with each standard error under its value."""
+    """A longtable with each standard error under its value."""
     count = len(table.columns)
-    width = min(0.83 / count, 0.16)
-    name = rf">{{\raggedright\arraybackslash}}p{{{0.99 - count * width:.3f}\linewidth}}"
-    number = rf">{{\raggedleft\arraybackslash}}p{{\dimexpr{width:.3f}\linewidth-2\tabcolsep}}"
-    headings = " & ".join(rf"\hspace{{0pt}}{_latex(h)}" for h in (table.corner, *table.columns))
+    short = all(len(row.name) <= 18 for rows in table.groups.values() for row in rows)
+    names = "l" if short else r">{\raggedright\arraybackslash}p{0.22\linewidth}"
+    room = 8 if count > 6 else 13
+    headings = " & ".join([table.corner, *(_latex_heading(text, room) for text in table.columns)])
     lines = [
         r"% Needs \usepackage{array,booktabs,longtable}",
-        r"\begingroup\footnotesize\setlength{\tabcolsep}{2pt}",
-        rf"\begin{{longtable}}{{@{{}}{name}*{{{count}}}{{{number}}}@{{}}}}",
+        rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{2 if count > 6 else 5}pt}}",
+        rf"\begin{{longtable}}{{@{{}}{names}{'r' * count}@{{}}}}",
         rf"\caption{{{_latex(table.title)}. {NOTE}}}\\",
-        rf"\toprule {headings} \\ \endfirsthead",
+        rf"\toprule {headings} \\ \midrule \endfirsthead",
         rf"\toprule {headings} \\ \midrule \endhead",
     ]
-    for group, rows in table.groups.items():
-        span = rf"\multicolumn{{{count + 1}}}{{@{{}}p{{0.98\linewidth}}@{{}}}}"
-        lines.append(rf"\midrule {span}{{\textit{{{_latex(group)}}}}} \\*")
+    for index, (group, rows) in enumerate(table.groups.items()):
+        lines += [r"\midrule"] if index else []
+        kind = "l" if len(group) <= 50 else r"p{0.9\linewidth}"
+        span = rf"\multicolumn{{{count + 1}}}{{@{{}}{kind}@{{}}}}"
+        lines.append(rf"{span}{{\textit{{{_latex(group)}}}}} \\*")
         for row in rows:
-            numbers = (_latex_number(str(cell)).replace(" ", r"\newline ") for cell in row.cells)
-            lines.append(" & ".join([_latex(row.name), *numbers]) + r" \\")
+            lines.append(" & ".join([_latex(row.name), *map(_latex_cell, row.cells)]) + r" \\")
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", r"\endgroup", ""])

@@ -64,7 +64,8 @@ def median(values: np.ndarray) -> Estimate | None:
 def worst_year(events: np.ndarray) -> Estimate | None:
     """The highest yearly share of replicates with an event, with a bootstrap standard error.
 
-    The binomial error of the worst year would overlook that another year can be the worst. The
+    The binomial error of the worst year would overlook that another year can be the worst.
+    Chance spreads the yearly shares, so resampling centres on them with that spread taken out. The
     resamples depend on the number of replicates alone, so they repeat and they pair.
     """
     complete = np.isfinite(events).all(axis=1)
@@ -72,15 +73,17 @@ def worst_year(events: np.ndarray) -> Estimate | None:
     if not replicates:
         return None
     events = np.where(complete[:, None], events, 0.0)
-    draws = np.zeros(RESAMPLES)
+    shares = events.sum(axis=0) / replicates
+    noise = np.zeros((RESAMPLES, shares.size))
     if events.any():
         random, size = np.random.default_rng(0), len(events)
-        for draw in range(RESAMPLES):
+        for draw in noise:
             weights = np.bincount(random.integers(size, size=size), minlength=size).astype(float)
-            draws[draw] = (weights @ events).max() / max(weights @ complete, 1)
+            draw[:] = weights @ events / max(weights @ complete, 1) - shares
+    real = max(0.0, 1 - noise.var(axis=1).mean() / shares.var()) if shares.var() else 0.0
+    draws = (np.sqrt(real) * shares + noise).max(axis=1)
     scale = np.sqrt(replicates / max(replicates - 1, 1) / (RESAMPLES - 1))
-    value = events.sum(axis=0).max() / replicates
-    return Estimate(float(value), (draws - draws.mean()) * scale, replicates)
+    return Estimate(float(shares.max()), (draws - draws.mean()) * scale, replicates)
 
 
 def mean_of_lowest(values: np.ndarray) -> Estimate | None:

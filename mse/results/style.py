@@ -109,7 +109,7 @@ def panels(
 
 def _short_number(value: float, _position: int | None = None) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= size:
+        if size <= abs(value) < 1000 * size:
             return _short_number(value / size) + suffix
     return f"{round(value, 12):z.5g}".replace("-", "\N{MINUS SIGN}")
 

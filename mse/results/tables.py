@@ -91,6 +91,8 @@ def cells(values: Sequence[float], errors: Sequence[float], unit: str) -> list[C
     decimals = 1 if unit == SHARE or not largest else max(0, 3 - math.floor(math.log10(largest)))
 
     def text(number: float) -> str:
+        if unit == SHARE and abs(number) >= 1e4:
+            return f"{number:.0e}"
         if abs(number) >= 1e9 or decimals > 7:
             return f"{number:.2e}"
         return f"{number:z,.{decimals}f}"

@@ -212,3 +212,12 @@ def test_every_standard_error_matches_the_spread_over_seeds():
         assert len(ratios) > 30
         assert ratios[~ratios.between(0.75, 1.3)].to_dict() == {}
         assert ratios.median() == pytest.approx(1, abs=0.1)
+
+
+def test_each_operating_model_has_its_own_managed_years():
+    study = ToyStudy(("early", "late"), ("only",), history=2, managed=3)
+    results = in_memory(study, 2, catch=[[[[1, 2, 4, 8, _]]], [[[_, 1, 2, 4, 16]]]])
+    results["first_managed_year"][0], results["last_managed_year"][0] = 1992, 1994
+    metrics = summarise(results).metrics.set_index(["metric", "operating_model"])["value"]
+    assert metrics["yield"].tolist() == pytest.approx([14 / 3, 22 / 3])
+    assert metrics["yield:long"].tolist() == [8, 16]

@@ -80,7 +80,7 @@ def test_names_stay_text_in_markdown_and_latex(written):
     latex = (folder / "tables" / "comparison.tex").read_text(encoding="utf-8")
     assert r"=1+1 \$a\_\$ \& 5\% & " in latex
     assert r"\_x \textless{}b\textgreater{}y" in latex
-    rows = [line for line in latex.splitlines() if r"\newline" in line]
+    rows = [line for line in latex.splitlines() if "{tabular}[t]" in line]
     assert [len(re.findall(r"(?<!\\)&", row)) for row in rows] == [9, 9]
 
 
@@ -149,7 +149,7 @@ def _text_boxes(figure):
         texts += [axes.title, axes._left_title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
         for axis in (axes.xaxis, axes.yaxis):
             texts += [tick.label1 for tick in axis._update_ticks()]
-    shown = [text for text in texts if text.get_visible() and text.get_text()]
+    shown = [text for text in texts if text.get_visible() and text.get_text().strip()]
     return [(text.get_text(), text.get_window_extent().padded(-1)) for text in shown]
 
 

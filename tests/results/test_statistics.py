@@ -74,7 +74,7 @@ def _events(random, replicates):
     [
         (statistics.mean, _errors, 1000, 0.07),
         (statistics.median, _errors, 1000, 0.1),
-        (statistics.worst_year, _events, 200, 0.25),
+        (statistics.worst_year, _events, 200, 0.15),
     ],
 )
 def test_errors_match_the_spread_over_seeds(summary, sample, seeds, tolerance):
