@@ -32,6 +32,12 @@ class Population:
         """The last year of one array as (group, age, size)."""
         return dense(self.arrays[name][..., -1], self.grid.shape)
 
+    def recent_recruits(self, years: int) -> np.ndarray:
+        """The arithmetic mean of the last years' recruits, (group, size)."""
+        recent = self.arrays["inflow"][:, 0, :, -years:]
+        groups, _, sizes = self.grid.shape
+        return dense(recent.sum(axis=-1) / recent.shape[-1], (groups, sizes))
+
     @cached_property
     def curve(self) -> Curve:
         names = [key[1] for key in self.arrays if key[0] == "curve"]
@@ -66,9 +72,12 @@ def population_arrays(
     }
     arrays: dict[Any, Array] = {name: one_year(value, position) for name, value in yearly.items()}
     arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
-    arrays["growth"] = schedules.growth_matrix
+    arrays |= {"growth": schedules.growth_matrix, "entry": schedules.one_recruit}
     if f_weights is not None:
         arrays["f_weights"] = one_year(f_weights, -1)
+        weighting = schedules.model.reporting.f_weighting
+        if weighting != "none":
+            arrays["f_per_fish"] = arrays["weight"] if weighting == "biomass" else cells(1.0)
     if schedules.model.mortality.at_zero_biomass is not None:
         arrays["unfished_natural"] = one_year(schedules.natural, position)
         arrays["density_ratio"] = one_year(schedules.density_ratio, position)

@@ -1,0 +1,160 @@
+"""One cohort followed through life under a fishing pattern: SSBR, yield and mortality by age."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.biology.arrays import dense
+from mse.biology.cohorts import fill_equilibrium
+from mse.compiled import kernel
+from mse.harvest.pattern import Pattern
+from mse.harvest.population import Population
+
+TINY = 1e-100
+NATURAL, BYCATCH, NATURAL_TIMING, FISHING_TIMING, SSB, SPAWNERS, WEIGHT = range(7)
+_TABLES = ("natural_timing", "fishing_timing", "ssb_per_fish", "spawners_per_fish", "weight")
+
+
+class Totals(NamedTuple):
+    """Lifetime sums for one recruit. `spawners` is what the stock-recruit curve counts."""
+
+    ssb: float
+    spawners: float
+    biomass: float
+    landings: float
+
+
+@kernel
+def _follow(
+    multipliers: np.ndarray,
+    dead: np.ndarray,
+    landed: np.ndarray,
+    rates: np.ndarray,
+    growth: np.ndarray,
+    entry: np.ndarray,
+    delayed: bool,
+    fishing: np.ndarray,
+    survival: np.ndarray,
+    numbers: np.ndarray,
+) -> tuple[float, float, float, float]:
+    """Fill in F, survival and the cohort's numbers, and return its `Totals`.
+
+    SSBR = sum of N ssb_per_fish exp(-p M - q F), with p and q the shares before spawning
+    (Linton and Bence 2011); the yield is Baranov's. `dead` and `landed` are (fleet, group, age,
+    size) and `rates` is (row, group, age, size). Only `numbers` has the ages of a size model.
+    Spawners are counted as the year starts unless recruitment is `delayed`.
+    """
+    groups, ages, sizes = fishing.shape
+    for group in range(groups):
+        for age in range(ages):
+            for size in range(sizes):
+                rate = rates[BYCATCH, group, age, size]
+                for fleet in range(len(multipliers)):
+                    rate += multipliers[fleet] * dead[fleet, group, age, size]
+                fishing[group, age, size] = rate
+                survival[group, age, size] = np.exp(-rate - rates[NATURAL, group, age, size])
+    fill_equilibrium(survival, growth, entry, numbers)
+    ssb = spawners = biomass = landings = 0.0
+    for group in range(groups):
+        for age in range(ages):
+            for size in range(sizes):
+                cell, rate = rates[:, group, age, size], fishing[group, age, size]
+                fish = 0.0
+                for held in range(age, numbers.shape[1] if ages == 1 else age + 1):
+                    fish += numbers[group, held, size]
+                alive = np.exp(-cell[NATURAL_TIMING] * cell[NATURAL] - cell[FISHING_TIMING] * rate)
+                ssb += fish * alive * cell[SSB]
+                spawners += fish * (alive if delayed else 1.0) * cell[SPAWNERS]
+                biomass += fish * cell[WEIGHT]
+                fish *= (1.0 - survival[group, age, size]) / (rate + cell[NATURAL])
+                for fleet in range(len(multipliers)):
+                    landings += fish * multipliers[fleet] * landed[fleet, group, age, size]
+    return ssb, spawners, biomass, landings
+
+
+@kernel
+def mean_at_age(values: np.ndarray, numbers: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """The mean of `values` over the fish of each (kind, age).
+
+    `numbers` and `values` are (group, age, size), the values perhaps with one age for all.
+    `members` (kind, group) is 1 where a group belongs to a kind.
+    """
+    groups, ages, sizes = numbers.shape
+    means = np.zeros((len(members), ages))
+    for kind in range(len(members)):
+        for age in range(ages):
+            row, summed, fish = min(age, values.shape[1] - 1), 0.0, 0.0
+            for group in range(groups):
+                for size in range(sizes):
+                    weight = (numbers[group, age, size] + TINY) * members[kind, group]
+                    summed += weight * values[group, row, size]
+                    fish += weight
+            means[kind, age] = summed / fish
+    return means
+
+
+class Cohort:
+    """A recruit's life with the last year's biology.
+
+    `fishing`, `survival` and `numbers`, and the methods that read them, are those of the latest
+    call of `follow`. `natural` includes lamprey, and may be written to.
+    """
+
+    def __init__(self, population: Population, pattern: Pattern) -> None:
+        grid, arrays = population.grid, population.arrays
+        groups, _, sizes = grid.shape
+        self.population, self.pattern = population, pattern
+        self._rates = np.empty((WEIGHT + 1, *grid.shape))
+        for row, name in enumerate(_TABLES, NATURAL_TIMING):
+            self._rates[row] = arrays[name][..., -1]
+        self._rates[BYCATCH] = pattern.bycatch
+        self.natural = self._rates[NATURAL]
+        self.natural[...] = arrays["natural"][..., -1] + arrays["lamprey"][..., -1]
+        self.growth = dense(arrays["growth"], arrays["growth"].shape)
+        self._entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
+        self.fishing, self.survival = np.empty((2, *grid.shape))
+        self.numbers = np.empty(grid.cohort_shape)
+        self._by_sex = np.empty((grid.sexes, groups))
+        for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
+            self._by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()
+
+    def follow(self, multipliers: np.ndarray) -> Totals:
+        """Fish the cohort at these multiples of each fleet's pattern."""
+        return self._totals(multipliers, self._rates)
+
+    def unfished(self, lamprey: bool = True) -> Totals:
+        """The cohort without any fishing, bycatch included."""
+        rates = self._rates.copy()
+        rates[BYCATCH] = 0.0
+        if not lamprey:
+            rates[NATURAL] -= self.population.arrays["lamprey"][..., -1]
+        return self._totals(np.zeros(len(self.pattern.fleets)), rates)
+
+    def _totals(self, multipliers: np.ndarray, rates: np.ndarray) -> Totals:
+        fleets, delayed = (self.pattern.dead, self.pattern.landed), self.population.lag > 0
+        filled = self.fishing, self.survival, self.numbers
+        return Totals(
+            *_follow(multipliers, *fleets, rates, self.growth, self._entry, delayed, *filled)
+        )
+
+    def worst_mortality(self, youngest: int = 0) -> float:
+        """The largest share that dies in a year of any age and sex, outside the refuge."""
+        survival = mean_at_age(self.survival, self.numbers, self._by_sex)
+        return 1.0 - float(survival[:, youngest:].min())
+
+    def at_age(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """The mean of `values` at each age, both sexes together, outside the refuge."""
+        return mean_at_age(values, numbers, self._by_sex.sum(axis=0, keepdims=True))[0]
+
+    def reported_f(self, numbers: np.ndarray | None = None) -> float:
+        """F as `State.reported_f` defines it, in a stock of these numbers or in equilibrium."""
+        arrays, grid = self.population.arrays, self.population.grid
+        if numbers is None or grid.structure == "size":
+            numbers = self.numbers
+        if "f_weights" not in arrays:
+            return float(mean_at_age(self.fishing, numbers, self._by_sex).max())
+        weights = arrays["f_weights"].ravel() > 0
+        if "f_per_fish" in arrays:
+            each = (arrays["f_per_fish"] * grid.exposed)[..., -1]
+            weights = weights * ((numbers + TINY) * each).sum(axis=(0, 2))
+        return float(self.at_age(self.fishing, numbers) @ weights / weights.sum())
