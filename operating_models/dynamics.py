@@ -1,0 +1,266 @@
+"""The stock's numbers, year by year (Allen Akselrud and Punt, A.1.1-A.1.7)."""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells, dense, during
+from mse.biology.catch import solve_intensity
+from mse.biology.cohorts import advance
+from mse.biology.recruitment import Curve, find_curve
+from mse.compiled import hot_kernel
+from mse.model.schedules import Schedules
+from mse.model.state import State
+
+
+@hot_kernel
+def fish_year(
+    numbers: np.ndarray,
+    other: np.ndarray,
+    intensity: np.ndarray,
+    dead: np.ndarray,
+    landed: np.ndarray,
+    spawning: np.ndarray,
+    mortality: np.ndarray,
+    survival: np.ndarray,
+    landings: np.ndarray,
+) -> tuple[float, float]:
+    """One year's deaths. Fills the last three arrays, and returns SSB and spawners.
+
+    Z = other + sum of F dead (A.1.2); landings = sum of F landed N (1 - exp(-Z)) / Z (A.1.7-8);
+    SSB = sum of N exp(-Z before spawning) x biomass per fish (A.1.5).
+
+    `intensity` is (fleet, group); `dead` and `landed` are (fleet, cell); `landings` is (fleet,);
+    the rows of `spawning` are the shares of other and of fishing mortality that come before
+    spawning, and the biomass and spawners per fish. The rest are (cell,). Rates are per year.
+    """
+    fleets, groups = intensity.shape
+    in_group = len(numbers) // groups
+    ssb = spawners = 0.0
+    for fleet in range(fleets):
+        landings[fleet] = 0.0
+    for cell in range(len(numbers)):
+        group, fishing = cell // in_group, 0.0
+        for fleet in range(fleets):
+            fishing += intensity[fleet, group] * dead[fleet, cell]
+        mortality[cell] = other[cell] + fishing
+        survival[cell] = np.exp(-mortality[cell])
+        mean = numbers[cell] * (1.0 - survival[cell]) / mortality[cell]
+        for fleet in range(fleets):
+            landings[fleet] += intensity[fleet, group] * landed[fleet, cell] * mean
+        before = spawning[0, cell] * other[cell] + spawning[1, cell] * fishing
+        alive = numbers[cell] * np.exp(-before)
+        ssb += alive * spawning[2, cell]
+        spawners += alive * spawning[3, cell]
+    return ssb, spawners
+
+
+def row(table: np.ndarray, position: int) -> np.ndarray:
+    """One year of an array whose first axis is the year, or has length 1."""
+    return table[position if len(table) > 1 else 0]
+
+
+class Rates:
+    """A stock's schedules as the kernels take them: (year or 1, row, cell)."""
+
+    def __init__(self, schedules: Schedules, max_f: float) -> None:
+        self.schedules, self.grid = schedules, schedules.grid
+        fleets, grid = list(schedules.fleets.values()), schedules.grid
+        self.fleets = tuple(schedules.fleets)
+        self.other = self.stacked(schedules.natural + schedules.lamprey)[:, 0]
+        if not self.other.min() > 0:
+            schedules.source.refuse("mortality", "natural mortality must be over 0 in every class.")
+        self.dead = self.stacked(*(fleet.dead for fleet in fleets))
+        self.landed = self.stacked(*(fleet.landed_weight for fleet in fleets))
+        self.spawning = self.stacked(
+            *schedules.spawning_timing, schedules.ssb_per_fish, schedules.spawners_per_fish
+        )
+        self.growth = dense(schedules.growth_matrix, schedules.growth_matrix.shape)
+        self.wild_entry = self.stacked(schedules.one_recruit * schedules.youngest)[0, 0]
+        self.stocked_entry = self.stacked(schedules.entry * grid.stocked * schedules.youngest)[0, 0]
+        self.stocked = dense(schedules.stocked.reshape(-1), grid.years.shape)
+        self.by_density = schedules.model.mortality.at_zero_biomass is not None
+        self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
+        self.lands_nothing = ~self.landed.any(axis=(0, 2))
+
+    def stacked(self, *arrays: Array) -> np.ndarray:
+        years = max(cells(values).shape[-1] for values in arrays)
+        result = np.empty((years, len(arrays), *self.grid.shape))
+        for index, values in enumerate(arrays):
+            result[:, index] = cells(values).transpose(3, 0, 1, 2)
+        return result.reshape(years, len(arrays), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """What one replicate meets, whatever the management.
+
+    `survivors` is (group, age, size), before the first year's recruits. `earlier_spawners` stands
+    for the years before the first; None takes the survivors'. Wild recruits are `known_wild` as
+    far as that goes, and then `curve` times `strength`. `intensity` (year, fleet, group) is the F
+    without management; `pattern` (fleet, group) spreads a managed F over the groups; a fleet can
+    be sent out where `open` (year, fleet).
+    """
+
+    survivors: np.ndarray
+    earlier_spawners: float | None
+    curve: Curve
+    strength: np.ndarray
+    known_wild: np.ndarray
+    intensity: np.ndarray
+    pattern: np.ndarray
+    open: np.ndarray
+
+
+class Trajectory:
+    """The years so far. It stands at the start of the year at `position`, recruits included."""
+
+    _YEARLY = ("numbers", "mortality", "survival", "intensity", "landings")
+    _SERIES = ("wild", "ssb", "spawners", "depletion", "shortfall")
+
+    def __init__(self, rates: Rates, drivers: Drivers) -> None:
+        self.rates, self.drivers, self.position = rates, drivers, 0
+        years, count = len(rates.grid.years), drivers.survivors.size
+        self.numbers, self.mortality, self.survival = np.zeros((3, years, count))
+        self.intensity = np.zeros(drivers.intensity.shape)
+        self.landings = np.zeros((years, len(rates.fleets)))
+        self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
+        self._curve = find_curve(drivers.curve.form)
+        self._curve_values = {
+            name: dense(np.ravel(values), (years,))
+            for name, values in drivers.curve.parameters.items()
+        }
+        self._by_group = np.ptp(drivers.intensity, axis=2).any(axis=0)
+        self._by_group |= np.ptp(drivers.pattern, axis=1) > 0
+        self._earlier = drivers.earlier_spawners
+        if self._earlier is None:
+            self._settle(drivers.survivors.reshape(-1))
+            self.apply(drivers.intensity[0])
+            self._earlier, self.intensity[0] = self.spawners[0], 0.0
+        self._recruit(drivers.survivors.reshape(-1))
+
+    def fork(self) -> "Trajectory":
+        twin = copy(self)
+        for name in (*self._YEARLY, *self._SERIES):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    def _recruit(self, survivors: np.ndarray) -> None:
+        now, rates, drivers = self.position, self.rates, self.drivers
+        if rates.stocked[now]:
+            survivors = survivors + rates.stocked[now] * rates.stocked_entry
+        lag = rates.schedules.lag
+        if now < len(drivers.known_wild):
+            wild = drivers.known_wild[now]
+        elif lag:
+            wild = self._wild(self.spawners[now - lag] if now >= lag else self._earlier)
+        else:
+            wild = self._wild_without_lag(survivors)
+        self.wild[now] = wild
+        self._settle(survivors + wild * rates.wild_entry)
+
+    def _wild(self, spawners: Array) -> float:
+        now = self.position
+        values = {name: series[now] for name, series in self._curve_values.items()}
+        return max(float(self._curve(spawners, **values)), 0.0) * self.drivers.strength[now]
+
+    def _wild_without_lag(self, survivors: np.ndarray) -> float:
+        """Spawners are counted as the year starts (A.1.4), so any mature recruits count too."""
+        per_fish = row(self.rates.spawning, self.position)[3]
+        older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
+        wild = self._wild(older)
+        for _ in range(200 if each else 0):
+            previous, wild = wild, self._wild(older + each * wild)
+            if abs(wild - previous) <= 1e-14 * wild:
+                break
+        return wild
+
+    def _settle(self, numbers: np.ndarray) -> None:
+        """Set the numbers that start this year, and the other mortality that they will meet."""
+        now, rates, schedules = self.position, self.rates, self.rates.schedules
+        self.numbers[now] = numbers
+        self._other = row(rates.other, now)
+        if rates.by_density:
+            year = slice(now, now + 1)
+            biomass = schedules.biomass(numbers.reshape(*rates.grid.shape, 1), year)
+            self.depletion[now] = (biomass / schedules.unfished_biomass).item()
+            other = self.natural(year) + during(schedules.lamprey, year)
+            self._other = rates.stacked(other)[0, 0]
+
+    def natural(self, years: slice) -> np.ndarray:
+        if self.rates.by_density:
+            return self.rates.schedules.natural_at(cells(self.depletion[years]), years)
+        return during(self.rates.schedules.natural, years)
+
+    def intensity_for(self, target: np.ndarray) -> np.ndarray:
+        """The F (fleet, group) that lands `target`, with no class fished harder than `max_f`.
+
+        A fleet that lands nothing keeps its unmanaged proportion to the others' F.
+        """
+        now, rates, pattern = self.position, self.rates, self.drivers.pattern
+        dead, landed = row(rates.dead, now), row(rates.landed, now)
+        if self._by_group.any():
+            by_cell = np.repeat(pattern, dead.shape[1] // pattern.shape[1], axis=1)
+            dead, landed = dead * by_cell, landed * by_cell
+        most = (rates.max_f * self.drivers.open[now] / np.maximum(dead.max(axis=1), 1e-6))[:, None]
+        usual = self.drivers.intensity[now, :, 0]
+        following = usual * rates.lands_nothing / max(usual @ ~rates.lands_nothing, 1e-100)
+        dead = dead + following @ dead
+        used = solve_intensity(
+            target, self.numbers[now], self._other, dead * most, landed * most, 1.0
+        )
+        intensity = used * most[:, 0]
+        return (intensity + following * intensity.sum())[:, None] * pattern
+
+    def apply(self, intensity: np.ndarray | float) -> None:
+        """Work out this year at this F, without moving on."""
+        now, rates = self.position, self.rates
+        self.intensity[now] = intensity
+        self.ssb[now], self.spawners[now] = fish_year(
+            self.numbers[now],
+            self._other,
+            self.intensity[now],
+            row(rates.dead, now),
+            row(rates.landed, now),
+            row(rates.spawning, now),
+            self.mortality[now],
+            self.survival[now],
+            self.landings[now],
+        )
+
+    def step(self, target: np.ndarray | None = None) -> None:
+        """Land `target` by fleet, or fish as without management, and move on a year."""
+        now, shape = self.position, self.rates.grid.shape
+        if target is None:
+            self.apply(self.drivers.intensity[now])
+        else:
+            self.apply(self.intensity_for(target))
+            missing = target - self.landings[now]
+            self.shortfall[now] = missing @ (missing > 1e-9 * target)
+        self.position += 1
+        if self.position < len(self.numbers):
+            numbers, survival = self.numbers[now].reshape(shape), self.survival[now].reshape(shape)
+            self._recruit(advance(numbers, survival, self.rates.growth).reshape(-1))
+
+    def on_cells(self, values: np.ndarray) -> np.ndarray:
+        """(year, cell) on the four cell axes."""
+        return values.T.reshape(*self.rates.grid.shape, -1)
+
+    def fleet_intensity(self, years: slice) -> dict[str, np.ndarray]:
+        by_group = self.intensity[years].transpose(1, 2, 0)[:, :, None, None]
+        return {
+            name: by_group[index] if self._by_group[index] else by_group[index, :1]
+            for index, name in enumerate(self.rates.fleets)
+        }
+
+    def state(self, years: slice) -> State:
+        return State(
+            self.rates.schedules,
+            years,
+            self.on_cells(self.numbers[years]),
+            self.natural(years),
+            self.on_cells(self.mortality[years]),
+            self.on_cells(self.survival[years]),
+            self.fleet_intensity(years),
+        )

@@ -1,0 +1,146 @@
+"""One replicate of a truth, as the loop sees it."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from mse.biology.arrays import AGE, CELLS, GROUP, cells, total
+from mse.data.observations import Observations
+from mse.errors import InputError, suggest
+from mse.harvest.population import Population, population_arrays
+from mse.model.state import TINY
+from mse.simulation.messages import Assessment
+from operating_models.dynamics import Trajectory
+from operating_models.monitoring import Logbook, Monitoring
+from operating_models.tables import length_of
+
+
+class Replicate:
+    """A `Fishery`. It fishes through the history as it is made."""
+
+    def __init__(self, trajectory: Trajectory, monitoring: Monitoring) -> None:
+        self.trajectory, self.monitoring = trajectory, monitoring
+        self.years, self.fleets = monitoring.known.years, trajectory.rates.fleets
+        self._grid = replace(trajectory.rates.grid, years=self.years)
+        self._book: Logbook | None = None
+        self._reported = np.ones(len(self.years))
+        self._rates, self._summarised = np.zeros((2, len(self.years))), 0
+        for _ in range(monitoring.history):
+            trajectory.step()
+
+    def fork(self) -> "Replicate":
+        twin = copy(self)
+        twin.trajectory = self.trajectory.fork()
+        twin._book = None if self._book is None else self._book.copy()
+        twin._reported, twin._rates = self._reported.copy(), self._rates.copy()
+        return twin
+
+    def _position(self, year: int, fished: bool = False) -> int:
+        """The position of a year that has begun, or of one that has been fished."""
+        last = min(self.trajectory.position - fished, len(self.years) - 1)
+        if not 0 <= year - self.years[0] <= last:
+            raise InputError(
+                f"{self.monitoring.known.source}: the year {year} is not simulated. "
+                f"Ask for one from {self.years[0]} to {self.years[last]}."
+            )
+        return int(year - self.years[0])
+
+    def fish(self, landings: Mapping[str, float] | None, reported: float = 1.0) -> dict[str, float]:
+        now = self.trajectory.position
+        self._position(self.years[0] + now)
+        self._reported[now] = reported
+        self.trajectory.step(None if landings is None else self._target(landings))
+        return dict(zip(self.fleets, self.trajectory.landings[now].tolist(), strict=True))
+
+    def _target(self, landings: Mapping[str, float]) -> np.ndarray:
+        source = self.monitoring.known.source
+        for name, amount in landings.items():
+            if name not in self.fleets:
+                raise InputError(f"{source}: no fleet '{name}'. {suggest(name, self.fleets)}")
+            if not 0 <= amount < np.inf:
+                raise InputError(f"{source}: '{name}' cannot land {amount}. Give 0 or more.")
+        return np.array([landings.get(name, 0.0) for name in self.fleets], dtype=float)
+
+    def landings(self, year: int) -> dict[str, float]:
+        landed = self.trajectory.landings[self._position(year, fished=True)]
+        return dict(zip(self.fleets, landed.tolist(), strict=True))
+
+    def observe(self, last_year: int) -> Observations:
+        """The data so far. Of a year not yet fished, they hold only surveys made as it starts."""
+        count, trajectory = self._position(last_year) + 1, self.trajectory
+        book = self._book = self._book or self.monitoring.logbook(trajectory)
+        while book.filled < count:
+            if book.filled == trajectory.position:
+                book = book.copy()
+                trajectory.apply(0.0)
+            self.monitoring.sample(book, trajectory, book.filled + 1, self._reported[book.filled])
+        return self.monitoring.observations(book, count)
+
+    def truth(self, last_year: int) -> Assessment:
+        """The true stock. A year not yet fished is taken to have no fishing."""
+        position, trajectory = self._position(last_year), self.trajectory
+        if position == trajectory.position:
+            trajectory.apply(0.0)
+        schedules, past = trajectory.rates.schedules, slice(0, position + 1)
+        state = trajectory.state(slice(position, position + 1))
+        arrays = population_arrays(
+            schedules,
+            trajectory.drivers.curve,
+            position,
+            state.numbers.copy(),
+            state.natural,
+            schedules.inflow(cells(trajectory.wild[past]), past),
+            {name: f.copy() for name, f in trajectory.fleet_intensity(past).items()},
+            state.f_weights,
+        )
+        form = trajectory.drivers.curve.form
+        population = Population(
+            self._grid, int(last_year), self.fleets, form, schedules.lag, arrays
+        )
+        return Assessment(self._series(position + 1), population)
+
+    def _series(self, count: int) -> dict[str, np.ndarray]:
+        """The history is summarised at once and later years singly, whoever asks and when."""
+        trajectory, start = self.trajectory, self._summarised
+        while start < count:
+            years = slice(start, max(start + 1, self.monitoring.history))
+            state, start = trajectory.state(years), years.stop
+            self._rates[0, years] = state.reported_f().reshape(-1)
+            self._rates[1, years] = state.reported_m().reshape(-1)
+        self._summarised = min(start, trajectory.position)
+        return {
+            "ssb": trajectory.ssb[:count].copy(),
+            "recruitment": (trajectory.wild + trajectory.rates.stocked)[:count],
+            "f": self._rates[0, :count].copy(),
+            "m": self._rates[1, :count].copy(),
+        }
+
+    def record(self) -> dict[str, np.ndarray]:
+        """The true series over all years; NaN in those not yet fished."""
+        trajectory, schedules = self.trajectory, self.trajectory.rates.schedules
+        years = slice(0, trajectory.position)
+        state, length = trajectory.state(years), length_of(schedules)
+        mean_size = np.nan
+        if length is not None:
+            fish = state.numbers + TINY
+            length = length if length.shape[-1] == 1 else length[..., years]
+            mean_size = total(fish * length, *CELLS) / total(fish, *CELLS)
+        series = {
+            "ssb": trajectory.ssb[years],
+            "recruitment": (trajectory.wild + trajectory.rates.stocked)[years],
+            "f": state.reported_f(),
+            "m": state.reported_m(),
+            "biomass": schedules.biomass(state.numbers, years),
+            "catch": trajectory.landings[years].sum(axis=1),
+            "shortfall": trajectory.shortfall[years],
+            "max_mortality": 1.0 - state.at_age(state.survival).min(axis=(GROUP, AGE)),
+            "mean_size": mean_size,
+        }
+        record = {name: np.full(len(self.years), np.nan) for name in series}
+        for name, values in series.items():
+            record[name][years] = np.ravel(values)
+        record["fleet_catch"] = np.full((len(self.fleets), len(self.years)), np.nan)
+        record["fleet_catch"][:, years] = trajectory.landings[years].T
+        return record

@@ -1,0 +1,118 @@
+"""The data that are collected from one replicate. A year is sampled once, when first asked for."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mse.biology.arrays import is_zero
+from mse.data.observations import (
+    Catch,
+    Composition,
+    Effort,
+    Increments,
+    Index,
+    Observations,
+    Stocking,
+    TableKey,
+    map_series,
+)
+from mse.model.predictions import Predictor
+from mse.simulation.streams import Streams
+from operating_models.dynamics import Trajectory
+from operating_models.growth_samples import GrowthSampler, pooled
+from operating_models.samplers import Moment, Sampler
+from operating_models.tables import Tables
+
+
+@dataclass(eq=False)
+class Logbook:
+    """Each sampler's streams and the realised tables, filled for the first `filled` years."""
+
+    streams: list[list[Any]]
+    tables: dict[TableKey, np.ndarray]
+    growth: list[tuple[int, Increments]] = field(default_factory=list)
+    filled: int = 0
+
+    def copy(self) -> "Logbook":
+        streams = [[map_series(stream, np.copy) for stream in own] for own in self.streams]
+        tables = {key: table.copy() for key, table in self.tables.items()}
+        return Logbook(streams, tables, list(self.growth), self.filled)
+
+
+@dataclass(eq=False)
+class Monitoring:
+    """One replicate's sampling programme, which all its forks share.
+
+    `known` has, for all years, what needs no sampling. The first `real_years` of the samplers'
+    streams hold real data.
+    """
+
+    known: Observations
+    samplers: list[Sampler]
+    predictor: Predictor
+    streams: Streams | None
+    history: int
+    real_years: int = 0
+    tables: Tables | None = None
+    growth: GrowthSampler | None = None
+    _historical: Logbook | None = None
+
+    def logbook(self, trajectory: Trajectory) -> Logbook:
+        """A new logbook that holds the history."""
+        if self._historical is None:
+            widths = {} if self.tables is None else self.tables.widths
+            book = Logbook(
+                [list(sampler.streams) for sampler in self.samplers],
+                {key: np.zeros((len(self.known.years), width)) for key, width in widths.items()},
+                filled=self.real_years,
+            ).copy()
+            if book.filled < self.history:
+                self.sample(book, trajectory, self.history, 1.0)
+            self._historical = book
+        return self._historical.copy()
+
+    def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
+        """Fill the years up to, but not with, the one at `stop`."""
+        state = trajectory.state(slice(book.filled, stop))
+        moment = Moment(state, self.predictor, self.streams, reported)
+        unfished = stop > trajectory.position
+        for sampler, filled in zip(self.samplers, book.streams, strict=True):
+            survey = filled[0].fleet not in state.intensity
+            if not unfished or (survey and is_zero(sampler.timing)):
+                sampler.fill(filled, moment)
+        if self.tables is not None:
+            self.tables.fill(book.tables, state)
+        if self.growth is not None and self.streams is not None:
+            book.growth += self.growth.samples(state, self.streams)
+        book.filled = stop
+
+    def observations(self, book: Logbook, count: int) -> Observations:
+        """The first `count` years."""
+
+        def cut(values: np.ndarray) -> np.ndarray:
+            return values[:count].copy()
+
+        known = self.known
+        kinds: dict[type, list[Any]] = {kind: [] for kind in (Catch, Effort, Index, Composition)}
+        kinds[Stocking] = []
+        for own in (*book.streams, known.stocking):
+            for stream in own:
+                kinds[type(stream)].append(map_series(stream, cut))
+        last_year = known.years[count - 1]
+        return Observations(
+            years=cut(known.years),
+            catches=tuple(kinds[Catch]),
+            ages=known.ages,
+            sizes=known.sizes,
+            efforts=tuple(kinds[Effort]),
+            indices=tuple(kinds[Index]),
+            compositions=tuple(kinds[Composition]),
+            growth=pooled([sample for at, sample in book.growth if at < count]) or known.growth,
+            tables={
+                key: cut(table) for key, table in (*known.tables.items(), *book.tables.items())
+            },
+            stocking=tuple(kinds[Stocking]),
+            ageing_error={y: matrix for y, matrix in known.ageing_error.items() if y <= last_year},
+            source=known.source,
+        )

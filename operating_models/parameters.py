@@ -1,0 +1,219 @@
+"""The true value of each parameter: its level, its draw, its variation in time and its regimes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from mse.errors import suggest
+from mse.model.grid import Grid
+from mse.model.parameters import (
+    Deviation,
+    Parameter,
+    block_of,
+    knots_of,
+    step_lengths,
+    trend_powers,
+)
+from mse.model.schema import Model
+from mse.model.sources import Domain, Source
+from mse.simulation.streams import Streams
+
+
+def lasting(values: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
+    """`count` rows of a list whose last row lasts."""
+    return np.asarray(values, dtype=float)[np.minimum(np.arange(count), len(values) - 1)]
+
+
+def autoregression(
+    shocks: np.ndarray, correlation: np.ndarray | float, start: float = 0.0
+) -> np.ndarray:
+    """x[i] = correlation[i] x[i-1] + shocks[i], where `start` comes before the first."""
+    result = []
+    correlations = np.broadcast_to(correlation, shocks.shape).tolist()
+    for kept, shock in zip(correlations, shocks.tolist(), strict=True):
+        start = kept * start + shock
+        result.append(start)
+    return np.array(result)
+
+
+def is_logged(spec: Parameter, domain: Domain) -> bool:
+    """Whether the working scale is the logarithm."""
+    return spec.scale == "log" or (domain != "real" and spec.scale != "natural")
+
+
+def shifted(level: float, change: np.ndarray, spec: Parameter, domain: Domain) -> np.ndarray:
+    """`level` moved by `change` on the working scale."""
+    return level * np.exp(change) if is_logged(spec, domain) else level + change
+
+
+def within_domain(values: np.ndarray, domain: Domain) -> np.ndarray:
+    return values if domain == "real" else np.clip(values, 0.0, 1.0 if domain == "share" else None)
+
+
+class TrueSource(Source):
+    """What all truths share: random streams and changes of regime.
+
+    Without streams every random number is zero. `random` collects the names that took any.
+    """
+
+    def __init__(
+        self, model: Model, grid: Grid, label: str, years: np.ndarray, streams: Streams | None
+    ) -> None:
+        super().__init__(grid, label)
+        self.model, self.years, self.streams = model, years, streams
+        self.random: set[str] = set()
+        self.open_to_regimes: set[str] = set()
+
+    def normals(self, process: str) -> np.ndarray:
+        """A standard normal for each year."""
+        self.random.add(process)
+        if self.streams is None:
+            return np.zeros(len(self.years))
+        return self.streams.normals(process, self.years)
+
+    def under_regimes(self, name: str, values: np.ndarray) -> np.ndarray:
+        names = {name, name.removesuffix(".female").removesuffix(".male")}
+        self.open_to_regimes |= names
+        for regime in self.model.regimes:
+            if regime.parameter in names:
+                last = self.years[-1] if regime.last_year is None else regime.last_year
+                inside = (self.years >= regime.first_year) & (self.years <= last)
+                values = values * np.where(inside, regime.factor, 1.0)
+        return values
+
+    def check_regimes(self, place: str) -> None:
+        """Refuse a regime that would change nothing. Call it once every parameter has been used."""
+        for number, regime in enumerate(self.model.regimes, 1):
+            if regime.parameter not in self.open_to_regimes:
+                self.refuse(
+                    f"{place}.{number}.parameter",
+                    f"'{regime.parameter}' is not a parameter of this stock that can change. "
+                    + suggest(regime.parameter, sorted(self.open_to_regimes)),
+                )
+            last = self.years[-1] if regime.last_year is None else regime.last_year
+            if max(regime.first_year, self.years[0]) > min(last, self.years[-1]):
+                self.refuse(
+                    f"{place}.{number}",
+                    f"it covers no year from {self.years[0]} to {self.years[-1]}. "
+                    "Correct first_year or last_year.",
+                )
+
+
+class StatedSource(TrueSource):
+    """The parameters of a stock file."""
+
+    def __init__(self, model: Model, grid: Grid, label: str, streams: Streams | None) -> None:
+        super().__init__(model, grid, label, grid.years, streams)
+
+    def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
+        if spec.varies == "constant":
+            if spec.values is not None:
+                self.refuse(f"{name}.values", "values by year need varies = 'free'. Add it.")
+            values = np.array([self.level(name, spec, domain)])
+        elif spec.varies == "free":
+            values = self.by_knot(name, spec)
+        elif spec.varies == "blocks":
+            block = block_of(spec, self.years)
+            outside = 0.0 if block.all() else self.level(name, spec, domain)
+            values = np.array([outside, *self.given(name, spec)])[block]
+        else:
+            level = self.level(name, spec, domain)
+            values = shifted(level, self.deviations(name, spec), spec, domain)
+            values = within_domain(np.clip(values, *(spec.bounds or (-np.inf, np.inf))), domain)
+        if spec.varies in ("free", "blocks"):
+            if spec.draw is not None:
+                self.refuse(f"{name}.draw", "listed values cannot be drawn. Remove draw.")
+            for value in (values.min(), values.max()):
+                self.check_value(f"{name}.values", Parameter(value=value), domain)
+        return within_domain(self.under_regimes(name, values), domain)
+
+    def vector(
+        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
+    ) -> np.ndarray:
+        values = []
+        for number, spec in enumerate(specs, 1):
+            if spec.varies != "constant" or spec.female is not None:
+                self.refuse(f"{name}.{number}", "this cannot vary by year or sex. Give one value.")
+            self.check_value(f"{name}.{number}", spec, domain)
+            values.append(self.level(f"{name}.{number}", spec, domain))
+        return np.array(values)
+
+    def level(self, name: str, spec: Parameter, domain: Domain) -> float:
+        """The value, or this replicate's draw, which is truncated at any bounds."""
+        draw = spec.draw
+        if draw is not None and draw.uniform is not None:
+            for end in draw.uniform:
+                self.check_value(f"{name}.draw", Parameter(value=end), domain)
+            return float(np.interp(self._uniform(name), (0, 1), draw.uniform))
+        if spec.value is None:
+            self.refuse(name, "a stock needs the true value of this parameter. Give a number.")
+        if draw is None or not draw.sd or (spec.value == 0 and is_logged(spec, domain)):
+            return spec.value
+        ends = within_domain(np.array(spec.bounds or (-np.inf, np.inf)), domain)
+        if not ends[0] <= spec.value <= ends[1]:
+            self.refuse(f"{name}.bounds", "the value lies outside them. Correct one or the other.")
+        with np.errstate(divide="ignore"):
+            logged = is_logged(spec, domain)
+            room = np.log(np.maximum(ends, 0.0) / spec.value) if logged else ends - spec.value
+        normal = ndtri(np.interp(self._uniform(name), (0, 1), ndtr(room / draw.sd)))
+        return float(shifted(spec.value, draw.sd * normal, spec, domain))
+
+    def _uniform(self, name: str) -> float:
+        self.random.add(name)
+        return 0.5 if self.streams is None else self.streams.generator(f"{name} draw").random()
+
+    def given(self, name: str, spec: Parameter) -> np.ndarray:
+        if not spec.values:
+            self.refuse(
+                name, f"a stock needs the true values of varies = '{spec.varies}'. Add them."
+            )
+        return np.array(spec.values)
+
+    def by_knot(self, name: str, spec: Parameter) -> np.ndarray:
+        """The listed values, one for each of the parameter's years; the last one lasts."""
+        knots, used = self._knots(name, spec)
+        return lasting(self.given(name, spec), len(knots))[used]
+
+    def _knots(self, name: str, spec: Parameter) -> tuple[np.ndarray, np.ndarray]:
+        if spec.hold_last:
+            self.refuse(f"{name}.hold_last", "a stock has no last years to hold. Use years.")
+        knots, used = knots_of(spec, self.years)
+        if not len(knots):
+            self.refuse(f"{name}.years", f"give years from {self.years[0]} to {self.years[-1]}.")
+        return knots, used
+
+    def sd(self, name: str, spec: Deviation) -> np.ndarray:
+        """A standard deviation in each year."""
+        if spec.by_year:
+            return lasting(spec.by_year, len(self.years))
+        if spec.value is not None:
+            return np.full(len(self.years), spec.value)
+        if spec.ratio is None and spec.share is None:
+            self.refuse(name, "a stock needs the true value of this sd. Give a number.")
+        share = self.model.observation_share
+        ratio = spec.ratio or np.sqrt(share if spec.share == "observation" else 1.0 - share)
+        sigma = self.shared("sigma", self.model.sigma).reshape(-1)
+        return ratio * lasting(sigma, len(self.years))
+
+    def deviations(self, name: str, spec: Parameter) -> np.ndarray:
+        """A trend or a random variation on the working scale. Listed `values` replace draws."""
+        knots, used = self._knots(name, spec)
+        if spec.varies == "trend":
+            return self.given(name, spec) @ trend_powers(spec, self.years)
+        assert spec.sd is not None
+        shocks = (self.sd(f"{name}.sd", spec.sd) * self.normals(name))[knots]
+        correlation = np.zeros(len(knots))
+        if spec.varies == "random-walk":
+            correlation[:] = 1.0
+            shocks *= np.sqrt(np.append(0.0, step_lengths(spec, knots, self.years)))
+        elif spec.varies == "ar1":
+            correlation[1:] = spec.autocorrelation ** step_lengths(spec, knots, self.years)
+            shocks *= np.sqrt(1.0 - correlation**2)
+        listed = (spec.values or [])[: len(knots)]
+        shocks[: len(listed)], correlation[: len(listed)] = listed, 0.0
+        values = autoregression(shocks, correlation)
+        historical = self.years[knots] <= self.model.last_year
+        if spec.varies == "sum-to-zero" and historical.any() and not listed:
+            values[historical] -= values[historical].mean()
+        return np.append(values, 0.0)[used]

@@ -1,0 +1,181 @@
+"""A truth that is described by a stock file."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from mse.biology.arrays import dense, is_zero
+from mse.data.observations import Observations, Stocking
+from mse.errors import InputError
+from mse.model.gears import Fleet
+from mse.model.grid import make_grid, stated_classes
+from mse.model.initial import first_survivors
+from mse.model.parameters import RANDOM_VARIATION, Parameter, block_of, in_years, knots_of
+from mse.model.predictions import Predictor
+from mse.model.schedules import Schedules
+from mse.model.schema import Model
+from mse.simulation.streams import Streams
+from operating_models.design import stated_samplers
+from operating_models.dynamics import Drivers, Rates, Trajectory
+from operating_models.fishery import Replicate
+from operating_models.growth_samples import GrowthSampler
+from operating_models.monitoring import Monitoring
+from operating_models.parameters import StatedSource
+from operating_models.tables import Tables, ageing_periods
+
+
+class Biology:
+    """All that follows from a stock's parameters. Replicates share it if none of them is random."""
+
+    def __init__(self, source: StatedSource, max_f: float) -> None:
+        self.schedules = schedules = Schedules(source.model, source)
+        self.rates, self.predictor = Rates(schedules, max_f), Predictor(schedules)
+        survivors, spawners = first_survivors(schedules)
+        self.survivors = np.maximum(dense(survivors[..., 0], source.grid.shape), 0.0)
+        self.earlier_spawners = None if spawners is None else spawners.item()
+        self.tables = Tables(schedules)
+        growth = source.model.growth
+        sampled = growth.sample_size > 0 and growth.data != "unused"
+        self.growth = GrowthSampler(schedules) if sampled else None
+
+    @cached_property
+    def known(self) -> Observations:
+        schedules, grid = self.schedules, self.schedules.grid
+        sites = () if schedules.model.stocking is None else schedules.model.stocking.movement
+        return Observations(
+            years=grid.years,
+            catches=(),
+            ages=None if grid.structure == "size" else grid.ages,
+            sizes=grid.edges,
+            tables=self.tables.fixed,
+            stocking=tuple(Stocking(site, *schedules.released(site)) for site in sites),
+            ageing_error=ageing_periods(schedules),
+            source=schedules.source.label,
+        )
+
+
+class SimulatedStock:
+    """An `OperatingModel`. The model's own years are the history; managed years follow."""
+
+    def __init__(
+        self, model: Model, *, managed_years: int = 0, max_f: float = 5.0, label: str = "stock"
+    ) -> None:
+        if model.first_year is None or model.last_year is None:
+            raise InputError(f"{label}: a stock needs its history. Add first_year and last_year.")
+        initial = model.initial.model_copy(update={"form": model.initial.form or "equilibrium"})
+        changes: dict[str, object] = {"initial": initial}
+        if model.recruitment.biology_year == "last":
+            pinned = {"biology_year": model.last_year}
+            changes["recruitment"] = model.recruitment.model_copy(update=pinned)
+        self.model, self.max_f, self.label = model.model_copy(update=changes), max_f, label
+        self.first_managed_year = model.last_year + 1
+        years = range(model.first_year, self.first_managed_year + managed_years)
+        self.grid = make_grid(self.model, years, *stated_classes(model, label), label)
+        self.years, self.ages = self.grid.years, self.grid.cohort_ages
+        self._shared = self._rehearse()
+
+    def _rehearse(self) -> Biology | None:
+        """Run the history without chance, so that a fault in the file is refused at once."""
+        own, other = (StatedSource(self.model, self.grid, self.label, None) for _ in range(2))
+        _check(own)
+        biology = Biology(own, self.max_f)
+        if biology.earlier_spawners == 0 and is_zero(biology.schedules.stocked):
+            own.refuse(
+                "initial",
+                "the stock cannot persist, so its equilibrium is empty. Lower "
+                "initial.fishing_mortality, or raise the recruits per spawner.",
+            )
+        self._replicate(biology, other).observe(self.first_managed_year - 1)
+        own.open_to_regimes |= other.open_to_regimes
+        own.check_regimes("regimes")
+        return None if own.random else biology
+
+    def start(self, streams: Streams) -> Replicate:
+        source = StatedSource(self.model, self.grid, self.label, streams)
+        return self._replicate(self._shared or Biology(source, self.max_f), source)
+
+    def _replicate(self, biology: Biology, source: StatedSource) -> Replicate:
+        fleets = self.model.fishing_fleets
+        female = dense(self.grid.female.reshape(-1), self.grid.shape[:1])
+        pattern = np.array([np.where(female, 1.0, fleet.male_ratio) for fleet in fleets.values()])
+        operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
+        history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
+        drivers = Drivers(
+            survivors=biology.survivors,
+            earlier_spawners=biology.earlier_spawners,
+            curve=biology.schedules.curve,
+            strength=_year_class_strength(source, biology.schedules),
+            known_wild=np.zeros(0),
+            intensity=np.ascontiguousarray((history * operating)[:, :, None] * pattern),
+            pattern=pattern,
+            open=operating,
+        )
+        monitoring = Monitoring(
+            known=biology.known,
+            samplers=stated_samplers(source),
+            predictor=biology.predictor,
+            streams=source.streams,
+            history=self.first_managed_year - int(self.years[0]),
+            tables=biology.tables,
+            growth=biology.growth,
+        )
+        return Replicate(Trajectory(biology.rates, drivers), monitoring)
+
+
+def _check(source: StatedSource) -> None:
+    """Refuse the keys that a stock would otherwise pass over."""
+    model = source.model
+    for name, fleet in model.fishing_fleets.items():
+        if fleet.male_ratio != 1 and model.sexes == 1:
+            source.refuse(f"fleets.{name}.male_ratio", "this needs two sexes. Set sexes = 2.")
+        if not fleet.history and fleet.intensity.value is None and not fleet.intensity.values:
+            source.refuse(
+                f"fleets.{name}",
+                "a stock needs each fleet's F without management. "
+                f"Add history = {{ {model.first_year} = 0.2 }}.",
+            )
+    if model.stocking is not None:
+        for site in {*model.stocking.yearlings, *model.stocking.fingerlings}:
+            if site not in model.stocking.movement:
+                source.refuse("stocking.movement", f"the site '{site}' is missing. Add its share.")
+
+
+def _history(source: StatedSource, name: str, fleet: Fleet) -> np.ndarray:
+    """A fleet's F without management: its `history`, or else its `intensity`, with mean-1 noise."""
+    place = f"fleets.{name}"
+    if fleet.history:
+        listed = sorted(fleet.history)
+        usual = np.interp(source.years, listed, [fleet.history[year] for year in listed])
+        usual = source.under_regimes(f"{place}.history", usual)
+    else:
+        usual = source.shared(f"{place}.intensity", fleet.intensity).reshape(-1)
+    sd = fleet.history_sd
+    return usual * np.exp(sd * source.normals(f"{place}.history") - 0.5 * sd**2)
+
+
+def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarray:
+    """Wild recruits over the curve's value, in each year (Allen Akselrud and Punt, A.1.3)."""
+    spec, years = source.model.recruitment, source.years
+    keys = ("varies", "sd", "autocorrelation", "years", "hold_last", "blocks", "degree", "values")
+    varying = Parameter.model_construct(**{key: getattr(spec, key) for key in keys})
+    needed = {"blocks": len(spec.blocks), "trend": spec.degree, "constant": 0}.get(spec.varies)
+    if spec.values and needed not in (None, len(spec.values)):
+        source.refuse("recruitment.values", f"varies = '{spec.varies}' takes {needed} values.")
+    if spec.varies == "constant" or spec.curve == "none":
+        deviation = np.zeros(len(years))
+    elif spec.varies == "blocks":
+        deviation = np.append(0.0, source.given("recruitment", varying))[block_of(varying, years)]
+    elif spec.varies == "free":
+        deviation = source.by_knot("recruitment", varying)
+    else:
+        deviation = source.deviations("recruitment", varying)
+        if spec.varies in RANDOM_VARIATION:
+            bias = schedules.bias(source.sd("recruitment.sd", spec.sd)).reshape(-1)
+            deviation = deviation - bias * (knots_of(varying, years)[1] >= 0)
+    strength = np.exp(deviation)
+    if spec.boom is not None:
+        chance, ratio = spec.boom.probability, spec.boom.ratio
+        booming = ndtr(source.normals("recruitment.boom")) < chance
+        strength *= np.where(booming, ratio, 1.0) / (1.0 - chance + chance * ratio)
+    return source.under_regimes("recruitment", strength)
