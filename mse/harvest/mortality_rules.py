@@ -1,5 +1,6 @@
 """Rules that choose a mortality, and project the assessed stock to find its catch."""
 
+from math import log
 from typing import Annotated, Self
 
 import numpy as np
@@ -7,9 +8,16 @@ from pydantic import Field, model_validator
 
 from mse.errors import InputError
 from mse.harvest.pattern import Pattern, recent_pattern
-from mse.harvest.per_recruit import Cohort
+from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.population import Population
-from mse.harvest.projection import MAX_F, RECRUITMENT_YEARS, Projection, flat_pattern, project
+from mse.harvest.projection import (
+    MAX_F,
+    RECRUITMENT_YEARS,
+    Excess,
+    Projection,
+    flat_pattern,
+    project,
+)
 from mse.harvest.reference import Equilibria
 from mse.harvest.settings import Fraction, SharedRule, Years
 from mse.model.parameters import NonNegative, Positive
@@ -62,10 +70,13 @@ def _at_f(projection: Projection, target: float, name: str) -> Choice:
     return projection.largest({name: excess})
 
 
+def _under_ssbr(cohort: Cohort, floor: float) -> Excess:
+    return lambda multipliers: log((floor + TINY) / (cohort.follow(multipliers).ssb + TINY))
+
+
 def _at_ssbr(projection: Projection, ratio: float) -> Choice:
     cohort = projection.cohort
-    floor = ratio * cohort.unfished().ssb
-    return projection.largest({"ssbr": lambda multipliers: floor - cohort.follow(multipliers).ssb})
+    return projection.largest({"ssbr": _under_ssbr(cohort, ratio * cohort.unfished().ssb)})
 
 
 def _at_f_msy(projection: Projection, fraction: float = 1.0) -> Choice:
@@ -98,11 +109,12 @@ class MortalityLimit(ProjectingRule):
 
         def too_deadly(multipliers: np.ndarray) -> float:
             cohort.follow(multipliers)
-            return cohort.worst_mortality(youngest) - self.max_mortality
+            survival = cohort.lowest_survival(youngest)
+            if self.flat:  # No class may pass the limit, though a size model's ages mix classes.
+                survival = cohort.survival[cohort.pattern.dead.any(axis=0)].min(initial=survival)
+            return log((1.0 - self.max_mortality) / (survival + TINY))
 
-        def too_few_spawners(multipliers: np.ndarray) -> float:
-            return self.min_ssbr * unfished - cohort.follow(multipliers).ssb
-
+        too_few_spawners = _under_ssbr(cohort, self.min_ssbr * unfished)
         choice = projection.largest({"mortality": too_deadly, "ssbr": too_few_spawners})
         return projection.quota(*choice, unfished, youngest)
 

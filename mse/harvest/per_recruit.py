@@ -27,9 +27,9 @@ class Totals(NamedTuple):
 @kernel
 def _follow(
     multipliers: np.ndarray,
+    rates: np.ndarray,
     dead: np.ndarray,
     landed: np.ndarray,
-    rates: np.ndarray,
     growth: np.ndarray,
     entry: np.ndarray,
     delayed: bool,
@@ -110,10 +110,12 @@ class Cohort:
         self._rates[BYCATCH] = pattern.bycatch
         self.natural = self._rates[NATURAL]
         self.natural[...] = arrays["natural"][..., -1] + arrays["lamprey"][..., -1]
-        self.growth = dense(arrays["growth"], arrays["growth"].shape)
-        self._entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
+        growth = dense(arrays["growth"], arrays["growth"].shape)
+        entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
         self.fishing, self.survival = np.empty((2, *grid.shape))
         self.numbers = np.empty(grid.cohort_shape)
+        filled = self.fishing, self.survival, self.numbers
+        self._others = pattern.dead, pattern.landed, growth, entry, population.lag > 0, *filled
         self._by_sex = np.empty((grid.sexes, groups))
         for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
             self._by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()
@@ -131,16 +133,12 @@ class Cohort:
         return self._totals(np.zeros(len(self.pattern.fleets)), rates)
 
     def _totals(self, multipliers: np.ndarray, rates: np.ndarray) -> Totals:
-        fleets, delayed = (self.pattern.dead, self.pattern.landed), self.population.lag > 0
-        filled = self.fishing, self.survival, self.numbers
-        return Totals(
-            *_follow(multipliers, *fleets, rates, self.growth, self._entry, delayed, *filled)
-        )
+        return Totals._make(_follow(multipliers, rates, *self._others))
 
-    def worst_mortality(self, youngest: int = 0) -> float:
-        """The largest share that dies in a year of any age and sex, outside the refuge."""
+    def lowest_survival(self, youngest: int = 0) -> float:
+        """The smallest share that survives a year of any age and sex, outside the refuge."""
         survival = mean_at_age(self.survival, self.numbers, self._by_sex)
-        return 1.0 - float(survival[:, youngest:].min())
+        return min(min(by_age[youngest:]) for by_age in survival.tolist())
 
     def at_age(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The mean of `values` at each age, both sexes together, outside the refuge."""

@@ -5,18 +5,20 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.biology.catch import catch_and_slopes, solve_intensity
+from mse.biology.catch import catch_and_slopes, solve_among
 from mse.biology.cohorts import advance
+from mse.compiled import kernel
 from mse.errors import InputError
 from mse.harvest.pattern import Pattern, parties, per_unit
-from mse.harvest.per_recruit import Cohort
+from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.population import Population
 from mse.simulation.messages import Quota
 
 RECRUITMENT_YEARS = 10
 MAX_F = 5.0
 
-#: By how much these multipliers, one for each fleet, pass a limit. It rises with them.
+#: By how much these multipliers, one for each fleet, pass a limit. It rises with them, and the
+#: nearer to a line it does so, the sooner its root is found.
 Excess = Callable[[np.ndarray], float]
 
 
@@ -62,11 +64,43 @@ def flat_pattern(population: Population, pattern: Pattern, limit: float, younges
     return Pattern(pattern.fleets, dead, dead * np.array(each), pattern.bycatch)
 
 
+@kernel
+def _keep_shares(
+    level: float,
+    shares: np.ndarray,
+    numbers: np.ndarray,
+    other: np.ndarray,
+    dead: np.ndarray,
+    landed: np.ndarray,
+) -> np.ndarray:
+    """The F of each party, summing to `level`, at which Baranov's catches are in these shares.
+
+    Newton's method on catch(F) = total x shares, with the total unknown too. Shapes are as in
+    `catch_and_slopes`. If a party can land nothing, nobody may.
+    """
+    count = len(shares)
+    f, everyone = np.zeros(count), np.ones(count, dtype=np.bool_)
+    for _ in range(100):
+        catch, slopes = catch_and_slopes(f, numbers, other, dead, landed)
+        along, back = solve_among(slopes, shares, everyone), solve_among(slopes, catch, everyone)
+        total = (level - f.sum() + back.sum()) / along.sum()
+        if not np.isfinite(total):
+            return np.zeros(count)
+        change = 0.0
+        for party in range(count):
+            step = max(total * along[party] - back[party], -0.8 * f[party])
+            f[party] += step
+            change = max(change, abs(step) / (f[party] + TINY))
+        if change < 1e-7:
+            break
+    return f
+
+
 class Projection:
     """The stock in the quota year, and the fleets that are to share its catch.
 
-    All the ways to fish that keep the shares lie along one `level`: the highest F of any class if
-    the fleets move together, and the total catch if they do not.
+    All the ways to fish that keep the shares lie along one `level`: the sum, over the parties, of
+    each one's highest F of any class.
     """
 
     def __init__(
@@ -82,37 +116,34 @@ class Projection:
         peaks = (members @ self._fleets[0]).max(axis=1, keepdims=True)
         #: (party, fleet): the multipliers at which a party's highest F is 1.
         self._unit = members / np.where(peaks > 0, peaks, np.inf)
-        self._parties = tuple(self._unit @ array for array in self._fleets)
+        by_party = (self._unit @ array for array in self._fleets)
+        self._sharing = self._stock[0] + TINY, self._stock[1], *by_party
 
-    def _party_f(self, level: float) -> np.ndarray:
+    def _multipliers(self, level: float) -> np.ndarray:
         if len(self._shares) == 1:
-            return np.array([level])
-        return solve_intensity(level * self._shares, *self._stock, *self._parties, 2 * self.max_f)
-
-    def _ceiling(self) -> float:
-        """A level at which some party has reached `max_f`."""
-        if len(self._shares) == 1:
-            return self.max_f
-        alone = [
-            catch_and_slopes(f, *self._stock, *self._parties)[0].sum()
-            for f in self.max_f * np.eye(len(self._shares))
-        ]
-        return float((alone / self._shares).min())
+            return level * self._unit[0]
+        return _keep_shares(level, self._shares, *self._sharing) @ self._unit
 
     def largest(self, caps: Mapping[str, Excess]) -> tuple[np.ndarray, str]:
         """The largest multipliers that keep the shares and pass no cap, and the cap that binds."""
-        level, binding = self._ceiling(), "max_f"
-        for name, excess in [*caps.items(), ("max_f", None)]:
+        level, binding = self.max_f, "max_f"
+        for name, excess in caps.items():
+            if level > 0 and (lower := self._root(excess, level)) is not None:
+                level, binding = lower, name
+        return self._multipliers(level), binding
 
-            def over(level: float, excess: Excess | None = excess) -> float:
-                f = self._party_f(level)
-                return f.max() - self.max_f if excess is None else excess(f @ self._unit)
+    def _root(self, excess: Excess, highest: float) -> float | None:
+        """The level at which a cap is met: 0 if it is passed unfished, None if never."""
+        known: dict[float, float] = {}
 
-            if level > 0 and over(level) > 0:
-                closed = over(0.0) >= 0
-                level = 0.0 if closed else brentq(over, 0.0, level, xtol=1e-14 * level, rtol=1e-12)
-                binding = name
-        return self._party_f(level) @ self._unit, binding
+        def over(level: float) -> float:
+            if level not in known:
+                known[level] = excess(self._multipliers(level))
+            return known[level]
+
+        if not over(highest) > 0:
+            return None
+        return 0.0 if over(0.0) >= 0 else brentq(over, 0.0, highest, xtol=1e-14, rtol=1e-11)
 
     def landings(self, multipliers: np.ndarray) -> dict[str, float]:
         """The yield of every fleet, in its catch weights."""
@@ -133,7 +164,7 @@ class Projection:
         ssbr = self.cohort.follow(multipliers).ssb
         return Quota(
             by_fleet=self.landings(multipliers),
-            max_mortality=self.cohort.worst_mortality(youngest),
+            max_mortality=1.0 - self.cohort.lowest_survival(youngest),
             ssbr_ratio=ssbr / unfished_ssbr if unfished_ssbr > 0 else float("nan"),
             limited_by=limited_by,
             ssbr=ssbr,

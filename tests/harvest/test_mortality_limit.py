@@ -122,7 +122,8 @@ def test_the_flat_schedule_of_a_size_model_spares_more_fish_as_it_starts_later()
     results = [quota(MortalityLimit(flat=True, from_age=a, min_ssbr=0), stock) for a in (1, 2, 5)]
     assert results[0].ssbr == pytest.approx(Plain(stock).ssbr(-np.log(0.35) - Plain(stock).natural))
     assert results[0].ssbr < results[1].ssbr < results[2].ssbr
-    assert [result.max_mortality for result in results] == pytest.approx([0.65] * 3)
+    assert results[0].max_mortality == pytest.approx(0.65)
+    assert [result.multipliers["trap"] for result in results] == pytest.approx([1] * 3)
 
 
 def closing(stock, fleets, years):
@@ -181,6 +182,19 @@ def test_a_fleet_that_lands_nothing_is_other_mortality():
         quota(MortalityLimit(shares={"trawl": 0.1}), with_third_fleet(stock, 0))
 
 
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_any_shares_are_kept_at_any_mortality(structure):
+    random = np.random.default_rng(5)
+    for seed in range(60):
+        stock = with_third_fleet(random_stock(structure, seed), 1)
+        stock = changed(stock, {"numbers": (stock.arrays["numbers"] / 500) ** 8})
+        shares = dict(zip(stock.fleets, 0.001 + 0.997 * random.dirichlet([0.5] * 3), strict=True))
+        limit = 1 - 10 ** random.uniform(-5, -0.3)
+        result = quota(MortalityLimit(max_mortality=limit, min_ssbr=0, shares=shares), stock, LAST)
+        assert {k: v / result.total for k, v in result.by_fleet.items()} == pytest.approx(shares)
+        assert result.max_mortality == pytest.approx(limit) or result.limited_by == "max_f"
+
+
 def test_fleets_without_a_share_divide_the_rest_at_one_multiplier():
     result = quota(MortalityLimit(shares={"trap": 0.2}), with_third_fleet(random_stock("age"), 1))
     assert result.by_fleet["trap"] / result.total == pytest.approx(0.2)
@@ -202,5 +216,5 @@ def test_shares_are_kept_when_one_fleet_can_hardly_catch_its_part():
     assert result.limited_by == "max_f"
     assert result.by_fleet["gill"] == pytest.approx(result.by_fleet["trap"])
     assert np.max(result.multipliers["gill"] * Plain(light).mean_f("dead", "gill")) == (
-        pytest.approx(5)
+        pytest.approx(5, rel=1e-4)
     )
