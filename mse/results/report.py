@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
@@ -17,8 +16,8 @@ from mse.results.store import open_results
 from mse.results.summary import Summary, summarise
 
 
-def report(directory: Path | str) -> pd.DataFrame:
-    """Write a study's metrics, tables, figures and report.html, and return the tidy metrics.
+def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
+    """Write a study's metrics, tables, figures and report.html; return the store and summary.
 
     It needs only the store in `directory`, and uses the replicates that are finished.
     """
@@ -32,13 +31,13 @@ def report(directory: Path | str) -> pd.DataFrame:
     study_tables = tables.study_tables(summary.metrics, summary.differences, summary.baseline)
     try:
         _write_tables(directory, summary, study_tables)
-        _write_report(directory, results, summary, study_tables)
+        _write_page(directory, results, summary, study_tables)
     except OSError as error:
         raise InputError(
             f"{error.filename or directory}: cannot be written ({error.strerror or error}). Close "
             f"any program that has it open, check the space left, then run: mse report {directory}"
         ) from None
-    return summary.metrics
+    return results, summary
 
 
 def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.Table]) -> None:
@@ -90,7 +89,7 @@ def _size(results: xr.Dataset) -> str:
     )
 
 
-def _write_report(
+def _write_page(
     directory: Path, results: xr.Dataset, summary: Summary, study_tables: list[tables.Table]
 ) -> None:
     study = json_attribute(results, "study")

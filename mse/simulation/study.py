@@ -65,7 +65,7 @@ class Procedure(Settings):
     max_change: Positive | None = None
     payback: bool = False
     payback_threshold: NonNegative = 0.25
-    implementation_sd: NonNegative = 0.0
+    implementation_sd: Annotated[float, Field(ge=0, le=5)] = 0.0
     implementation_bias: Positive = 1.0
     reported: Annotated[Share, Field(gt=0)] = 1.0
     fallback: Literal["last-quota", "close"] = "last-quota"
@@ -75,16 +75,20 @@ class Procedure(Settings):
 
 
 class Factor(Settings):
-    """Named levels, each a table of changes, or one dotted `key` with its `values`."""
+    """Named levels, each a table of changes, or one dotted `key` with its `values`.
+
+    It applies to every operating model or procedure, or to those named in `only`.
+    """
 
     of: Literal["operating_model", "procedure"]
+    only: list[str] = Field(default_factory=list)
     levels: dict[str, dict[str, Any]] = Field(default_factory=dict)
     key: str | None = None
     values: list[bool | int | float | str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if bool(self.levels) == bool(self.key and self.values):
+        if not bool(self.key) == bool(self.values) != bool(self.levels):
             raise ValueError("give either levels, or a key with its values.")
         return self
 

@@ -48,7 +48,7 @@ def sweep(
     at the address `scheduler`. The numbers depend on neither. `overwrite` discards earlier results.
     """
     out = Path(out)
-    _check_request(replicates, jobs, scheduler)
+    check_request(replicates, jobs, scheduler)
     check_names(experiment.layout)
     with lock_results(out, overwrite=overwrite):
         resuming = (out / STORE_NAME).exists() and not overwrite
@@ -86,7 +86,8 @@ def _open_store(out: Path, experiment: Experiment, replicates: int, resuming: bo
     return writer
 
 
-def _check_request(replicates: int, jobs: int | None, scheduler: str | None) -> None:
+def check_request(replicates: int, jobs: int | None, scheduler: str | None) -> None:
+    """Refuse impossible options, which a caller may do before it prepares a study."""
     for name, count in (("replicates", replicates), ("jobs", 1 if jobs is None else jobs)):
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"--{name} is {count!r}. Give a whole number, 1 or more.")

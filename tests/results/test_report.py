@@ -12,10 +12,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from mse.errors import InputError
 from mse.results import figures, formats, style, tables
 from mse.results.reading import Outcomes
-from mse.results.report import report
 from mse.results.summary import summarise
 from mse.results.terminal import print_summary
 from mse.results.writing import create_store
+from mse.simulation.runs import report
 from mse.simulation.sweep import sweep
 from tests.results.toy_study import ToyStudy, in_memory
 
@@ -43,7 +43,7 @@ def written(tmp_path_factory):
     study = ToyStudy(("@truth",), AWKWARD, history=5, managed=6, metrics={"extra": ["absent"]})
     sweep(study, folder, 6, jobs=1, progress=False)
     with pytest.warns(UserWarning, match="'absent'"):
-        return folder, report(folder)
+        return folder, report(folder).metrics
 
 
 def test_the_csv_holds_the_metrics_and_no_formula(written):
@@ -99,7 +99,7 @@ def test_the_terminal_table_fits_80_columns_with_whole_numbers(written, capsys, 
 
 def test_a_store_with_nothing_finished_has_a_report(tmp_path, capsys):
     create_store(tmp_path, ToyStudy(), 5)
-    metrics = report(tmp_path)
+    metrics = report(tmp_path).metrics
     assert metrics.empty
     assert "value" in pd.read_csv(tmp_path / "metrics.csv")
     assert "0 of 5 replicates" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,136 @@
+"""The commands for studies: list, init, run, report and tune."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import mse
+from mse.cli.printing import number, say, say_table
+
+INTERRUPTED = 130
+Study = Annotated[str, Argument(metavar="STUDY", help="A built-in study or a TOML file.")]
+Replicates = Annotated[int | None, Option(metavar="N", help="Default: the study's own.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. Default: one a core.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Default: the study's own.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+
+
+def list_built_ins() -> None:
+    """List the built-in studies, stocks and models."""
+    import shutil
+    import textwrap
+
+    from mse.model.files import catalogue
+    from mse.settings import read_toml
+
+    uses = {"studies": "mse run NAME", "stocks": 'stock = "NAME"', "models": "mse fit --model NAME"}
+    columns = shutil.get_terminal_size((100, 0)).columns
+    for kind in ("studies", "stocks", "models"):
+        files = catalogue(kind)
+        width = max(map(len, files), default=0) + 4
+        say(f"{kind.capitalize()} ({uses[kind]})")
+        for name, path in files.items():
+            text = str(read_toml(path).get("description", ""))
+            lines = textwrap.wrap(text, max(columns - width - 1, 30))
+            say(f"  {name}".ljust(width) + f"\n{' ' * width}".join(lines))
+        say()
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="FILE", help="The study file to write.")],
+    from_study: Annotated[
+        str | None, Option("--from", metavar="STUDY", help="Copy this study. Default: whitefish.")
+    ] = None,
+    from_fit: Annotated[
+        Path | None, Option(metavar="FIT", help="Condition the truth on this fit.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented study to edit."""
+    mse.init(file, from_study=from_study, from_fit=from_fit, overwrite=overwrite)
+    say(f"Wrote {file}. Edit it, then: mse run {file}")
+
+
+def run(
+    study: Study,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: results/NAME.")] = None,
+    replicates: Replicates = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    procedure: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run only this one. May be repeated.")
+    ] = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a study, or resume it, and write its report."""
+    from mse.results.folder import RESUME
+    from mse.results.terminal import print_summary
+    from mse.simulation.runs import default_folder
+    from mse.simulation.study_files import read_study
+
+    file = read_study(study)
+    out = out or default_folder(file.study)
+    try:
+        results = mse.run(
+            *(file, out),
+            replicates=replicates,
+            jobs=jobs,
+            seed=seed,
+            procedures=procedure or (),
+            scheduler=scheduler,
+            overwrite=overwrite,
+        )
+    except KeyboardInterrupt:
+        say(f"Stopped. Any finished replicates are kept in {out}. {RESUME}", error=True)
+        raise typer.Exit(INTERRUPTED) from None
+    print_summary(results.metrics, out)
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that mse run wrote.")],
+) -> None:
+    """Rebuild a run's metrics, figures and report from its store."""
+    from mse.results.terminal import print_summary
+    from mse.simulation.runs import results_folder
+
+    print_summary(mse.report(folder).metrics, results_folder(folder))
+
+
+def tune(
+    study: Study,
+    procedure: Annotated[str, Option(metavar="NAME", help="The procedure to tune.")],
+    key: Annotated[str, Option("--key", metavar="KEY", help="Such as rule.max_mortality.")],
+    between: Annotated[tuple[float, float], Option(metavar="LOW HIGH", help="Where to search.")],
+    metric: Annotated[str, Option(metavar="NAME", help="As in metrics.csv.")] = "risk_1",
+    at_most: Annotated[float | None, Option(metavar="X", help="The metric's ceiling.")] = None,
+    at_least: Annotated[float | None, Option(metavar="X", help="Or its floor.")] = None,
+    steps: Annotated[int, Option(metavar="N", help="How often the range is halved.")] = 8,
+    replicates: Replicates = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the setting of a procedure that just meets a target."""
+    tuning = mse.tune(
+        *(study, procedure, key, between),
+        metric=metric,
+        at_most=at_most,
+        at_least=at_least,
+        steps=steps,
+        replicates=replicates,
+        jobs=jobs,
+        seed=seed,
+        scheduler=scheduler,
+    )
+    rows = [
+        (f"{t.setting:.6g}", number(t.value), number(t.se), "yes" if t.meets_target else "no")
+        for t in tuning.trials.sort_values("setting").itertuples()
+    ]
+    say_table([(key, metric, "se", "meets target"), *rows])
+    say(f"{key} = {tuning.setting:.6g} gives {metric} {number(tuning.value)} ({tuning.se:.2g}).")

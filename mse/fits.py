@@ -1,0 +1,125 @@
+"""Working with real data: read, fit, advise, diagnose. A fit may be given as its folder."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mse import plugins
+from mse.data.observations import Observations
+from mse.data.reading import DataSet, read_source
+from mse.errors import InputError
+from mse.model.defaults import default_model
+from mse.model.files import build_model, model_table
+from mse.model.schema import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.simulation.messages import FittedStock, Quota
+
+PathName = str | PathLike[str]
+ModelLike = PathName | Mapping[str, Any] | Model
+
+
+def read_data(path: PathName) -> Observations:
+    """The data in a folder of tables, a workbook, an ASAP3 file or a set of Lowestoft files."""
+    return _read(path).observations
+
+
+def _read(path: PathName) -> DataSet:
+    source = read_source(Path(path))
+    for note in source.notes:
+        warnings.warn(note, stacklevel=3)
+    return source
+
+
+def fit(
+    data: PathName | Observations,
+    model: ModelLike | None = None,
+    *,
+    structure: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: PathName | None = None,
+    overwrite: bool = False,
+) -> Any:
+    """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
+
+    `model` is a built-in name, a TOML file or its tables. Without one, the data's own model is
+    used or one is chosen from them. `structure` and `settings` are laid over it. Look at
+    `converged` and `warnings` before using the estimates in `timeseries`.
+    """
+    if out is not None:
+        _check_free(Path(out), overwrite)
+    source = DataSet(data) if isinstance(data, Observations) else _read(data)
+    label = "model"
+    if model is None:
+        table = source.model or default_model(source.observations, structure)
+        label = f"the model chosen for {source.observations.source}"
+    elif isinstance(model, Model | Mapping):
+        table = model.table() if isinstance(model, Model) else dict(model)
+    else:
+        table, label = model_table("models", _name(model)), str(model)
+    built = build_model(table, label, structure, settings)
+    result = plugins.find("backend", "fit")(source.observations, built, label=label)
+    if out is not None:
+        save_fit(result, out, overwrite=overwrite)
+    return result
+
+
+def _name(given: PathName) -> str | Path:
+    return given if isinstance(given, str) else Path(given)
+
+
+def _check_free(out: Path, overwrite: bool) -> None:
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Choose a folder for the fit.")
+    if out.exists() and any(out.iterdir()) and not overwrite:
+        raise InputError(f"{out} is not empty. Choose another folder, or add --overwrite.")
+
+
+def save_fit(fit: "FittedStock", folder: PathName, *, overwrite: bool = False) -> None:
+    """Write a fit with its data, model and report."""
+    plugins.find("backend", "save_fit")(fit, Path(folder), overwrite=overwrite)
+
+
+def load_fit(folder: PathName) -> Any:
+    """The fit that `mse fit` or `save_fit` wrote."""
+    return plugins.find("backend", "load_fit")(Path(folder))
+
+
+def _loaded(fit: "FittedStock | PathName") -> Any:
+    return load_fit(fit) if isinstance(fit, str | PathLike) else fit
+
+
+def advise(
+    fit: "FittedStock | PathName",
+    *,
+    year: int | None = None,
+    max_mortality: float = 0.65,
+    min_ssbr: float = 0.2,
+    shares: Mapping[str, float] | None = None,
+    **options: Any,
+) -> "Quota":
+    """The quota of the 65% / 20% rule for `year`, by default two years after the last data.
+
+    `options` are the rule's other settings, such as `flat`.
+    """
+    from mse.harvest import advice
+
+    options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
+    return advice.advise(_loaded(fit), year=year, **options)
+
+
+def reference_points(fit: "FittedStock | PathName", ssbr_ratio: float = 0.4) -> "pd.DataFrame":
+    """A fit's reference points with their standard errors, F at `ssbr_ratio` among them."""
+    from mse.harvest.uncertainty import reference_table
+
+    return reference_table(_loaded(fit), ssbr_ratio)
+
+
+def diagnose(fit: "FittedStock | PathName", name: str, **options: Any) -> Any:
+    """Run one diagnostic. Given a folder, write NAME.json there and add to its report."""
+    return plugins.find("backend", "diagnose")(fit, name, **options)

@@ -1,0 +1,94 @@
+"""Running a study, and summarising it."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+import xarray as xr
+
+from mse.results.folder import lock_results
+from mse.results.store import STORE_NAME, open_results
+from mse.results.summary import summarise
+from mse.simulation.study import Study
+from mse.simulation.study_files import StudyLike, read_study
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Every replicate, the tidy metrics, and their paired differences from the baseline."""
+
+    data: xr.Dataset
+    metrics: pd.DataFrame
+    differences: pd.DataFrame
+
+
+def run(
+    study: StudyLike,
+    out: str | PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    procedures: Iterable[str] = (),
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run a study: a built-in name, a TOML file, the same tables as a dictionary, or a `Study`.
+
+    With `out`, the store, tables, figures and report are written to that folder, and a run that
+    was begun there is resumed. Without it the results are only returned. `jobs` defaults to every
+    core, `procedures` to all, and `replicates` and `seed` to the study's own.
+    """
+    from mse.simulation.experiment import prepare
+    from mse.simulation.sweep import check_request, sweep
+
+    file = read_study(study)
+    count = file.study.replicates if replicates is None else replicates
+    check_request(count, jobs, scheduler)
+    experiment = prepare(file, seed=seed, procedures=procedures)
+
+    def fill(folder: Path) -> None:
+        sweep(
+            *(experiment, folder, count),
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            overwrite=overwrite,
+        )
+
+    if out is not None:
+        with lock_results(out, overwrite=overwrite):
+            fill(Path(out))
+            return report(out)
+    with TemporaryDirectory(prefix="mse-") as scratch:
+        fill(Path(scratch))
+        data = open_results(scratch).load()
+    summary = summarise(data)
+    for note in summary.notes:
+        warnings.warn(note, stacklevel=2)
+    return Results(data, summary.metrics, summary.differences)
+
+
+def report(folder: str | PathLike[str]) -> Results:
+    """Write the metrics, tables, figures and report again, from the finished replicates."""
+    from mse.results.report import write_report
+
+    data, summary = write_report(results_folder(folder))
+    return Results(data, summary.metrics, summary.differences)
+
+
+def results_folder(given: str | PathLike[str]) -> Path:
+    """The folder of a run, given that or the store in it."""
+    path = Path(given)
+    return path.parent if path.name == STORE_NAME and not (path / STORE_NAME).exists() else path
+
+
+def default_folder(study: Study) -> Path:
+    """results/NAME, with what a file name cannot hold left out of the name."""
+    return Path("results", re.sub(r"[^\w.-]+", "-", study.name).strip(".-")[:100] or "study")
