@@ -62,7 +62,7 @@ def lognormal_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
 
 
 def class_shares(cdf: Array, axis: int) -> Array:
-    """The share in each class, from the distribution at the inner edges. The ends take the tails."""
+    """The share in each class, from the distribution at inner edges. The ends take the tails."""
     end = np.ones(tuple(1 if i == axis else n for i, n in enumerate(cdf.shape)))
     return np.concatenate([cdf, end], axis) - np.concatenate([0.0 * end, cdf], axis)
 

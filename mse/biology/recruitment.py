@@ -31,6 +31,32 @@ CURVES: dict[str, Callable[..., Array]] = {
 }
 
 
+def _stocked_ricker(per_recruit: Array, stocked: Array, alpha: Array, beta: Array) -> Array:
+    """Wild recruits at equilibrium, by Newton's method on ln R down from the curve's peak."""
+    logs, crowding, stocked = np.log(alpha / beta) - 1.0, beta * per_recruit, stocked + 1e-30
+    for _ in range(40):
+        wild = np.exp(logs)
+        gap = np.log(alpha * per_recruit * (wild + stocked)) - crowding * (wild + stocked) - logs
+        logs = logs + np.maximum(gap / (stocked / (wild + stocked) + crowding * wild), -20.0)
+    return np.exp(logs)
+
+
+def _stocked_beverton_holt(
+    per_recruit: Array, stocked: Array, inverse_alpha: Array, inverse_maximum: Array
+) -> Array:
+    """Wild recruits at equilibrium. The spawners are the positive root of a quadratic."""
+    from_stocking = inverse_maximum * stocked * per_recruit
+    half = 0.5 * (per_recruit + from_stocking - inverse_alpha)
+    spawners = (half + np.sqrt(half**2 + from_stocking * inverse_alpha)) / inverse_maximum
+    return beverton_holt(spawners, inverse_alpha, inverse_maximum)
+
+
+_WITH_STOCKING: dict[str, Callable[..., Array]] = {
+    "ricker": _stocked_ricker,
+    "beverton-holt": _stocked_beverton_holt,
+}
+
+
 def find_curve(form: str) -> Callable[..., Array]:
     return plugins.find("recruitment", form, CURVES)
 
@@ -61,6 +87,8 @@ class Curve:
             recruits = np.log(given["alpha"] * per_recruit) / (given["beta"] * per_recruit)
         elif self.form == "beverton-holt" and is_zero(stocked):
             recruits = (1.0 - given["inverse_alpha"] / per_recruit) / given["inverse_maximum"]
+        elif self.form in _WITH_STOCKING:
+            recruits = _WITH_STOCKING[self.form](per_recruit, stocked, **given)
         else:
             recruits = 1.0 + stocked
             for _ in range(300):

@@ -8,7 +8,7 @@ from mse.biology.selectivity import parameter_names
 from mse.data.observations import Part, Unit
 from mse.errors import InputError, suggest
 from mse.model.parameters import Deviation, NonNegative, Parameter, Positive, Share, Years, fixed
-from mse.model.processes import Age, Axis, gather
+from mse.model.processes import Age, Axis, check_form, gather
 from mse.settings import Settings
 
 
@@ -29,6 +29,7 @@ class Selectivity(Settings):
     scale_year: Literal["each", "first"] = "each"
     flat_from: float | None = None
     same_as: str | None = None
+    times: str | None = None
     years: Years | None = None
     periods: "list[Selectivity]" = Field(default_factory=list)
     adjustments: list[Adjustment] = Field(default_factory=list)
@@ -70,6 +71,8 @@ class Selectivity(Settings):
             raise ValueError("only gamma, lognormal and double-normal scale analytically.")
         if self.values is not None and self.form != "free":
             raise ValueError("values belong to form = 'free'.")
+        if self.same_as is not None and (self.parameters or self.values):
+            raise ValueError("same_as takes another's whole curve. Remove it, or the parameters.")
         if any(period.years is None for period in self.periods):
             raise ValueError("each of the periods needs its years. Add them.")
         return self
@@ -90,6 +93,11 @@ class Retention(Settings):
     inflection: Parameter = Parameter()
     slope: Parameter = Parameter()
     asymptote: Parameter = fixed(1.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_form(self, self.form, {"logistic": ("inflection", "slope", "asymptote")})
+        return self
 
 
 class Sampled(Settings):

@@ -28,7 +28,7 @@ def _first_mortality(schedules: Schedules, natural: Array) -> Array:
 
 
 def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:
-    """Steady state at the initial F and the first year's biology (Allen Akselrud and Punt, A.1.6)."""
+    """Steady state at the initial F and the first year's biology (Allen Akselrud and Punt)."""
     stocked, lamprey = during(schedules.stocked, FIRST), during(schedules.lamprey, FIRST)
     by_density = schedules.model.mortality.at_zero_biomass is not None
     natural, depletion = during(schedules.natural, FIRST) + lamprey, 1.0

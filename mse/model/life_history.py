@@ -172,7 +172,7 @@ class LifeHistory:
         return scale * self.x(spec.by or "length", "weight.by") ** power
 
     def special_weight(self, *choices: tuple[str, str | None]) -> Array:
-        """The first of these (table, fleet) that the data have, if weights come from them by age."""
+        """The first of these (table, fleet) in the data, if weights come from them by age."""
         spec = self.model.weight
         if spec.form != "table" or spec.values is not None or self.axis(spec.by) == "size":
             return self.weight
@@ -201,7 +201,7 @@ class LifeHistory:
 
     @cached_property
     def spawning_share(self) -> Array:
-        """The share of each cell that counts as spawners: mature females, or all that are mature."""
+        """The share of each cell that counts as spawners: mature females, or all mature fish."""
         spec = self.model.spawning
         females = self.grid.female if self.grid.sexes == 2 else spec.female_share or 1.0
         return self.maturity * (1.0 if spec.count_males else females)

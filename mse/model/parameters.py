@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mse.biology.mortality import pauly_mortality, then_mortality
 from mse.settings import Settings
@@ -13,7 +13,16 @@ NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Year = Annotated[int, Field(ge=-10_000, le=10_000)]
-Years = list[Year | tuple[Year, Year]]
+
+
+def _rising(years: list[int | tuple[int, int]]) -> list[int | tuple[int, int]]:
+    for item in years:
+        if not isinstance(item, int) and item[0] > item[1]:
+            raise ValueError(f"the range {list(item)} runs backwards. Write [first, last].")
+    return years
+
+
+Years = Annotated[list[Year | tuple[Year, Year]], AfterValidator(_rising)]
 Variation = Literal[
     "constant", "free", "blocks", "trend", "white-noise", "sum-to-zero", "random-walk", "ar1"
 ]
@@ -146,6 +155,10 @@ class Parameter(_Number):
             raise ValueError(f"sd needs varies = one of {', '.join(RANDOM_VARIATION)}.")
         if (self.varies == "blocks") != bool(self.blocks):
             raise ValueError("varies = 'blocks' and a list of blocks go together. Give both.")
+        spans = [np.ravel(item) for block in self.blocks for item in block]
+        starts = np.array([span[0] for span in spans], dtype=int)
+        if np.any(sum(in_years(block, starts) for block in self.blocks) > 1):
+            raise ValueError("a year is in two blocks. Keep it in one.")
         needed = {"blocks": len(self.blocks), "trend": self.degree}.get(self.varies)
         if self.values is not None and needed not in (None, len(self.values)):
             raise ValueError(f"values needs {needed} numbers for this {self.varies}. Correct it.")

@@ -1,5 +1,6 @@
 """The settings of each biological process. docs/model-file.md explains every key."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -21,6 +22,17 @@ from mse.settings import Settings
 
 Axis = Literal["age", "size", "length"]
 Age = Annotated[int, Field(ge=0)]
+
+
+def check_form(settings: Settings, form: str, keys: Mapping[str, tuple[str, ...]]) -> None:
+    """Refuse a key that only another form would use."""
+    for other, own in keys.items():
+        for key in own:
+            if other != form and key in settings.model_fields_set:
+                raise ValueError(
+                    f"{key} belongs to form = '{other}', not '{form}'. Change the form, or "
+                    f"remove {key}."
+                )
 
 
 class Platoons(Settings):
@@ -58,6 +70,12 @@ class Growth(Settings):
     sample_years: Years | None = None
     years_at_liberty: list[Annotated[int, Field(ge=1, le=50)]] = Field([1], min_length=1)
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        keys = {"von-bertalanffy": ("asymptotic_size", "rate"), "linear": ("intercept", "slope")}
+        check_form(self, self.form, keys)
+        return self
+
 
 class Weight(Settings):
     form: Literal["table", "allometric"] = "table"
@@ -65,6 +83,11 @@ class Weight(Settings):
     values: list[NonNegative] | None = None
     scale: Parameter = Parameter()
     power: Parameter = fixed(3.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_form(self, self.form, {"table": ("values",), "allometric": ("scale", "power")})
+        return self
 
 
 class Maturity(Settings):
@@ -77,7 +100,9 @@ class Maturity(Settings):
     at_knots: list[Parameter] = Field(default_factory=list)
 
     @model_validator(mode="after")
-    def _knots(self) -> Self:
+    def _consistent(self) -> Self:
+        curves = {"logistic": ("inflection", "slope"), "spline": ("knots", "at_knots")}
+        check_form(self, self.form, {"table": ("values",), **curves})
         rising = all(a < b for a, b in pairwise(self.knots))
         if self.form == "spline" and not (rising and 2 <= len(self.knots) == len(self.at_knots)):
             raise ValueError("a spline needs two or more rising knots, and at_knots for each.")

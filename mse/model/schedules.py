@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.biology import recruitment
-from mse.biology.arrays import CELLS, Array, along, cells, during, is_zero, total, AGE
+from mse.biology.arrays import AGE, CELLS, Array, along, cells, during, is_zero, total
 from mse.biology.growth import ageing_matrix
 from mse.errors import InputError
 from mse.model.life_history import LifeHistory

@@ -103,6 +103,9 @@ class Model(Settings):
             raise ValueError("recruitment on eggs needs spawning.eggs_per_weight. Add it.")
         if self.recruitment.curve == "none" and self.stocking is None:
             raise ValueError("with recruitment.curve = 'none' all fish are stocked. Add stocking.")
+        for name, fleet in self.fleets.items():
+            if self.sexes == 1 and (fleet.intensity_by_sex or fleet.male_ratio != 1):
+                raise ValueError(f"fleets.{name} has F by sex, which needs sexes = 2. Set it.")
         return self
 
     @property

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.biology import selectivity as curves
-from mse.biology.arrays import AGE, SIZE, Array, along, cells, one_year
+from mse.biology.arrays import CELLS, Array, along, cells, one_year
 from mse.errors import suggest
 from mse.model.gears import Fleet, Selectivity
 from mse.model.life_history import LifeHistory
@@ -31,7 +31,7 @@ class Selectivities:
                 gear.selectivity if gear else model.selectivities[name], place
             )
         if self._built[name] is None:
-            self.source.refuse(place, "same_as leads round in a circle. Give one of them a form.")
+            self.source.refuse(place, "same_as or times leads round in a circle. Break it.")
         return self._built[name]
 
     def _build(self, spec: Selectivity, place: str) -> Array:
@@ -46,20 +46,23 @@ class Selectivities:
             left &= ~inside
         if left.any():
             result = result + self._curve(spec, place) * (1.0 if left.all() else left)
+        if spec.times is not None:
+            result = result * self._named(spec.times, f"{place}.times")
         for number, adjustment in enumerate(spec.adjustments, 1):
             factors = self.life.listed(adjustment.factors, spec.by, f"{place}.adjustments.{number}")
             result = result * np.where(in_years(adjustment.years, years), factors, 1.0)
         return result
 
-    def _curve(self, spec: Selectivity, place: str) -> Array:
+    def _named(self, name: str, place: str) -> Array:
         model = self.life.model
+        known = [*model.fleets, *model.surveys, *model.selectivities]
+        if name not in known:
+            self.source.refuse(place, f"no such name. {suggest(name, known)}")
+        return self[name]
+
+    def _curve(self, spec: Selectivity, place: str) -> Array:
         if spec.same_as is not None:
-            known = [*model.fleets, *model.surveys, *model.selectivities]
-            if spec.same_as not in known:
-                self.source.refuse(
-                    f"{place}.same_as", f"no such name. {suggest(spec.same_as, known)}"
-                )
-            return self[spec.same_as]
+            return self._named(spec.same_as, f"{place}.same_as")
         if spec.form == "flat":
             return np.ones((1, 1, 1, 1))
         if spec.form == "free":
@@ -83,7 +86,7 @@ class Selectivities:
         if spec.scaling != "max":
             return raw
         basis = one_year(raw, 0) if spec.scale_year == "first" else raw
-        return raw / np.max(basis, axis=(AGE, SIZE), keepdims=True)
+        return raw / np.max(basis, axis=CELLS, keepdims=True)
 
     def _free(self, spec: Selectivity, place: str) -> Array:
         """One value a class. If none is given, they are estimated with a mean of 1."""
