@@ -8,6 +8,7 @@ from mse.model.parameters import Parameter
 from mse.model.schedules import Schedules
 
 FIRST = slice(0, 1)
+SEXES = ("female", "male")
 
 
 def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
@@ -46,10 +47,13 @@ def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:
     return numbers - schedules.youngest * inflow, per_recruit * (wild + stocked)
 
 
-def _first_shares(schedules: Schedules) -> Array:
-    """The share of each group; where fish are stocked, the first year's are taken to be."""
+def _first_shares(schedules: Schedules, by_sex: bool) -> Array:
+    """The share of each group, or of its sex. Where fish are stocked, the first year's all are."""
     grid = schedules.grid
-    return grid.share * (grid.stocked if grid.stocked.any() else 1.0)
+    shares = grid.share * (grid.stocked if grid.stocked.any() else 1.0)
+    if not by_sex:
+        return shares
+    return shares / schedules.source.by_sex(*(total(shares * grid.of_sex(s), GROUP) for s in SEXES))
 
 
 def _gamma(schedules: Schedules) -> Array:
@@ -61,31 +65,39 @@ def _gamma(schedules: Schedules) -> Array:
     sizes = gamma_distribution(
         mean, source.constant("initial.sd", spec.sd), schedules.edges("initial")
     )
-    shares = _first_shares(schedules)
-    if spec.abundance.female is not None:
-        shares = shares / source.by_sex(
-            *(total(shares * grid.of_sex(s), GROUP) for s in ("female", "male"))
-        )
+    shares = _first_shares(schedules, spec.abundance.female is not None)
     return source.constant("initial.abundance", spec.abundance) * shares * sizes
+
+
+def _stated(schedules: Schedules, labels: np.ndarray, used: np.ndarray, axis: int) -> Array:
+    """The free numbers, one for each label, shared among groups. `used` is each class's."""
+    spec, source = schedules.model.initial, schedules.source
+    specs = spec.numbers or [Parameter()] * len(labels)
+    if not 0 < len(labels) == len(specs):
+        source.refuse("initial", f"{len(specs)} numbers for {len(labels)} classes. Give one each.")
+    if spec.by_sex and schedules.grid.sexes == 1:
+        source.refuse("initial.by_sex", "numbers by sex need two sexes. Set sexes = 2.")
+
+    def laid_out(name: str, own: list[Parameter]) -> Array:
+        return along(source.vector(name, own, labels.tolist(), "positive")[used], axis)
+
+    if not spec.by_sex:
+        return laid_out("initial.numbers", specs) * _first_shares(schedules, False)
+    each = [laid_out(f"initial.numbers.{s}", [getattr(n, s) or n for n in specs]) for s in SEXES]
+    return source.by_sex(*each) * _first_shares(schedules, True)
 
 
 def _free(schedules: Schedules) -> Array:
     """A number for each age after the first, or each size class in a size model."""
-    spec, source, grid = schedules.model.initial, schedules.source, schedules.grid
-    by_size = grid.structure == "size"
-    labels = schedules.edges("initial") if by_size else schedules.ages("initial")[1:]
-    count = len(labels) if spec.oldest is None or by_size else int(np.sum(labels <= spec.oldest))
-    specs = spec.numbers or [Parameter()] * count
-    if not 0 < count == len(specs):
-        source.refuse("initial", f"{len(specs)} numbers for {count} classes. Give one each.")
-    values = source.vector("initial.numbers", specs, labels[:count], "positive")
-    shares = _first_shares(schedules)
-    if by_size:
-        return shares * along(values, SIZE)
+    spec, grid = schedules.model.initial, schedules.grid
+    if grid.structure == "size":
+        return _stated(schedules, schedules.edges("initial"), np.arange(grid.shape[SIZE]), SIZE)
+    labels = schedules.ages("initial")[1:]
+    count = len(labels) if spec.oldest is None else int(np.sum(labels <= spec.oldest))
     natural = during(schedules.natural + schedules.lamprey, FIRST)
     beyond = np.maximum(np.arange(len(labels) + 1) - count, 0)
-    numbers = along(values[np.clip(np.arange(len(labels) + 1) - 1, 0, count - 1)], AGE)
-    numbers = numbers * (1.0 - schedules.youngest) * shares
+    used = np.clip(np.arange(len(labels) + 1) - 1, 0, count - 1)
+    numbers = _stated(schedules, labels[:count], used, AGE) * (1.0 - schedules.youngest)
     if spec.older == "zero":
         numbers = numbers * along(beyond == 0, AGE)
     if grid.structure == "age" and spec.older != "decline":

@@ -226,6 +226,7 @@ class InitialPenalty(Settings):
 class Initial(Settings):
     form: Literal["free", "gamma", "equilibrium"] | None = None
     numbers: list[Parameter] | None = None
+    by_sex: bool = False
     oldest: Age | None = None
     older: Literal["zero", "equal", "decline"] = "zero"
     penalty: InitialPenalty | None = None

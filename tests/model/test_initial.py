@@ -59,6 +59,12 @@ def test_the_first_years_fish_are_stocked_ones():  # 2.4.3
     assert_allclose(numbers, [np.zeros(6), [0, 5, 4, 3, 2, 1]])
 
 
+def test_each_sex_may_have_its_own_numbers():  # Fisch et al., section 2.4
+    text = "by_sex = true\noldest = 3\nnumbers = [{ female = 50, male = 20 }, 30]"
+    numbers = free(text, "sexes = 2\nspawning.female_share = 0.3")
+    assert_allclose(numbers, [[0, 50, 30, 0, 0, 0], [0, 20, 30, 0, 0, 0]])
+
+
 def test_free_ages_in_an_age_size_model_have_their_cohorts_sizes():
     life = schedules("structure = 'age-size'")
     numbers = free("numbers = [5, 4, 3, 2, 1]", "structure = 'age-size'")

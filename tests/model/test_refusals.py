@@ -60,6 +60,7 @@ CASES = [
     ("recruitment.curve = 'none'", "Add stocking"),
     ("recruitment.bias_ramp = [2003, 2002, 2004, 2005]", "must not fall"),
     ("stocking.movement.reef = 1", "movement.reef: nothing is stocked there"),
+    ("initial.by_sex = true", "initial.by_sex: numbers by sex need two sexes"),
     ("initial.form = 'gamma'", "is for a size model"),
     ("initial = { form = 'free', numbers = [1, 2] }", "2 numbers for 5 classes"),
 ]
