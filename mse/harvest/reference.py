@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -119,14 +120,15 @@ class Equilibria:
         if "density_ratio" not in arrays:
             return solve()
 
-        def implied(depletion: float) -> float:
-            factor = density_factor(arrays["density_ratio"], depletion)
-            natural = arrays["unfished_natural"] * factor + arrays["lamprey"]
-            self.cohort.natural[...] = natural[..., -1]
-            return solve().biomass / arrays["unfished_biomass"].item()
+        natural, lamprey = map(self.population.cells, ("unfished_natural", "lamprey"))
+        ratio, unfished = arrays["density_ratio"][..., -1], arrays["unfished_biomass"].item()
+        ratio = ratio.item() if ratio.size == 1 else ratio
 
-        implied(_settle(implied, 1.0))
-        return solve()
+        def solve_at(depletion: float) -> Steady:
+            np.add(natural * density_factor(ratio, depletion), lamprey, out=self.cohort.natural)
+            return solve()
+
+        return solve_at(_settle(lambda depletion: solve_at(depletion).biomass / unfished, 1.0))
 
     def _wild(self, spawners_per_recruit: float) -> float:
         curve, stocked = self.population.curve, self._stocked
@@ -142,6 +144,7 @@ class Equilibria:
 
 def _settle(implied: Callable[[float], float], start: float) -> float:
     """The stable x = implied(x) that a stock at `start` moves towards; 0 if it dies out."""
+    implied = cache(implied)
     first = implied(start)
     rising, near, step = first > start, start, 1.1
     if not rising and implied(0.0) > first:
