@@ -161,8 +161,8 @@ class MsyTarget(ProjectingRule):
 class HockeyStick(ProjectingRule):
     """F falls in a line from its target at `trigger` of unfished SSB to zero at `limit`.
 
-    The target is `f`, or the F at `ssbr_ratio`, or else Fmsy. SSB is that of the quota year, were
-    it fished at the target.
+    The target is `f`, or the F at `ssbr_ratio`, or else Fmsy. SSB is that of the quota year, after
+    whatever part of the quota is taken before spawning.
     """
 
     trigger: Positive = 0.4
@@ -187,10 +187,14 @@ class HockeyStick(ProjectingRule):
 
     def _choose(self, projection: Projection) -> Choice:
         cohort = projection.cohort
-        multipliers, name = self._target(projection)
-        unfished = Equilibria(cohort.population, cohort.pattern).unfished().ssb
-        depletion = projection.ssb(multipliers) / unfished if unfished > 0 else 0.0
-        if depletion >= self.trigger:
-            return multipliers, name
-        height = max(depletion - self.limit, 0.0) / (self.trigger - self.limit)
-        return _at_f(projection, height * cohort.reported_f(projection.numbers), "biomass")
+        unfished = Equilibria(cohort.population, cohort.pattern).unfished().ssb + TINY
+        full, name = self._target(projection)
+        if projection.ssb(full) >= self.trigger * unfished:
+            return full, name
+        slope = cohort.reported_f(projection.numbers) / (self.trigger - self.limit)
+
+        def over_the_line(multipliers: np.ndarray) -> float:
+            depletion = min(projection.ssb(multipliers) / unfished, self.trigger)
+            return cohort.reported_f(projection.numbers) - slope * (depletion - self.limit)
+
+        return projection.largest({"biomass": over_the_line})

@@ -84,8 +84,15 @@ def test_a_stock_fished_at_fmsy_settles_at_msy_and_the_projection_leaves_it_ther
 
 def test_a_fishery_closes_recovers_and_reopens():
     fishery, years = whitefish("age-size", 40, **STEADY)
-    quotas, record = manage(fishery, years, 2, name="hockey-stick", limit=0.8, trigger=1.5)
+    quotas, record = manage(fishery, years, 2, name="hockey-stick", limit=0.8, trigger=1.0)
     reopened = np.argmax(record["catch"] > 0)
     assert reopened > 3
     assert np.isfinite([quota.total for quota in quotas]).all()
     assert (record["fleet_catch"][:, reopened] > 0).all()
+
+
+def test_the_hockey_sticks_f_lies_on_its_line_when_spawning_follows_fishing():
+    fishery, years = whitefish("age-size", 8)
+    unfished = reference_points(fishery.truth(years[0] - 1).population).unfished_ssb
+    _, record = manage(fishery, years, name="hockey-stick", f=0.8, trigger=0.9)
+    assert record["f"] == pytest.approx(np.interp(record["ssb"] / unfished, [0.1, 0.9], [0, 0.8]))
