@@ -7,14 +7,14 @@ import numpy as np
 
 from mse.data.observations import Catch, Composition, Effort, Index, Part, Sex
 from mse.model.gears import Fleet, Proportions, Sampled, Total
-from mse.model.parameters import Deviation, Parameter, in_years
+from mse.model.parameters import Deviation, in_years
 from mse.model.predictions import timing_of
 from operating_models.errors import cv_of, sd_of
 from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.samplers import CompositionSampler, Sampler, total_sampler
 
 #: The sd of a total that states none. The estimators assume the same.
-LANDINGS_SD, OTHER_SD = 0.05, 0.3
+LANDINGS_SD, OTHER_SD = Deviation(value=0.05), Deviation(value=0.3)
 PARTS: dict[str, Part] = {"catch": "landed", "discards": "discarded", "total_catch": "total"}
 KINDS = {"age_composition": "age", "size_composition": "size", "wild_share": "wild"}
 EXACT_EFFORT = Total(sd=Deviation(value=0.0))
@@ -46,8 +46,8 @@ def _sexes(spec: Sampled) -> tuple[Sex | None, ...]:
 
 def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[Sampler]:
     place, years = f"{source.model.path(name)}.{key}", source.years
-    usual = Deviation(value=LANDINGS_SD if key == "catch" else OTHER_SD)
-    cv = cv_of(source.sd(f"{place}.sd", spec.sd or usual))
+    usual = LANDINGS_SD if key == "catch" else OTHER_SD
+    cv = cv_of(spec.likelihood, source.sd(f"{place}.sd", spec.sd or usual))
     timing, unit = timing_of(source.model.gears[name], None), spec.unit or "weight"
     _check_total(source, place, key, spec)
     for sex in _sexes(spec):
@@ -61,7 +61,7 @@ def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[
         else:
             mean_weight = blank if spec.mean_weight else None
             stream = Catch(name, blank, PARTS[key], unit, sex, cv, mean_weight)
-        sd = sd_of(np.hypot(cv, spec.extra_cv))
+        sd = sd_of(spec.likelihood, np.hypot(cv, spec.extra_cv))
         yield total_sampler(stream, spec, timing, source, sd, in_years(spec.years, years))
 
 
@@ -87,11 +87,11 @@ def _compositions(
     labels = grid.edges if KINDS[key] == "size" else grid.ages
     if labels is None or (KINDS[key] != "size" and grid.structure == "size"):
         source.refuse(place, "the stock has no such classes. Add them, or remove this table.")
-    classes = np.arange(len(labels))
+    classes = slice(None)
     if spec.ages is not None and KINDS[key] != "size":
-        classes = classes[(labels >= spec.ages[0]) & (labels <= spec.ages[1])]
-        if not len(classes):
+        if not labels[0] <= spec.ages[0] <= spec.ages[1] <= labels[-1]:
             source.refuse(f"{place}.ages", f"give ages from {labels[0]} to {labels[-1]}.")
+        classes = slice(spec.ages[0] - labels[0], spec.ages[1] - labels[0] + 1)
     stated = spec.sample_size * in_years(spec.years, years)
     blank = np.full((len(years), len(labels)), np.nan)
     for part, sizes in product(dict.fromkeys(spec.parts), _size_ranges(source, place, key, spec)):
@@ -115,12 +115,12 @@ def _compositions(
 def effective_size(stated: np.ndarray, spec: Proportions, part: Part) -> np.ndarray:
     multiplier = spec.multiplier
     factor = multiplier.get(part, 1.0) if isinstance(multiplier, dict) else multiplier
-    return np.minimum(stated * factor, spec.max_sample_size or np.inf)
+    return np.minimum(stated, spec.max_sample_size or np.inf) * factor
 
 
 def dispersion_of(source: TrueSource, place: str, spec: Proportions) -> np.ndarray:
     """The dispersion in each year. A Dirichlet that states none has 1."""
-    unstated = spec.likelihood == "dirichlet" and spec.dispersion == Parameter()
+    unstated = spec.likelihood == "dirichlet" and "dispersion" not in spec.model_fields_set
     if unstated or not spec.likelihood.startswith("dirichlet"):
         return np.ones(len(source.years))
     values = source.shared(f"{place}.dispersion", spec.dispersion).reshape(-1)

@@ -82,7 +82,8 @@ class Rates:
         self.stocked = dense(schedules.stocked.reshape(-1), grid.years.shape)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
         self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
-        self.lands_nothing = ~self.landed.any(axis=(0, 2))
+        self.lands_nothing = self.landed.sum(axis=2) == 0
+        self.has_bycatch = bool(self.lands_nothing.any())
 
     def stacked(self, *arrays: Array) -> np.ndarray:
         years = max(cells(values).shape[-1] for values in arrays)
@@ -131,8 +132,9 @@ class Trajectory:
             name: dense(np.ravel(values), (years,))
             for name, values in drivers.curve.parameters.items()
         }
-        self._by_group = np.ptp(drivers.intensity, axis=2).any(axis=0)
-        self._by_group |= np.ptp(drivers.pattern, axis=1) > 0
+        uneven = np.ptp(drivers.intensity, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
+        self._groups = [slice(None if by_group else 1) for by_group in uneven]
+        self._at_cap = self._capped()
         self._earlier = drivers.earlier_spawners
         if self._earlier is None:
             self._settle(drivers.survivors.reshape(-1))
@@ -196,22 +198,25 @@ class Trajectory:
     def intensity_for(self, target: np.ndarray) -> np.ndarray:
         """The F (fleet, group) that lands `target`, with no class fished harder than `max_f`.
 
-        A fleet that lands nothing keeps its unmanaged proportion to the others' F.
+        No quota binds a fleet that lands nothing, so it fishes as it would without management.
         """
-        now, rates, pattern = self.position, self.rates, self.drivers.pattern
-        dead, landed = row(rates.dead, now), row(rates.landed, now)
-        if self._by_group.any():
-            by_cell = np.repeat(pattern, dead.shape[1] // pattern.shape[1], axis=1)
-            dead, landed = dead * by_cell, landed * by_cell
-        most = (rates.max_f * self.drivers.open[now] / np.maximum(dead.max(axis=1), 1e-6))[:, None]
-        usual = self.drivers.intensity[now, :, 0]
-        following = usual * rates.lands_nothing / max(usual @ ~rates.lands_nothing, 1e-100)
-        dead = dead + following @ dead
-        used = solve_intensity(
-            target, self.numbers[now], self._other, dead * most, landed * most, 1.0
-        )
-        intensity = used * most[:, 0]
-        return (intensity + following * intensity.sum())[:, None] * pattern
+        now, rates, drivers = self.position, self.rates, self.drivers
+        other, bycatch = self._other, 0.0
+        most, dead, landed = (row(values, now) for values in self._at_cap)
+        if rates.has_bycatch:
+            bycatch = drivers.intensity[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
+            other = other + bycatch @ dead
+        target = target * drivers.open[now]
+        used = solve_intensity(target, self.numbers[now], other, dead, landed, 1.0) + bycatch
+        return used[:, None] * most
+
+    def _capped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each fleet's highest F (year or 1, fleet, group), and `dead` and `landed` at that F."""
+        rates, pattern = self.rates, self.drivers.pattern
+        by_cell = np.repeat(pattern, rates.dead.shape[2] // pattern.shape[1], axis=1)
+        worst = (rates.dead * by_cell).max(axis=2, initial=1e-6, keepdims=True)
+        most = rates.max_f[:, None] / worst
+        return most * pattern, rates.dead * by_cell * most, rates.landed * by_cell * most
 
     def apply(self, intensity: np.ndarray | float) -> None:
         """Work out this year at this F, without moving on."""
@@ -249,10 +254,7 @@ class Trajectory:
 
     def fleet_intensity(self, years: slice) -> dict[str, np.ndarray]:
         by_group = self.intensity[years].transpose(1, 2, 0)[:, :, None, None]
-        return {
-            name: by_group[index] if self._by_group[index] else by_group[index, :1]
-            for index, name in enumerate(self.rates.fleets)
-        }
+        return {name: by_group[at, self._groups[at]] for at, name in enumerate(self.rates.fleets)}
 
     def state(self, years: slice) -> State:
         return State(

@@ -7,21 +7,21 @@ from scipy.special import gammaincinv, ndtr
 SMALLEST_GAMMA_SD = 1e-4
 
 
-def cv_of(sd: np.ndarray) -> np.ndarray:
-    """The coefficient of variation of a lognormal error with this sd of its logarithm."""
-    return np.sqrt(np.expm1(sd**2))
+def cv_of(likelihood: str, sd: np.ndarray) -> np.ndarray:
+    """The coefficient of variation of `total_errors`."""
+    return sd if likelihood == "gamma" else np.sqrt(np.expm1(sd**2))
 
 
-def sd_of(cv: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.log1p(cv**2))
+def sd_of(likelihood: str, cv: np.ndarray) -> np.ndarray:
+    return cv if likelihood == "gamma" else np.sqrt(np.log1p(cv**2))
 
 
 def total_errors(likelihood: str, sd: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Factors on a total: lognormal with median 1, or gamma with mean 1 and the same CV."""
+    """Factors on a total: lognormal with median 1, or gamma with mean 1 and a CV of `sd`."""
     errors = np.exp(sd * normals)
     if likelihood == "gamma":
         wide = sd > SMALLEST_GAMMA_SD
-        shape = cv_of(sd[wide]) ** -2.0
+        shape = sd[wide] ** -2.0
         errors[wide] = gammaincinv(shape, ndtr(normals[wide])) / shape
     return errors
 
@@ -41,4 +41,4 @@ def sample_shares(
             return drawn
         shares = drawn
     count = max(round(size), 1)
-    return random.multinomial(count, shares / shares.sum()) / count
+    return random.multinomial(count, shares) / count

@@ -10,6 +10,10 @@ from mse.model.schedules import Schedules
 from mse.model.state import State
 from mse.simulation.streams import Streams
 
+#: A gamma or lognormal increment whose mean^2 / variance is under this is often too small to hold
+#: in a number, and so has no density to fit. Increments are not read from such classes.
+SMALLEST_SHAPE = 0.5
+
 
 class GrowthSampler:
     """Animals are taken at random from the stock, and measured at the midpoints of their classes.
@@ -27,6 +31,12 @@ class GrowthSampler:
         self.mean, self.variance = (dense(values[:, 0, :, 0], shape) for values in moments)
         if spec.data != "tags" and (spec.moult is not None or spec.years_at_liberty != [1]):
             refuse("growth.data", "moults and years at liberty need data = 'tags'. Set that.")
+        self.readable = self.mean**2 >= SMALLEST_SHAPE * self.variance
+        self.readable |= spec.distribution == "normal"
+        if spec.data != "tags" and not self.readable.any():
+            refuse(
+                "growth", "increments vary too much for their mean to be read. Use data = 'tags'."
+            )
         if spec.data == "tags":
             by_age = grid.structure == "age"
             if by_age and spec.moult is not None:
@@ -61,6 +71,7 @@ class GrowthSampler:
         numbers = np.maximum(numbers, 0.0) + 1e-300
         if self.spec.data == "tags":
             return self._tags(numbers, random)
+        numbers = numbers * self.readable
         counts = random.multinomial(self.spec.sample_size, numbers.ravel() / numbers.sum())
         group, size = np.divmod(np.repeat(np.arange(numbers.size), counts), numbers.shape[1])
         mean, variance = self.mean[group, size], self.variance[group, size]

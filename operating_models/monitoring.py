@@ -1,5 +1,6 @@
 """The data that are collected from one replicate. A year is sampled once, when first asked for."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +16,6 @@ from mse.data.observations import (
     Observations,
     Stocking,
     TableKey,
-    map_series,
 )
 from mse.model.predictions import Predictor
 from mse.simulation.streams import Streams
@@ -23,6 +23,15 @@ from operating_models.dynamics import Trajectory
 from operating_models.growth_samples import GrowthSampler, pooled
 from operating_models.samplers import Moment, Sampler
 from operating_models.tables import Tables
+
+
+def first_years(stream: Any, count: int | None) -> Any:
+    """A copy of a stream's first years. It skips the constructor, as it is made very often."""
+    result = object.__new__(type(stream))
+    fields = vars(result)
+    for key, value in vars(stream).items():
+        fields[key] = value[:count].copy() if type(value) is np.ndarray else value
+    return result
 
 
 @dataclass(eq=False)
@@ -35,7 +44,7 @@ class Logbook:
     filled: int = 0
 
     def copy(self) -> "Logbook":
-        streams = [[map_series(stream, np.copy) for stream in own] for own in self.streams]
+        streams = [[first_years(stream, None) for stream in own] for own in self.streams]
         tables = {key: table.copy() for key, table in self.tables.items()}
         return Logbook(streams, tables, list(self.growth), self.filled)
 
@@ -75,11 +84,10 @@ class Monitoring:
     def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
         """Fill the years up to, but not with, the one at `stop`."""
         state = trajectory.state(slice(book.filled, stop))
-        moment = Moment(state, self.predictor, self.streams, reported)
+        moment = Moment(state, self.predictor, self.streams, int(self.known.years[0]), reported)
         unfished = stop > trajectory.position
         for sampler, filled in zip(self.samplers, book.streams, strict=True):
-            survey = filled[0].fleet not in state.intensity
-            if not unfished or (survey and is_zero(sampler.timing)):
+            if not unfished or (filled[0].fleet not in state.intensity and is_zero(sampler.timing)):
                 sampler.fill(filled, moment)
         if self.tables is not None:
             self.tables.fill(book.tables, state)
@@ -89,19 +97,15 @@ class Monitoring:
 
     def observations(self, book: Logbook, count: int) -> Observations:
         """The first `count` years."""
-
-        def cut(values: np.ndarray) -> np.ndarray:
-            return values[:count].copy()
-
         known = self.known
-        kinds: dict[type, list[Any]] = {kind: [] for kind in (Catch, Effort, Index, Composition)}
-        kinds[Stocking] = []
-        for own in (*book.streams, known.stocking):
+        kinds: dict[type, list[Any]] = defaultdict(list)
+        ended = known.catches, known.efforts, known.indices, known.compositions
+        for own in (*book.streams, *ended, known.stocking):
             for stream in own:
-                kinds[type(stream)].append(map_series(stream, cut))
-        last_year = known.years[count - 1]
+                kinds[type(stream)].append(first_years(stream, count))
+        last_year, tables = known.years[count - 1], (*known.tables.items(), *book.tables.items())
         return Observations(
-            years=cut(known.years),
+            years=known.years[:count].copy(),
             catches=tuple(kinds[Catch]),
             ages=known.ages,
             sizes=known.sizes,
@@ -109,9 +113,7 @@ class Monitoring:
             indices=tuple(kinds[Index]),
             compositions=tuple(kinds[Composition]),
             growth=pooled([sample for at, sample in book.growth if at < count]) or known.growth,
-            tables={
-                key: cut(table) for key, table in (*known.tables.items(), *book.tables.items())
-            },
+            tables={key: table[:count].copy() for key, table in tables},
             stocking=tuple(kinds[Stocking]),
             ageing_error={y: matrix for y, matrix in known.ageing_error.items() if y <= last_year},
             source=known.source,

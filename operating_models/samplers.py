@@ -5,6 +5,7 @@ A sampler holds blank `streams` for all years, and fills a span of years in copi
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ class Moment:
     state: State
     predictor: Predictor
     streams: Streams | None
-    reported: float = 1.0
+    first_year: int
+    reported: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,60 +105,51 @@ class CompositionSampler:
     streams: tuple[Composition, ...]
     spec: Proportions
     timing: Timing
-    classes: np.ndarray
+    classes: np.ndarray | slice
     stated: np.ndarray
     effective: np.ndarray
     dispersion: np.ndarray
 
-    def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
-        state, first = moment.state, filled[0]
-        stated = self.stated[state.years]
-        if first.fleet in state.intensity:
-            stated = stated * state.intensity[first.fleet].any(axis=(0, 1, 2))
-        if moment.streams is not None and not stated.any():
-            return
-        predict = moment.predictor.wild_share if first.kind == "wild" else moment.predictor.classes
-        expected = np.array([predict(s, self.spec, self.timing, state) for s in filled])
-        if moment.streams is None:
-            return
-        draw = self._wild_shares if first.kind == "wild" else self._composition
-        process, years = f"sample {first.name}", state.schedules.grid.years
-        origin = years[0] + state.years.start
-        for offset in stated.nonzero()[0].tolist():
-            random = moment.streams.generator(process, int(origin) + offset)
-            draw(filled, expected[:, self.classes, offset], state.years.start + offset, random)
+    @cached_property
+    def process(self) -> str:
+        return f"sample {self.streams[0].name}"
 
-    def _draw(self, shares: np.ndarray, position: int, random: np.random.Generator) -> np.ndarray:
-        size, dispersion = self.effective[position], self.dispersion[position]
+    def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
+        state, wild, start = moment.state, filled[0].kind == "wild", moment.state.years.start
+        stated = self.stated[state.years].tolist()
+        if (intensity := state.intensity.get(filled[0].fleet)) is not None:
+            fished = intensity[0, 0, 0].tolist()
+            stated = [size if f else 0.0 for size, f in zip(stated, fished, strict=True)]
+        if moment.streams is not None and not any(stated):
+            return
+        predict = moment.predictor.wild_share if wild else moment.predictor.classes
+        parts = [predict(stream, self.spec, self.timing, state)[self.classes] for stream in filled]
+        expected = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        available = np.add.reduce(expected).tolist()
+        for offset, size in enumerate(stated):
+            if size and moment.streams is not None and (wild or available[offset] > TINY):
+                at, shares = start + offset, expected[:, offset]
+                random = moment.streams.generator(self.process, moment.first_year + at)
+                if wild:
+                    pairs = [np.array([share, 1.0 - share]) for share in shares.clip(0.0, 1.0)]
+                    values = np.array([self._draw(pair, at, random)[0] for pair in pairs])
+                else:
+                    values = size * self._draw(shares / available[offset], at, random)
+                self._enter(filled, at, values, size)
+
+    def _draw(self, shares: np.ndarray, at: int, random: np.random.Generator) -> np.ndarray:
+        size, dispersion = float(self.effective[at]), self.dispersion[at]
         return sample_shares(random, self.spec.likelihood, shares, size, dispersion)
 
-    def _composition(
-        self,
-        filled: Sequence[Composition],
-        expected: np.ndarray,
-        position: int,
-        random: np.random.Generator,
+    def _enter(
+        self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float
     ) -> None:
-        available = expected.sum()
-        if not available > TINY:
+        """Where the sexes share a sample, each one's sample size is its own count."""
+        if len(filled) == 1:
+            filled[0].values[at, self.classes], filled[0].sample_size[at] = values, size
             return
-        shares = self._draw(expected.reshape(-1) / available, position, random)
-        counts = (shares * self.stated[position]).reshape(expected.shape)
-        for stream, own in zip(filled, counts, strict=True):
-            stream.values[position, self.classes] = own
-            stream.sample_size[position] = own.sum() if len(filled) > 1 else self.stated[position]
-
-    def _wild_shares(
-        self,
-        filled: Sequence[Composition],
-        expected: np.ndarray,
-        position: int,
-        random: np.random.Generator,
-    ) -> None:
-        (stream,), shares = filled, np.clip(expected[0], 0.0, 1.0)
-        drawn = [self._draw(np.array([p, 1.0 - p]), position, random)[0] for p in shares]
-        stream.values[position, self.classes] = drawn
-        stream.sample_size[position] = self.stated[position]
+        for stream, own in zip(filled, values.reshape(len(filled), -1), strict=True):
+            stream.values[at, self.classes], stream.sample_size[at] = own, own.sum()
 
 
 Sampler = TotalSampler | CompositionSampler

@@ -12,6 +12,7 @@ from mse.model.state import TINY, State
 
 #: The numbers over which a mean is taken, by their names in `State`.
 START, SPAWNING, FISHED = "numbers", "at_spawning", "mean_numbers"
+_ORDER = {AGE: (AGE, GROUP, SIZE), SIZE: (SIZE, GROUP, AGE)}
 
 
 class Mean(NamedTuple):
@@ -79,7 +80,8 @@ class Tables:
                 if (sums := self._add(key, mean, axis)) is not None:
                     pending.setdefault((mean.numbers, axis), {})[key] = sums
         self._sums = {
-            place: (list(s), self._stacked(list(s.values()))) for place, s in pending.items()
+            place: (list(s), self._stacked(list(s.values()), place[1]))
+            for place, s in pending.items()
         }
 
     def _add(self, key: TableKey, mean: Mean, axis: int) -> tuple[Array, Array] | None:
@@ -99,22 +101,22 @@ class Tables:
             return counted * values, counted
         return schedules.collapse(counted * values), schedules.collapse(counted)
 
-    def _stacked(self, pairs: list[tuple[Array, Array]]) -> np.ndarray:
-        """(year or 1, numerator or denominator, table, group, age, size)."""
-        shapes = [part.shape for pair in pairs for part in pair]
-        shape = np.broadcast_shapes((*self.schedules.grid.shape, 1), *shapes)
-        stacked = np.array([[dense(part, shape) for part in pair] for pair in pairs])
-        return np.ascontiguousarray(stacked.transpose(5, 1, 0, 2, 3, 4))
+    def _stacked(self, pairs: list[tuple[Array, Array]], axis: int) -> np.ndarray:
+        """(year or 1, class, numerators and denominators in turn, the cells of a class)."""
+        parts = [part for pair in pairs for part in pair]
+        shape = np.broadcast_shapes((*self.schedules.grid.shape, 1), *(p.shape for p in parts))
+        stacked = np.stack([dense(part, shape).transpose(3, *_ORDER[axis]) for part in parts], 2)
+        return np.ascontiguousarray(stacked.reshape(*stacked.shape[:3], -1))
 
     def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
         for (numbers, axis), (keys, per_fish) in self._sums.items():
+            fish = getattr(state, numbers) + TINY
+            if axis == SIZE and self.schedules.grid.structure == "age":
+                fish = np.repeat(fish, per_fish.shape[1], axis=SIZE)
+            fish = fish.transpose(3, *_ORDER[axis])
             per_fish = per_fish if len(per_fish) == 1 else per_fish[state.years]
-            sums = np.einsum(
-                "yptgas,gasy->ptya" if axis == AGE else "yptgas,gasy->ptys",
-                per_fish,
-                getattr(state, numbers) + TINY,
-            )
-            for key, means in zip(keys, sums[0] / sums[1], strict=True):
+            sums = (per_fish @ fish.reshape(*fish.shape[:2], -1, 1))[..., 0].transpose(2, 0, 1)
+            for key, means in zip(keys, sums[::2] / sums[1::2], strict=True):
                 if key.name == "natural_mortality":
                     means = means * self._density_factor(key, state)
                 filled[key][state.years] = means

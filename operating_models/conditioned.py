@@ -1,0 +1,170 @@
+"""A truth that carries on from a fitted assessment."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mse.biology.arrays import dense
+from mse.errors import ConvergenceError, suggest
+from mse.model.grid import make_grid
+from mse.model.parameters import in_years
+from mse.model.predictions import Predictor
+from mse.model.processes import Regime
+from mse.model.schedules import Schedules
+from mse.settings import validate
+from mse.simulation.messages import FittedStock, History
+from mse.simulation.streams import Streams
+from mse.simulation.study import Future
+from operating_models.dynamics import Drivers, Rates, Trajectory
+from operating_models.fishery import Replicate
+from operating_models.future import (
+    FittedSource,
+    continued,
+    future_biology,
+    future_recruitment,
+    recruitment_sd,
+)
+from operating_models.future_samples import (
+    chosen_sampling,
+    ended_streams,
+    future_sampler,
+    real_series,
+)
+from operating_models.monitoring import Monitoring
+
+
+class ConditionedStock:
+    """An `OperatingModel` whose history is a fit's, and whose past data are the real ones."""
+
+    def __init__(
+        self,
+        fit: FittedStock,
+        *,
+        future: Future | None = None,
+        uncertainty: bool | Literal["mcmc"] = True,
+        managed_years: int = 0,
+        max_f: float = 5.0,
+        label: str = "fit",
+    ) -> None:
+        if uncertainty and not fit.converged:
+            raise ConvergenceError(
+                f"{label}: the fit did not converge, so its uncertainty is not known. "
+                "Improve the model, or set uncertainty = false."
+            )
+        self.fit, self.uncertainty, self.max_f, self.label = fit, uncertainty, max_f, label
+        data, future = fit.observations, future or Future()
+        self.estimate = fit.history()
+        self.first_managed_year = int(data.years[-1]) + 1
+        self._lay_out(future, managed_years)
+        self.series = real_series(self.model, data, self.estimate)
+        known = future_biology(data, future.biology_years, int(self.years[-1]))
+        self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
+        self.future = self._resolved(future)
+
+    @staticmethod
+    def describe_future(fit: FittedStock) -> dict[str, Any]:
+        """The `Future` table, with the fit's values filled in."""
+        future = ConditionedStock(fit, uncertainty=False, managed_years=1).future
+        return future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
+
+    def _lay_out(self, future: Future, managed_years: int) -> None:
+        model, first, last = (
+            self.fit.model,
+            self.fit.observations.years[0],
+            self.first_managed_year - 1,
+        )
+        regimes = [
+            validate(Regime, table, f"{self.label}: future.regimes.{number}")
+            for number, table in enumerate(future.regimes, 1)
+        ]
+        changes: dict[str, Any] = {"first_year": int(first), "last_year": last, "regimes": regimes}
+        if model.recruitment.biology_year == "last":
+            changes["recruitment"] = model.recruitment.model_copy(update={"biology_year": last})
+        self.model = model.model_copy(update=changes)
+        population = self.fit.assessment().population
+        assert population is not None
+        years = range(first, self.first_managed_year + managed_years)
+        grid = make_grid(self.model, years, population.grid.ages, population.grid.edges, self.label)
+        self.years, self.ages = grid.years, grid.cohort_ages
+        # To the schedules every later year is the last fitted one, so its periods go on.
+        self.grid = replace(grid, years=np.minimum(grid.years, last))
+
+    def _resolved(self, future: Future) -> Future:
+        """`future` with the fit's values in its gaps, checked on a run of the estimate."""
+        sd = future.recruitment_sd
+        self.future = future.model_copy(
+            update={
+                "recruitment_sd": round(recruitment_sd(self.estimate), 4) if sd is None else sd,
+                "sampling": chosen_sampling(self.series, future.sampling, self.label),
+            }
+        )
+        source = self._source(self.estimate, None)
+        self.fitted_ssb = self._replicate(source).trajectory.ssb[: source.fitted]
+        source.check_regimes("future.regimes")
+        for number, regime in enumerate(self.model.regimes, 1):
+            if regime.first_year < self.first_managed_year:
+                source.refuse(
+                    f"future.regimes.{number}.first_year",
+                    f"the fitted years cannot change. Give {self.first_managed_year} or later.",
+                )
+        can_drift = sorted(source.random & set(self.estimate.parameters) - {"recruitment"})
+        for name in future.drift:
+            if name not in can_drift:
+                choices = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
+                source.refuse(
+                    f"future.drift.{name}", f"no such parameter. {suggest(name, choices)}"
+                )
+        drift = {name: float(f"{sd:.4g}") for name, sd in source.drifting.items()}
+        return self.future.model_copy(update={"drift": drift | future.drift})
+
+    def start(self, streams: Streams) -> Replicate:
+        if not self.uncertainty:
+            return self._replicate(self._source(self.estimate, streams))
+        history = self.fit.history(streams.generator("parameters"), self.uncertainty == "mcmc")
+        return self._replicate(self._source(history, streams))
+
+    def _source(self, history: History, streams: Streams | None) -> FittedSource:
+        real, known = self.fit.observations, self.known
+        return FittedSource(
+            self.model, self.grid, self.label, streams, history, real, known, self.future
+        )
+
+    def _replicate(self, source: FittedSource) -> Replicate:
+        schedules, history = Schedules(self.model, source), source.history
+        curve, strength = future_recruitment(source, schedules.curve)
+        intensity, pattern = self._fishing(history)
+        fleets = self.model.fishing_fleets.values()
+        drivers = Drivers(
+            survivors=dense(history.survivors, self.grid.shape),
+            earlier_spawners=None,
+            curve=curve,
+            strength=strength,
+            known_wild=history.wild,
+            intensity=intensity,
+            pattern=pattern,
+            open=np.array([in_years(fleet.years, self.years) for fleet in fleets]).T,
+        )
+        drivers.intensity[source.fitted :] *= drivers.open[source.fitted :, :, None]
+        sampling = self.future.sampling
+        monitoring = Monitoring(
+            known=self.known,
+            samplers=[future_sampler(source, self.series[n], sampling[n]) for n in self.series],
+            predictor=Predictor(schedules),
+            streams=source.streams,
+            history=source.fitted,
+            real_years=source.fitted,
+        )
+        return Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
+
+    def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """F (year, fleet, group), going on at its recent mean, and each fleet's ratios by sex."""
+        shape, recent = (self.grid.shape[0], len(history.wild)), self.future.biology_years
+        by_fleet = [history.intensity[name][:, 0, 0] for name in self.model.fishing_fleets]
+        past = np.array([dense(values, shape) for values in by_fleet]).transpose(2, 0, 1).copy()
+        pattern = np.ones(past.shape[1:])
+        for fleet, own in enumerate(past.transpose(1, 0, 2)):
+            if len(fished := own[own[:, 0] > 0][-recent:]):
+                pattern[fleet] = fished.sum(axis=0) / fished[:, 0].sum()
+        usual = past[-recent:, :, :1].mean(axis=0) * pattern
+        return continued(past, usual, len(self.years)), pattern
