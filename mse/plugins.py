@@ -50,7 +50,14 @@ def find(kind: str, name: str, built_in: Mapping[str, Any] | None = None) -> Any
     if (kind, name) in _registered:
         return _registered[kind, name]
     if name in _installed(kind):
-        return _installed(kind)[name].load()
+        point = _installed(kind)[name]
+        try:
+            return point.load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"the {kind} '{name}' ({point.value}) cannot be loaded: {error}. Install its "
+                "package again, or correct the entry point."
+            ) from error
     choices = [*(built_in or ()), *names(kind)]
     raise InputError(
         f"there is no {kind} named '{name}'. {suggest(name, choices)} "
