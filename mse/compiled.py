@@ -40,5 +40,5 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 @cache
 def _digest(folder: Path) -> str:
-    texts = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    texts = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
     return hashlib.sha256(b"".join(text for text in texts if b"mse.compiled" in text)).hexdigest()

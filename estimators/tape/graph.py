@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,8 +76,15 @@ class Tape:
         return self.node(node, array.shape, array.tobytes())
 
 
+@cache
+def _counting(bits: int) -> np.ndarray:
+    return np.arange(2**bits)
+
+
 def positions(shape: tuple[int, ...]) -> np.ndarray:
-    return np.arange(math.prod(shape)).reshape(shape)
+    """0, 1, 2, ... in a shape. All are views of a few arrays, so kept programs stay small."""
+    size = math.prod(shape)
+    return _counting(size.bit_length())[:size].reshape(shape)
 
 
 class Traced(NDArrayOperatorsMixin):

@@ -1,0 +1,88 @@
+"""Plain warnings about a fit: its gradient, its bounds, and what the data do not determine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.curvature import flat_directions
+from estimators.problem import Problem
+from estimators.reweighting import LOWEST_SD, RECRUITMENT_SD, unsettled
+from estimators.solving import TOLERANCE, Solution
+
+#: A standard error of a logarithm that is over this marks a parameter as poorly determined.
+VAGUE = 3.0
+CORRELATED = 0.995
+
+
+def some(names: Sequence[str], most: int = 6) -> str:
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
+    if not np.isfinite(solution.objective + solution.max_gradient):
+        parts = [k for k, v in problem.group(solution.x, "term").items() if not np.isfinite(v)]
+        return (
+            f"The objective or its gradient is not finite ({some(parts) or 'the gradient'}). Look "
+            "for fixed values under which those data could not have been seen.",
+            *problem.notes,
+        )
+    found = [*_failures(problem, solution), *_bounds(problem, solution)]
+    if solution.converged:
+        found += _weaknesses(problem, solution)
+    return (*found, *problem.notes)
+
+
+def _failures(problem: Problem, solution: Solution) -> list[str]:
+    names, found = problem.objective.names, []
+    if solution.max_gradient > TOLERANCE:
+        gradient = abs(problem.evaluator(solution.x)[1])
+        steepest = names[int(np.argmin(abs(gradient - solution.max_gradient)))]
+        found.append(
+            f"The largest gradient is {solution.max_gradient:.2g}, for {steepest}; a converged fit "
+            f"has none over {TOLERANCE:g}. Try a prior or bounds on it, or a simpler model."
+        )
+    if solution.curvature is not None and not solution.curvature.definite:
+        groups = [[names[at] for at in group] for group in flat_directions(solution.curvature)]
+        if alone := [group[0] for group in groups if len(group) == 1]:
+            found.append(f"The data do not determine {some(alone)}. Fix each, or give it a prior.")
+        found += [
+            f"These are confounded, so the Hessian is not positive definite: {some(group)}. "
+            "Fix one of them, or give it a prior."
+            for group in groups
+            if len(group) > 1
+        ]
+    return found
+
+
+def _bounds(problem: Problem, solution: Solution) -> list[str]:
+    objective, found = problem.objective, []
+    natural = np.where(objective.on_log_scale, np.exp(np.minimum(solution.x, 700)), solution.x)
+    for side, bound in zip(("lower", "upper"), solution.bounds, strict=True):
+        there = np.flatnonzero((solution.x == bound) & (solution.bounds[0] < solution.bounds[1]))
+        if len(there):
+            listed = some([f"{objective.names[at]} = {natural[at]:.4g}" for at in there], 12)
+            found.append(f"On the {side} bound, and so with no standard error: {listed}.")
+    return found
+
+
+def _weaknesses(problem: Problem, solution: Solution) -> list[str]:
+    names, found = problem.objective.names, []
+    se = np.sqrt(solution.inverse.diagonal())
+    if len(vague := np.flatnonzero(problem.objective.on_log_scale & (se > VAGUE))):
+        found.append(
+            f"Poorly determined, with a standard error over {VAGUE:g} on the log scale: "
+            f"{some([names[at] for at in vague])}."
+        )
+    single = [w.start for block, w in problem.objective.blocks if len(block.labels) == 1]
+    single = [at for at in single if se[at] > 0]
+    correlation = solution.inverse[np.ix_(single, single)] / np.outer(se[single], se[single])
+    pairs = np.argwhere(np.triu(abs(correlation) > CORRELATED, 1))
+    if len(pairs):
+        listed = some([f"{names[single[a]]} with {names[single[b]]}" for a, b in pairs], 4)
+        found.append(f"Nearly confounded, with a correlation over {CORRELATED:g}: {listed}.")
+    if moving := list(unsettled(problem, solution.x)):
+        found.append(f"Reweighting had not settled for {some(moving)}. Allow more iterations.")
+    if problem.weights.get(RECRUITMENT_SD) == LOWEST_SD:
+        found.append("Reweighting drove the sd of recruitment toward 0. Fix that sd instead.")
+    return found

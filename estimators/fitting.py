@@ -1,0 +1,161 @@
+"""Fitting a model to data, and the fit that results."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimators.cautions import cautions
+from estimators.histories import draw, history_at
+from estimators.problem import Problem
+from estimators.reweighting import reweighted
+from estimators.solving import Solution, one_thread, solve
+from mse.data.observations import Observations
+from mse.errors import InputError
+from mse.harvest.population import Population
+from mse.model.schema import Model
+from mse.simulation.messages import Assessment, History
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SERIES = ("ssb", "recruitment", "f", "m")
+
+
+def fit_model(observations: Observations, model: Model, *, label: str = "model") -> "Fit":
+    """Fit from starting values that come from the data. `label` names the model in messages."""
+    with one_thread():
+        problem = Problem(observations, model, label)
+        return Fit(*reweighted(problem, solve(problem)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model fitted to data. Standard errors are by the delta method.
+
+    `problem`, `solution` and `posterior` (MCMC draws of the parameters) are internal.
+    """
+
+    problem: Problem
+    solution: Solution
+    posterior: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<Fit: {len(self.solution.x)} parameters, objective {self.objective:.3f}, {state}>"
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def observations(self) -> Observations:
+        return self.problem.observations
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.converged
+
+    @property
+    def objective(self) -> float:
+        return float(self.solution.objective)
+
+    @property
+    def max_gradient(self) -> float:
+        return float(self.solution.max_gradient)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return cautions(self.problem, self.solution)
+
+    @cached_property
+    def components(self) -> dict[str, float]:
+        """The parts of the objective."""
+        return {k: float(v) for k, v in self.problem.group(self.solution.x, "term").items()}
+
+    @property
+    def aic(self) -> float:
+        """Twice the objective, penalties included, plus twice the number of free parameters."""
+        pins = float(self.problem.output(self.solution.x, "pins"))
+        return 2.0 * (self.objective + len(self.solution.x) - pins)
+
+    @cached_property
+    def digest(self) -> str:
+        """A fingerprint of the model, the estimates and any posterior."""
+        draws = b"" if self.posterior is None else self.posterior.tobytes()
+        text = self.model.model_dump_json(exclude_unset=True).encode()
+        return hashlib.sha256(text + self.solution.x.tobytes() + draws).hexdigest()[:16]
+
+    def standard_errors(self, key: object, chosen: slice = slice(None)) -> np.ndarray:
+        """Those of the chosen elements of an output; NaN if the fit did not converge."""
+        slopes = self.problem.evaluator.jacobian(self.solution.x, key, chosen)
+        if not self.converged:
+            return np.full(len(slopes), np.nan)
+        return np.sqrt(np.maximum(((slopes @ self.solution.inverse) * slopes).sum(axis=1), 0.0))
+
+    @cached_property
+    def timeseries(self) -> "pd.DataFrame":
+        """By year: ssb, recruitment, f and m, each with its `_se`."""
+        import pandas as pd
+
+        values, columns = self.problem.group(self.solution.x, "series"), {}
+        for name in SERIES:
+            columns |= {name: values[name], f"{name}_se": self.standard_errors(("series", name))}
+        return pd.DataFrame({"year": self.observations.years, **columns})
+
+    @cached_property
+    def parameters(self) -> "pd.DataFrame":
+        """Each estimate on its natural scale, with its `se` and its bounds."""
+        import pandas as pd
+
+        solution, log = self.solution, self.problem.objective.on_log_scale
+        with np.errstate(over="ignore"):
+            value, lower, upper = (
+                np.where(log, np.exp(v), v) for v in (solution.x, *solution.bounds)
+            )
+        se = np.sqrt(abs(solution.inverse.diagonal())) * np.where(log, value, 1.0)
+        se[~(solution.free & self.converged)] = np.nan
+        names = self.problem.objective.names
+        return pd.DataFrame(
+            {"name": names, "estimate": value, "se": se, "lower": lower, "upper": upper}
+        )
+
+    def assessment(self, standard_errors: bool = True) -> Assessment:
+        """What a harvest rule needs."""
+        problem, x, last = self.problem, self.solution.x, slice(-1, None)
+        wanted = SERIES if standard_errors else ()
+        return Assessment(
+            series=problem.group(x, "series"),
+            population=problem.population(x),
+            observations=self.observations,
+            converged=self.converged,
+            hessian_checked=self.solution.curvature is not None,
+            standard_errors={n: self.standard_errors(("series", n), last).item() for n in wanted},
+            perturbed=self._perturbed if standard_errors and self.converged else None,
+        )
+
+    def _perturbed(self, step: float) -> Iterator[Population]:
+        free = self.solution.free
+        for column in np.linalg.cholesky(self.solution.inverse[np.ix_(free, free)]).T:
+            # A vague parameter would leave the range in which the model is linear.
+            shortened = min(1.0, 3.0 / abs(column).max())
+            x = self.solution.x.copy()
+            x[free] += step * shortened * column
+            yield self.problem.population(x)
+
+    def history(
+        self, random: np.random.Generator | None = None, posterior: bool = False
+    ) -> History:
+        """The stock at the estimate, or at a draw from its uncertainty."""
+        x = self.solution.x
+        if posterior and self.posterior is None:
+            raise InputError("This fit has no posterior. Run `mse diagnose FIT mcmc` first.")
+        if random is not None and posterior and self.posterior is not None:
+            x = self.posterior[random.integers(len(self.posterior))]
+        elif random is not None:
+            with one_thread():
+                x = draw(self.problem, self.solution, random)
+        return history_at(self.problem, x)

@@ -1,0 +1,170 @@
+"""The likelihood of growth data: yearly increments, or tags at liberty for whole years.
+
+A fish of unknown sex or platoon is a mixture of them, in their shares at recruitment.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import gammaln
+
+from estimators.parameters import TapeSource
+from estimators.recorder import Data
+from mse.biology.arrays import GROUP, Array, cells, total
+from mse.biology.growth import Increment, lognormal_moments
+from mse.data.observations import Increments
+from mse.errors import InputError
+from mse.model.grid import Grid
+from mse.model.schedules import Schedules
+
+NAME = "growth"
+SEXES = ("", "female", "male")
+
+
+def fit_growth(schedules: Schedules, source: TapeSource) -> None:
+    spec, recorder = schedules.model.growth, source.recorder
+    if recorder.data.observations.growth is None or source.grid.structure == "age":
+        return
+    if spec.data == "unused" or not spec.emphasis:
+        return
+    if spec.data == "increments" and spec.moult is not None:
+        source.refuse("growth.data", "with a moult, use data = 'tags'.")
+    fit = _tags if spec.data == "tags" else _increments
+    recorder.add(NAME, spec.emphasis * fit(schedules, source))
+
+
+def _records(data: Data) -> Increments:
+    assert data.observations.growth is not None
+    return data.observations.growth
+
+
+def _sex_codes(records: Increments) -> np.ndarray:
+    if records.sex is None:
+        return np.zeros(len(records.size), dtype=int)
+    return (records.sex == "female") + 2 * (records.sex == "male")
+
+
+def _mixing(grid: Grid) -> np.ndarray:
+    """(group, sex code): the chance that a fish of that code is of that group."""
+    shares = [grid.share * grid.of_sex(sex if sex and grid.sexes == 2 else None) for sex in SEXES]
+    return np.column_stack([(share / share.sum()).ravel() for share in shares])
+
+
+def _remembering(function: Callable[[Increments], np.ndarray]) -> Callable[[Data], np.ndarray]:
+    """`function` of the records, worked out again only when they are other records."""
+    last: list[tuple[Increments, np.ndarray]] = []
+
+    def load(data: Data) -> np.ndarray:
+        known = last[0] if last else None
+        if known is None or known[0] is not _records(data):
+            known = _records(data), function(_records(data))
+            last[:] = [known]
+        return known[1]
+
+    return load
+
+
+def _sums(records: Increments, logs: bool, mixing: np.ndarray | None) -> np.ndarray:
+    """Rows of size, count, the means of x, x^2 and ln x, and the chance of each group.
+
+    x is the increment, or its logarithm. Records that must have one density share a column.
+    """
+    change = records.later_size - records.size
+    kept = (records.count > 0) & ((change > 0) | (not logs))
+    size, change, count = records.size[kept], change[kept], records.count[kept]
+    if mixing is None:
+        keys, column = np.unique(size, return_inverse=True)
+        sizes, chances = keys, np.empty((0, len(keys)))
+    else:
+        keys = np.column_stack([size, change, _sex_codes(records)[kept]])
+        keys, column = np.unique(keys, axis=0, return_inverse=True)
+        sizes, chances = keys[:, 0], mixing[:, keys[:, 2].astype(int)]
+    log_change = np.log(np.where(change > 0, change, 1.0))
+    number = np.bincount(column.ravel(), count)
+    moments = (change, change**2, log_change, log_change**2)
+    means = [np.bincount(column.ravel(), count * moment) / number for moment in moments]
+    rows = np.vstack([sizes, number, *means, chances])
+    # Padding with empty columns lets one program serve samples of nearly the same length.
+    step = max(8, 2 ** (len(sizes).bit_length() - 3))
+    padded = np.pad(rows, [(0, 0), (0, -len(sizes) % step)], mode="edge")
+    padded[1, len(sizes) :] = 0.0
+    return padded
+
+
+def _log_density(increment: Increment, rows: Array) -> Array:
+    """The mean log density of each column (Fisch et al., eq. 29, for the gamma)."""
+    size, _, change, square, log_change, log_square = (cells(rows[row]) for row in range(6))
+    mean, variance = increment.moments(size)
+    if increment.distribution == "gamma":
+        rate = mean / variance
+        shape = mean * rate
+        return shape * (np.log(rate) + log_change) - gammaln(shape) - log_change - rate * change
+    jacobian = 0.0
+    if increment.distribution == "lognormal":
+        mean, variance = lognormal_moments(mean, variance)
+        change, square, jacobian = log_change, log_square, log_change
+    spread = square - 2.0 * mean * change + mean * mean
+    return -0.5 * (np.log(2.0 * np.pi * variance) + spread / variance) - jacobian
+
+
+def _increments(schedules: Schedules, source: TapeSource) -> Array:
+    increment, recorder = schedules.increment, source.recorder
+    logs, mixed = increment.distribution != "normal", len(schedules.growth_matrix) > 1
+    mixing = _mixing(source.grid) if mixed else None
+    label = recorder.data.observations.source
+
+    def sums(records: Increments) -> np.ndarray:
+        if (records.years != 1).any() or not (records.later_size > records.size).any():
+            raise InputError(
+                f"{label}: the table growth must hold growth over single years to be fitted as "
+                "increments. Set growth.data = 'tags' in the model."
+            )
+        return _sums(records, logs, mixing)
+
+    def note(data: Data) -> str:
+        records = _records(data)
+        lost = records.count[records.later_size <= records.size].sum() * logs
+        text = f"growth: {lost:g} increments of zero or less are left out. Tags can use them."
+        return text if lost else ""
+
+    load = _remembering(sums)
+    recorder.fact(lambda data: load(data).shape)
+    recorder.notes.append(note)
+    rows = recorder.input(load)
+    density = _log_density(increment, rows)
+    if mixed:
+        chances = rows[6:].reshape(-1, 1, 1, rows.shape[1])
+        density = np.log(total(chances * np.exp(density), GROUP) + 1e-200)
+    return -(cells(rows[1]) * density)
+
+
+def _tags(schedules: Schedules, source: TapeSource) -> Array:
+    """The class at recapture is multinomial, from a power of the growth matrix."""
+    edges, recorder, matrix = schedules.edges("growth"), source.recorder, schedules.growth_matrix
+    mixing = _mixing(source.grid) if len(matrix) > 1 else np.ones((1, 1))
+
+    def moves(records: Increments) -> np.ndarray:
+        """Counts by (years at liberty, sex code, first class, later class)."""
+        years = np.maximum(np.rint(records.years).astype(int), 1)
+        first = np.searchsorted(edges, records.size, side="right") - 1
+        later = np.maximum(np.searchsorted(edges, records.later_size, side="right") - 1, first)
+        codes = np.minimum(_sex_codes(records), mixing.shape[1] - 1)
+        counts = np.zeros((years.max(initial=1), mixing.shape[1], len(edges), len(edges)))
+        np.add.at(counts, (years - 1, codes, first, later), records.count * (first >= 0))
+        return counts
+
+    def note(data: Data) -> str:
+        lost = _records(data).count[_records(data).size < edges[0]].sum()
+        return f"growth: {lost:g} tags under the first size class are left out." if lost else ""
+
+    load = _remembering(moves)
+    present = recorder.fact(lambda data: load(data).any(axis=(2, 3)))
+    recorder.notes.append(note)
+    counts, power, result = recorder.input(load), matrix, 0.0
+    for years, codes in enumerate(present):
+        if years:
+            power = (power[:, :, :, None] * matrix[:, None]).sum(axis=2)
+        for code in np.flatnonzero(codes):
+            chance = (mixing[:, code, None, None] * power).sum(axis=0)
+            result = result - (counts[years, code] * np.log(chance + 1e-10)).sum()
+    return result

@@ -1,0 +1,202 @@
+"""A model and the shape of its data, recorded as one program. Programs are kept for reuse."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from estimators.compositions import fit_compositions
+from estimators.dynamics import Course, Dynamics
+from estimators.fishing import Intensity
+from estimators.increments import fit_growth
+from estimators.parameters import Block, TapeSource
+from estimators.recorder import Data, Recorder, Series, same
+from estimators.recruits import Recruits, penalise_first_year
+from estimators.suitability import check_suitable, grid_for
+from estimators.tape.program import Program
+from estimators.totals import Totals
+from mse import plugins
+from mse.biology.arrays import CELLS, one_year, total
+from mse.data.observations import Observations
+from mse.harvest.population import population_arrays
+from mse.limits import check_limit
+from mse.model.grid import Grid
+from mse.model.predictions import Predictor
+from mse.model.schedules import Schedules
+from mse.model.schema import Model
+
+#: Roughly how many bytes the kept programs of one process may take.
+BUDGET = 150_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A program, and what is needed to read its parameters and outputs."""
+
+    program: Program
+    grid: Grid
+    curve_form: str
+    lag: int
+    series: tuple[Series, ...]
+    facts: tuple[tuple[Callable[[Data], Any], Any], ...]
+    notes: tuple[Callable[[Data], str], ...]
+    #: For each earlier objective, how its parameters carry over to this one.
+    handovers: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def blocks(self) -> list[tuple[Block, slice]]:
+        ends = np.cumsum([len(block.labels) for block in self.program.parameters]).tolist()
+        pairs = zip(self.program.parameters, ends, strict=True)
+        return [(block, slice(end - len(block.labels), end)) for block, end in pairs]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for block, _ in self.blocks for name in block.names)
+
+    @cached_property
+    def on_log_scale(self) -> np.ndarray:
+        return np.array([block.log for block, _ in self.blocks for _ in block.labels])
+
+    @cached_property
+    def _groups(self) -> dict[str, list[Any]]:
+        groups: dict[str, list[Any]] = {}
+        for key in (*self.program.outputs, *self.program.fixed):
+            if isinstance(key, tuple):
+                groups.setdefault(key[0], []).append(key)
+        return groups
+
+    def group(self, kind: str) -> list[Any]:
+        """The outputs whose keys are (kind, name)."""
+        return self._groups.get(kind, [])
+
+    def suits(self, data: Data) -> bool:
+        return all(same(question(data), answer) for question, answer in self.facts)
+
+    @property
+    def weight(self) -> int:
+        codes = (self.program.setup, self.program.report, self.program.gradient)
+        return sum(code.rows.nbytes + 12 * code.instructions.nbytes for code in codes)
+
+
+def record(model: Model, data: Data, label: str) -> Objective:
+    check_suitable(model, data.observations, label)
+    recorder = Recorder(data)
+    source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
+    schedules = Schedules(model, source)
+    predictor = Predictor(schedules)
+    recruits, totals = Recruits(schedules, source), Totals(predictor, source)
+    fleets = {name: Intensity(name, schedules, source) for name in schedules.fleets}
+    known = {name: fleet.value for name, fleet in fleets.items() if fleet.value is not None}
+    exact = {name: totals.landings(fleet) for name, fleet in fleets.items() if name not in known}
+    course = Dynamics(schedules, source, recruits, known, exact).course()
+    recruits.tie(course.wild, course.expected)
+    first = course.expected if course.expected.shape == course.wild.shape else course.wild
+    penalise_first_year(course.state, source, first[..., :1])
+    totals.fit(course.state, fleets)
+    fit_compositions(predictor, source, course.state)
+    fit_growth(schedules, source)
+    _add_outputs(recorder, schedules, course)
+
+    program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
+    for block in program.uninformed:
+        source.refuse(block.name, "no data that are fitted bear on this. Give it a fixed value.")
+    if not program.size:
+        source.refuse("fleets", "nothing is estimated. Remove some of the fixed values.")
+    check_limit("parameters", program.size, label)
+    series, facts, notes = tuple(recorder.series), tuple(recorder.facts), tuple(recorder.notes)
+    form, lag = schedules.curve.form, schedules.lag
+    recorder.data = Data(Observations(np.zeros(0), ()), {})  # A kept program holds no data.
+    return Objective(program, source.grid, form, lag, series, facts, notes)
+
+
+def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> None:
+    state, last = course.state, len(schedules.grid.years) - 1
+    numbers, natural = one_year(state.numbers, last), one_year(state.natural, last)
+    recruitment = total(course.inflow, *CELLS).reshape(-1)
+    groups = {
+        "term": recorder.terms,
+        "series": {**state.summary(), "recruitment": recruitment},
+        "intensity": state.intensity,
+        "landings": {name: state.landings(name).reshape(-1) for name in schedules.fleets},
+        "selectivity": {name: fleet.dead for name, fleet in schedules.fleets.items()},
+        "curve": schedules.curve.parameters,
+        "population": population_arrays(
+            schedules,
+            schedules.curve,
+            last,
+            numbers,
+            natural,
+            course.inflow,
+            state.intensity,
+            state.f_weights,
+        ),
+    }
+    for kind, arrays in groups.items():
+        recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
+    recorder.outputs.setdefault("pins", 0.0)
+    recorder.outputs.setdefault("residuals", np.zeros(0))
+    recorder.outputs |= {
+        "numbers": state.numbers,
+        "survivors": course.survivors,
+        "wild": course.wild.reshape(-1),
+        "spawners": course.spawners.reshape(-1),
+        "biomass": schedules.biomass(state.numbers, state.years).reshape(-1),
+        "unfished_per_recruit": schedules.unfished_per_recruit,
+    }
+
+
+def model_key(model: Model) -> bytes:
+    """Equal for models with the same settings and the same plug-in curves."""
+    curves = {
+        k: v for k, v in plugins.registered().items() if k[0] in ("selectivity", "recruitment")
+    }
+    return model.model_dump_json(exclude_unset=True).encode() + cloudpickle.dumps(curves)
+
+
+def _outline(data: Observations) -> tuple[Any, ...]:
+    """What every recording depends on: the years, the classes, and which series there are."""
+    return (
+        data.years[0],
+        len(data.years),
+        *(None if axis is None else axis.tobytes() for axis in (data.ages, data.sizes)),
+        *((s.fleet, s.part, s.unit, s.sex) for s in data.catches),
+        *(effort.fleet for effort in data.efforts),
+        *((s.fleet, s.unit, s.sex) for s in data.indices),
+        *((s.fleet, s.kind, s.part, s.sex, s.size_range) for s in data.compositions),
+        *((key, len(table)) for key, table in data.tables.items()),
+        tuple(stream.site for stream in data.stocking),
+        data.growth is None,
+    )
+
+
+class _Shelf:
+    """The programs used most recently."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[Any, list[Objective]] = OrderedDict()
+        self._weight, self._lock = 0, threading.Lock()
+
+    def find(self, model: Model, key: bytes, data: Data, label: str) -> Objective:
+        place = key, _outline(data.observations)
+        with self._lock:
+            if place in self._kept:
+                self._kept.move_to_end(place)
+            variants = list(self._kept.get(place, ()))
+        found = next((objective for objective in variants if objective.suits(data)), None)
+        if found is not None:
+            return found
+        found = record(model, data, label)
+        with self._lock:
+            self._kept.setdefault(place, []).insert(0, found)
+            self._weight += found.weight
+            while self._weight > BUDGET and self._kept:
+                self._weight -= sum(old.weight for old in self._kept.popitem(last=False)[1])
+        return found
+
+
+find_objective = _Shelf().find

@@ -1,0 +1,190 @@
+"""BFGS within bounds, and the Hessian, compiled so that no Python runs between evaluations.
+
+SciPy's optimisers cost several gradients an iteration, and cannot start from a known curvature.
+The method is that of Nocedal and Wright (2006), algorithm 6.1. `inverse` is the inverse Hessian
+of the parameters that are off their bounds; the rows of the others are zero.
+"""
+
+import numpy as np
+
+from estimators.tape.population import dot
+from estimators.tape.program import Function, evaluate
+from mse.biology.cohorts import add_multiple
+from mse.compiled import hot_kernel, kernel
+
+#: The most that a parameter moves in one step, on its working scale.
+LONGEST_STEP = 2.0
+
+
+@hot_kernel
+def largest_gradient(
+    x: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> float:
+    """The largest element of the gradient that does not push against a bound."""
+    largest = 0.0
+    for i in range(len(x)):
+        if not np.isfinite(gradient[i]):
+            return np.inf
+        if (gradient[i] > 0.0 and x[i] > lower[i]) or (gradient[i] < 0.0 and x[i] < upper[i]):
+            largest = max(largest, abs(gradient[i]))
+    return largest
+
+
+@hot_kernel
+def _hold(inverse: np.ndarray, held: int, spare: np.ndarray) -> None:
+    """Take one parameter out: what is left is the inverse Hessian of the others."""
+    row = inverse[held]
+    spare[held] = row[held]
+    for i in range(len(row)):
+        if i != held:
+            add_multiple(inverse[i], -row[i] / spare[held], row)
+            inverse[i, held] = 0.0
+    row[:] = 0.0
+
+
+@hot_kernel
+def _direction(
+    x: np.ndarray,
+    gradient: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    inverse: np.ndarray,
+    spare: np.ndarray,
+    direction: np.ndarray,
+    known: bool,
+) -> float:
+    """Set the Newton direction, unless it is `known`. Return how far the bounds let it go."""
+    count, pull = len(x), 0.0
+    for i in range(count):
+        if inverse[i, i] > 0.0:
+            pull = max(pull, abs(gradient[i]))
+    for i in range(count):
+        inward = x[i] > lower[i] if gradient[i] > 0.0 else x[i] < upper[i]
+        if not inverse[i, i] > 0.0 and inward and abs(gradient[i]) > 0.5 * pull:
+            inverse[i, i], known = spare[i], False
+    while True:
+        for i in range(0 if known else count):
+            direction[i] = -dot(inverse[i], gradient)
+        room, blocked = np.inf, -1
+        for i in range(count):
+            if direction[i] != 0.0:
+                reach = ((upper[i] if direction[i] > 0.0 else lower[i]) - x[i]) / direction[i]
+                if reach < room:
+                    room, blocked = reach, i
+        if room > 0.0:
+            return room
+        _hold(inverse, blocked, spare)
+        known = False
+
+
+@hot_kernel
+def _update(
+    inverse: np.ndarray,
+    step: np.ndarray,
+    gradient: np.ndarray,
+    change: np.ndarray,
+    direction: np.ndarray,
+    bent: np.ndarray,
+) -> None:
+    """The BFGS update for `step` and its `change` of gradient, and the next direction."""
+    curvature = dot(step, change)
+    for i in range(len(step)):
+        ahead = dot(inverse[i], gradient)
+        bent[i], direction[i] = ahead + direction[i], -ahead
+    if not curvature > 0.0:
+        return
+    # With u = (c s / 2 - H y) / (s.y), where c = 1 + y.Hy / s.y, the update is s u' + u s'.
+    half = 0.5 * (1.0 + dot(change, bent) / curvature)
+    for i in range(len(step)):
+        bent[i] = (half * step[i] - bent[i]) / curvature
+    along_step, along_bent = dot(step, gradient), dot(bent, gradient)
+    for i in range(len(step)):
+        row, own_step, own_bent = inverse[i], step[i], bent[i]
+        for j in range(len(step)):
+            row[j] += own_step * bent[j] + own_bent * step[j]
+        direction[i] -= own_step * along_bent + own_bent * along_step
+
+
+@kernel
+def _search(
+    function: Function, value: float, room: float, bounds: np.ndarray, work: np.ndarray
+) -> tuple[float, int]:
+    """Search along a line for the Wolfe conditions. Return the new value and the evaluations.
+
+    The rows of `work` are x, its gradient, the direction, the trial point and its gradient. Near
+    the optimum a fall in value is lost in rounding, so the slope alone decides (Hager and Zhang
+    2005). A trial that overflows shortens the step. The value is NaN if no step will do.
+    """
+    x, gradient, direction, trial, later = work[0], work[1], work[2], work[3], work[4]
+    slope, longest = dot(gradient, direction), 0.0
+    for i in range(len(x)):
+        longest = max(longest, abs(direction[i]) / max(LONGEST_STEP, 0.1 * abs(x[i])))
+    room, noise = min(room, 1.0 / longest), 1e-12 * (abs(value) + 1.0)
+    length, short, long = min(1.0, room), 0.0, np.inf
+    for tries in range(1, 31 if slope < 0.0 else 0):
+        for i in range(len(x)):
+            at, near = x[i] + length * direction[i], 1e-12 * (1.0 + abs(x[i]))
+            at = bounds[0, i] if direction[i] < 0.0 and at < bounds[0, i] + near else at
+            trial[i] = bounds[1, i] if direction[i] > 0.0 and at > bounds[1, i] - near else at
+        found = evaluate(function, trial, later)
+        later_slope = dot(later, direction)
+        fell = found <= value + 1e-4 * length * slope
+        level = found <= value + noise and later_slope <= -0.9 * slope
+        if not (np.isfinite(found + later_slope) and (fell or level)):
+            best = -0.5 * slope * length / (found - value - slope * length)
+            long, share = length, min(max(best, 0.1), 0.5) if best > 0.0 else 0.1
+            length = short + share * (long - short)
+        elif later_slope < 0.9 * slope and length < room and tries < 12:
+            short = length
+            length = min(5.0 * length, room, 0.5 * (short + long))
+        else:
+            return found, tries
+    return np.nan, 30
+
+
+@kernel
+def minimise(
+    function: Function,
+    x: np.ndarray,
+    bounds: np.ndarray,
+    inverse: np.ndarray,
+    tolerance: float,
+    iterations: int,
+) -> tuple[float, np.ndarray, int]:
+    """Improve `x` and `inverse` in place. Return the value, the gradient and the evaluations."""
+    count = len(x)
+    work, spare = np.zeros((8, count)), np.empty(count)
+    here, gradient, direction, trial, later = work[0], work[1], work[2], work[3], work[4]
+    for i in range(count):
+        here[i], spare[i] = x[i], inverse[i, i] if inverse[i, i] > 0.0 else 1e-2
+    value, evaluations = evaluate(function, here, gradient), 1
+    for iteration in range(iterations):
+        if not tolerance < largest_gradient(here, gradient, bounds[0], bounds[1]) < np.inf:
+            break
+        room = _direction(
+            here, gradient, bounds[0], bounds[1], inverse, spare, direction, iteration > 0
+        )
+        found, tries = _search(function, value, room, bounds, work)
+        evaluations += tries
+        if np.isnan(found):
+            break
+        value, step, change = found, work[5], work[6]
+        for i in range(count):
+            step[i], change[i] = trial[i] - here[i], later[i] - gradient[i]
+            here[i], x[i], gradient[i] = trial[i], trial[i], later[i]
+        _update(inverse, step, gradient, change, direction, work[7])
+    return value, gradient, evaluations
+
+
+@kernel
+def hessian_rows(function: Function, x: np.ndarray, chosen: np.ndarray, step: float) -> np.ndarray:
+    """The chosen rows of the Hessian, by forward differences of the exact gradient."""
+    rows, gradient, moved = np.empty((len(chosen), len(x))), np.empty(len(x)), x.copy()
+    evaluate(function, x, gradient)
+    for row, index in enumerate(chosen):
+        moved[index] = x[index] + step * max(1.0, 0.1 * abs(x[index]))
+        evaluate(function, moved, rows[row])
+        scale, moved[index] = 1.0 / (moved[index] - x[index]), x[index]
+        for i in range(len(x)):
+            rows[row, i] = (rows[row, i] - gradient[i]) * scale
+    return rows

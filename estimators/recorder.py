@@ -1,0 +1,83 @@
+"""The record of one model's objective, kept apart from any one data set.
+
+Values reach the tape as inputs, which are loaded anew for each data set. Whatever else the
+recording asks of the data is noted as a fact, so it can be reused while those facts hold.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from estimators.tape.graph import Tape, Traced
+from mse.biology.arrays import Array
+from mse.data.observations import Observations
+
+T = TypeVar("T")
+
+
+class Data(NamedTuple):
+    """Observations, with what reweighting has found: factors by series, and "recruitment.sd"."""
+
+    observations: Observations
+    weights: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Series:
+    """A fitted series. `place` is the key of its settings, and `streams` name the data in it.
+
+    `kind` is catch, effort, index, age, size or wild. A composition has a label for each class.
+    """
+
+    name: str
+    gear: str
+    kind: str
+    place: str
+    streams: tuple[str, ...]
+    classes: tuple[float, ...] = ()
+
+
+def same(left: Any, right: Any) -> bool:
+    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+        return np.array_equal(left, right)
+    return bool(left == right)
+
+
+@dataclass
+class Recorder:
+    """`terms` are the parts of the objective. `notes` give a warning, or "", for a data set."""
+
+    data: Data
+    tape: Tape = field(default_factory=Tape)
+    facts: list[tuple[Callable[[Data], Any], Any]] = field(default_factory=list)
+    terms: dict[str, Array] = field(default_factory=dict)
+    outputs: dict[Any, Array] = field(default_factory=dict)
+    series: list[Series] = field(default_factory=list)
+    notes: list[Callable[[Data], str]] = field(default_factory=list)
+
+    def fact(self, question: Callable[[Data], T]) -> T:
+        answer = question(self.data)
+        self.facts.append((question, answer))
+        return answer
+
+    def input(self, loader: Callable[[Data], np.ndarray]) -> Traced:
+        return self.tape.input(np.shape(loader(self.data)), loader)
+
+    def add(self, name: str, values: Array) -> None:
+        """Add the sum of `values` to a part of the objective."""
+        self.terms[name] = self.terms.get(name, 0.0) + np.sum(values)
+
+    def add_series(self, series: Series, by_year: Array, **outputs: Array) -> None:
+        """Add the negative log-likelihood of a series, with what a report shows of it."""
+        self.series.append(series)
+        self.add(series.name, by_year)
+        for key, value in {"pointwise": by_year, **outputs}.items():
+            self.outputs[key, series.name] = value
+
+
+def listing(years: np.ndarray) -> str:
+    """Years as a short text, such as "1990-1993, 1997"."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)

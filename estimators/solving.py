@@ -1,0 +1,211 @@
+"""Finding the optimum: from a start, or from an earlier fit with its curvature.
+
+Converged means that no element of the projected gradient is over `TOLERANCE`, and that the
+Hessian of the parameters off their bounds is positive definite.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from estimators import curvature as curves
+from estimators.curvature import FORWARD_STEP, Curvature
+from estimators.objective import Objective
+from estimators.optimiser import hessian_rows, largest_gradient, minimise
+from estimators.problem import Problem
+from estimators.starts import MODERATE_F, Start, default_start
+from estimators.tape.program import evaluate
+
+TOLERANCE = 1e-3
+#: The fall in the objective that a Newton step may still promise at an optimum.
+SETTLED = 1e-5
+ROUNDS = 12
+#: The total F of each cold start. The later ones are tried if the first does not converge.
+STARTING_F = (MODERATE_F, 0.08, 0.6)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`inverse` is the inverse Hessian: exact if there is a `curvature`, else BFGS's."""
+
+    x: np.ndarray
+    bounds: np.ndarray
+    objective: float
+    max_gradient: float
+    inverse: np.ndarray
+    evaluations: int
+    curvature: Curvature | None = None
+
+    @property
+    def converged(self) -> bool:
+        definite = self.curvature is None or self.curvature.definite
+        return bool(self.max_gradient <= TOLERANCE and np.isfinite(self.objective) and definite)
+
+    @property
+    def free(self) -> np.ndarray:
+        return (self.x > self.bounds[0]) & (self.x < self.bounds[1])
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread: faster on small matrices, and the same on any machine."""
+    return _threads().limit(limits=1)
+
+
+def descend(
+    problem: Problem, start: Start, inverse: np.ndarray, tolerance: float, iterations: int
+) -> Solution:
+    """BFGS from `start`. It takes over `inverse`."""
+    x, bounds = np.clip(start.x, *start.bounds), start.bounds
+    function = problem.evaluator.function()
+    value, gradient, count = minimise(function, x, bounds, inverse, tolerance, iterations)
+    return Solution(x, bounds, value, largest_gradient(x, gradient, *bounds), inverse, count)
+
+
+def examined(problem: Problem, solution: Solution) -> Solution:
+    """The same point, with its Hessian."""
+    found = curves.curvature(problem.evaluator.function(), solution.x, solution.free)
+    count = solution.evaluations + len(found.hessian)
+    return replace(solution, inverse=found.inverse, curvature=found, evaluations=count)
+
+
+def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Solution:
+    """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
+    for _ in range(rounds):
+        if not np.isfinite(solution.objective + solution.max_gradient):
+            break
+        before = examined(problem, solution)
+        assert before.curvature is not None
+        start, sound = Start(before.x, before.bounds), before.converged
+        tolerance, iterations = (
+            (1e-2 * TOLERANCE, 30) if sound else (0.1 * TOLERANCE, 4 * len(start.x))
+        )
+        solution = descend(problem, start, before.inverse.copy(), tolerance, iterations)
+        solution = replace(solution, evaluations=solution.evaluations + before.evaluations)
+        gain = before.objective - solution.objective
+        if gain < SETTLED + 1e-13 * abs(solution.objective) and before.max_gradient <= TOLERANCE:
+            if sound and solution.converged and np.array_equal(solution.free, before.free):
+                return replace(solution, inverse=before.inverse, curvature=before.curvature)
+            break
+    return examined(problem, solution)
+
+
+def solve_from(problem: Problem, start: Start, check: bool = True) -> Solution:
+    """Fit from any start. A parameter whose two bounds are equal is held there.
+
+    Estimated sds are held at first: from a poor fit they would grow and flatten the objective.
+    """
+    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    first = bounds.copy()
+    for block, where in problem.objective.blocks:
+        if block.role == "sd":
+            first[:, where] = x[where]
+    free = first[0] < first[1]
+    matrix = curves.hessian(problem.evaluator.function(), x, free, FORWARD_STEP)
+    inverse = curves.embedded(curves.damped_inverse(matrix, 0.1), free) if free.any() else matrix
+    if not np.array_equal(first, bounds):
+        inverse = curves.embedded(inverse, free) if not free.any() else inverse
+        rough = descend(problem, Start(x, first), inverse, 1.0, 30)
+        x, count = rough.x, rough.evaluations
+    solution = descend(problem, Start(x, bounds), inverse, TOLERANCE, 5 * len(x) + 200)
+    solution = replace(solution, evaluations=solution.evaluations + count + len(matrix))
+    return finish(problem, solution) if check or not solution.converged else solution
+
+
+def solve(problem: Problem) -> Solution:
+    """Fit from starting values that come from the data."""
+    best = None
+    for fishing in STARTING_F:
+        solution = solve_from(problem, default_start(problem, fishing))
+        if solution.converged:
+            return solution
+        if best is None or not solution.objective > best.objective:
+            best = solution
+    assert best is not None
+    return best
+
+
+def _handover(earlier: Objective, later: Objective) -> tuple[np.ndarray, np.ndarray]:
+    """For each parameter, its earlier place (-1 if new), and the place of its start and bounds.
+
+    A new year starts from the year before. If a whole block is new, the second is -1 too.
+    """
+    if earlier.names not in later.handovers:
+        places = {name: at for at, name in enumerate(earlier.names)}
+        own = np.array([places.get(name, -1) for name in later.names])
+        like = own.copy()
+        for _, where in later.blocks:
+            known = np.flatnonzero(own[where] >= 0)
+            if len(known):
+                nearest = np.searchsorted(known, np.arange(len(own[where])), side="right") - 1
+                like[where] = own[where][known[np.maximum(nearest, 0)]]
+        later.handovers[earlier.names] = own, like
+    return later.handovers[earlier.names]
+
+
+def carried_start(
+    problem: Problem, earlier: Objective, solution: Solution, own_bounds: bool = False
+) -> Start:
+    """The earlier estimates, by name. `own_bounds` takes the bounds that a cold fit would have."""
+    own, like = _handover(earlier, problem.objective)
+    x, bounds = solution.x[like], np.ascontiguousarray(solution.bounds[:, like])
+    for block, where in problem.objective.blocks:
+        if block.role == "deviation":
+            x[where] *= own[where] >= 0
+    if own_bounds or (like < 0).any():
+        fresh = default_start(problem)
+        x, bounds = np.where(like < 0, fresh.x, x), fresh.bounds
+    return Start(np.clip(x, *bounds), bounds)
+
+
+def _carried_inverse(
+    problem: Problem, x: np.ndarray, own: np.ndarray, earlier: np.ndarray
+) -> np.ndarray:
+    """The earlier inverse Hessian, bordered with the measured curvature of new parameters.
+
+    The old ones keep their joint uncertainty, and the new ones follow them as the Hessian says.
+    """
+    inverse, new = earlier.take(own, axis=0).take(own, axis=1), np.flatnonzero(own < 0)
+    if not len(new):
+        return inverse
+    rows = np.nan_to_num(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
+    among = curves.damped_inverse(0.5 * (rows[:, new] + rows[:, new].T), 1e-6)
+    rows[:, new] = 0.0
+    response = -among @ rows
+    cross = response @ inverse
+    cross[:, new] = among + cross @ response.T
+    inverse[new], inverse[:, new] = cross, cross.T
+    return inverse
+
+
+def resolve(
+    problem: Problem,
+    earlier: Objective,
+    solution: Solution,
+    check: bool = True,
+    start: Start | None = None,
+) -> Solution:
+    """Refit, with the curvature of the solution of a similar problem, and by default its estimates.
+
+    `check` asks for the Hessian test. A fit that fails the gradient test gets it anyway.
+    """
+    start = start or carried_start(problem, earlier, solution)
+    own = _handover(earlier, problem.objective)[0]
+    inverse = _carried_inverse(problem, start.x, own, solution.inverse)
+    found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
+    return finish(problem, found) if check or not found.converged else found
+
+
+def at_point(problem: Problem, start: Start) -> Solution:
+    """A known point as a solution, with its gradient and Hessian."""
+    gradient = np.empty(len(start.x))
+    value = evaluate(problem.evaluator.function(), start.x, gradient)
+    largest = largest_gradient(start.x, gradient, *start.bounds)
+    return examined(problem, Solution(*start, value, largest, np.zeros((0, 0)), 1))
