@@ -120,6 +120,10 @@ def _expected(predictor: Predictor, source: TapeSource, sample: Sample, state: S
     return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
+def _dispersion(source: TapeSource, series: Series, spec: Proportions) -> Array:
+    return source.shared(f"{series.place}.dispersion", spec.dispersion).reshape(-1)
+
+
 def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, complete: bool) -> None:
     spec, rows = sample.spec, source.recorder.input(sample.rows)
     observed, size, used = rows[:-2], rows[-2], rows[-1]
@@ -139,9 +143,11 @@ def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, comple
     elif spec.likelihood == "dirichlet":
         if not constant:
             source.refuse(f"{series.place}.constant", "a Dirichlet needs a constant over 0.")
-        by_year = likelihoods.dirichlet(observed, expected, size, counted, constant)
+        if "dispersion" in spec.model_fields_set:
+            effective = size * _dispersion(source, series, spec)
+        by_year = likelihoods.dirichlet(observed, expected, effective, counted, constant)
     else:
-        dispersion = source.shared(f"{series.place}.dispersion", spec.dispersion).reshape(-1)
+        dispersion = _dispersion(source, series, spec)
         by_year = likelihoods.dirichlet_multinomial(observed, expected, size, dispersion, constant)
         effective = (1.0 + dispersion * size) / (1.0 + dispersion)
     source.recorder.add_series(

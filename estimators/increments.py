@@ -27,6 +27,8 @@ def fit_growth(schedules: Schedules, source: TapeSource) -> None:
         return
     if spec.data == "unused" or not spec.emphasis:
         return
+    if not recorder.fact(lambda data: bool(_records(data).count.any())):
+        return
     if spec.data == "increments" and spec.moult is not None:
         source.refuse("growth.data", "with a moult, use data = 'tags'.")
     fit = _tags if spec.data == "tags" else _increments
@@ -64,36 +66,36 @@ def _remembering(function: Callable[[Increments], np.ndarray]) -> Callable[[Data
     return load
 
 
-def _sums(records: Increments, logs: bool, mixing: np.ndarray | None) -> np.ndarray:
-    """Rows of size, count, the means of x, x^2 and ln x, and the chance of each group.
+def _sums(records: Increments, smallest: float, mixing: np.ndarray | None) -> np.ndarray:
+    """Rows of size, counts censored and measured, the means of x, x^2, ln x and (ln x)^2 over
+    the measured increments x, and the chance of each group.
 
-    x is the increment, or its logarithm. Records that must have one density share a column.
+    Records that have one density share a column.
     """
-    change = records.later_size - records.size
-    kept = (records.count > 0) & ((change > 0) | (not logs))
-    size, change, count = records.size[kept], change[kept], records.count[kept]
+    change = np.maximum(records.later_size - records.size, smallest)
+    censored = records.count * (change <= smallest)
+    measured = records.count - censored
     if mixing is None:
-        keys, column = np.unique(size, return_inverse=True)
-        sizes, chances = keys, np.empty((0, len(keys)))
+        sizes, column = np.unique(records.size, return_inverse=True)
+        chances = np.empty((0, len(sizes)))
     else:
-        keys = np.column_stack([size, change, _sex_codes(records)[kept]])
+        keys = np.column_stack([records.size, change, _sex_codes(records)])
         keys, column = np.unique(keys, axis=0, return_inverse=True)
         sizes, chances = keys[:, 0], mixing[:, keys[:, 2].astype(int)]
-    log_change = np.log(np.where(change > 0, change, 1.0))
-    number = np.bincount(column.ravel(), count)
-    moments = (change, change**2, log_change, log_change**2)
-    means = [np.bincount(column.ravel(), count * moment) / number for moment in moments]
-    rows = np.vstack([sizes, number, *means, chances])
+    counts = [np.bincount(column.ravel(), count) for count in (censored, measured)]
+    moments = (change, change**2, np.log(change), np.log(change) ** 2)
+    means = [np.bincount(column.ravel(), measured * m) / (counts[1] + 1e-100) for m in moments]
+    rows = np.vstack([sizes, *counts, *means, chances])
     # Padding with empty columns lets one program serve samples of nearly the same length.
-    step = max(8, 2 ** (len(sizes).bit_length() - 3))
+    step = 2 ** max(3, len(sizes).bit_length() - 3)
     padded = np.pad(rows, [(0, 0), (0, -len(sizes) % step)], mode="edge")
-    padded[1, len(sizes) :] = 0.0
+    padded[1:3, len(sizes) :] = 0.0
     return padded
 
 
-def _log_density(increment: Increment, rows: Array) -> Array:
+def _log_density(increment: Increment, size: Array, means: Array) -> Array:
     """The mean log density of each column (Fisch et al., eq. 29, for the gamma)."""
-    size, _, change, square, log_change, log_square = (cells(rows[row]) for row in range(6))
+    change, square, log_change, log_square = (cells(means[row]) for row in range(4))
     mean, variance = increment.moments(size)
     if increment.distribution == "gamma":
         rate = mean / variance
@@ -108,34 +110,30 @@ def _log_density(increment: Increment, rows: Array) -> Array:
 
 
 def _increments(schedules: Schedules, source: TapeSource) -> Array:
+    """An increment too small to measure, zero or negative counts only as being that small."""
     increment, recorder = schedules.increment, source.recorder
-    logs, mixed = increment.distribution != "normal", len(schedules.growth_matrix) > 1
-    mixing = _mixing(source.grid) if mixed else None
-    label = recorder.data.observations.source
+    mixing = _mixing(source.grid) if len(schedules.growth_matrix) > 1 else None
+    label, smallest = recorder.data.observations.source, increment.softness
 
     def sums(records: Increments) -> np.ndarray:
-        if (records.years != 1).any() or not (records.later_size > records.size).any():
+        if (records.years != 1).any():
             raise InputError(
                 f"{label}: the table growth must hold growth over single years to be fitted as "
                 "increments. Set growth.data = 'tags' in the model."
             )
-        return _sums(records, logs, mixing)
-
-    def note(data: Data) -> str:
-        records = _records(data)
-        lost = records.count[records.later_size <= records.size].sum() * logs
-        text = f"growth: {lost:g} increments of zero or less are left out. Tags can use them."
-        return text if lost else ""
+        return _sums(records, smallest, mixing)
 
     load = _remembering(sums)
     recorder.fact(lambda data: load(data).shape)
-    recorder.notes.append(note)
     rows = recorder.input(load)
-    density = _log_density(increment, rows)
-    if mixed:
-        chances = rows[6:].reshape(-1, 1, 1, rows.shape[1])
-        density = np.log(total(chances * np.exp(density), GROUP) + 1e-200)
-    return -(cells(rows[1]) * density)
+    size, censored, measured = (cells(rows[row]) for row in range(3))
+    density = _log_density(increment, size, rows[3:7])
+    below = increment.cdf(size, cells(smallest))
+    if mixing is not None:
+        chances = rows[7:].reshape(-1, 1, 1, rows.shape[1])
+        density = np.log(total(chances * np.exp(density * (measured > 0)), GROUP) + 1e-200)
+        below = total(chances * below, GROUP)
+    return -(measured * density + censored * np.log(below + 1e-12))
 
 
 def _tags(schedules: Schedules, source: TapeSource) -> Array:
