@@ -84,8 +84,8 @@ def test_a_stock_fished_at_fmsy_settles_at_msy_and_the_projection_leaves_it_ther
 
 def test_a_fishery_closes_recovers_and_reopens():
     fishery, years = whitefish("age-size", 40, **STEADY)
-    manage(fishery, years[:8], name="constant-f", f=2.0)
-    quotas, record = manage(fishery, years[8:], 2, name="hockey-stick", limit=0.8, trigger=1.0)
+    manage(fishery, years[:15], name="constant-f", f=3.0)
+    quotas, record = manage(fishery, years[15:], 2, name="hockey-stick", limit=0.8, trigger=1.0)
     reopened = np.argmax(record["catch"] > 0)
     assert reopened > 3
     assert np.isfinite([quota.total for quota in quotas]).all()
