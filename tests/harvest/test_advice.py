@@ -5,12 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import mse
 from mse.errors import ConvergenceError, InputError
 from mse.harvest.advice import advise
 from mse.harvest.rules import make_rule
 from mse.harvest.uncertainty import reference_table, standard_error
 from mse.simulation.messages import Assessment
-from tests.harvest.stocks import LAST, YEARS, changed, one, quota, random_stock, simple_stock
+from tests.harvest.stocks import LAST, YEARS, Plain, changed, one, quota, random_stock, simple_stock
 
 
 def uncertain(stock):
@@ -71,3 +72,32 @@ def test_standard_errors_match_the_derivatives():
 
 def test_without_a_covariance_there_is_no_standard_error():
     assert np.isnan(standard_error(FIT.assessment(), lambda stock: 1.0))
+
+
+@pytest.fixture(scope="module")
+def wfm03(shared_data):
+    return mse.fit(shared_data / "whitefish_wfm03", model="wfm03")
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected", "limited_by"),
+    [
+        (0.65, (302_334, 177_561, 0.6500, 0.2192), "mortality"),
+        (0.75, (334_048, 196_187, 0.6917, 0.2000), "ssbr"),
+    ],
+)
+def test_the_quotas_of_a_real_treaty_waters_assessment(wfm03, limit, expected, limited_by):
+    result = advise(wfm03, year=2019, max_mortality=limit, shares={"trap": 0.63})
+    found = (*result.by_fleet.values(), result.max_mortality, result.ssbr_ratio)
+    assert (found, result.limited_by) == (pytest.approx(expected, rel=0.002), limited_by)
+    assert result.unfished_ssbr == pytest.approx(1.9385, rel=0.002)
+
+
+def test_the_delta_method_gives_a_real_fits_own_standard_error_of_ssb(wfm03):
+    def ssb(population):
+        plain = Plain(population)
+        fishing = sum(plain.mean_f("dead", name, [-1]) for name in population.fleets)
+        return plain.spawning(plain["numbers"], fishing)
+
+    expected = wfm03.timeseries["ssb_se"].iloc[-1]
+    assert standard_error(wfm03.assessment(), ssb) == pytest.approx(expected, rel=0.01)
