@@ -109,9 +109,10 @@ class Guesses:
         for position in re.findall(r"periods\.(\d+)", key):
             spec = spec.periods[int(position) - 1]
         spread = self._spread(gear, spec.by)
-        if words[-1] != "values":
+        if "values" not in words:
             return self._of_curve(words[-1], spread)
-        classes = np.array([float(label) for label in block.labels])
+        own = key.partition("values.")[2]
+        classes = np.array([float(label) for label in ([own] if own else block.labels)])
         if spec.by == "length":
             spread = self._spread(gear, "age")
         rise = (classes - spread.quarter) * 3.0 / (spread.middle - spread.low)

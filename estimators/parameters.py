@@ -115,7 +115,7 @@ class TapeSource(Source):
     ) -> Array:
         for spec in specs:
             if spec.varies != "constant" or spec.female is not None:
-                self.refuse(name, "a value in this list cannot vary by year or sex. Use periods.")
+                self.refuse(name, "a value in this list cannot vary by year or sex. Remove that.")
             self.check_value(name, spec, domain)
         return self._constants(name, "level", specs, [f"{label:g}" for label in labels], domain)
 

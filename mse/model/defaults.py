@@ -17,6 +17,7 @@ RECRUITMENT_SD = 0.8
 LARGEST_SAMPLE = 100.0
 CATCHABILITY_STEP_SD = 0.1
 F_STEP_SD = 0.3
+SELECTIVITY_STEP_SD = 0.1
 FLAT_BEYOND = 0.95  # selectivity is level from the age by which this share of a sample is reached
 
 
@@ -215,8 +216,17 @@ def _has_effort(data: Observations, name: str) -> bool:
     )
 
 
+def _drifting(values: list[Any]) -> list[Any]:
+    """A random walk for each estimated age. Only a survey of ages can tell it from the stock."""
+    walk = {"varies": "random-walk", "sd": SELECTIVITY_STEP_SD}
+    return [value | walk if isinstance(value, dict) else value for value in values]
+
+
 def _fleet(data: Observations, name: str, structure: str) -> Table:
     table = _gear(data, name, structure)
+    aged_survey = any(_mean_shares(data, survey, "age") is not None for survey in data.surveys)
+    if aged_survey and "flat_from" in table["selectivity"]:
+        table["selectivity"]["values"] = _drifting(table["selectivity"]["values"])
     if _has_effort(data, name):
         table["fishing"] = "effort"
         table["catchability"] = {"varies": "random-walk", "sd": CATCHABILITY_STEP_SD}

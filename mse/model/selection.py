@@ -99,6 +99,14 @@ class Selectivities:
             self.source.refuse(
                 f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."
             )
+        if any(given.varies != "constant" or given.female for given in specs):
+            each = [
+                self.source.parameter(f"{place}.values.{label:g}", given)
+                for label, given in zip(labels[:count], specs, strict=False)
+            ]
+            shape = np.broadcast_shapes(*(value.shape for value in each))
+            each += each[-1:] * (len(labels) - count)
+            return np.concatenate([np.broadcast_to(value, shape) for value in each], axis)
         values = self.source.vector(f"{place}.values", specs[:count], labels[:count], "positive")
         if spec.values is None:
             self.source.pin(f"{place}.values", np.log(values.sum() / count))
