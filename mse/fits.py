@@ -76,8 +76,7 @@ def _check_free(out: Path, overwrite: bool) -> None:
     nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Choose a folder for the fit.")
-    if out.exists() and any(out.iterdir()) and not overwrite:
-        raise InputError(f"{out} is not empty. Choose another folder, or add --overwrite.")
+    plugins.find("backend", "check_fit_folder")(out, overwrite)
 
 
 def save_fit(fit: "FittedStock", folder: PathName, *, overwrite: bool = False) -> None:

@@ -141,10 +141,12 @@ class Loop:
     def _note_advice(
         self, year: int, quota: Quota, assessment: Assessment, truth: Assessment | None
     ) -> None:
-        record, exact = self._record, isinstance(self._estimator, Perfect)
+        record = self._record
         record.note("estimated_quota", year, quota.total)
-        true_quota = quota.total if exact else self._true_quota(year, assessment, truth)
-        record.note("true_quota", year, true_quota)
+        if isinstance(self._estimator, Perfect):
+            record.note("true_quota", year, quota.total)
+        elif self._settings.true_quota:
+            record.note("true_quota", year, self._true_quota(year, assessment, truth))
         if self._settings.standard_errors and assessment.perturbed is not None:
 
             def total(population: Population) -> float:

@@ -1,8 +1,8 @@
 """The settings of a study file. docs/study-file.md explains every key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.limits import LIMITS
 from mse.model.parameters import Correlation, NonNegative, Positive, Share
@@ -12,7 +12,19 @@ Count = Annotated[int, Field(ge=1, le=LIMITS["years"])]
 Check = Literal["aic", "retrospective", "jitter", "profile", "sensitivity"]
 
 
-class FutureSample(Settings):
+class _Table(Settings):
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, given: Any, about: ValidationInfo) -> Any:
+        wanted = cls.model_fields[str(about.field_name)].annotation
+        if isinstance(given, bool) and wanted is not bool and bool not in get_args(wanted):
+            raise ValueError(
+                f"this is not a switch. Give a value in place of {str(given).lower()}."
+            )
+        return given
+
+
+class FutureSample(_Table):
     """How one of the fit's data series goes on. `every = 0` ends it."""
 
     sd: NonNegative | None = None
@@ -20,7 +32,7 @@ class FutureSample(Settings):
     every: Annotated[int, Field(ge=0)] | None = None
 
 
-class Future(Settings):
+class Future(_Table):
     """What a conditioned operating model assumes. A key left out takes the fit's value."""
 
     biology_years: Count = 3
@@ -32,7 +44,7 @@ class Future(Settings):
     regimes: list[dict[str, Any]] = Field(default_factory=list)
 
 
-class Truth(Settings):
+class Truth(_Table):
     """An operating model: a stock with `settings` laid over it, or a fit."""
 
     stock: str | None = None
@@ -53,7 +65,7 @@ class Truth(Settings):
         return self
 
 
-class Procedure(Settings):
+class Procedure(_Table):
     """A management procedure: an estimator, a rule, and what lies between quota and catch."""
 
     estimator: str
@@ -71,10 +83,16 @@ class Procedure(Settings):
     fallback: Literal["last-quota", "close"] = "last-quota"
     hessian_interval: Count = 5
     standard_errors: bool = False
+    true_quota: bool = True
     record: list[Check] = Field(default_factory=list)
 
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _rule_by_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
 
-class Factor(Settings):
+
+class Factor(_Table):
     """Named levels, each a table of changes, or one dotted `key` with its `values`.
 
     It applies to every operating model or procedure, or to those named in `only`.
@@ -93,7 +111,7 @@ class Factor(Settings):
         return self
 
 
-class Metrics(Settings):
+class Metrics(_Table):
     """`periods` are [first, last] in managed years counted from 1; `extra` names plug-ins."""
 
     periods: dict[str, tuple[Count, Count]] = Field(default_factory=dict)
@@ -101,7 +119,7 @@ class Metrics(Settings):
     baseline: str | None = None
 
 
-class Study(Settings):
+class Study(_Table):
     name: str = "study"
     description: str = ""
     mode: Literal["closed-loop", "simulation-test"] = "closed-loop"

@@ -107,7 +107,8 @@ def _from_fit(variant: Variant[Truth], managed_years: int, fit: Any) -> Prepared
         max_f=truth.max_f,
         label=str(truth.fit),
     )
-    resolved = truth.model_dump(mode="json", include={"uncertainty", "future", "max_f"})
+    resolved = truth.model_dump(mode="json", include={"uncertainty", "max_f"})
+    resolved["future"] = stock.future.model_dump(mode="json")
     resolved["fit"] = {"digest": fit.digest, "model": fit.model.table()}
     assessment = ModelTable(fit.model.table(), f"the model of {truth.fit}")
     return PreparedTruth(variant.name, stock, assessment, resolved)

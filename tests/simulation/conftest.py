@@ -1,0 +1,1 @@
+from tests.small_study import register  # noqa: F401

@@ -1,0 +1,76 @@
+"""A user's own curves, estimator, rule and metric, in a parallel sweep."""
+
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mse
+from mse.results.store import open_results
+from tests.small_study import FILES, study
+
+SCRIPT, STUDY = FILES / "own_plugins.py", FILES / "own-plugins.toml"
+PLUGINS = runpy.run_path(str(SCRIPT))["PLUGINS"]
+
+
+@pytest.fixture
+def serial(register):
+    for kind, plugin in PLUGINS.items():
+        register(kind, plugin.__name__, plugin)
+    return mse.run(STUDY, jobs=1, progress=False)
+
+
+def test_plug_ins_do_what_they_say(serial):
+    data = serial.data.isel(operating_model=0)
+    assert (data.converged.sel(year=slice(2016, None)) == 1).all()
+    curve = np.exp(-np.exp(-1.5 * (np.arange(1, 7) - 2)))
+    assert_allclose(data.selectivity.sel(fleet="net")[0, 0], curve / curve[-1])
+    fitted = data.estimated_selectivity.sel(fleet="net", procedure="scaa").mean("replicate")
+    assert_allclose(fitted, curve / curve[-1], atol=0.04)
+    assert_allclose(data.curve_recruitment, 1000 * (1 - np.exp(-0.693 * data.curve_ssb / 60)))
+    index = data.sel(procedure="index")
+    assert_allclose(index.quota.sel(year=2018), 0.2 * index.estimated_ssb.sel(year=2016))
+    own = serial.metrics.query("metric == 'last_catch'")["value"]
+    assert_allclose(own, data.catch.sel(year=2018).mean("replicate"))
+
+
+def test_plug_ins_of_a_script_reach_the_workers(serial, tmp_path):
+    subprocess.run([sys.executable, SCRIPT, STUDY, "values.npz"], cwd=tmp_path, check=True)
+    with np.load(tmp_path / "values.npz") as parallel:
+        for name, values in serial.data.items():
+            assert_array_equal(parallel[name], values, err_msg=name)
+
+
+def test_plug_ins_of_an_installed_package_serve_the_command_line(serial, tmp_path):
+    about = tmp_path / "site" / "own_plugins-1.dist-info"
+    about.mkdir(parents=True)
+    shutil.copy(SCRIPT, about.parent)
+    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: own-plugins\nVersion: 1\n")
+    points = "[fishery_mse.{0}]\n{1} = own_plugins:{1}\n"
+    text = "".join(points.format(kind, plugin.__name__) for kind, plugin in PLUGINS.items())
+    (about / "entry_points.txt").write_text(text)
+    command = [sys.executable, "-m", "mse", "run", STUDY, "--jobs", "2"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    out = tmp_path / "results" / "own-plugins"
+    assert open_results(out).equals(serial.data)
+    assert "last_catch:long" in pd.read_csv(out / "metrics.csv")["metric"].values
+
+
+@pytest.mark.parametrize(
+    ("plugin", "expected"),
+    [
+        (PLUGINS["estimator"], "missing a required argument: 'factor'. Its settings are: factor"),
+        (lambda: None, "has no assess"),
+        (lambda: int("many"), "refused its settings"),
+    ],
+)
+def test_an_estimator_that_cannot_be_built_is_refused(register, plugin, expected):
+    register("estimator", "mine", plugin)
+    with pytest.raises(mse.InputError, match=f"at procedures.only: .*{expected}"):
+        mse.run(study(only={"estimator": "mine"}))

@@ -1,0 +1,80 @@
+"""The examples of the README and the manual work as they are written."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from mse.cli.main import app
+from mse.model.files import build_model, model_table
+from mse.settings import merge, validate
+from mse.simulation.experiment import prepare
+from mse.simulation.factors import cross
+from mse.simulation.study import Study
+from tests.small_study import register  # noqa: F401
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALLEST = {
+    "operating_models": {"whitefish": {"stock": "whitefish"}},
+    "procedures": {"perfect": {"estimator": "perfect"}},
+}
+
+
+def blocks(page, language):
+    """The fenced blocks of a page, each padded so that its lines keep their numbers."""
+    text = page.read_text(encoding="utf-8")
+    found = re.finditer(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return ["\n" * text.count("\n", 0, match.start(1)) + match[1] for match in found]
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
+
+
+@pages_with("python")
+@pytest.mark.usefixtures("register")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for code in blocks(page, "python"):
+        exec(compile(code, str(page), "exec"), names)
+
+
+@pages_with("toml")
+def test_toml_examples_are_valid(page):
+    """A whole study or model is built. Of a part of a study, the keys are checked."""
+    for text in blocks(page, "toml"):
+        table = tomllib.loads(text)
+        if table.keys() >= SMALLEST.keys() and not re.search(r"\.toml|^fit =", text, re.MULTILINE):
+            prepare(table)
+        elif table.keys() & {*SMALLEST, "factors", "metrics"}:
+            procedures = {name: {"estimator": "perfect"} for name in table.get("procedures", ())}
+            base = SMALLEST | {"procedures": procedures or SMALLEST["procedures"]}
+            base |= {key: table[key] for key in table.keys() & {"operating_models"}}
+            cross(validate(Study, merge(base, table), page.name), page.name)
+        elif "base" in table:
+            kind = "stocks" if "assessment" in table else "models"
+            build_model(merge(model_table(kind, table.pop("base")), table), page.name)
+        elif "fleets" in table:
+            build_model(table, page.name)
+
+
+@pages_with("sh")
+def test_commands_and_their_options_exist(page):
+    commands = typer.main.get_command(app).commands
+    for text in blocks(page, "sh"):
+        for line in re.findall(r"^mse ([a-z].*)", text.replace("\\\n", " "), re.MULTILINE):
+            name, *arguments = shlex.split(line.split("&&")[0], comments=True)
+            commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
+def test_links_lead_somewhere(page):
+    text = re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
