@@ -1,0 +1,59 @@
+"""Figures that are drawn only when they are wanted, on a fixed grid.
+
+Solving a layout would double the time of a report, which every fit pays for.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mse.results import style
+
+#: The inches left of, right of, above and below each panel.
+LEFT, RIGHT, ABOVE, BELOW = 0.58, 0.1, 0.36, 0.36
+
+
+class Plate(NamedTuple):
+    """`name` is the stem of the figure's files."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def grid(count: int, widths: Sequence[float], height: float) -> tuple[Figure, list[Axes]]:
+    """`count` panels of that height in inches, in rows whose columns have those relative widths."""
+    rows, pitch = -(-count // len(widths)), height + ABOVE + BELOW
+    figure = Figure(figsize=(style.WIDTH, rows * pitch), dpi=style.DPI)
+    edges, panels = np.append(0.0, np.cumsum(widths)) * style.WIDTH / sum(widths), []
+    for position in range(count):
+        row, column = divmod(position, len(widths))
+        left, right = edges[column] + LEFT, edges[column + 1] - RIGHT
+        bottom = (rows - 1 - row) * pitch + BELOW
+        box = np.array([left, bottom, right - left, height]) / np.tile(figure.get_size_inches(), 2)
+        panels.append(figure.add_axes(tuple(box)))
+    return figure, panels
+
+
+def label(axes: Axes, title: str, x: str = "", y: str = "", whole: bool = True) -> None:
+    """Name a panel, and give it a few round ticks. `whole` is for an axis of years or ages."""
+    width = axes.get_position().width * style.WIDTH
+    axes.set_title(style.wrap(title, width + 0.1), loc="left", pad=4)
+    (style.whole_ticks if whole else style.number_ticks)(axes.xaxis, 5 if width > 2 else 3)
+    style.number_ticks(axes.yaxis)
+    # A label with a fixed place spares measuring the ticks.
+    height = axes.get_position().height * axes.figure.bbox.height / style.DPI
+    axes.set_xlabel(x)
+    axes.xaxis.set_label_coords(0.5, -0.2 / height)
+    axes.set_ylabel(style.wrap(y, height + 0.5))
+    axes.yaxis.set_label_coords(-0.43 / width, 0.5)
+
+
+def from_zero(axes: Axes, values: np.ndarray, reach: float = np.inf) -> None:
+    """Start the y axis at zero, and end it by `reach` times the largest of `values`."""
+    largest = np.max(values, where=np.isfinite(values), initial=0.0)
+    axes.set_ylim(0, min(axes.get_ylim()[1], reach * largest) if largest > 0 else 1.0)

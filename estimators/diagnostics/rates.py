@@ -1,0 +1,34 @@
+"""The rates of a fitted model, such as its selectivities and maturity, as plain arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.fitting import Fit
+from mse.data.observations import TableKey
+from mse.model.parameters import Parameter
+from mse.model.schedules import Schedules
+from mse.model.sources import Domain, Source
+
+
+class _Estimates(Source):
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit.problem.objective.grid, fit.problem.label)
+        self._values = fit.problem.group(fit.solution.x, "parameter")
+        self._tables = fit.observations.tables
+
+    def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
+        return self._values[name]
+
+    def vector(
+        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
+    ) -> np.ndarray:
+        return self._values[name]
+
+    def stored_table(self, key: TableKey) -> np.ndarray | None:
+        return self._tables.get(key)
+
+
+def fitted_rates(fit: Fit) -> Schedules:
+    """Only the rates that the fit itself used can be asked for."""
+    return Schedules(fit.model, _Estimates(fit))
