@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mse.biology.arrays import dense
-from mse.errors import ConvergenceError, suggest
+from mse.errors import ConvergenceError, InputError, suggest
 from mse.model.grid import make_grid
 from mse.model.parameters import in_years
 from mse.model.predictions import Predictor
@@ -32,6 +32,15 @@ from operating_models.future_samples import (
     real_series,
 )
 from operating_models.monitoring import Monitoring
+
+#: A draw is taken again if, in any year, it is further than these factors from the fit.
+WIDEST_SSB, WIDEST_LANDINGS = 10.0, 2.5
+ATTEMPTS = 20
+
+
+def _outline(trajectory: Trajectory) -> np.ndarray:
+    """The SSB and the landings of the years so far."""
+    return np.array([trajectory.ssb, trajectory.landings.sum(axis=1)])[:, : trajectory.position]
 
 
 class ConditionedStock:
@@ -100,7 +109,7 @@ class ConditionedStock:
             }
         )
         source = self._source(self.estimate, None)
-        self.fitted_ssb = self._replicate(source).trajectory.ssb[: source.fitted]
+        self._fitted = _outline(self._replicate(source).trajectory)
         source.check_regimes("future.regimes")
         for number, regime in enumerate(self.model.regimes, 1):
             if regime.first_year < self.first_managed_year:
@@ -108,21 +117,53 @@ class ConditionedStock:
                     f"future.regimes.{number}.first_year",
                     f"the fitted years cannot change. Give {self.first_managed_year} or later.",
                 )
-        can_drift = sorted(source.random & set(self.estimate.parameters) - {"recruitment"})
+        known = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
         for name in future.drift:
-            if name not in can_drift:
-                choices = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
-                source.refuse(
-                    f"future.drift.{name}", f"no such parameter. {suggest(name, choices)}"
-                )
+            if name not in known:
+                hint = suggest(name, sorted(known))
+                source.refuse(f"future.drift.{name}", f"no such parameter can drift. {hint}")
         drift = {name: float(f"{sd:.4g}") for name, sd in source.drifting.items()}
         return self.future.model_copy(update={"drift": drift | future.drift})
 
     def start(self, streams: Streams) -> Replicate:
-        if not self.uncertainty:
-            return self._replicate(self._source(self.estimate, streams))
-        history = self.fit.history(streams.generator("parameters"), self.uncertainty == "mcmc")
+        if self.uncertainty is True:
+            return self._plausible_draw(streams)
+        history = self.estimate
+        if self.uncertainty == "mcmc":
+            history = self.fit.history(streams.generator("parameters"), posterior=True)
         return self._replicate(self._source(history, streams))
+
+    def _plausible_draw(self, streams: Streams) -> Replicate:
+        """The first draw whose history stays near the fitted one, or else the nearest.
+
+        The normal approximation fails for parameters that the data barely bound.
+        """
+        best, least = None, np.inf
+        for attempt in range(ATTEMPTS):
+            try:
+                with np.errstate(all="ignore"):
+                    history = self.fit.history(streams.generator("parameters", attempt))
+                    replicate = self._replicate(self._source(history, streams))
+                    distance = self._distance(replicate.trajectory)
+            except InputError:  # An impossible value, such as a steepness over 1.
+                continue
+            if distance <= 1:
+                return replicate
+            if distance < least:
+                best, least = replicate, distance
+        if best is None:
+            raise ConvergenceError(
+                f"{self.label}: no draw from the fit's uncertainty gives a possible stock. Bound "
+                "the vague parameters and fit again, or set uncertainty = false."
+            )
+        return best
+
+    def _distance(self, trajectory: Trajectory) -> float:
+        """How far a history is from the fitted one in its worst year; 1 is at the limit."""
+        fitted = self._fitted
+        drawn, floor = _outline(trajectory), 0.01 * fitted.mean(axis=1, keepdims=True) + 1e-100
+        departure = abs(np.log((drawn + floor) / (fitted + floor))).max(axis=1)
+        return float(np.max(departure / np.log([WIDEST_SSB, WIDEST_LANDINGS])))
 
     def _source(self, history: History, streams: Streams | None) -> FittedSource:
         real, known = self.fit.observations, self.known
@@ -133,19 +174,19 @@ class ConditionedStock:
     def _replicate(self, source: FittedSource) -> Replicate:
         schedules, history = Schedules(self.model, source), source.history
         curve, strength = future_recruitment(source, schedules.curve)
-        intensity, pattern = self._fishing(history)
         fleets = self.model.fishing_fleets.values()
+        operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
+        intensity, pattern = self._fishing(history)
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
             curve=curve,
             strength=strength,
             known_wild=history.wild,
-            intensity=intensity,
+            intensity=intensity * operating[:, :, None],
             pattern=pattern,
-            open=np.array([in_years(fleet.years, self.years) for fleet in fleets]).T,
+            open=operating,
         )
-        drivers.intensity[source.fitted :] *= drivers.open[source.fitted :, :, None]
         sampling = self.future.sampling
         monitoring = Monitoring(
             known=self.known,

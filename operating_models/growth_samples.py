@@ -10,8 +10,8 @@ from mse.model.schedules import Schedules
 from mse.model.state import State
 from mse.simulation.streams import Streams
 
-#: A gamma or lognormal increment whose mean^2 / variance is under this is often too small to hold
-#: in a number, and so has no density to fit. Increments are not read from such classes.
+#: Gamma or lognormal increments whose mean^2 / variance is under this are mostly too small to
+#: measure. Animals of such sizes have all but stopped growing, and are not sampled for increments.
 SMALLEST_SHAPE = 0.5
 
 

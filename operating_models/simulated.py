@@ -127,8 +127,6 @@ def _check(source: StatedSource) -> None:
     """Refuse the keys that a stock would otherwise pass over."""
     model = source.model
     for name, fleet in model.fishing_fleets.items():
-        if fleet.male_ratio != 1 and model.sexes == 1:
-            source.refuse(f"fleets.{name}.male_ratio", "this needs two sexes. Set sexes = 2.")
         if not fleet.history and fleet.intensity.value is None and not fleet.intensity.values:
             source.refuse(
                 f"fleets.{name}",

@@ -58,10 +58,12 @@ def _means(schedules: Schedules) -> Iterator[Mean]:
             yield Mean("catch_weight", schedules.weight, START, schedules.selected(name), name)
             continue
         fleet = schedules.fleets[name]
-        yield Mean("catch_weight", schedules.weight, FISHED, fleet.caught("landed"), name)
+        by_sex = schedules.source.by_sex(1.0, fleet.fleet.male_ratio)
+        landed, discarded = (by_sex * fleet.caught(part) for part in ("landed", "discarded"))
+        yield Mean("catch_weight", schedules.weight, FISHED, landed, name)
         if fleet.fleet.retention is not None:
-            yield Mean("discard_weight", schedules.weight, FISHED, fleet.caught("discarded"), name)
-            yield Mean("retention", cells(fleet.retained), FISHED, fleet.selected, name)
+            yield Mean("discard_weight", schedules.weight, FISHED, discarded, name)
+            yield Mean("retention", cells(fleet.retained), FISHED, landed + discarded, name)
 
 
 class Tables:

@@ -1,0 +1,206 @@
+"""The operating model against statements of it that share none of its code."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mse.data.observations import TableKey
+from mse.harvest.reference import reference_points
+from mse.model.files import build_model
+from mse.simulation.streams import Streams
+from operating_models.simulated import SimulatedStock
+from tests.operating_models.stocks import EXACT, STRUCTURES, by_name, start, survey, table
+from tests.reference import SEXES, Reference
+
+AGEING = 0.8 * np.eye(8) + 0.1 * np.eye(8, k=1) + 0.1 * np.eye(8, k=-1)
+AGEING /= AGEING.sum(axis=1, keepdims=True)
+HISTORY = {"trawl": {2001: 0.1, 2006: 0.6, 2010: 0.2}, "gill": {2003: 0.3, 2008: 0.05}}
+LANDINGS = [{"trawl": 6e4, "gill": 3e4}, {"trawl": 1e4, "gill": 9e4}]
+
+
+def rich_stock(structure, curve):
+    """Two sexes, two platoons, two fleets with discards, and a survey, all observed exactly."""
+    aged, parts = structure != "size", ["landed", "discarded", "total"]
+    gill = {"by": "age", "median": 4, "spread": 0.4} if aged else {"by": "size", "median": 350}
+    changes = {
+        "structure": structure,
+        "sexes": 2,
+        "platoons": {"shares": [0.3, 0.7], "size_ratios": [0.85, 1.1]},
+        "growth": {
+            "asymptotic_size": {"replace": True, "female": 480, "male": 420},
+            "size_cv": 0.15,
+        },
+        "weight": {"scale": {"replace": True, "female": 1e-8, "male": 0.9e-8}},
+        "mortality": {"rate": {"replace": True, "female": 0.22, "male": 0.3}},
+        "recruitment": {"curve": curve, "values": (0.6 * np.sin(np.arange(13) * 2.0)).tolist()},
+        "fleets": {
+            "trawl": {
+                "history": {"replace": True, **HISTORY["trawl"]},
+                "retention": {"by": "size", "inflection": 260, "slope": 0.05},
+                "discard_mortality": 0.4,
+                "male_ratio": 0.7,
+                "catch": {"sd": 0, "by_sex": True, "mean_weight": True},
+                "discards": {"sd": 0},
+                "total_catch": {"sd": 0, "unit": "numbers"},
+                "size_composition": {**EXACT, "parts": parts},
+            },
+            "gill": {
+                "selectivity": {"form": "lognormal", "spread": 0.2, **gill},
+                "history": HISTORY["gill"],
+                "fishing": "effort",
+                "catchability": 0.02,
+                "catch": {"sd": 0, "reported": 0.8},
+                "size_composition": {**EXACT, "by_sex": True},
+            },
+        },
+    }
+    ages = {
+        "ageing_error": {"matrices": {2001: AGEING.tolist()}},
+        "fleets": {"trawl": {"age_composition": {**EXACT, "given_size": [100, 300]}}},
+        **survey(age_composition={**EXACT, "mature_only": True}),
+    }
+    return table(changes, survey(index={"sd": 0}, size_composition=EXACT), ages if aged else {})
+
+
+@pytest.fixture(
+    scope="module",
+    params=[(s, c) for s in STRUCTURES for c in ("beverton-holt", "ricker")],
+    ids="-".join,
+)
+def pair(request):
+    stock = rich_stock(*request.param)
+    fishery, reference = start(stock, structure=request.param[0], managed_years=2), Reference(stock)
+    for year in range(2001, 2011):
+        reference.step({n: np.interp(year, list(f), list(f.values())) for n, f in HISTORY.items()})
+    for landings in LANDINGS:
+        fishery.fish(landings, 1.0)
+        reference.step(reference.fishing_for(landings))
+    return fishery, reference
+
+
+def test_dynamics_match_the_reference(pair):
+    fishery, reference = pair
+    for at, numbers in enumerate(reference.numbers):
+        population = fishery.truth(2001 + at).population
+        own = population.cells("numbers").reshape(numbers.shape)
+        assert_allclose(own, numbers, rtol=1e-10, atol=1e-10 * numbers.mean())
+        for name, f in reference.fishing[at].items():
+            assert_allclose(population.arrays["intensity", name][0, 0, 0, -1], f, rtol=1e-10)
+    record, weight = fishery.record(), reference.weight
+    landed = [[(reference.sampled(y, n) * weight).sum() for y in range(12)] for n in HISTORY]
+    biomass = [(numbers * reference.mean(weight)).sum() for numbers in reference.numbers]
+    assert_allclose(record["ssb"], reference.spawners, rtol=1e-10)
+    assert_allclose(record["fleet_catch"], landed, rtol=1e-10)
+    assert_allclose(record["biomass"], biomass, rtol=1e-10)
+
+
+def test_totals_match_the_reference(pair):
+    fishery, reference = pair
+    data, weight = by_name(fishery.observe(2012)), reference.weight
+    for year in range(12):
+        landed = reference.sampled(year, "trawl")
+        expected = {
+            "trawl female catch": (landed * weight)[0].sum(),
+            "trawl male catch": (landed * weight)[1].sum(),
+            "trawl discards": (reference.sampled(year, "trawl", "discarded") * weight).sum(),
+            "trawl total catch in numbers": reference.sampled(year, "trawl", "total").sum(),
+            "gill catch": 0.8 * (reference.sampled(year, "gill") * weight).sum(),
+            "gill effort": reference.fishing[year]["gill"] / 0.02,
+            "survey index": (reference.sampled(year, "survey") * weight).sum(),
+        }
+        for name, value in expected.items():
+            assert_allclose(data[name].values[year], value, rtol=1e-10, err_msg=name)
+        mean_weight = expected["trawl male catch"] / landed[1].sum()
+        assert_allclose(data["trawl male catch"].mean_weight[year], mean_weight, rtol=1e-10)
+
+
+def test_compositions_match_the_reference(pair):
+    fishery, reference = pair
+    compositions = fishery.observe(2012).compositions
+    assert len(compositions) == (6 if reference.structure == "size" else 9)
+    for stream, year in ((stream, year) for stream in compositions for year in range(12)):
+        fish = reference.sampled(year, stream.fleet, stream.part)
+        if stream.size_range is not None:
+            low, high = stream.size_range
+            fish = fish * ((reference.sizes > low) & (reference.sizes < high))
+        if stream.name == "survey age composition":
+            fish = fish * reference.maturity
+        shares = fish / fish.sum()
+        shares = shares.sum(axis=0) if stream.sex is None else shares[SEXES.index(stream.sex)]
+        expected = shares.sum((0, 1)) if stream.kind == "size" else shares.sum((0, 2)) @ AGEING
+        assert_allclose(stream.values[year] / 1e30, expected, atol=1e-10, err_msg=stream.name)
+
+
+def test_tables_are_the_means_of_the_reference(pair):
+    fishery, reference = pair
+    tables, weight = fishery.observe(2012).tables, reference.weight
+    fish, landed = reference.numbers[-1] * reference.key, reference.sampled(11, "trawl")
+    spawning = (fish * np.exp(-0.6 * reference.mortality(reference.fishing[-1])))[:1]
+    mature = spawning * reference.maturity
+    means = {TableKey("weight_at_size"): (fish * weight, fish)}
+    if reference.structure != "size":
+        means |= {
+            TableKey("weight", sex="male"): ((fish * weight)[1:], fish[1:]),
+            TableKey("length"): (fish * reference.sizes, fish),
+            TableKey("maturity"): (mature, spawning),
+            TableKey("spawning_weight"): (mature * weight[:1], mature),
+            TableKey("catch_weight", "trawl"): (landed * weight, landed),
+            TableKey("retention", "trawl"): (landed, reference.sampled(11, "trawl", "total")),
+            TableKey("natural_mortality"): (fish * reference.natural, fish),
+        }
+    if reference.structure == "age":
+        del means[TableKey("length")]  # It is the growth curve there, not a mean of midpoints.
+    for key, (top, bottom) in means.items():
+        axes = (0, 1, 2) if key.name.endswith("_at_size") else (0, 1, 3)
+        expected = top.sum(axes) / bottom.sum(axes)
+        assert_allclose(tables[key][-1], expected, rtol=1e-9, err_msg=str(key))
+
+
+@pytest.fixture(scope="module")
+def noaa(shared_data):
+    """The truth of case C1 of Li et al. (2021), and our stock with its settings."""
+    study = json.loads((shared_data / "li2021" / "om.json").read_text())
+    given = study["om_input"]
+    stock = {
+        "first_year": 1,
+        "last_year": 30,
+        "ages": [1, 12],
+        "growth": {"asymptotic_size": 800, "rate": 0.18, "age_at_zero_size": -1.36},
+        "weight": {"form": "allometric", "scale": 2.5e-11},
+        "maturity": {"form": "logistic", "inflection": 2.25, "slope": 3},
+        "spawning": {"female_share": 0.5},
+        "mortality": {"rate": 0.2},
+        "recruitment": {"curve": "beverton-holt", "unfished": 1e6, "steepness": 0.75},
+        "initial": {"fishing_mortality": given["f"][0]},
+        "fleets": {"fleet": {"selectivity": {"inflection": 2, "slope": 1}, "catch": {"sd": 0}}},
+        "surveys": {"survey": {"selectivity": {"inflection": 1.5, "slope": 2}}},
+    }
+    stock["recruitment"] |= {"values": [0, *given["logR.resid"][1:]], "bias_correction": False}
+    stock["fleets"]["fleet"]["history"] = dict(enumerate(given["f"], 1))
+    stock["surveys"]["survey"] |= {
+        "catchability": study["om_output"]["survey_q"]["survey1"],
+        "index": {"sd": 0, "unit": "numbers"},
+    }
+    return study["om_output"], SimulatedStock(build_model(stock, "li2021")).start(Streams(1, 0))
+
+
+def test_the_truth_of_the_noaa_comparison_is_reproduced(noaa):
+    stored, fishery = noaa
+    record, data = fishery.record(), fishery.observe(30)
+    numbers = [fishery.truth(year).population.cells("numbers").ravel() for year in range(1, 31)]
+    assert_allclose(numbers, stored["N.age"], rtol=1e-6)
+    assert_allclose(record["ssb"], stored["SSB"], rtol=1e-6)
+    assert_allclose(record["biomass"], stored["biomass.mt"], rtol=1e-6)
+    assert_allclose(record["f"], np.max(stored["FAA"], axis=1), rtol=1e-6)
+    assert_allclose(data.catches[0].values, stored["L.mt"]["fleet1"], rtol=1e-6)
+    assert_allclose(data.indices[0].values, stored["survey_index"]["survey1"], rtol=1e-6)
+
+
+def test_the_reference_points_of_the_noaa_comparison_are_reproduced(noaa):
+    stored, fishery = noaa
+    points = reference_points(fishery.truth(30).population)
+    assert_allclose(points.unfished_ssb, 0.01025625 * 1e6, rtol=1e-6)
+    expected = [stored["msy"][name] for name in ("Fmsy", "msy", "SSBmsy")]
+    assert_allclose([points.f_msy, points.msy, points.ssb_msy], expected, rtol=0.005)

@@ -1,0 +1,208 @@
+"""The dynamics and the expected observations, slowly and plainly. It shares no code with the product.
+
+Equation numbers are those of Allen Akselrud and Punt's appendix. `Reference` reads the tables of a
+stock file, of which it knows the options that tests/operating_models/stocks.py uses. Numbers are
+(sex, platoon, age, size). A size model has one age; an age model has one size, and a key.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import optimize, stats
+
+SEXES = ("female", "male")
+
+
+def logistic(x, inflection, slope):
+    return 1 / (1 + np.exp(-slope * (x - inflection)))
+
+
+def shares_between(distribution, inner_edges):
+    """The mass in each class. The first and last classes take the tails."""
+    return np.diff([0.0, *distribution.cdf(inner_edges), 1.0])
+
+
+class Reference:
+    def __init__(self, stock):
+        self.stock, self.structure = stock, stock["structure"]
+        self.ages = np.arange(stock["ages"][0], stock["ages"][1] + 1)
+        self.edges = np.array(stock["sizes"], dtype=float)
+        self.sizes = self.edges + np.diff(self.edges)[0] / 2
+        self.ratios, platoons = stock["platoons"]["size_ratios"], stock["platoons"]["shares"]
+        females = stock["spawning"]["female_share"]
+        self.group_share = np.outer([females, 1 - females], platoons)
+        self.groups = list(itertools.product(range(2), range(len(platoons))))
+        ages = 1 if self.structure == "size" else len(self.ages)
+        self.shape = (2, len(platoons), ages, 1 if self.structure == "age" else len(self.sizes))
+        self.key = self.size_key() if self.structure == "age" else np.ones(self.shape)
+        self.weight = self.by_sex(stock["weight"]["scale"]) * self.sizes ** stock["weight"]["power"]
+        maturity = stock["maturity"]
+        self.maturity = logistic(self.sizes, maturity["inflection"], maturity["slope"])
+        self.natural = self.by_sex(stock["mortality"]["rate"]) * np.ones(self.shape)
+        self.transition, self.entry = self.transition_matrix(), self.recruit_shares()
+        self.numbers, self.fishing, self.spawners = [], [], []
+
+    def by_sex(self, value):
+        pair = [value[sex] for sex in SEXES] if isinstance(value, dict) else [value, value]
+        return np.array(pair, dtype=float).reshape(2, 1, 1, 1)
+
+    def mean(self, per_fish):
+        """A value by size as the tracked cells have it: in an age model, over the key (A.1.2b)."""
+        values = self.key * per_fish
+        return values.sum(axis=3, keepdims=True) if self.structure == "age" else values
+
+    # Growth
+
+    def asymptote(self, sex, platoon):
+        return self.by_sex(self.stock["growth"]["asymptotic_size"]).flat[sex] * self.ratios[platoon]
+
+    def size_key(self):
+        """A.1.14-A.1.16."""
+        growth, key = self.stock["growth"], np.zeros((*self.shape[:3], len(self.sizes)))
+        for (sex, platoon), (row, age) in itertools.product(self.groups, enumerate(self.ages)):
+            mean = self.asymptote(sex, platoon) * (1 - np.exp(-growth["rate"] * age))
+            sizes = stats.norm(mean, growth["size_cv"] * mean)
+            key[sex, platoon, row] = shares_between(sizes, self.edges[1:])
+        return key
+
+    def growth_matrix(self, sex, platoon):
+        """A.1.12 and A.1.13 with gamma increments, whose mean is kept positive by a softplus."""
+        if self.structure == "age":
+            return np.ones((1, 1))
+        growth, rows, softness = self.stock["growth"], [], self.edges[-1] / 1000
+        for size in self.sizes:
+            line = (self.asymptote(sex, platoon) - size) * (1 - np.exp(-growth["rate"]))
+            mean = softness * (np.log1p(np.exp(line / softness)) + 0.001)
+            variance = growth["variance_intercept"] + growth["variance_slope"] * mean
+            later = stats.gamma(mean**2 / variance, loc=size, scale=variance / mean)
+            rows.append(shares_between(later, self.edges[1:]))
+        return np.array(rows)
+
+    def transition_matrix(self):
+        """A.1.1 as one dense matrix, (to, from), over all cells."""
+        matrix, ages = np.zeros((*self.shape, *self.shape)), self.shape[2]
+        for sex, platoon in self.groups:
+            growth = self.growth_matrix(sex, platoon)
+            for age in range(ages):
+                matrix[sex, platoon, min(age + 1, ages - 1), :, sex, platoon, age, :] = growth.T
+        return matrix.reshape(np.prod(self.shape), -1)
+
+    def recruit_shares(self):
+        """A.1.6, times the share of the sex and platoon."""
+        entry, sizes = np.zeros(self.shape), self.stock["recruitment"]["sizes"]
+        for sex, platoon in self.groups:
+            mean, variance = sizes["mean"] * self.ratios[platoon], sizes["sd"] ** 2
+            density = stats.gamma(mean**2 / variance, scale=variance / mean).pdf(self.sizes)
+            by_size = 1.0 if self.structure == "age" else density / density.sum()
+            entry[sex, platoon, 0] = self.group_share[sex, platoon] * by_size
+        return entry
+
+    # Fishing
+
+    def selectivity(self, gear):
+        curve = gear["selectivity"]
+        x = self.sizes if curve["by"] == "size" else self.ages.reshape(-1, 1)
+        if curve["form"] == "logistic":
+            return logistic(x, curve["inflection"], curve["slope"])
+        density = stats.lognorm(curve["spread"], scale=curve["median"]).pdf
+        return density(x) / density(curve["median"])
+
+    def caught(self, name, part):
+        """The catch of a fish-year for a unit of female F (A.1.2, A.1.7, A.1.11)."""
+        fleet = self.stock["fleets"][name]
+        kept, survive = 1.0, 1 - fleet.get("discard_mortality", 1.0)
+        if "retention" in fleet:
+            kept = logistic(
+                self.sizes, fleet["retention"]["inflection"], fleet["retention"]["slope"]
+            )
+        share = {
+            "landed": kept,
+            "discarded": 1 - kept,
+            "total": 1.0,
+            "dead": 1 - survive * (1 - kept),
+        }
+        sexes = self.by_sex({"female": 1.0, "male": fleet.get("male_ratio", 1.0)})
+        return sexes * self.selectivity(fleet) * share[part]
+
+    def mortality(self, fishing):
+        return self.natural + sum(f * self.mean(self.caught(n, "dead")) for n, f in fishing.items())
+
+    def catch(self, numbers, fishing, name, part="landed"):
+        """Numbers caught by (sex, platoon, age, size) (A.1.7)."""
+        z = self.mortality(fishing)
+        return fishing[name] * self.key * self.caught(name, part) / z * numbers * (1 - np.exp(-z))
+
+    def fishing_for(self, landings):
+        """The F of each fleet that lands these weights in the coming year."""
+        numbers = self.next_numbers()
+
+        def excess(logs):
+            fishing = dict(zip(landings, np.exp(logs), strict=True))
+            landed = [(self.catch(numbers, fishing, name) * self.weight).sum() for name in landings]
+            return np.log(landed) - np.log(list(landings.values()))
+
+        logs = optimize.fsolve(excess, np.full(len(landings), -2.0), xtol=1e-13, full_output=True)[
+            0
+        ]
+        return dict(zip(landings, np.exp(logs), strict=True))
+
+    # Recruitment
+
+    def ssb(self, numbers, mortality):
+        """Mature females at spawning time (A.1.5)."""
+        alive = numbers * np.exp(-self.stock["spawning"]["timing"] * mortality)
+        return (alive * self.mean(self.maturity * self.weight))[0].sum()
+
+    def per_recruit(self, mortality):
+        step = self.transition * np.exp(-mortality).ravel()
+        return np.linalg.solve(np.eye(len(step)) - step, self.entry.ravel()).reshape(self.shape)
+
+    def curve(self, spawners):
+        """A.1.3, or the Ricker curve with the same meaning of steepness."""
+        spec = self.stock["recruitment"]
+        unfished, h = spec["unfished"], spec["steepness"]
+        ratio = spawners / (unfished * self.ssb(self.per_recruit(self.natural), self.natural))
+        if spec["curve"] == "ricker":
+            return unfished * ratio * np.exp(1.25 * np.log(5 * h) * (1 - ratio))
+        return 4 * h * unfished * ratio / (1 - h + (5 * h - 1) * ratio)
+
+    def first_equilibrium(self):
+        """The numbers and spawners under the initial F, shared equally and alike for both sexes."""
+        fleets, mortality = self.stock["fleets"], self.natural.copy()
+        for name in fleets:
+            dead = self.mean(self.caught(name, "dead"))
+            dead[1] /= fleets[name].get("male_ratio", 1.0)
+            mortality += dead * self.stock["initial"]["fishing_mortality"] / len(fleets)
+        numbers = self.per_recruit(mortality)
+        each, unfished = self.ssb(numbers, mortality), self.stock["recruitment"]["unfished"]
+        recruits = optimize.brentq(
+            lambda r: self.curve(r * each) / r - 1, unfished / 1e3, unfished * 10, rtol=1e-15
+        )
+        return (numbers - self.entry) * recruits, each * recruits
+
+    # The years
+
+    def next_numbers(self):
+        spec, year = self.stock["recruitment"], len(self.numbers)
+        survivors, spawners = self.first_equilibrium()
+        if year:
+            alive = self.numbers[-1] * np.exp(-self.mortality(self.fishing[-1]))
+            survivors = (self.transition @ alive.ravel()).reshape(self.shape)
+        if year >= spec["lag"]:
+            spawners = self.spawners[year - spec["lag"]]
+        recruits = self.curve(spawners) * np.exp(spec["values"][year] - spec["sd"] ** 2 / 2)
+        return survivors + recruits * self.entry
+
+    def step(self, fishing):
+        self.numbers.append(self.next_numbers())
+        self.fishing.append(fishing)
+        self.spawners.append(self.ssb(self.numbers[-1], self.mortality(fishing)))
+
+    def sampled(self, year, name, part="landed"):
+        """The numbers that a fleet catches (A.1.20), or that a survey sees (A.1.23)."""
+        numbers, fishing = self.numbers[year], self.fishing[year]
+        if name in fishing:
+            return self.catch(numbers, fishing, name, part)
+        survey = self.stock["surveys"][name]
+        alive = numbers * np.exp(-survey["timing"] * self.mortality(fishing))
+        return survey["catchability"] * self.selectivity(survey) * self.key * alive
