@@ -68,7 +68,7 @@ class Growth(Settings):
     emphasis: NonNegative = 1.0
     sample_size: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     sample_years: Years | None = None
-    years_at_liberty: list[Annotated[int, Field(ge=1, le=50)]] = Field([1], min_length=1)
+    years_at_liberty: list[Annotated[int, Field(ge=1, le=50)]] = Field(default=[1], min_length=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

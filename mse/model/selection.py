@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.biology import selectivity as curves
-from mse.biology.arrays import CELLS, Array, along, cells, one_year
+from mse.biology.arrays import AGE, CELLS, Array, along, cells, one_year
 from mse.errors import suggest
 from mse.model.gears import Fleet, Selectivity
 from mse.model.life_history import LifeHistory
@@ -35,7 +35,8 @@ class Selectivities:
         return self._built[name]
 
     def _build(self, spec: Selectivity, place: str) -> Array:
-        years, result = self.life.grid.years, 0.0
+        years = self.life.grid.years
+        result: Array = 0.0
         left = np.ones(len(years), dtype=bool)
         for number, period in enumerate(spec.periods, 1):
             inside = in_years(period.years, years)
@@ -76,24 +77,45 @@ class Selectivities:
             )
             for name in curves.parameter_names(spec.form)
         }
-        raw = cells(curve(x if spec.flat_from is None else np.minimum(x, spec.flat_from), **values))
+        raw = cells(curve(self._levelled(x, spec, place), **values))
         if spec.scaling != "reference":
             return self._scaled(raw, spec)
         reference = cells(curve(cells(spec.reference), **values))
         return raw / (one_year(reference, 0) if spec.scale_year == "first" else reference)
 
+    def _levelled(self, x: Array, spec: Selectivity, place: str) -> Array:
+        """`x`, level from the class `flat_from`, which is an age if x is mean length at age."""
+        if spec.flat_from is None:
+            return x
+        count = self._own_classes(spec, place)
+        if self.life.axis(spec.by) != "length":
+            return np.minimum(x, spec.flat_from)
+        return x[:, np.minimum(np.arange(x.shape[AGE]), count - 1)]
+
+    def _own_classes(self, spec: Selectivity, place: str) -> int:
+        """How many classes have a value of their own."""
+        axis, labels = self.life.classes(spec.by, f"{place}.by")
+        if spec.flat_from is None:
+            return len(labels)
+        if spec.flat_from < labels[0] or (axis == AGE and spec.flat_from > labels[-1]):
+            kind = "an age" if axis == AGE else "a size"
+            self.source.refuse(
+                f"{place}.flat_from", f"give {kind} from {labels[0]:g} to {labels[-1]:g}."
+            )
+        return int(np.sum(labels <= spec.flat_from))
+
     def _scaled(self, raw: Array, spec: Selectivity) -> Array:
         if spec.scaling != "max":
             return raw
         basis = one_year(raw, 0) if spec.scale_year == "first" else raw
-        return raw / np.max(basis, axis=CELLS, keepdims=True)
+        if spec.form == "logistic":
+            return raw / np.max(basis, axis=CELLS, keepdims=True)
+        return raw / curves.highest(basis, *CELLS)
 
     def _free(self, spec: Selectivity, place: str) -> Array:
         """One value a class. If none is given, they are estimated with a mean of 1."""
         axis, labels = self.life.classes(spec.by, f"{place}.by")
-        count = len(labels)
-        if spec.flat_from is not None:
-            count = max(int(np.sum(labels <= spec.flat_from)), 1)
+        count = self._own_classes(spec, place)
         specs = spec.values or [Parameter()] * count
         if len(specs) not in (count, len(labels)):
             self.source.refuse(
@@ -107,7 +129,8 @@ class Selectivities:
             shape = np.broadcast_shapes(*(value.shape for value in each))
             each += each[-1:] * (len(labels) - count)
             return np.concatenate([np.broadcast_to(value, shape) for value in each], axis)
-        values = self.source.vector(f"{place}.values", specs[:count], labels[:count], "positive")
+        own = labels[:count].tolist()
+        values = self.source.vector(f"{place}.values", specs[:count], own, "positive")
         if spec.values is None:
             self.source.pin(f"{place}.values", np.log(values.sum() / count))
         return along(values[np.minimum(np.arange(len(labels)), count - 1)], axis)

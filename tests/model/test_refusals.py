@@ -37,6 +37,7 @@ CASES = [
     (SIZE + NET + "by = 'age'", "selectivity.by: a size model has no ages"),
     ("sizes = 'unset'\n" + NET + "by = 'size'", "selectivity.by: this needs size classes"),
     (NET + "peak = 3", "unknown key 'peak' for the form 'logistic'"),
+    (NET + "flat_from = 60", "selectivity.flat_from: give an age from 1 to 6"),
     (NET + "scale = 'analytic'", "only gamma, lognormal and double-normal"),
     (NET + "scale = 'reference'", "needs a reference"),
     (NET + "same_as = 'other'", "same_as takes another's whole curve"),

@@ -51,6 +51,7 @@ def test_the_maximum_is_over_both_sexes_so_that_a_length_has_one_selectivity():
 def test_old_ages_can_share_a_value():
     curve = selected("by = 'age'\ninflection = 3\nflat_from = 5")
     assert_allclose(curve, logistic(np.array([1, 2, 3, 4, 5, 5]), 3, 0.15))
+    assert_allclose(selected("flat_from = 5"), logistic(LENGTHS[[0, 1, 2, 3, 4, 4]], 40, 0.15))
     free = selected("replace = true\nform = 'free'\nflat_from = 3\nvalues = [0.1, 0.5, 1]")
     assert_allclose(free, [0.1, 0.5, 1, 1, 1, 1])
 

@@ -1,15 +1,13 @@
-"""Each row of docs/treaty-units.md is a model that the estimator accepts."""
+"""Each row of docs/treaty-units.md is a model that can be fitted."""
 
 import re
 import tomllib
 from functools import cache, reduce
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from estimators.problem import Problem
-from estimators.starts import default_start
+from estimators.fitting import fit_model
 from mse.model.files import build_model, load_model
 from mse.settings import merge, nest
 from mse.simulation.streams import Streams
@@ -60,8 +58,7 @@ def test_the_page_has_all_22_units_and_uses_every_option():
 
 
 @pytest.mark.parametrize("unit", units())
-def test_a_unit_has_a_finite_objective(unit):
-    problem = Problem(*unit_model(unit), unit)
-    terms = problem.group(default_start(problem).x, "term")
-    assert np.isfinite(list(terms.values())).all()
-    assert any(name.startswith("variation of fleets") for name in terms)
+def test_a_unit_is_fitted(unit):
+    fit = fit_model(*unit_model(unit))
+    assert fit.converged
+    assert any(name.startswith("variation of fleets") for name in fit.components)
