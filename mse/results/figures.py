@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -50,6 +51,16 @@ def _save(drawings: Iterable[Drawing], folder: Path) -> list[SavedFigure]:
     return saved
 
 
+@contextmanager
+def _collecting_only_new_objects() -> Iterator[None]:
+    """Drawing sets off many full collections, each of which would search every loaded library."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
 def draw_figures(
     results: xr.Dataset, summary: Summary, folder: Path, closed_loop: bool
 ) -> tuple[list[SavedFigure], dict[str, list[SavedFigure]]]:
@@ -58,7 +69,7 @@ def draw_figures(
     procedures = labels(results, "procedure")[:MOST_PROCEDURES]
     count = min(results.sizes["operating_model"], MOST_TRUTHS)
     truths = [truth for i in range(count) if (truth := Outcomes(results, i)).finished.size]
-    with style.figure_style():
+    with style.figure_style(), _collecting_only_new_objects():
         overview = _save(overview_drawings(truths, procedures, summary, closed_loop), folder)
         by_truth = {
             truth.name: _save(truth_drawings(truth, len(procedures), closed_loop), folder)

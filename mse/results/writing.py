@@ -7,7 +7,6 @@ before their `finished` flag. Readers take all shapes from the root file, which 
 import json
 import os
 import platform
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -21,7 +20,6 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-from mse.errors import InputError
 from mse.results.folder import SCRATCH_NAME, discard_scratch
 from mse.results.store import FORMAT_VERSION, LEADING, STORE_NAME
 from mse.simulation.records import Experiment, Layout
@@ -64,23 +62,6 @@ def block_length(layout: Layout) -> int:
     """The replicates in one file: a power of two, smaller when there are many procedures."""
     fitting = max(_SERIES_IN_A_CHUNK // len(layout.axes["procedure"]), 16)
     return min(2 ** (fitting.bit_length() - 1), 512)
-
-
-def check_names(layout: Layout) -> None:
-    """Refuse a factor that cannot be stored: its name becomes a folder and a coordinate."""
-    taken = {name.lower() for name in (*layout.axes, *layout.variables, "replicate", "finished")}
-    for name in layout.coordinates:
-        if not re.fullmatch(r"[^\W_][\w-]*", name):
-            raise InputError(
-                f"factors.{name}: start the name with a letter, and use only letters, digits, "
-                "'_' and '-'."
-            )
-        if name.lower() in taken:
-            raise InputError(
-                f"factors.{name}: the results already use this name. Rename the factor, for "
-                f"example to '{name}_case'."
-            )
-        taken.add(name.lower())
 
 
 def create_store(out: Path, experiment: Experiment, replicates: int) -> None:

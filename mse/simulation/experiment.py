@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 
 from mse import plugins
-from mse.errors import InputError, MseError, suggest
+from mse.errors import InputError, MseError
 from mse.harvest.rules import DEFAULT_RULE
 from mse.limits import check_limit
-from mse.results.writing import check_names
 from mse.settings import Settings
 from mse.simulation.baselines import Baseline
 from mse.simulation.factors import Variant, coordinate, cross, pick
 from mse.simulation.loop import Loop, Replicate
 from mse.simulation.procedures import PreparedProcedure, check_procedure, prepare_procedure
 from mse.simulation.recording import Record, true_references
-from mse.simulation.records import CURVE_POINTS, VARIABLES, YEARLY, Layout, Variable
+from mse.simulation.records import (
+    CURVE_POINTS,
+    VARIABLES,
+    YEARLY,
+    Layout,
+    Variable,
+    check_factor_names,
+)
 from mse.simulation.streams import Streams
 from mse.simulation.study import Study
 from mse.simulation.study_files import StudyLike, read_study
@@ -117,7 +123,7 @@ def prepare(
             raise InputError(f"--seed is {seed!r}. Give a whole number from 0 to 2^63 - 1.")
         study = study.model_copy(update={"seed": int(seed)})
     truth_variants, variants = cross(study, source)
-    _check_metrics(study, [variant.name for variant in variants], source)
+    metrics = _metrics(study, variants, source)
     if chosen := [procedures] if isinstance(procedures, str) else list(procedures):
         variants = pick(variants, chosen, source)
     truths = prepare_truths(truth_variants, study.managed_years, file.folder)
@@ -132,22 +138,23 @@ def prepare(
             check_procedure(procedure, truth, fishery)
     resolved = study.model_dump(mode="json", exclude={"replicates"}) | {
         "factors": list(study.factors),
+        "metrics": metrics,
         "operating_models": {truth.name: truth.resolved for truth in truths},
         "procedures": {own[0].name: _resolved(own, truths) for own in by_procedure},
     }
     return PreparedStudy(_CarriedPlugins(), layout, resolved, truths, by_truth)
 
 
-def _check_metrics(study: Study, procedures: list[str], source: str) -> None:
-    baseline = study.metrics.baseline
-    if baseline is not None and baseline not in procedures:
-        raise InputError(
-            f"{source}: at metrics.baseline: there is no procedure named '{baseline}'. "
-            + suggest(baseline, procedures)
-        )
+def _metrics(study: Study, procedures: list[Variant[Any]], source: str) -> dict[str, Any]:
+    """The checked table. A baseline that is crossed with factors stands for its first level."""
+    table = study.metrics.model_dump(mode="json")
+    if study.metrics.baseline is not None:
+        place = f"{source}: at metrics.baseline"
+        table["baseline"] = pick(procedures, [study.metrics.baseline], place)[0].name
     with located(f"{source}: at metrics.extra"):
         for name in study.metrics.extra:
             plugins.find("metric", name)
+    return table
 
 
 def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:
@@ -205,7 +212,7 @@ def _layout(
         for kind in ("biomass", "numbers", "size")
     }
     layout = Layout(axes, coordinates, VARIABLES | checks, units)
-    check_names(layout)
+    check_factor_names(layout)
     return layout
 
 

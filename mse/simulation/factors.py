@@ -138,7 +138,7 @@ def pick(
     known = dict.fromkeys(name for variant in procedures for name in (variant.base, variant.name))
     for name in names:
         if name not in known:
-            raise InputError(f"{source} has no procedure named '{name}'. {suggest(name, known)}")
+            raise InputError(f"{source}: there is no procedure '{name}'. {suggest(name, known)}")
     return [variant for variant in procedures if {variant.base, variant.name} & set(names)]
 
 

@@ -1,10 +1,13 @@
 """What one replicate leaves behind, and what a sweep needs to know about a study."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+from mse.errors import InputError
 
 
 class Variable(NamedTuple):
@@ -79,6 +82,23 @@ class Layout:
     coordinates: Mapping[str, tuple[str, list[Any]]]
     variables: Mapping[str, Variable]
     units: Mapping[str, str]
+
+
+def check_factor_names(layout: Layout) -> None:
+    """Refuse a factor that cannot be stored: its name becomes a folder and a coordinate."""
+    taken = {name.lower() for name in (*layout.axes, *layout.variables, "replicate", "finished")}
+    for name in layout.coordinates:
+        if not re.fullmatch(r"[^\W_][\w-]*", name):
+            raise InputError(
+                f"factors.{name}: start the name with a letter, and use only letters, digits, "
+                "'_' and '-'."
+            )
+        if name.lower() in taken:
+            raise InputError(
+                f"factors.{name}: the results already use this name. Rename the factor, for "
+                f"example to '{name}_case'."
+            )
+        taken.add(name.lower())
 
 
 class Experiment(Protocol):

@@ -20,9 +20,9 @@ from mse.limits import check_limit
 from mse.results.folder import discard_results, explain_write_errors, lock_results
 from mse.results.resuming import finished_replicates
 from mse.results.store import STORE_NAME
-from mse.results.writing import Replicate, Writer, block_length, check_names, create_store
+from mse.results.writing import Replicate, Writer, block_length, create_store
 from mse.simulation.pools import Batches, LocalWorkers, Pool, ThisProcess
-from mse.simulation.records import Experiment
+from mse.simulation.records import Experiment, check_factor_names
 from mse.simulation.workers import Batch, Job, one_thread, pack, variable_shapes
 
 BATCH_SECONDS = 0.5
@@ -49,7 +49,7 @@ def sweep(
     """
     out = Path(out)
     check_request(replicates, jobs, scheduler)
-    check_names(experiment.layout)
+    check_factor_names(experiment.layout)
     with lock_results(out, overwrite=overwrite):
         resuming = (out / STORE_NAME).exists() and not overwrite
         if resuming:

@@ -3,6 +3,7 @@ from typing import NamedTuple
 import pytest
 
 from mse.cli.main import main
+from tests.small_study import register  # noqa: F401
 
 
 class Outcome(NamedTuple):

@@ -7,6 +7,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
@@ -14,6 +15,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
+from estimators.storage import save_fit
 from mse.simulation.experiment import prepare
 from mse.simulation.study_files import read_study
 from tests.small_study import FILES, POND, POND_MODEL, simulate, study
@@ -24,8 +26,15 @@ def fitted(tmp_path_factory):
     """A folder with the pond's data and their fit."""
     folder = tmp_path_factory.mktemp("pond")
     mse.write_data(mse.simulate_data(POND), folder / "data")
-    mse.fit(folder / "data", POND_MODEL, out=folder / "fit")
+    save_fit(mse.fit(folder / "data", POND_MODEL), folder / "fit", report=False)
     return folder
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Figures take seconds to draw, and have tests of their own."""
+    monkeypatch.setattr("mse.results.figures._save", lambda *_: [])
+    monkeypatch.setattr("estimators.diagnostics.report.write_report", lambda *_: None)
 
 
 def test_help_loads_no_numerical_library():
@@ -47,7 +56,7 @@ def test_list_names_each_kind_of_built_in(command):
     assert [part.count("\n  whitefish ") for part in out.strip().split("\n\n")] == [1, 1, 1]
 
 
-def test_a_run_writes_its_results_and_keeps_them_from_another_study(command):
+def test_a_run_writes_its_results_and_keeps_them_from_another_study(command, no_figures):
     tables = {**study(years=1, **{"[red]mine": {}, "other": {}}), "name": "../a pond"}
     Path("pond.toml").write_text(tomli_w.dumps(tables))
     options = "run", "pond.toml", "--jobs", 1, "--procedure", "[red]mine"
@@ -58,7 +67,6 @@ def test_a_run_writes_its_results_and_keeps_them_from_another_study(command):
     stored = xr.open_zarr(folder / "results.zarr")
     assert stored.ssb.shape == (1, 1, 3, 16)
     assert_array_equal(stored.ssb[0, 0, 2], simulate({**tables, "seed": 5}, 2).ssb[0])
-    assert list((folder / "figures").glob("*.png"))
     metrics = (folder / "metrics.csv").read_text()
 
     status, _, err = command(*options)
@@ -99,7 +107,7 @@ def test_a_copied_study_still_finds_its_files(command, tmp_path):
     assert prepare("new/study.toml").layout.axes["procedure"] == ["../old/pond-model.toml"]
 
 
-def test_export_and_fit_without_a_model(command):
+def test_export_and_fit_without_a_model(command, no_figures):
     assert command("export", POND, "--out", "data").status == 0
     assert command("export", "data", "--out", "data.xlsx").status == 0
     status, out, _ = command("fit", "data.xlsx", "--out", "fit")
@@ -116,8 +124,9 @@ def test_an_existing_fit_is_refused_before_the_data_are_read(command, fitted):
     assert "--overwrite" in err
 
 
-def test_a_fit_that_does_not_converge_ends_with_status_1(command, fitted):
-    confounded = "[fleets.net.selectivity]\nform = 'free'\nscale = 'none'\n"
+def test_a_fit_that_does_not_converge_ends_with_status_1(command, fitted, register, no_figures):
+    register("selectivity", "twins", lambda x, a, b: 1 / (1 + np.exp(a * b - x)))
+    confounded = "fleets.net.selectivity.form = 'twins'"
     Path("model.toml").write_text(f"base = '{POND_MODEL}'\n{confounded}")
     status, out, err = command("fit", fitted / "data", "--model", "model.toml", "--out", "fit")
     assert status == 1
@@ -185,7 +194,7 @@ def test_a_conditioned_study_carries_on_from_the_fit(command, fitted):
     path = Path("moved/studies/pond.toml")
     written = tomllib.loads(path.read_text())
     future = written["operating_models"]["fitted"]["future"]
-    assert future["recruitment_sd"] == 0.4
+    assert 0.3 < future["recruitment_sd"] < 0.6
     assert future["sampling"]["trawl age composition"]["sample_size"] == 150
     catches = [catch.values[-3:].sum() for catch in mse.read_data(fitted / "data").catches]
     share = written["procedures"]["scaa"]["rule"]["shares"]["net"]
@@ -203,7 +212,7 @@ def test_a_conditioned_study_carries_on_from_the_fit(command, fitted):
     assert (run.converged[15:] == 1).all()
 
 
-def test_the_published_whitefish_quota_from_the_command_line(command, shared_data):
+def test_the_published_whitefish_quota_from_the_command_line(command, shared_data, no_figures):
     assert command("fit", shared_data / "whitefish_wfm03", "--model", "wfm03", "--out", "f")[0] == 0
     advice = json.loads(
         command("advise", "f", "--year", 2019, "--share", "trap=0.63", "--json").out

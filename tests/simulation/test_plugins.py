@@ -59,6 +59,7 @@ def test_plug_ins_of_an_installed_package_serve_the_command_line(serial, tmp_pat
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}, check=True)
     out = tmp_path / "results" / "own-plugins"
     assert open_results(out).equals(serial.data)
+    assert (out / "figures" / "trajectories-1.png").exists()
     assert "last_catch:long" in pd.read_csv(out / "metrics.csv")["metric"].values
 
 

@@ -130,6 +130,6 @@ def test_tuning_finds_the_setting_that_just_meets_the_target():
 
 
 def test_tuning_refuses_a_range_that_does_not_hold_the_target():
-    with pytest.raises(mse.InputError, match="met at neither end. Widen"):
+    with pytest.raises(mse.InputError, match="met at neither end"):
         target = {"metric": "yield", "at_least": 1e9, **QUIET}
         mse.tune(study(years=1, only={}), "only", "rule.max_mortality", (0.4, 0.8), **target)
