@@ -6,8 +6,10 @@ import numpy as np
 
 from estimators.curvature import flat_directions
 from estimators.problem import Problem
+from estimators.recorder import listing
 from estimators.reweighting import LOWEST_SD, RECRUITMENT_SD, unsettled
-from estimators.solving import TOLERANCE, Solution
+from estimators.solving import Solution
+from estimators.totals import HIGHEST_F
 
 #: A standard error of a logarithm that is over this marks a parameter as poorly determined.
 VAGUE = 3.0
@@ -28,6 +30,7 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
             *problem.notes,
         )
     found = [*_failures(problem, solution), *_bounds(problem, solution)]
+    found += _shortfalls(problem, solution)
     if solution.converged:
         found += _weaknesses(problem, solution)
     return (*found, *problem.notes)
@@ -35,12 +38,12 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
 
 def _failures(problem: Problem, solution: Solution) -> list[str]:
     names, found = problem.objective.names, []
-    if solution.max_gradient > TOLERANCE:
+    if solution.max_gradient > solution.tolerance:
         gradient = abs(problem.evaluator(solution.x)[1])
         steepest = names[int(np.argmin(abs(gradient - solution.max_gradient)))]
         found.append(
             f"The largest gradient is {solution.max_gradient:.2g}, for {steepest}; a converged fit "
-            f"has none over {TOLERANCE:g}. Try a prior or bounds on it, or a simpler model."
+            f"has none over {solution.tolerance:.2g}. Try a prior or bounds on it."
         )
     if solution.curvature is not None and not solution.curvature.definite:
         groups = [[names[at] for at in group] for group in flat_directions(solution.curvature)]
@@ -63,6 +66,19 @@ def _bounds(problem: Problem, solution: Solution) -> list[str]:
         if len(there):
             listed = some([f"{objective.names[at]} = {natural[at]:.4g}" for at in there], 12)
             found.append(f"On the {side} bound, and so with no standard error: {listed}.")
+    return found
+
+
+def _shortfalls(problem: Problem, solution: Solution) -> list[str]:
+    found, fleets = [], problem.model.fishing_fleets
+    for name in (name for name, fleet in fleets.items() if fleet.fishing == "exact"):
+        highest = problem.output(solution.x, ("intensity", name)).max(axis=(0, 1, 2))
+        capped = highest >= (fleets[name].max_f or HIGHEST_F)
+        if capped.any():
+            found.append(
+                f"The F of {name} is at its cap in {listing(problem.observations.years[capped])}: "
+                "the fitted stock cannot supply those landings."
+            )
     return found
 
 

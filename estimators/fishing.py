@@ -8,7 +8,8 @@ import numpy as np
 from estimators.likelihoods import normal
 from estimators.parameters import TapeSource
 from estimators.recorder import Data, listing
-from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells
+from mse.biology.arrays import AGE, SIZE, Array, cells
+from mse.biology.selectivity import highest
 from mse.data.observations import Observations
 from mse.model.gears import Fleet
 from mse.model.parameters import Parameter, in_years
@@ -120,10 +121,9 @@ class Intensity:
             return None
         value = (self._from_effort() if self.mode == "effort" else self._free()) * self.of_males
         if self.fleet.max_f is not None:
-            selected = np.max(self.schedules.selected(self.name), axis=(AGE, SIZE), keepdims=True)
+            selected = highest(self.schedules.selectivities[self.name], AGE, SIZE)
             over = np.maximum(value * selected - self.fleet.max_f, 0.0)
-            worst = np.max(over, axis=GROUP, keepdims=True) if over.shape[GROUP] > 1 else over
-            self.recorder.add(f"cap on the F of {self.name}", CAP_PENALTY * worst**2)
+            self.recorder.add(f"cap on the F of {self.name}", CAP_PENALTY / len(over) * over**2)
         return value
 
     def _unobserved(self, gaps: np.ndarray) -> None:

@@ -20,6 +20,9 @@ from estimators.starts import MODERATE_F, Start, default_start
 from estimators.tape.program import evaluate
 
 TOLERANCE = 1e-3
+#: The gradient that rounding leaves, as a share of the objective. It passes `TOLERANCE` only for
+#: an objective over 1e8, as with the sample sizes of nearly noise-free tests.
+ROUNDING = 1e-11
 #: The fall in the objective that a Newton step may still promise at an optimum.
 SETTLED = 1e-5
 ROUNDS = 12
@@ -40,9 +43,14 @@ class Solution:
     curvature: Curvature | None = None
 
     @property
+    def tolerance(self) -> float:
+        return max(TOLERANCE, min(ROUNDING * abs(self.objective), 100.0))
+
+    @property
     def converged(self) -> bool:
         definite = self.curvature is None or self.curvature.definite
-        return bool(self.max_gradient <= TOLERANCE and np.isfinite(self.objective) and definite)
+        small = self.max_gradient <= self.tolerance
+        return bool(small and np.isfinite(self.objective) and definite)
 
     @property
     def free(self) -> np.ndarray:
@@ -90,7 +98,8 @@ def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Soluti
         solution = descend(problem, start, before.inverse.copy(), tolerance, iterations)
         solution = replace(solution, evaluations=solution.evaluations + before.evaluations)
         gain = before.objective - solution.objective
-        if gain < SETTLED + 1e-13 * abs(solution.objective) and before.max_gradient <= TOLERANCE:
+        settled = gain < SETTLED + 1e-13 * abs(solution.objective)
+        if settled and before.max_gradient <= before.tolerance:
             if sound and solution.converged and np.array_equal(solution.free, before.free):
                 return replace(solution, inverse=before.inverse, curvature=before.curvature)
             break

@@ -12,6 +12,7 @@ from estimators.fishing import RESTING_F, effort_of
 from estimators.guesses import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
 from estimators.parameters import Block
 from estimators.problem import Problem
+from mse.biology.recruitment import Curve
 from mse.errors import InputError
 
 MODERATE_F = 0.25
@@ -60,7 +61,9 @@ class _Calibration:
 
     def _begin(self, block: Block, where: slice, guesses: Guesses) -> None:
         guess, name = guesses(block), without_sex(block.name)
-        values = np.array([stated(spec) for spec in block.specs], dtype=float)
+        # The parts of a stock's size must suit each other, so a prior does not set their start.
+        sized = name in ABUNDANCE and block.log
+        values = np.array([s.value if sized else stated(s) for s in block.specs], dtype=float)
         if block.role == "yearly" and np.isnan(values[1:]).all():
             values[1:] = values[0]
         if block.log and (values <= 0).any():
@@ -85,7 +88,7 @@ class _Calibration:
     def _shift(self, name: str, change: float | np.ndarray) -> None:
         """Add to the values that the model leaves open; `change` may be one for each year."""
         first = self.objective.grid.years[0]
-        for block, where in self.places.get(name, ()):
+        for block, where in self._of(name):
             own = change
             if isinstance(change, np.ndarray):
                 yearly = block.role == "yearly"
@@ -136,7 +139,7 @@ class _Calibration:
                 self._shift(
                     f"fleets.{name}.catchability", share - np.log(effort[effort > 0].mean())
                 )
-        for block, where in self.places.get("initial.numbers", ()):
+        for block, where in self._of("initial.numbers"):
             older = np.arange(1, len(block.labels) + 1)
             by_size = self.objective.grid.structure == "size"
             decline = np.log(len(older) / 2.0) if by_size else older * min(0.4, 5.0 / len(older))
@@ -147,6 +150,19 @@ class _Calibration:
         self._shift("recruitment.unfished_spawners", per_recruit)
         self._shift("recruitment.alpha", np.log(8.0) - per_recruit)
         self._shift("recruitment.beta", np.log(np.log(8.0) if ricker else 7.0) - per_recruit)
+        curve = Curve(self.objective.curve_form, problem.group(self.x, "curve"))
+        recruits = float(np.mean(curve.equilibrium(np.exp(per_recruit))))
+        if 0.0 < recruits < np.inf and not self._scales_curve:
+            self.x += self.power * np.log(recruits)
+
+    @property
+    def _scales_curve(self) -> bool:
+        """Whether the level of the stock-recruit curve is left open."""
+        blocks = [pair for name in ABUNDANCE if "recruitment." in name for pair in self._of(name)]
+        return any(self.open[where].any() for _, where in blocks)
+
+    def _of(self, name: str) -> list[tuple[Block, slice]]:
+        return self.places.get(name, [])
 
     def _scale_stock(self, exact: bool) -> None:
         """With exact landings the catch always fits, unless the stock is too small; F tells."""

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import expit
 
 from mse import plugins
-from mse.biology.arrays import Array
+from mse.biology.arrays import Array, total
 
 SMALLEST_X = 1e-10
+SHARPNESS = 1e4
 
 
 def logistic(x: Array, inflection: Array, slope: Array) -> Array:
@@ -76,6 +77,18 @@ def double_normal(
 def flat(x: Array) -> Array:
     """Every class is fully selected."""
     return np.ones((1, 1, 1, 1))
+
+
+def highest(values: Array, *axes: int) -> Array:
+    """The largest value along `axes`, with the corner between two near equals rounded off.
+
+    As a dome moves, its peak passes from class to class. A plain maximum has a corner there, on
+    which an optimum can lie with a gradient that never vanishes. This is the mean weighted by
+    value^SHARPNESS: exact unless two classes are within 0.3%, and then under 0.01% too low.
+    """
+    top = np.max(values, axis=axes, keepdims=True) + 1e-100
+    weights = np.exp(SHARPNESS * np.log(values / top + 1e-100)) + 1e-100
+    return total(weights * values, *axes) / total(weights, *axes)
 
 
 CURVES: dict[str, Callable[..., Array]] = {
