@@ -34,6 +34,12 @@ class Biology:
         survivors, spawners = first_survivors(schedules)
         self.survivors = np.maximum(dense(survivors[..., 0], source.grid.shape), 0.0)
         self.earlier_spawners = None if spawners is None else spawners.item()
+        if self.earlier_spawners == 0 and is_zero(schedules.stocked):
+            source.refuse(
+                "initial",
+                "the stock cannot persist, so its equilibrium is empty. Lower "
+                "initial.fishing_mortality, raise the recruits per spawner, or bound any draws.",
+            )
         self.tables = Tables(schedules)
         growth = source.model.growth
         sampled = growth.sample_size > 0 and growth.data != "unused"
@@ -80,12 +86,6 @@ class SimulatedStock:
         own, other = (StatedSource(self.model, self.grid, self.label, None) for _ in range(2))
         _check(own)
         biology = Biology(own, self.max_f)
-        if biology.earlier_spawners == 0 and is_zero(biology.schedules.stocked):
-            own.refuse(
-                "initial",
-                "the stock cannot persist, so its equilibrium is empty. Lower "
-                "initial.fishing_mortality, or raise the recruits per spawner.",
-            )
         self._replicate(biology, other).observe(self.first_managed_year - 1)
         own.open_to_regimes |= other.open_to_regimes
         own.check_regimes("regimes")

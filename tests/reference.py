@@ -1,4 +1,4 @@
-"""The dynamics and the expected observations, slowly and plainly. It shares no code with the product.
+"""The dynamics and the expected observations, stated plainly with none of the product's code.
 
 Equation numbers are those of Allen Akselrud and Punt's appendix. `Reference` reads the tables of a
 stock file, of which it knows the options that tests/operating_models/stocks.py uses. Numbers are

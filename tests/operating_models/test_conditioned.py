@@ -9,10 +9,11 @@ import mse
 from estimators.fitting import fit_model
 from mse.data.observations import TableKey
 from mse.errors import ConvergenceError, InputError
-from mse.model.files import build_model
+from mse.model.files import build_model, load_model
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
 from operating_models.conditioned import ConditionedStock
+from operating_models.simulated import SimulatedStock
 from tests.operating_models.stocks import SURVEY, by_name, start, survey, table, trawl
 
 DRIFT = {"value": 0.1, "varies": "random-walk", "sd": 0.1}
@@ -110,6 +111,13 @@ def assert_reproduces(fit):
 )
 def test_a_conditioned_model_reproduces_its_fit(structure, change):
     assert_reproduces(fitted(structure, change))
+
+
+@pytest.mark.parametrize("name", ["cisco", "lake-trout", "lingcod"])
+def test_fits_with_sexes_stocking_and_refuges_are_reproduced(name):
+    stock = SimulatedStock(load_model(name, "stocks"))
+    data = stock.start(Streams(1, 0)).observe(stock.first_managed_year - 1)
+    assert_reproduces(fit_model(data, load_model(name)))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -229,7 +237,7 @@ def test_a_fit_with_no_possible_draw_or_no_posterior_is_refused(fit):
 
 def test_a_posterior_is_drawn_from(fit):
     truth = ConditionedStock(
-        replace(fit, posterior=fit.solution.x + [[0.0], [0.01]]), uncertainty="mcmc"
+        replace(fit, posterior=fit.solution.x + np.array([[0.0], [0.01]])), uncertainty="mcmc"
     )
     assert len({truth.start(Streams(1, n)).record()["ssb"][-1] for n in range(12)}) == 2
 
