@@ -29,8 +29,6 @@ def whitefish(structure, years, **changes):
     unsampled = {"size_composition": "unset", "age_composition": "unset"}
     fleets = {name: {**unsampled, "history_sd": 0.0} for name in ("trap", "gill")}
     changes |= {"fleets": fleets, "surveys": "unset", "growth": {"sample_size": 0}}
-    if structure == "age":
-        changes["maturity"] = {"by": "length"}
     return start("whitefish", years, structure, **changes)
 
 

@@ -1,0 +1,30 @@
+"""Each built-in study runs through its script, at the smallest size."""
+
+import runpy
+
+import pytest
+
+import mse
+from mse.model.files import catalogue
+from mse.settings import read_toml
+
+STUDIES = ["model-structure", "selectivity", "recruitment", "likelihoods", "harvest-rules", "cisco"]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_runs_one_short_replicate_and_its_script_prints_it(name, monkeypatch, capsys):
+    run, ran = mse.run, []
+
+    def briefly(asked):
+        study = read_toml(catalogue("studies")[asked])
+        study["managed_years"] = min(study["managed_years"], 2)
+        ran.append(run(study, replicates=1, jobs=1, progress=False))
+        return ran[-1]
+
+    monkeypatch.setattr(mse, "run", briefly)
+    runpy.run_module(f"scenarios.{name.replace('-', '_')}", run_name="__main__")
+    converged = ran[0].metrics.query("metric == 'converged'")
+    sizes = ran[0].data.sizes
+    assert len(converged) == sizes["operating_model"] * sizes["procedure"] >= 8
+    assert (converged["value"] == 1).all()
+    assert "Empty" not in (printed := capsys.readouterr().out) and "0." in printed
