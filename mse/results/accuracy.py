@@ -72,7 +72,7 @@ def _heat(
     ]
     if len(truths) > 3 and max(map(len, texts)) > 12:
         texts = [text.replace(" ", "\n") for text in texts]
-    reach = np.clip(rows["value"].abs().max(), 1, 100)
+    reach = np.clip(rows["value"].abs().max(), 10, 100)
     signed = "bias" in label
     sns.heatmap(
         values,

@@ -35,6 +35,7 @@ _SETTLING = {
     "ssb_median_bias": (-100, np.inf),
     "ssb_series_median_bias": (-100, np.inf),
 }
+_NESTED = "Where symbols coincide, the lower ones are drawn larger."
 _KOBE = (("#f6d9c8", "#fbf3d0"), ("#fbf3d0", "#cdeadf"))
 
 
@@ -47,6 +48,12 @@ def undominated(costs: np.ndarray) -> np.ndarray:
 
 def _symbol(procedure: int) -> dict:
     return {"color": style.colour(procedure), "marker": style.marker(procedure)}
+
+
+def _nested_sizes(points: np.ndarray, size: float) -> np.ndarray:
+    """Marker sizes for rows of (x, y), each larger than those drawn later on the same spot."""
+    same = np.isclose(points[:, None], points[None], rtol=2e-3, atol=0).all(axis=2)
+    return size + 2.5 * np.minimum(np.triu(same, 1).sum(axis=1), 3)
 
 
 def _legend(figure: Figure, procedures: Sequence[str], ring: bool = False) -> None:
@@ -80,19 +87,27 @@ def shown(metrics: pd.DataFrame, metric: str) -> tuple[pd.DataFrame, str]:
     )
 
 
+def _within_percent(limits: tuple[float, float]) -> tuple[float, float]:
+    """Limits for a probability that do not run far past 0 or 100%."""
+    low, high = np.clip(limits, 0, 100)
+    return low - 0.08 * (high - low), high + 0.08 * (high - low)
+
+
 def _trade_off(axes: Axes, metrics: pd.DataFrame, cost: str, procedures: Sequence[str]) -> None:
     (x, x_label), (y, y_label) = shown(metrics, cost), shown(metrics, "yield")
     points = x.merge(y, on="procedure")
-    for point in points.itertuples():
+    values = points[["value_x", "value_y"]].to_numpy()
+    for point, size in zip(points.itertuples(), _nested_sizes(values, 4.5), strict=True):
         errors = {"xerr": Z95 * np.nan_to_num(point.se_x), "yerr": Z95 * np.nan_to_num(point.se_y)}
         symbol = _symbol(procedures.index(point.procedure))
-        axes.errorbar(point.value_x, point.value_y, elinewidth=0.7, **errors, **symbol)
-    values = points[["value_x", "value_y"]].to_numpy()
+        axes.errorbar(point.value_x, point.value_y, elinewidth=0.7, ms=size, **errors, **symbol)
     front = values[undominated(values * (_COSTS[cost], -1))]
     axes.plot(*front[front[:, 0].argsort()].T, color=style.INK, linestyle=":", lw=0.6, **_RING)
     axes.margins(0.1)
     if not values[:, 0].any():
         axes.set_xlim(-0.1, 1)
+    elif cost == "risk_1":
+        axes.set_xlim(_within_percent(axes.get_xlim()))
     axes.set(xlabel=x_label, ylabel=style.wrap(y_label, 1.5))
     style.number_ticks(axes.xaxis)
     style.number_ticks(axes.yaxis)
@@ -104,7 +119,8 @@ def trade_offs(metrics: pd.DataFrame, procedures: Sequence[str]) -> Iterator[Dra
     truths = list(metrics["operating_model"].unique()) if costs else []
     caption = (
         "Means over the managed years, with 95% Monte Carlo intervals. A ring marks a procedure "
-        "that no other matches on both axes of that panel and beats on one, going by the means."
+        "that no other matches on both axes of that panel and beats on one, going by the means. "
+        + _NESTED
     )
     for suffix, page in pages(range(len(truths)), MOST_ROWS):
         figure, grid = truth_rows([truths[t] for t in page], len(costs), 2.2 - 0.1 * len(page))
@@ -133,14 +149,14 @@ def _kobe(axes: Axes, status: np.ndarray) -> None:
             axes.fill_between(across, *up, color=shade, linewidth=0)
     axes.axhline(1, color=style.GREY, linewidth=0.6)
     axes.axvline(1, color=style.GREY, linewidth=0.6)
-    for p in range(status.shape[2]):
+    for p, size in enumerate(_nested_sizes(status[:, 1, :, -1].T, 5.5)):
         x, y = status[:, :, p]
         if status.shape[2] <= MOST_PATHS:
             axes.plot(x[1], y[1], color=style.colour(p), linewidth=0.6, alpha=0.7)
         reach = [np.diff(values[:, -1])[:, None] for values in (x, y)]
         axes.errorbar(
             *(x[1, -1], y[1, -1], reach[1], reach[0]),
-            **{"elinewidth": 0.9, "mec": style.INK, "mew": 0.4, "ms": 5.5, **_symbol(p)},
+            **{"elinewidth": 0.9, "mec": style.INK, "mew": 0.4, "ms": size, **_symbol(p)},
         )
     axes.set(
         xlim=(-0.02 * right, right), ylim=(-0.03 * top, top), xlabel="SSB / Bmsy", ylabel="F / Fmsy"
@@ -155,7 +171,8 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
     known = [t for t, values in enumerate(status) if np.isfinite(values).all()]
     caption = (
         "Symbols are medians in the last managed year, with bars from the 10th to the 90th "
-        f"percentile of at most the first {DRAWN} replicates. The lower right is Kobe green."
+        f"percentile of at most the first {DRAWN} replicates. The lower right is Kobe green. "
+        + _NESTED
     )
     if len(procedures) <= MOST_PATHS:
         caption += " Thin lines trace the medians through the managed years."
@@ -187,9 +204,12 @@ def _settling(axes: Axes, outcomes: Outcomes, name: str, count: int, span: tuple
         axes.plot(sizes, value, linewidth=0.9, markevery=[-1], markersize=4, **_symbol(p))
     if not axes.dataLim.intervaly.any():
         axes.set_ylim(-0.1, 1)
+    elif name == "risk_1":
+        axes.set_ylim(_within_percent(axes.get_ylim()))
     axes.set_xscale("log")
     ticks = [m * 10**e for e in range(8) for m in ((1, 2, 5) if total <= 300 else (1,))]
-    axes.set_xticks([tick for tick in ticks if sizes[0] <= tick <= total])
+    ticks = [tick for tick in ticks if sizes[0] <= tick <= total]
+    axes.set_xticks(ticks if len(ticks) > 1 else [sizes[0], total])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     axes.xaxis.set_minor_locator(NullLocator())
     style.number_ticks(axes.yaxis)

@@ -82,7 +82,9 @@ def wrap(text: str, inches: float) -> str:
     capitals = sum(character.isupper() for character in text) / max(len(text), 1)
     room = max(6, int(inches * (15 - 4 * capitals)))
     lines = [""]
-    for piece in re.findall(rf"[^ =_/,-]{{0,{room - 1}}}[^ ] ?", " ".join(text.split())):
+    # A whole word or level of a factor is kept together if it fits; otherwise it breaks at a mark.
+    pieces = rf"[^ /]{{1,{room - 1}}}(?:/|(?= |$)) ?|[^ =_/,-]{{0,{room - 1}}}[^ ] ?"
+    for piece in re.findall(pieces, " ".join(text.split())):
         if len((lines[-1] + piece).rstrip()) > room:
             lines.append("")
         lines[-1] += piece
