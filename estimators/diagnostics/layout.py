@@ -18,6 +18,7 @@ class Section(NamedTuple):
     tables: Sequence[Table] = ()
     plates: Sequence[Plate] = ()
     folded: Sequence[Table] = ()
+    notes: Sequence[str] = ()
 
 
 def text(value: float | str | None, form: str = "") -> str:

@@ -25,15 +25,17 @@ class Plate(NamedTuple):
     draw: Callable[[], Figure]
 
 
-def grid(count: int, widths: Sequence[float], height: float) -> tuple[Figure, list[Axes]]:
+def grid(
+    count: int, widths: Sequence[float], height: float, footer: float = 0.0
+) -> tuple[Figure, list[Axes]]:
     """`count` panels of that height in inches, in rows whose columns have those relative widths."""
     rows, pitch = -(-count // len(widths)), height + ABOVE + BELOW
-    figure = Figure(figsize=(style.WIDTH, rows * pitch), dpi=style.DPI)
+    figure = Figure(figsize=(style.WIDTH, rows * pitch + footer), dpi=style.DPI)
     edges, panels = np.append(0.0, np.cumsum(widths)) * style.WIDTH / sum(widths), []
     for position in range(count):
         row, column = divmod(position, len(widths))
         left, right = edges[column] + LEFT, edges[column + 1] - RIGHT
-        bottom = (rows - 1 - row) * pitch + BELOW
+        bottom = (rows - 1 - row) * pitch + BELOW + footer
         box = np.array([left, bottom, right - left, height]) / np.tile(figure.get_size_inches(), 2)
         panels.append(figure.add_axes(tuple(box)))
     return figure, panels

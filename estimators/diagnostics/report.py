@@ -9,6 +9,7 @@ from estimators.diagnostics.layout import Section, table, text
 from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES
 from estimators.diagnostics.residuals import fitted_series
+from estimators.diagnostics.sections import saved_sections
 from estimators.diagnostics.series_figures import series_plates
 from estimators.diagnostics.stock_figures import stock_plates
 from estimators.fitting import SERIES, Fit
@@ -23,7 +24,7 @@ def write_report(fit: Fit, folder: str | Path) -> None:
     """Write report.html, and those of its figures that are not yet in the folder `figures`."""
     folder = Path(folder)
     with one_thread(), np.errstate(all="ignore"), style.figure_style():
-        sections = [*_fit_sections(fit), _model_section(fit)]
+        sections = [*_fit_sections(fit), *saved_sections(folder), _model_section(fit)]
         plates = [plate for section in sections for plate in section.plates]
         figures = {plate.name: _saved(plate, folder / "figures") for plate in plates}
     years = fit.observations.years

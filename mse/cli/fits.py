@@ -73,15 +73,23 @@ def advise(
         list[str] | None,
         Option(metavar="FLEET=SHARE", help="A fleet's share of the quota. May be repeated."),
     ] = None,
+    from_age: Annotated[
+        int, Option(metavar="AGE", help="Leave younger ages out of the limit on mortality.")
+    ] = 0,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Give the quota that keeps to limits on mortality and SSBR."""
     from mse.harvest.advice import USUAL_LAG
 
-    shares, loaded = _shares(share or []), mse.load_fit(fit)
+    shares, loaded = read_shares(share or []), mse.load_fit(fit)
     year = int(loaded.observations.years[-1]) + USUAL_LAG if year is None else year
     quota = mse.advise(
-        loaded, year=year, max_mortality=max_mortality, min_ssbr=min_ssbr, shares=shares or None
+        loaded,
+        year=year,
+        max_mortality=max_mortality,
+        min_ssbr=min_ssbr,
+        shares=shares,
+        from_age=from_age,
     )
     if as_json:
         figures = {"max_mortality": quota.max_mortality, "ssbr_ratio": quota.ssbr_ratio}
@@ -95,9 +103,11 @@ def advise(
     say(f"Highest annual mortality: {quota.max_mortality:.1%} (at most {max_mortality:.1%})")
     say(f"SSBR over unfished: {quota.ssbr_ratio:.1%} (at least {min_ssbr:.1%})")
     say(f"Limited by: {quota.limited_by}")
+    if quota.total == 0 and quota.max_mortality >= max_mortality:
+        say("Some age passes the limit with no fishing. If it is a young one, see --from-age.")
 
 
-def _shares(texts: list[str]) -> dict[str, float]:
+def read_shares(texts: list[str]) -> dict[str, float]:
     shares = {}
     for text in texts:
         fleet, _, value = (part.strip() for part in text.rpartition("="))

@@ -1,0 +1,56 @@
+"""Refitting a changed model or changed data, so that one failure does not end the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimators.fitting import Fit
+from estimators.problem import Problem
+from estimators.reweighting import reweighted
+from estimators.solving import Solution, carried_start, resolve, solve
+from mse.errors import MseError
+
+#: Two objectives that are closer than this are the same.
+SAME_OBJECTIVE = 0.01
+Report = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """Fits a changed problem afresh, as `mse fit` would, or else from the estimates of `fit`.
+
+    The estimates come first if `fit` is not the optimum that a fresh fit of its own data finds.
+    """
+
+    fit: Fit
+    fresh_first: bool
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Refitter":
+        return cls(fit, abs(solve(fit.problem).objective - fit.objective) < SAME_OBJECTIVE)
+
+    def from_estimates(self, problem: Problem) -> Solution:
+        earlier, solution = self.fit.problem.objective, self.fit.solution
+        start = carried_start(problem, earlier, solution, own_bounds=True)
+        return resolve(problem, earlier, solution, start=start)
+
+    def __call__(self, problem: Problem) -> Fit:
+        ways = (solve, self.from_estimates)
+        first, second = ways if self.fresh_first else ways[::-1]
+        solution = first(problem)
+        if not solution.converged and (other := second(problem)).converged:
+            solution = other
+        return Fit(*reweighted(problem, solution))
+
+
+def attempt(refit: Callable[[], Fit], measure: Callable[[Fit], Report]) -> Report:
+    """`converged`, and either the `objective` with the measures, or the `reason` for failing."""
+    try:
+        fit = refit()
+        if fit.converged:
+            return {"converged": True, "objective": fit.objective, **measure(fit)}
+        return {"converged": False, "reason": fit.warnings[0]}
+    except (MseError, ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
+        return {"converged": False, "reason": str(error)}

@@ -1,0 +1,143 @@
+"""Running one diagnostic by name, and keeping what it finds in the fit's folder."""
+
+import io
+import json
+import os
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimators.diagnostics import options as settings
+from estimators.diagnostics.jitter import jitter
+from estimators.diagnostics.mcmc import mcmc
+from estimators.diagnostics.profile import profile
+from estimators.diagnostics.refits import Report
+from estimators.diagnostics.retrospective import retrospective
+from estimators.diagnostics.sensitivity import sensitivity
+from estimators.fitting import Fit
+from estimators.solving import one_thread
+from estimators.storage import POSTERIOR, check_destination, load_fit, save_fit
+from mse.errors import ConvergenceError, InputError, suggest
+from mse.harvest.mortality_rules import MortalityLimit
+from mse.settings import validate
+
+VERSION = 1
+DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
+    "retrospective": (settings.Retrospective, retrospective),
+    "profile": (settings.Profile, profile),
+    "jitter": (settings.Jitter, jitter),
+    "sensitivity": (settings.Sensitivity, sensitivity),
+    "mcmc": (settings.Mcmc, mcmc),
+}
+
+
+class Findings(dict[str, Any]):
+    """What NAME.json holds. `fit` is the fit to go on with: the best that jitter found, or the
+    one with its posterior. Printing gives the main findings."""
+
+    def __init__(self, found: Report, fit: Fit) -> None:
+        super().__init__(found)
+        self.fit = fit
+
+    def __str__(self) -> str:
+        from estimators.diagnostics.sections import as_text, section_of
+
+        return as_text(section_of(self))
+
+    __repr__ = __str__
+
+
+def run(given: Fit | str | PathLike[str], name: str, choices: Mapping[str, Any]) -> Findings:
+    if name not in DIAGNOSTICS:
+        raise InputError(f"There is no diagnostic named '{name}'. {suggest(name, DIAGNOSTICS)}")
+    if not isinstance(given, Fit | str | PathLike):
+        raise InputError(f"{name}: give the fit that mse.fit returned, or its folder.")
+    options = _options(name, choices)
+    fit, folder = (given, None) if isinstance(given, Fit) else (load_fit(given), Path(given))
+    _check(fit, name, options)
+    with one_thread(), np.errstate(all="ignore"):
+        result = DIAGNOSTICS[name][1](fit, options)
+    found, later = result if isinstance(result, tuple) else (result, fit)
+    if isinstance(options, settings.Jitter) and options.save_best and found["better_optimum"]:
+        save_fit(later, options.save_best)
+        found["saved"] = str(options.save_best)
+    used = options.model_dump(exclude={"jobs", "compare", "save_best"})
+    heading = {"diagnostic": name, "format_version": VERSION, "options": used}
+    findings = Findings(_plain(heading | found), later)
+    if folder is not None:
+        _save(findings, fit, folder)
+    return findings
+
+
+def _options(name: str, choices: Mapping[str, Any]) -> settings.Options:
+    kind = DIAGNOSTICS[name][0]
+    for key in sorted(choices.keys() - kind.model_fields.keys()):
+        raise InputError(f"{name} has no option '{key}'. {suggest(key, kind.model_fields)}")
+    return validate(kind, {k: v for k, v in choices.items() if v is not None}, name)
+
+
+def _check(fit: Fit, name: str, options: settings.Options) -> None:
+    """Refuse early what would otherwise fail after the work is done."""
+    needs_optimum = name in ("retrospective", "sensitivity")
+    if not fit.converged and (
+        needs_optimum or (name != "jitter" and not np.isfinite(fit.objective))
+    ):
+        raise ConvergenceError(
+            f"The fit did not converge, so {name} has nothing to start from. Its report says what "
+            "to change, and jitter may find an optimum."
+        )
+    if isinstance(options, settings.WithQuota):
+        rule = validate(MortalityLimit, options.rule_table, name)
+        rule.check(tuple(fit.model.fishing_fleets))
+    if isinstance(options, settings.Jitter) and options.save_best is not None:
+        try:
+            check_destination(options.save_best, overwrite=False)
+        except InputError:
+            raise InputError(
+                f"--save-best {options.save_best}: this is in use. Choose a new or empty folder."
+            ) from None
+
+
+def _plain(value: Any) -> Any:
+    """As JSON holds it. A number that is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _save(findings: Findings, fit: Fit, folder: Path) -> None:
+    from estimators.diagnostics.report import write_report
+
+    name = findings["diagnostic"]
+    try:
+        if name == "mcmc" and findings.fit.posterior is not None:
+            draws = io.BytesIO()
+            np.save(draws, findings.fit.posterior)
+            _replace(folder / POSTERIOR, draws.getvalue())
+        for suffix in ("png", "pdf"):
+            for stale in (folder / "figures").glob(f"{name}*.{suffix}"):
+                stale.unlink()
+        _replace(folder / f"{name}.json", (json.dumps(findings, indent=1) + "\n").encode())
+        write_report(fit, folder)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be written ({error.strerror}). Close any program "
+            "that has it open, or copy the fit to another place."
+        ) from None
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,69 @@
+"""Independent tasks, run here or in joblib's workers with the same results."""
+
+import os
+import pickle
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from estimators.solving import one_thread
+from mse import plugins
+from mse.errors import MseError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+#: Work that would take this many seconds here is worth the start of worker processes.
+WORTH_WORKERS = 10.0
+
+
+def run_tasks(function: Callable[[T], R], tasks: Sequence[T], jobs: int | None) -> list[R]:
+    """The results in order. Without `jobs`, the pace of the first tasks decides on workers."""
+    results: list[R] = []
+    seconds: list[float] = []
+    for done, task in enumerate(tasks):
+        left = len(tasks) - done
+        # The first task may include compiling, so its time counts only if it is long.
+        pace = np.mean(seconds[1:]) if done > 1 else 0.2 * sum(seconds)
+        if left > 1 and (pace * left > WORTH_WORKERS if jobs is None else jobs > 1):
+            return results + in_workers(function, tasks[done:], jobs)
+        start = time.perf_counter()
+        results.append(_run(function, task))
+        seconds.append(time.perf_counter() - start)
+    return results
+
+
+def _run(function: Callable[[T], R], task: T) -> R:
+    with one_thread(), np.errstate(all="ignore"):
+        return function(task)
+
+
+def in_workers(function: Callable[[T], R], tasks: Sequence[T], jobs: int | None) -> list[R]:
+    """The results in order, from `jobs` workers or one for each core."""
+    from concurrent.futures import BrokenExecutor
+
+    import cloudpickle
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+
+    from mse.simulation.workers import follow_parent
+
+    count = min(jobs or cpu_count(), len(tasks))
+    if count == 1:
+        return [_run(function, task) for task in tasks]
+    # A fit is unpacked only once the worker has the plug-in curves that its model may name.
+    packed, registered = cloudpickle.dumps(function), plugins.registered()
+    with parallel_config("loky", inner_max_num_threads=1):
+        parallel = Parallel(
+            count, max_nbytes=None, initializer=follow_parent, initargs=(os.getpid(),)
+        )
+    try:
+        return list(parallel(delayed(_run_packed)(packed, task, registered) for task in tasks))
+    except BrokenExecutor as error:
+        raise MseError("A worker died. If memory ran out, use fewer --jobs.") from error
+
+
+def _run_packed(packed: bytes, task: Any, registered: Mapping[Any, Any]) -> Any:
+    plugins.restore(registered)
+    return _run(pickle.loads(packed), task)
