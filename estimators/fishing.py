@@ -68,9 +68,10 @@ class Calendar:
         return np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
 
     def open(self, data: Data) -> np.ndarray:
-        """A catch of zero closes a year, unless an offset lets the zero be fitted."""
+        """A catch of zero closes a year, unless an offset lets a penalised F fit the zero."""
         span = self.span(data.observations)
-        return span if self.fleet.catch.offset else span & (self.catches(data.observations) != 0)
+        fitted = self.fleet.catch.offset and self.fleet.intensity.varies != "free"
+        return span if fitted else span & (self.catches(data.observations) != 0)
 
     def note(self, data: Data) -> str:
         observations = data.observations

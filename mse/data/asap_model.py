@@ -233,9 +233,10 @@ def _fleet(file: AsapFile, fleet: int, data: Observations, shared: list[int]) ->
     intensity = _intensity(file, fleet)
     # With a free F, ASAP drives it towards 0 in a year of no catch: the fleet is closed.
     empty = fields.catch[fleet, :, -1] == 0
-    # An offset is kept only for zeros that need it, since it would stop a later closure too.
-    closes = not empty.any() or (
-        intensity["varies"] == "free" and not fields.discards[fleet, empty, -1].any()
+    closes = (
+        intensity["varies"] == "free"
+        and empty.any()
+        and not fields.discards[fleet, empty, -1].any()
     )
     catch = {"emphasis": float(fields.catch_lambda[fleet]), "offset": 0.0 if closes else OFFSET}
     table = {
