@@ -3,6 +3,7 @@
 import tomllib
 import types
 import typing
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,12 +29,17 @@ S = TypeVar("S", bound=Settings)
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file, in any encoding that an editor saves."""
+    notes: list[str] = []
+    text = read_text(path, notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     try:
-        return tomllib.loads(read_text(path))
+        # A web page or a word processor puts in no-break spaces, which TOML does not allow.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}. Correct that line; text needs quotes, and a "
-            "Windows path needs 'single quotes'."
+            f"{path}: not valid TOML: {error}. Correct that line; text needs straight quotes, "
+            "and a Windows path needs 'single quotes'."
         ) from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Flatten them.") from None
