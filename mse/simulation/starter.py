@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from jinja2 import Environment, PackageLoader
 from mse import plugins
 from mse.data.text import read_text
 from mse.errors import InputError
+from mse.harvest.advice import advise
 from mse.model.files import Kind, catalogue, locate
 from mse.simulation.factors import cross
 from mse.simulation.messages import FittedStock
@@ -99,6 +101,12 @@ def _copied(name: str, path: Path) -> str:
 
 def _conditioned(folder: Path, path: Path) -> str:
     fit = converged_fit(folder)
+    if advise(fit).total == 0:
+        warnings.warn(
+            f"{path}: the 65% / 20% rule closes this fishery, as mortality from other causes "
+            "passes its limit. Set from_age or max_mortality, or choose another rule.",
+            stacklevel=3,
+        )
     environment = Environment(
         loader=PackageLoader("mse.simulation"), trim_blocks=True, keep_trailing_newline=True
     )
@@ -110,6 +118,7 @@ def _conditioned(folder: Path, path: Path) -> str:
         last_year=int(fit.observations.years[-1]),
         future=plugins.find("operating_model", "conditioned").describe_future(fit),
         notes=_NOTES,
+        second_age=int(fit.assessment().population.grid.cohort_ages[1]),
         estimator=_ESTIMATORS[fit.model.structure],
         fleets=list(fit.model.fishing_fleets),
         shares=_recent_shares(fit),

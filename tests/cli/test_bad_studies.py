@@ -104,8 +104,10 @@ def test_a_bad_option_is_refused(command, options, expected):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_study_saved_by_notepad_is_the_same_study(tmp_path, encoding):
+def test_a_study_saved_by_notepad_is_the_same_study(tmp_path, encoding, recwarn):
     text = 'name = "Grand corégone"\n' + GOOD
     (tmp_path / "plain.toml").write_text(text, encoding="utf-8")
-    (tmp_path / "saved.toml").write_text(text, encoding=encoding, newline="\r\n")
+    pasted = text.replace(" = ", "\N{NO-BREAK SPACE}= ")
+    (tmp_path / "saved.toml").write_text(pasted, encoding=encoding, newline="\r\n")
     assert read_study(tmp_path / "saved.toml").study == read_study(tmp_path / "plain.toml").study
+    assert ["not Unicode" in str(w.message) for w in recwarn] == [True] * (encoding == "cp1252")

@@ -218,3 +218,20 @@ def test_the_published_whitefish_quota_from_the_command_line(command, shared_dat
         command("advise", "f", "--year", 2019, "--share", "trap=0.63", "--json").out
     )
     assert_allclose(list(advice["quota_by_fleet"].values()), [302_334, 177_561], rtol=0.002)
+
+
+def test_tune_prints_its_trials_and_the_setting(command):
+    Path("pond.toml").write_text(tomli_w.dumps(study(years=1, exact={"lag": 0, "rule": "f-msy"})))
+    options = "--procedure exact --key rule.fraction --between 0.9 1.1 --metric not_overfishing"
+    status, out, _ = command(
+        "tune", "pond.toml", *options.split(), "--at-least", 1, "--steps", 0, "--jobs", 1
+    )
+    assert status == 0
+    assert [line.split()[-1] for line in out.splitlines()[1:3]] == ["yes", "no"]
+    assert "rule.fraction = 0.9 gives not_overfishing 1" in out
+
+
+def test_a_limit_that_other_mortality_passes_is_explained(command, fitted):
+    out = command("advise", fitted / "fit", "--max-mortality", 0.2).out
+    assert "total  0" in out
+    assert "--from-age" in out

@@ -49,8 +49,10 @@ def test_a_recorded_check_is_stored_for_the_procedure_that_asks():
 
 
 @pytest.mark.usefixtures("register")
-def test_a_fishery_closes_is_assessed_and_reopens():
+@pytest.mark.parametrize("offset", [0, 1e-5])
+def test_a_fishery_closes_is_assessed_and_reopens(offset):
     procedure = {**SCAA, "lag": 1, "rule": schedule(60, 0, 0, 0, 60, 60)}
+    procedure["settings"] = {"fleets": {f: {"catch": {"offset": offset}} for f in ("net", "line")}}
     results = mse.run(study(years=6, scaa=procedure), **QUIET)
     data = results.data.sel(year=slice(2016, None)).isel(operating_model=0, procedure=0)
     assert_allclose(data.catch, [[60, 0, 0, 0, 60, 60]] * 2)
