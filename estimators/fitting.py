@@ -101,7 +101,7 @@ class Fit:
         """By year: ssb, recruitment, f and m, each with its `_se`."""
         import pandas as pd
 
-        values, columns = self.problem.group(self.solution.x, "series"), {}
+        values, columns = self.problem.group(self.solution.x, "series"), dict[str, np.ndarray]()
         for name in SERIES:
             columns |= {name: values[name], f"{name}_se": self.standard_errors(("series", name))}
         return pd.DataFrame({"year": self.observations.years, **columns})

@@ -102,7 +102,8 @@ class Guesses:
             return Guess(1.0, 1e-3, 1e3)
         if words[0] == "retention" and words[-1] != "asymptote":
             retention = self.model.fleets[gear].retention
-            return self._of_curve(words[-1], self._spread(gear, retention and retention.by))
+            by = None if retention is None else retention.by
+            return self._of_curve(words[-1], self._spread(gear, by))
         if words[0] != "selectivity" and gear not in self.model.selectivities:
             return Guess(0.9 if block.domain == "share" else 1.0)
         spec = self.model.selectivities.get(gear) or self.model.gears[gear].selectivity

@@ -156,7 +156,7 @@ def _tags(schedules: Schedules, source: TapeSource) -> Array:
         return f"growth: {lost:g} tags under the first size class are left out." if lost else ""
 
     load = _remembering(moves)
-    present = recorder.fact(lambda data: load(data).any(axis=(2, 3)))
+    present = recorder.fact(lambda data: load(data).sum(axis=(2, 3)) > 0)
     recorder.notes.append(note)
     counts, power, result = recorder.input(load), matrix, 0.0
     for years, codes in enumerate(present):

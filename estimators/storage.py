@@ -24,8 +24,8 @@ FORMAT, VERSION = "fishery-mse fit", 1
 POSTERIOR = "posterior.npy"
 _DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "mcmc")
 #: All that a fit and its diagnostics write. Overwriting removes these and nothing else.
-_OWN = ("fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR)
-_OWN += ("data", "figures", *(f"{name}.json" for name in _DIAGNOSTICS))
+_OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
+_OWN += ["data", "figures", *(f"{name}.json" for name in _DIAGNOSTICS)]
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:

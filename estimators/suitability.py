@@ -68,7 +68,8 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                     f"the table [{key}.{name}], with use = false if it is to be left out.",
                 )
     kinds = {stream.kind for stream in data.compositions if stream.fleet in model.gears}
-    indexed = any(stream.fleet in model.gears for stream in (*data.indices, *data.efforts))
+    watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]
+    indexed = any(name in model.gears for name in watched)
     if model.structure == "size" and "size" not in kinds:
         refuse("structure", f"a size model needs size compositions, and {data.source} has none.")
     if not kinds and not indexed:

@@ -111,7 +111,7 @@ class Totals:
             if gear is None or spec.use is False or not spec.emphasis:
                 continue
             fleet = None if group == "indices" else self.model.fleets.get(stream.fleet)
-            calendar = fleet and Calendar(stream.fleet, fleet)
+            calendar = None if fleet is None else Calendar(stream.fleet, fleet)
             chosen, place = in_years(spec.years, self.source.grid.years), self._place(stream, key)
             found.append((stream, Reading(group, position, spec, chosen, calendar, place)))
         return found
@@ -177,7 +177,8 @@ class Totals:
         return [pair for pair in readings if self.recorder.fact(has_values(pair[1]))]
 
     def _add(self, stream: Any, kind: str, reading: Reading, expected: Array) -> None:
-        spec, rows = reading.spec, self.recorder.input(reading.rows)
+        spec = reading.spec
+        rows: Array = self.recorder.input(reading.rows)
         observed, used, sd = rows[0], rows[1], rows[2]
         if spec.sd is not None:
             sd = sd * self.source.sd(f"{reading.place}.sd", spec.sd)

@@ -138,7 +138,7 @@ class Proportions(Sampled):
     unit: Unit = "numbers"
     mature_only: bool = False
     joint_sexes: bool = True
-    parts: list[Part] = Field(["landed"], min_length=1)
+    parts: list[Part] = Field(default=["landed"], min_length=1)
     given_size: list[float] | None = None
 
 
