@@ -46,6 +46,8 @@ def names(kind: str) -> list[str]:
 def find(kind: str, name: str, built_in: Mapping[str, Any] | None = None) -> Any:
     """The plug-in of this kind and name; those in `built_in` come first."""
     if built_in and name in built_in:
+        if (kind, name) in _registered:
+            raise InputError(f"the {kind} '{name}' is built in. Register yours by another name.")
         return built_in[name]
     if (kind, name) in _registered:
         return _registered[kind, name]

@@ -35,7 +35,10 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit an assessment model to data, and write its report."""
-    result = mse.fit(data, model, structure=structure, out=out, overwrite=overwrite)
+    from mse.results.terminal import waiting
+
+    with waiting("Fitting (the first fit also compiles)"):
+        result = mse.fit(data, model, structure=structure, out=out, overwrite=overwrite)
     _describe(result)
     if model is None:
         say(f"The model came from the data. Edit {out / 'model.toml'}, and give it as --model.")

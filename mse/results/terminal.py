@@ -1,5 +1,6 @@
 """The comparison table in the terminal."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -44,6 +45,12 @@ def _table(headings: list[str], rows: list[tables.Row], width: int) -> Table:
         ]
         table.add_row(_plain(row.name, "bold"), *numbers)
     return table
+
+
+def waiting(task: str, shown: bool = True) -> AbstractContextManager[object]:
+    """A spinner while a slow step runs, if standard error is a terminal."""
+    console = Console(stderr=True)
+    return console.status(task) if shown and console.is_terminal else nullcontext()
 
 
 def print_summary(metrics: pd.DataFrame, directory: Path | str) -> None:

@@ -14,6 +14,7 @@ import xarray as xr
 from mse.results.folder import lock_results
 from mse.results.store import STORE_NAME, open_results
 from mse.results.summary import summarise
+from mse.results.terminal import waiting
 from mse.simulation.study import Study
 from mse.simulation.study_files import StudyLike, read_study
 
@@ -51,7 +52,8 @@ def run(
     file = read_study(study)
     count = file.study.replicates if replicates is None else replicates
     check_request(count, jobs, scheduler)
-    experiment = prepare(file, seed=seed, procedures=procedures)
+    with waiting("Preparing (the first run also compiles)", shown=progress):
+        experiment = prepare(file, seed=seed, procedures=procedures)
 
     def fill(folder: Path) -> None:
         sweep(
@@ -65,7 +67,8 @@ def run(
     if out is not None:
         with lock_results(out, overwrite=overwrite):
             fill(Path(out))
-            return report(out)
+            with waiting("Writing the report", shown=progress):
+                return report(out)
     with TemporaryDirectory(prefix="mse-") as scratch:
         fill(Path(scratch))
         data = open_results(scratch).load()

@@ -101,12 +101,6 @@ def _copied(name: str, path: Path) -> str:
 
 def _conditioned(folder: Path, path: Path) -> str:
     fit = converged_fit(folder)
-    if advise(fit).total == 0:
-        warnings.warn(
-            f"{path}: the 65% / 20% rule closes this fishery, as mortality from other causes "
-            "passes its limit. Set from_age or max_mortality, or choose another rule.",
-            stacklevel=3,
-        )
     environment = Environment(
         loader=PackageLoader("mse.simulation"), trim_blocks=True, keep_trailing_newline=True
     )
@@ -118,11 +112,28 @@ def _conditioned(folder: Path, path: Path) -> str:
         last_year=int(fit.observations.years[-1]),
         future=plugins.find("operating_model", "conditioned").describe_future(fit),
         notes=_NOTES,
-        second_age=int(fit.assessment().population.grid.cohort_ages[1]),
+        from_age=_first_limited_age(fit, path),
         estimator=_ESTIMATORS[fit.model.structure],
         fleets=list(fit.model.fishing_fleets),
         shares=_recent_shares(fit),
     )
+
+
+def _first_limited_age(fit: FittedStock, path: Path) -> int | None:
+    """The `from_age` that is needed where the young pass the limit without any fishing."""
+    population = fit.assessment().population
+    if population is None or advise(fit).total > 0:
+        return None
+    ages = population.grid.cohort_ages.tolist()
+    age = next((age for age in ages if advise(fit, from_age=age).total > 0), None)
+    outcome = (
+        "keep the fishery closed. Change it" if age is None else f"start at age {age}. Check it"
+    )
+    warnings.warn(
+        f"{path}: some age loses over 65% a year without fishing, so the rule will {outcome}.",
+        stacklevel=4,
+    )
+    return age
 
 
 def _recent_shares(fit: FittedStock) -> dict[str, float]:

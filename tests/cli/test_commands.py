@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from estimators.storage import save_fit
+from mse.data.observations import TableKey
 from mse.simulation.experiment import prepare
 from mse.simulation.study_files import read_study
 from tests.small_study import FILES, POND, POND_MODEL, simulate, study
@@ -235,3 +237,12 @@ def test_a_limit_that_other_mortality_passes_is_explained(command, fitted):
     out = command("advise", fitted / "fit", "--max-mortality", 0.2).out
     assert "total  0" in out
     assert "--from-age" in out
+
+
+def test_a_conditioned_study_leaves_out_ages_that_pass_the_limit_unfished(command):
+    data = mse.simulate_data(POND)
+    deadly = {TableKey("lamprey_mortality"): np.array([[0.9, 0, 0, 0, 0, 0]])}
+    fit = mse.fit(replace(data, tables={**data.tables, **deadly}), POND_MODEL)
+    save_fit(fit, "fit", report=False)
+    assert "start at age 2" in command("init", "study.toml", "--from-fit", "fit").err
+    assert read_study("study.toml").study.procedures["scaa"].rule["from_age"] == 2

@@ -75,3 +75,9 @@ def test_an_estimator_that_cannot_be_built_is_refused(register, plugin, expected
     register("estimator", "mine", plugin)
     with pytest.raises(mse.InputError, match=f"at procedures.only: .*{expected}"):
         mse.run(study(only={"estimator": "mine"}))
+
+
+def test_a_plug_in_with_a_built_in_name_is_not_passed_over(register):
+    register("estimator", "perfect", PLUGINS["estimator"])
+    with pytest.raises(mse.InputError, match="'perfect' is built in"):
+        mse.run(study(only={}))
