@@ -68,10 +68,11 @@ class Calendar:
         return np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
 
     def open(self, data: Data) -> np.ndarray:
-        """A catch of zero closes a year, unless an offset lets a penalised F fit the zero."""
+        """A catch of zero closes a year. While others fish, a penalised F with an offset fits it."""
         span = self.span(data.observations)
-        fitted = self.fleet.catch.offset and self.fleet.intensity.varies != "free"
-        return span if fitted else span & (self.catches(data.observations) != 0)
+        if self.fleet.catch.offset and self.fleet.intensity.varies != "free":
+            return span & (np.fmax.reduce([c.values for c in data.observations.catches]) != 0)
+        return span & (self.catches(data.observations) != 0)
 
     def note(self, data: Data) -> str:
         observations = data.observations

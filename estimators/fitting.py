@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimators.cautions import cautions
+from estimators.criteria import conditional_aic
 from estimators.histories import draw, history_at
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
@@ -76,11 +77,10 @@ class Fit:
         """The parts of the objective."""
         return {k: float(v) for k, v in self.problem.group(self.solution.x, "term").items()}
 
-    @property
+    @cached_property
     def aic(self) -> float:
-        """Twice the objective, penalties included, plus twice the number of free parameters."""
-        pins = float(self.problem.output(self.solution.x, "pins"))
-        return 2.0 * (self.objective + len(self.solution.x) - pins)
+        """The conditional AIC, which is the usual one if there are no priors or deviations."""
+        return conditional_aic(self.problem, self.solution)
 
     @cached_property
     def digest(self) -> str:

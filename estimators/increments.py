@@ -17,7 +17,7 @@ from mse.errors import InputError
 from mse.model.grid import Grid
 from mse.model.schedules import Schedules
 
-NAME = "growth"
+GROWTH = "growth"
 SEXES = ("", "female", "male")
 
 
@@ -32,7 +32,7 @@ def fit_growth(schedules: Schedules, source: TapeSource) -> None:
     if spec.data == "increments" and spec.moult is not None:
         source.refuse("growth.data", "with a moult, use data = 'tags'.")
     fit = _tags if spec.data == "tags" else _increments
-    recorder.add(NAME, spec.emphasis * fit(schedules, source))
+    recorder.add(GROWTH, spec.emphasis * fit(schedules, source))
 
 
 def _records(data: Data) -> Increments:

@@ -13,7 +13,7 @@ import numpy as np
 from estimators.compositions import fit_compositions
 from estimators.dynamics import Course, Dynamics
 from estimators.fishing import Intensity
-from estimators.increments import fit_growth
+from estimators.increments import GROWTH, fit_growth
 from estimators.parameters import Block, TapeSource
 from estimators.recorder import Data, Recorder, Series, same
 from estimators.recruits import Recruits, penalise_first_year
@@ -138,7 +138,9 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> No
     }
     for kind, arrays in groups.items():
         recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
-    recorder.outputs.setdefault("pins", 0.0)
+    fitted = {GROWTH, *(series.name for series in recorder.series)}
+    recorder.outputs["penalties"] = sum(v for k, v in recorder.terms.items() if k not in fitted)
+    recorder.outputs.setdefault("solved", 0.0)
     recorder.outputs.setdefault("residuals", np.zeros(0))
     recorder.outputs |= {
         "numbers": state.numbers,

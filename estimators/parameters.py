@@ -275,10 +275,8 @@ class TapeSource(Source):
 
     # Freedom that the data cannot use
 
-    def pin(self, name: str, value: Array, count: Array = 1.0) -> None:
-        outputs = self.recorder.outputs
+    def pin(self, name: str, value: Array) -> None:
         self.recorder.add("constraints", 0.5 * (value * value))
-        outputs["pins"] = outputs.get("pins", 0.0) + count
 
     def rest(self, name: str, needed: Callable[[Data], np.ndarray], at: float) -> None:
         """Pin the free yearly values of `name` that serve none of the `needed` years."""
@@ -287,7 +285,7 @@ class TapeSource(Source):
             idle = self.recorder.input(
                 lambda data: (np.bincount(used, needed(data), len(estimated)) == 0) & estimated
             )
-            self.pin(name, idle * (levels - at), idle.sum())
+            self.pin(name, idle * (levels - at))
 
 
 def _later(spec: Parameter, position: int, prior: Any) -> Parameter:

@@ -84,6 +84,22 @@ def examined(problem: Problem, solution: Solution) -> Solution:
     return replace(solution, inverse=found.inverse, curvature=found, evaluations=count)
 
 
+def _sharpened(problem: Problem, solution: Solution) -> Start:
+    """Put on its upper bound each slope that fits as well there.
+
+    Once a curve is 0 or 1 in every class, its slope has no gradient left to take it that far, and
+    no curvature, though the curve itself is well determined.
+    """
+    x, value = solution.x, solution.objective
+    for block, where in problem.objective.blocks:
+        if block.name.endswith("slope") and block.role == "level" and block.log:
+            trial = x.copy()
+            trial[where] = solution.bounds[1, where]
+            if problem.evaluator(trial)[0] <= value + 1e-13 * abs(value):
+                x = trial
+    return Start(x, solution.bounds)
+
+
 def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Solution:
     """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
     for _ in range(rounds):
@@ -95,6 +111,8 @@ def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Soluti
         tolerance, iterations = (
             (1e-2 * TOLERANCE, 30) if sound else (0.1 * TOLERANCE, 4 * len(start.x))
         )
+        if before.max_gradient <= before.tolerance and not sound:
+            start = _sharpened(problem, before)
         solution = descend(problem, start, before.inverse.copy(), tolerance, iterations)
         solution = replace(solution, evaluations=solution.evaluations + before.evaluations)
         gain = before.objective - solution.objective

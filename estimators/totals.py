@@ -221,7 +221,7 @@ class Totals:
             )
         logs = (weight * np.log(observed / (seen + 1e-100))).sum() / weight.sum()
         self.source.add_priors(name, [spec], logs.reshape(1), log=True)
-        self.recorder.outputs["pins"] = self.recorder.outputs.get("pins", 0.0) - 1.0
+        self.recorder.outputs["solved"] = self.recorder.outputs.get("solved", 0.0) + 1.0
         return self.source.keep(name, np.exp(logs).reshape(1))
 
 

@@ -29,7 +29,34 @@ def test_a_zero_catch_closes_a_fleet_and_a_missing_one_does_not():
     f = pond.intensity(fit, "net")
     assert fit.converged and f[2005] == 0 and f[2010] > 0.5 * f[2009]
     assert any("no catch in 2010" in warning for warning in fit.warnings)
-    assert fit.aic == pytest.approx(2 * (fit.objective + len(fit.parameters) - 1))
+
+
+def test_a_closure_closes_a_fleet_whose_f_is_penalised():
+    data = pond.data()
+    for fleet in range(2):
+        data = pond.with_values(data, "catches", fleet, [2005], 0.0)
+    walking = {"intensity": {"varies": "random-walk", "sd": 0.5}, "catch": {"offset": 1e-5}}
+    assert pond.intensity(pond.fit(data, fleets={"net": walking}), "net")[2005] == 0
+
+
+def test_aic_is_the_usual_one_without_penalties():
+    data = pond.with_values(pond.data(), "catches", 0, [2005], 0.0)
+    free = {"recruitment": {"replace": True, "varies": "free"}, "initial": {"replace": True}}
+    fit = pond.fit(data, **free)
+    closed_years = 1
+    assert fit.aic == pytest.approx(2 * (fit.objective + len(fit.parameters) - closed_years))
+
+
+def test_deviations_that_cannot_move_add_nothing_to_aic():
+    still = {"trawl": {"catchability": {"varies": "random-walk", "sd": 1e-4}}}
+    assert pond.fit(surveys=still).aic == pytest.approx(pond.fit().aic, abs=0.01)
+
+
+def test_a_slope_that_has_no_effect_ends_on_its_bound():
+    flat = {"trawl": {"selectivity": {"replace": True, "form": "flat"}}}
+    curve = {"inflection": 0.01, "slope": {"value": 60, "bounds": [0.1, 100]}}
+    fit = pond.fit(pond.data(surveys=flat), surveys={"trawl": {"selectivity": curve}})
+    assert fit.converged and "slope = 100" in fit.warnings[0]
 
 
 def test_f_in_a_year_without_catch_can_be_fixed_or_interpolated():
