@@ -51,9 +51,10 @@ def test_a_constant_f_is_realised_however_f_is_reported(structure, reporting):
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_fishing_at_fmsy_gives_fmsy(structure):
     fishery, years = whitefish(structure, 5)
-    f_msy = reference_points(fishery.truth(years[0] - 1).population).f_msy
     _, record = manage(fishery, years, name="f-msy")
-    assert record["f"] == pytest.approx(f_msy, rel=1e-4)
+    # Fmsy moves a little from year to year, with the fleets' parts of the recent F.
+    f_msy = [reference_points(fishery.truth(year - 1).population).f_msy for year in years]
+    assert record["f"] == pytest.approx(f_msy, rel=1e-6)
 
 
 @pytest.mark.parametrize("structure", ["age", "size"])
