@@ -58,7 +58,7 @@ class Sample:
     def counted(self, data: Data) -> np.ndarray:
         """Which cells were observed. In a year with no sample, all count."""
         known = np.concatenate([s.values[:, self.classes].T >= 0 for s in self._streams(data)])
-        return known | ~known.any(axis=0)
+        return known if known.all() else known | ~known.any(axis=0)
 
     def form(self, data: Data) -> tuple[bool, bool]:
         """Whether anything was sampled, and whether every sample covers all classes."""

@@ -29,6 +29,11 @@ class Curvature:
     definite: bool
 
 
+def finite(values: np.ndarray) -> np.ndarray:
+    """`values` with zeros for NaN and infinity."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 def invert(matrix: np.ndarray) -> np.ndarray | None:
     """The inverse of a symmetric matrix, or None if that is not positive definite."""
     factor, failed = lapack.dpotrf(matrix.T)
@@ -40,7 +45,7 @@ def invert(matrix: np.ndarray) -> np.ndarray | None:
 
 def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
     """The inverse after adding to the diagonal, as Levenberg and Marquardt do, until it exists."""
-    matrix = np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
+    matrix = finite(matrix)
     diagonal = np.diag(abs(matrix.diagonal()) + 1.0)
     while (inverse := invert(matrix + damping * diagonal)) is None and damping < 1e12:
         damping *= 10.0

@@ -68,7 +68,10 @@ class Calendar:
         return np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
 
     def open(self, data: Data) -> np.ndarray:
-        """A catch of zero closes a year. While others fish, a penalised F with an offset fits it."""
+        """A zero catch closes a year. While others fish, a penalised F with an offset fits it."""
+        return data.once(("open", self.name), self._open)
+
+    def _open(self, data: Data) -> np.ndarray:
         span = self.span(data.observations)
         if self.fleet.catch.offset and self.fleet.intensity.varies != "free":
             return span & (np.fmax.reduce([c.values for c in data.observations.catches]) != 0)
@@ -142,8 +145,10 @@ class Intensity:
         def known(data: Data) -> tuple[np.ndarray, np.ndarray]:
             effort = effort_of(data.observations, name)
             assert effort is not None
+            if (positive := effort > 0).all():
+                return effort, positive
             idle = (effort == 0) & ~(calendar.catches(data.observations) > 0)
-            return effort, (effort > 0) | idle | ~calendar.open(data)
+            return effort, positive | idle | ~calendar.open(data)
 
         def effort(data: Data) -> np.ndarray:
             values, sure = known(data)

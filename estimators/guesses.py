@@ -1,7 +1,7 @@
 """First guesses at the shapes of a model (selectivity, growth, maturity), in the data's units."""
 
 import re
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,7 @@ class Guesses:
             problem.observations,
             problem.objective.grid,
         )
+        self._spread = cache(self._find_spread)
 
     def __call__(self, block: Block) -> Guess:
         name = without_sex(block.name)
@@ -140,7 +141,7 @@ class Guesses:
             "last": Guess(0.6),
         }.get(name, Guess(1.0))
 
-    def _spread(self, gear: str | None, by: str | None) -> Spread:
+    def _find_spread(self, gear: str | None, by: str | None) -> Spread:
         """From a gear's compositions; else from those of all gears; else from the classes."""
         aged = self.grid.structure == "age"
         by = (by or "age") if aged else "age" if by == "age" else "size"

@@ -3,7 +3,8 @@
 A fish of unknown sex or platoon is a mixture of them, in their shares at recruitment.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import gammaln
@@ -19,6 +20,7 @@ from mse.model.schedules import Schedules
 
 GROWTH = "growth"
 SEXES = ("", "female", "male")
+_SUMMARIES: WeakKeyDictionary[Increments, dict[Hashable, np.ndarray]] = WeakKeyDictionary()
 
 
 def fit_growth(schedules: Schedules, source: TapeSource) -> None:
@@ -52,16 +54,16 @@ def _mixing(grid: Grid) -> np.ndarray:
     return np.column_stack([(share / share.sum()).ravel() for share in shares])
 
 
-def _remembering(function: Callable[[Increments], np.ndarray]) -> Callable[[Data], np.ndarray]:
-    """`function` of the records, worked out again only when they are other records."""
-    last: list[tuple[Increments, np.ndarray]] = []
+def _remembering(
+    function: Callable[[Increments], np.ndarray], *settings: Hashable
+) -> Callable[[Data], np.ndarray]:
+    """`function` of the records, worked out once for all the programs that have these settings."""
 
     def load(data: Data) -> np.ndarray:
-        known = last[0] if last else None
-        if known is None or known[0] is not _records(data):
-            known = _records(data), function(_records(data))
-            last[:] = [known]
-        return known[1]
+        known = _SUMMARIES.setdefault(_records(data), {})
+        if settings not in known:
+            known[settings] = function(_records(data))
+        return known[settings]
 
     return load
 
@@ -123,7 +125,7 @@ def _increments(schedules: Schedules, source: TapeSource) -> Array:
             )
         return _sums(records, smallest, mixing)
 
-    load = _remembering(sums)
+    load = _remembering(sums, "increments", smallest, None if mixing is None else mixing.tobytes())
     recorder.fact(lambda data: load(data).shape)
     rows = recorder.input(load)
     size, censored, measured = (cells(rows[row]) for row in range(3))
@@ -155,7 +157,7 @@ def _tags(schedules: Schedules, source: TapeSource) -> Array:
         lost = _records(data).count[_records(data).size < edges[0]].sum()
         return f"growth: {lost:g} tags under the first size class are left out." if lost else ""
 
-    load = _remembering(moves)
+    load = _remembering(moves, "tags", edges.tobytes(), mixing.shape[1])
     present = recorder.fact(lambda data: load(data).sum(axis=(2, 3)) > 0)
     recorder.notes.append(note)
     counts, power, result = recorder.input(load), matrix, 0.0

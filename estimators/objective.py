@@ -1,7 +1,7 @@
 """A model and the shape of its data, recorded as one program. Programs are kept for reuse."""
 
+import random
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +32,8 @@ from mse.model.schema import Model
 
 #: Roughly how many bytes the kept programs of one process may take.
 BUDGET = 150_000_000
+#: The most programs kept for data sets that have one outline but differ in their facts.
+VARIANTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +78,6 @@ class Objective:
 
     def suits(self, data: Data) -> bool:
         return all(same(question(data), answer) for question, answer in self.facts)
-
-    @property
-    def weight(self) -> int:
-        codes = (self.program.setup, self.program.report, self.program.gradient)
-        return sum(code.rows.nbytes + 12 * code.instructions.nbytes for code in codes)
 
 
 def record(model: Model, data: Data, label: str) -> Objective:
@@ -177,28 +174,35 @@ def _outline(data: Observations) -> tuple[Any, ...]:
 
 
 class _Shelf:
-    """The programs used most recently."""
+    """Programs kept for reuse.
+
+    A study goes round and round the same programs. If they do not all fit, dropping the oldest
+    would always drop the one needed next, so those to go are picked at random.
+    """
 
     def __init__(self) -> None:
-        self._kept: OrderedDict[Any, list[Objective]] = OrderedDict()
-        self._weight, self._lock = 0, threading.Lock()
+        self._kept: dict[Any, list[Objective]] = {}
+        self._bytes, self._lock, self._random = 0, threading.Lock(), random.Random(0)
 
     def find(self, model: Model, key: bytes, data: Data, label: str) -> Objective:
         place = key, _outline(data.observations)
-        with self._lock:
-            if place in self._kept:
-                self._kept.move_to_end(place)
-            variants = list(self._kept.get(place, ()))
+        variants = self._kept.get(place, ())
         found = next((objective for objective in variants if objective.suits(data)), None)
-        if found is not None:
-            return found
-        found = record(model, data, label)
-        with self._lock:
-            self._kept.setdefault(place, []).insert(0, found)
-            self._weight += found.weight
-            while self._weight > BUDGET and self._kept:
-                self._weight -= sum(old.weight for old in self._kept.popitem(last=False)[1])
+        if found is None:
+            found = record(model, data, label)
+            with self._lock:
+                self._keep(place, found)
         return found
+
+    def _keep(self, place: Any, objective: Objective) -> None:
+        self._bytes += objective.program.nbytes
+        variants = self._kept.pop(place, [])
+        if len(variants) == VARIANTS:
+            self._bytes -= variants[-1].program.nbytes
+        while self._bytes > BUDGET and self._kept:
+            dropped = self._kept.pop(self._random.choice(list(self._kept)))
+            self._bytes -= sum(old.program.nbytes for old in dropped)
+        self._kept[place] = [objective, *variants[: VARIANTS - 1]]
 
 
 find_objective = _Shelf().find

@@ -7,8 +7,8 @@ of the parameters that are off their bounds; the rows of the others are zero.
 
 import numpy as np
 
-from estimators.tape.population import dot
-from estimators.tape.program import Function, evaluate
+from estimators.tape.lanes import dot
+from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.biology.cohorts import add_multiple
 from mse.compiled import hot_kernel, kernel
 
@@ -183,7 +183,8 @@ def hessian_rows(function: Function, x: np.ndarray, chosen: np.ndarray, step: fl
     evaluate(function, x, gradient)
     for row, index in enumerate(chosen):
         moved[index] = x[index] + step * max(1.0, 0.1 * abs(x[index]))
-        evaluate(function, moved, rows[row])
+        before = chosen[max(row - 1, 0)]
+        evaluate_again(function, moved, rows[row], (min(before, index), max(before, index) + 1))
         scale, moved[index] = 1.0 / (moved[index] - x[index]), x[index]
         for i in range(len(x)):
             rows[row, i] = (rows[row, i] - gradient[i]) * scale

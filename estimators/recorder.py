@@ -6,7 +6,7 @@ recording asks of the data is noted as a fact, so it can be reused while those f
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,11 +17,19 @@ from mse.data.observations import Observations
 T = TypeVar("T")
 
 
-class Data(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Data:
     """Observations, with what reweighting has found: factors by series, and "recruitment.sd"."""
 
     observations: Observations
     weights: Mapping[str, float]
+    _answers: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Any, question: Callable[["Data"], T]) -> T:
+        """An answer that several loaders need, worked out for the first of them."""
+        if key not in self._answers:
+            self._answers[key] = question(self)
+        return self._answers[key]
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,8 @@ class Series:
 
 def same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-        return np.array_equal(left, right)
+        alike = type(left) is type(right) and left.shape == right.shape
+        return alike and left.tobytes() == right.tobytes()
     return bool(left == right)
 
 

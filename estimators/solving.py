@@ -202,7 +202,7 @@ def _carried_inverse(
     inverse, new = earlier.take(own, axis=0).take(own, axis=1), np.flatnonzero(own < 0)
     if not len(new):
         return inverse
-    rows = np.nan_to_num(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
+    rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
     among = curves.damped_inverse(0.5 * (rows[:, new] + rows[:, new].T), 1e-6)
     rows[:, new] = 0.0
     response = -among @ rows

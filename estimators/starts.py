@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.curvature import finite
 from estimators.fishing import RESTING_F, effort_of
 from estimators.guesses import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
 from estimators.parameters import Block
@@ -93,7 +94,7 @@ class _Calibration:
             if isinstance(change, np.ndarray):
                 yearly = block.role == "yearly"
                 own = change[np.array(block.labels) - first] if yearly else change.mean()
-            self.x[where] += np.nan_to_num(own, posinf=0.0, neginf=0.0) * self.open[where]
+            self.x[where] += finite(np.asarray(own)) * self.open[where]
 
     def _misfits(self, kind: str) -> dict[str, np.ndarray]:
         """ln(observed / expected) of each gear by year; NaN where there is none."""

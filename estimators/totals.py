@@ -234,6 +234,8 @@ def _share_of_females(state: State) -> np.ndarray:
 def timing_in(source: TapeSource, gear: str, index: int | None) -> Timing:
     """When a gear observes, given the position of its index among the data's."""
     spec = source.model.gears[gear]
-    return source.recorder.fact(
-        lambda data: timing_of(spec, None if index is None else data.observations.indices[index])
-    )
+
+    def timing(data: Data) -> Timing:
+        return timing_of(spec, None if index is None else data.observations.indices[index])
+
+    return source.recorder.fact(lambda data: data.once(("timing", gear, index), timing))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,15 @@ def _loops(*views: View) -> list[tuple[int, tuple[int, ...]]]:
     return loops
 
 
+@lru_cache(maxsize=64)
+def _offsets(loops: tuple[tuple[int, tuple[int, ...]], ...]) -> np.ndarray:
+    """(row, view): how far from its start each view is in each turn of these loops."""
+    rows = np.zeros((1, 3), dtype=np.int64)
+    for count, step in loops:
+        rows = (np.multiply.outer(np.arange(count), step)[:, None] + rows).reshape(-1, 3)
+    return rows
+
+
 class Assembler:
     """Collects the instructions of one piece of code."""
 
@@ -58,21 +68,35 @@ class Assembler:
         self._rows: list[np.ndarray] = []
         self._row_count = 0
         self._written: set[int] = set()
+        self._spans: dict[Node, tuple[int, int]] = {}
+        self._span = machine.ALL_PARAMETERS
+        #: The number of instructions after which a node has its value.
+        self.ready: dict[Node, int] = {}
 
     def code(self) -> machine.Code:
-        padded = [order + (0,) * (machine.WIDTH - len(order)) for order in self._instructions]
-        instructions = np.array(padded, dtype=np.int64).reshape(-1, machine.WIDTH)
+        instructions = np.array(self._instructions, dtype=np.int64).reshape(-1, machine.WIDTH)
         rows = np.concatenate([np.empty((0, 3), dtype=np.int64), *self._rows]).astype(np.int32)
         return machine.Code(instructions, np.array(self._scales, dtype=float), rows, self.shadow)
 
     def forward(self, nodes: Iterable[Node]) -> None:
         for node in nodes:
+            spans = [self._parameters_of(source) for source in node.sources if source.active]
+            firsts, ends = zip(*spans or [machine.ALL_PARAMETERS], strict=True)
             here = self.addresses[node]
+            self._span = self._spans[node] = min(firsts), max(ends)
             for target, a, b, scale in sorted(node.terms, key=lambda term: -term.target.size):
                 views = (self._view(node, target), self._factor(a), self._factor(b))
                 self._accumulate(here, node.size, *views, scale)
             if node.operands:
                 self._operation(node, here)
+            self.ready[node] = len(self._instructions)
+        self._span = machine.ALL_PARAMETERS
+
+    def _parameters_of(self, node: Node) -> tuple[int, int]:
+        """The span of the parameter vector on which a node depends."""
+        if node.kind == "parameter":
+            return self.addresses[node], self.addresses[node] + node.size
+        return self._spans.get(node, machine.ALL_PARAMETERS)
 
     def reverse(self, nodes: list[Node], seed: Node) -> None:
         """Carry back the derivative that the caller has put in the shadow of `seed`."""
@@ -96,7 +120,7 @@ class Assembler:
         self._clear(self.addresses[node] + self.shadow, node.size)
 
     def _emit(self, *order: int, scale: float = 1.0) -> None:
-        self._instructions.append(order)
+        self._instructions.append(order + (0,) * (machine.WIDTH - 2 - len(order)) + self._span)
         self._scales.append(scale)
 
     def _view(self, node: Node, index: np.ndarray) -> View:
@@ -135,9 +159,7 @@ class Assembler:
         if not assign:
             self._clear(start, size)
         self._written.add(start)
-        rows = np.array([[target.start, a.start, b.start]])
-        for count, step in loops:
-            rows = (np.multiply.outer(np.arange(count), step)[:, None] + rows).reshape(-1, 3)
+        rows = np.add(_offsets(tuple(loops)), (target.start, a.start, b.start))
         self._multiply(pattern, rows, length, assign, steps, scale)
 
     def _multiply(

@@ -73,34 +73,67 @@ def gamma_cdf(
 ) -> None:
     """The regularised incomplete gamma function P(shape, x), and both of its derivatives.
 
-    P = x^a exp(-x) / Gamma(a + 1) times the sum over n of x^n / ((a + 1) ... (a + n)).
+    With f = x^a exp(-x) / Gamma(a + 1), P is f times a series. In the upper tail, 1 - P is f a
+    times a continued fraction, which needs far fewer terms.
     """
     known, log_factorial, digamma = -1.0, 0.0, 0.0
     for i in range(len(x)):
-        a, at = shape[i], x[i]
-        value[i], by_shape[i], by_x[i] = 0.0, 0.0, 0.0
-        if at <= 0.0:
+        if shape[i] != known:
+            known = shape[i]
+            log_factorial, digamma = log_gamma(known + 1.0)
+        value[i], by_shape[i] = log_factorial, digamma
+    for i in range(len(x)):  # f and the derivative of ln f, in a loop of their own to vectorise
+        log_x = log(x[i])
+        value[i], by_shape[i] = exp(shape[i] * log_x - x[i] - value[i]), log_x - by_shape[i]
+    for i in range(len(x)):
+        a, at, front, whole = shape[i], x[i], value[i], 0.0
+        if at <= 0.0 or front < 1e-19:
+            value[i], by_shape[i], by_x[i] = 1.0 if at > a else 0.0, 0.0, 0.0
             continue
-        if a != known:
-            known = a
-            log_factorial, digamma = log_gamma(a + 1.0)
-        log_x = log(at)
-        front = exp(a * log_x - at - log_factorial)
-        if front < 1e-19:
-            value[i] = 1.0 if at > a else 0.0
-            continue
-        term, series, harmonic, series_slope = 1.0, 1.0, 0.0, 0.0
-        for n in range(1, 100_000):
-            inverse = 1.0 / (a + n)
-            term *= at * inverse
-            harmonic += inverse
-            series += term
-            series_slope += term * harmonic
-            if not term > 1e-17 * series:
-                break
-        value[i] = front * series
-        by_shape[i] = front * (series * (log_x - digamma) - series_slope)
-        by_x[i] = front * a / at
+        if at > a + 4.0 and a < 50.0:
+            ratio, ratio_slope = _gamma_fraction(a, at, 1e-16 / (front * a))
+            whole, factor, factor_slope = 1.0, -a * ratio, -ratio - a * ratio_slope
+        else:
+            factor, factor_slope = _gamma_series(a, at)
+        value[i], by_x[i] = whole + front * factor, front * a / at
+        by_shape[i] = front * (factor * by_shape[i] + factor_slope)
+
+
+@hot_kernel
+def _gamma_series(a: float, x: float) -> tuple[float, float]:
+    """The sum over n of x^n / ((a + 1) ... (a + n)), and its derivative in a."""
+    term, series, harmonic, slope = 1.0, 1.0, 0.0, 0.0
+    for n in range(1, 100_000):
+        inverse = 1.0 / (a + n)
+        term *= x * inverse
+        harmonic += inverse
+        series += term
+        slope -= term * harmonic
+        if not term > 1e-17 * series:
+            break
+    return series, slope
+
+
+@hot_kernel
+def _gamma_fraction(a: float, x: float, tolerance: float) -> tuple[float, float]:
+    """1 / (x + 1 - a + 1 (a - 1) / (x + 3 - a + 2 (a - 2) / ...)), and its derivative in a.
+
+    The tops and bottoms of the convergents follow one recurrence. Two convergents differ by at
+    most `bound` over the product of their bottoms.
+    """
+    b, bound = x + 1.0 - a, 1.0
+    now, before = (1.0, b, 0.0, -1.0), (0.0, 1.0, 0.0, 0.0)
+    top, bottom, top_slope, bottom_slope = now
+    for n in range(1, 60):
+        b, c = b + 2.0, n * (a - n)
+        top, bottom = b * now[0] + c * before[0], b * now[1] + c * before[1]
+        top_slope = b * now[2] + (c * before[2] - now[0] + n * before[0])
+        bottom_slope = b * now[3] + (c * before[3] - now[1] + n * before[1])
+        now, before, bound = (top, bottom, top_slope, bottom_slope), now, bound * (abs(c) + n)
+        if bound < tolerance * bottom * before[1]:
+            break
+    ratio = top / bottom
+    return ratio, (top_slope - ratio * bottom_slope) / bottom
 
 
 @hot_kernel

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ class Term(NamedTuple):
     scale: float
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Node:
     """A block of memory, and how to fill it: first its terms, then its operation, if any."""
 
@@ -35,10 +35,11 @@ class Node:
     detail: Any = None
     active: bool = False
     serial: int = 0
+    sources: tuple["Node", ...] = ()
 
-    def sources(self) -> list["Node"]:
-        factors = [f for term in self.terms for f in (term.a, term.b) if f is not None]
-        return [traced.node for traced in (*factors, *self.operands)]
+    def set_terms(self, terms: list[Term]) -> None:
+        factors = [f for term in terms for f in (term.a, term.b) if f is not None]
+        self.terms, self.sources = terms, tuple([f.node for f in (*factors, *self.operands)])
 
 
 class Tape:
@@ -55,7 +56,8 @@ class Tape:
         if not node.serial:
             self._count += 1
             node.serial = self._count
-            node.active = node.kind == "parameter" or any(s.active for s in node.sources())
+            node.set_terms(node.terms)
+            node.active = node.kind == "parameter" or any([s.active for s in node.sources])
         return Traced(self, node, positions(shape))
 
     def parameter(self, count: int, detail: Any) -> "Traced":
@@ -81,6 +83,7 @@ def _counting(bits: int) -> np.ndarray:
     return np.arange(2**bits)
 
 
+@lru_cache(maxsize=1024)
 def positions(shape: tuple[int, ...]) -> np.ndarray:
     """0, 1, 2, ... in a shape. All are views of a few arrays, so kept programs stay small."""
     size = math.prod(shape)

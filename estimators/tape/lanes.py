@@ -5,6 +5,7 @@ vectorised loop cost more than its body. So the eight lanes are spelt out, with 
 tail. LLVM lowers them to whatever the processor has.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,16 @@ class _Lanes:
     def multiply_add(self, left: Any, right: Any, rest: Any) -> Any:
         return self.call("llvm.fmuladd.v8f64", _VECTOR, left, right, rest)
 
+    def in_chunks(self, count: Any, chunk: Callable[[Any, Any], None]) -> None:
+        """Emit `chunk(offset, mask)` along a row. Only the tail has a mask."""
+        builder = self.builder
+        tail = builder.and_(count, _INT64(LANES - 1))
+        body = builder.sub(count, tail)
+        with cgutils.for_range_slice(builder, _INT64(0), body, _INT64(LANES)) as (offset, _):
+            chunk(offset, None)
+        with builder.if_then(builder.icmp_signed(">", tail, _INT64(0))):
+            chunk(body, self.first(tail))
+
     def row(
         self, steps: tuple[int, ...], assign: bool, pointers: list[Any], scale: Any, count: Any
     ) -> None:
@@ -87,12 +98,7 @@ class _Lanes:
                 before = self.load(self.at(target, offset), mask)
                 self.store(self.multiply_add(left, right, before), self.at(target, offset), mask)
 
-        tail = builder.and_(count, _INT64(LANES - 1))
-        body = builder.sub(count, tail)
-        with cgutils.for_range_slice(builder, _INT64(0), body, _INT64(LANES)) as (offset, _):
-            chunk(offset, None)
-        with builder.if_then(builder.icmp_signed(">", tail, _INT64(0))):
-            chunk(body, self.first(tail))
+        self.in_chunks(count, chunk)
         if not steps[0]:
             zero, name = ir.DoubleType()(-0.0), "llvm.vector.reduce.fadd.v8f64"
             result = self.call(name, zero.type, zero, builder.load(running), fastmath=["reassoc"])
@@ -121,6 +127,47 @@ def _row_function(pattern: int) -> Any:
 
 
 _vectors, _vector_scalar, _scalars, _dot, _sum = map(_row_function, range(VECTORS, SUM + 1))
+
+_ROW, _MATRIX = types.float64[::1], types.float64[:, ::1]
+
+
+def _typed_dot(typing_context: Any, left: Any, right: Any) -> Any:
+    """The inner product over the length of `left`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = (context.make_array(_ROW)(context, builder, row) for row in arguments)
+        result, one = cgutils.alloca_once(builder, ir.DoubleType()), ir.DoubleType()(1.0)
+        _Lanes(builder).row((0, 1, 1), True, [result, a.data, b.data], one, a.nitems)
+        return builder.load(result)
+
+    return types.float64(_ROW, _ROW), generate
+
+
+def _typed_product(typing_context: Any, weights: Any, matrix: Any, target: Any) -> Any:
+    """target = weights @ matrix. The sums stay in registers until they are complete."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(signature.args, arguments, strict=True)
+        left, rows, out = (context.make_array(kind)(context, builder, a) for kind, a in pairs)
+        lanes, (height, width) = _Lanes(builder), cgutils.unpack_tuple(builder, rows.shape)
+
+        def chunk(offset: Any, mask: Any) -> None:
+            running = cgutils.alloca_once_value(builder, _VECTOR(None))
+            with cgutils.for_range(builder, height) as loop:
+                weight = lanes.spread(builder.load(builder.gep(left.data, [loop.index])))
+                start = builder.add(builder.mul(loop.index, width), offset)
+                part = lanes.load(lanes.at(rows.data, start), mask)
+                builder.store(lanes.multiply_add(weight, part, builder.load(running)), running)
+            lanes.store(builder.load(running), lanes.at(out.data, offset), mask)
+
+        lanes.in_chunks(width, chunk)
+        return context.get_dummy_value()
+
+    return types.void(_ROW, _MATRIX, _ROW), generate
+
+
+dot: Any = intrinsic(_typed_dot)
+vector_times_matrix: Any = intrinsic(_typed_product)
 
 
 @hot_kernel

@@ -19,7 +19,8 @@ from mse.compiled import hot_kernel, kernel
 
 MULTIPLY, FUNCTION, GAMMA_CDF, LARGEST = range(4)
 PROJECT, PROJECT_REVERSE, EQUILIBRIUM, EQUILIBRIUM_REVERSE, SOLVE, SOLVE_REVERSE = range(4, 10)
-WIDTH = 12
+#: The last two columns of an instruction hold the span of the parameters that it depends on.
+WIDTH, ALL_PARAMETERS = 13, (0, 2**31)
 
 
 class Code(NamedTuple):
@@ -32,6 +33,9 @@ class Code(NamedTuple):
     scales: np.ndarray
     rows: np.ndarray
     shadow: int
+
+    def first(self, count: int) -> "Code":
+        return Code(self.instructions[:count], self.scales, self.rows, self.shadow)
 
 
 def _typed_view(typing_context: Any, memory: Any, start: Any, shape: Any) -> Any:
@@ -58,19 +62,24 @@ _view: Any = intrinsic(_typed_view)
 
 
 @kernel
-def run(code: Code, memory: np.ndarray) -> None:
-    done = _run_without_allocating(code, memory, 0)
+def run(code: Code, memory: np.ndarray, changed: tuple[int, int]) -> None:
+    """Run what depends on the span of parameters that has `changed` since the last run."""
+    done = _run_without_allocating(code, memory, changed, 0)
     while done < len(code.instructions):
         _solve(code.instructions[done], code.scales[done], memory, code.shadow)
-        done = _run_without_allocating(code, memory, done + 1)
+        done = _run_without_allocating(code, memory, changed, done + 1)
 
 
 @hot_kernel
-def _run_without_allocating(code: Code, memory: np.ndarray, start: int) -> int:
+def _run_without_allocating(
+    code: Code, memory: np.ndarray, changed: tuple[int, int], start: int
+) -> int:
     """Run up to the next solve for F, which alone allocates, and return its position."""
     for position in range(start, len(code.instructions)):
         order, scale = code.instructions[position], code.scales[position]
         operation = order[0]
+        if order[WIDTH - 1] <= changed[0] or changed[1] <= order[WIDTH - 2]:
+            continue
         if operation == MULTIPLY:
             multiply_rows(order, scale, code.rows, memory)
         elif operation == FUNCTION:
@@ -99,7 +108,7 @@ def _project(order: np.ndarray, memory: np.ndarray, shadow: int) -> None:
     whole, part = (groups, ages, sizes, years + 1), (groups, ages, sizes, years)
     numbers, survival = _view(memory, out, whole), _view(memory, at_survival, part)
     growth = _view(memory, at_growth, (matrices, sizes, sizes))
-    scratch = _view(memory, out + numbers.size, (max(sizes, years),))
+    scratch = _view(memory, out + numbers.size, (max(2 * sizes, years),))
     for group in range(groups):
         own = min(group, matrices - 1)
         if operation == PROJECT:

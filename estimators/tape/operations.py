@@ -138,7 +138,7 @@ def project(
         terms.append(term(target[:, :1, :, :-1], tape.lift(inflow)))
     operands = (_dense(tape, survival, shape), _dense(tape, growth, growth.shape))
     detail = (*shape, len(growth), int(operands[1].node.active))
-    node = Node("project", target.size + max(sizes, years), terms, operands, detail)
+    node = Node("project", target.size + max(2 * sizes, years), terms, operands, detail)
     return tape.node(node, target.shape)
 
 

@@ -6,19 +6,12 @@ are the last axis, so that the work of all ages but the plus group runs along th
 
 import numpy as np
 
+from estimators.tape.lanes import dot, vector_times_matrix
 from mse.biology.catch import catch_and_slopes, solve_among
 from mse.biology.cohorts import add_multiple, fill_equilibrium
 from mse.compiled import hot_kernel, kernel
 
 NEGLIGIBLE = 1e-20
-
-
-@hot_kernel
-def dot(left: np.ndarray, right: np.ndarray) -> float:
-    result = 0.0
-    for index in range(len(left)):
-        result += left[index] * right[index]
-    return result
 
 
 @hot_kernel
@@ -38,11 +31,16 @@ def project(
             for later in range(size, sizes):
                 if growth[size, later] > NEGLIGIBLE:
                     add_multiple(numbers[age + 1, later, 1:], growth[size, later], scratch)
-    oldest, share, grown = numbers[ages - 1], survival[ages - 1], scratch[:sizes]
+    oldest, share = numbers[ages - 1], survival[ages - 1]
+    if sizes == 1:
+        for year in range(years):
+            oldest[0, year + 1] += oldest[0, year] * (share[0, year] * growth[0, 0])
+        return
+    alive, grown = scratch[:sizes], scratch[sizes:]
     for year in range(years):
-        grown[:] = 0.0
         for size in range(sizes):
-            add_multiple(grown, oldest[size, year] * share[size, year], growth[size])
+            alive[size] = oldest[size, year] * share[size, year]
+        vector_times_matrix(alive, growth, grown)
         for size in range(sizes):
             oldest[size, year + 1] += grown[size]
 
@@ -65,7 +63,7 @@ def project_reverse(
         for size in range(sizes):
             later_bar[size] = numbers_bar[last, size, year + 1]
         for size in range(sizes):
-            worth = dot(growth[size], later_bar)
+            worth = dot(later_bar, growth[size]) if sizes > 1 else later_bar[0] * growth[0, 0]
             numbers_bar[last, size, year] += worth * survival[last, size, year]
             survival_bar[last, size, year] += worth * numbers[last, size, year]
     for age in range(ages - 2, -1, -1):

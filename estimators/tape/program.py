@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from estimators.tape import operations  # noqa: F401  (fills the table of suppor
 from estimators.tape.assembler import Assembler
 from estimators.tape.graph import Node, Tape, Term, Traced
 from estimators.tape.lanes import LANES
-from estimators.tape.machine import Code, run
+from estimators.tape.machine import ALL_PARAMETERS, Code, run
 from mse.compiled import kernel
 
 _LEAVES = ("parameter", "constant", "input")
+#: What a node takes as Python objects, with its share of the outputs and loaders.
+_NODE_BYTES = 2000
 _scratch = threading.local()
 
 
@@ -29,11 +31,19 @@ class Function(NamedTuple):
 @kernel
 def evaluate(function: Function, x: np.ndarray, gradient: np.ndarray) -> float:
     """The objective at `x`. Its gradient is written to `gradient`."""
+    return evaluate_again(function, x, gradient, ALL_PARAMETERS)
+
+
+@kernel
+def evaluate_again(
+    function: Function, x: np.ndarray, gradient: np.ndarray, changed: tuple[int, int]
+) -> float:
+    """The same, where `x` differs from that of the last call only in the span `changed`."""
     code, memory, result = function
     for index in range(len(x)):
         memory[index] = x[index]
     memory[result + code.shadow] = 1.0
-    run(code, memory)
+    run(code, memory, changed)
     bars = memory[code.shadow :]
     for index in range(len(x)):
         gradient[index] = bars[index]
@@ -46,14 +56,14 @@ def _needed_by(roots: Iterable[Node]) -> list[Node]:
         node = waiting.pop()
         if node not in found:
             found.add(node)
-            waiting.extend(node.sources())
+            waiting.extend(node.sources)
     return sorted(found, key=lambda node: node.serial)
 
 
 def _merge_sums(roots: list[Node]) -> None:
     """Write a sum or product that is used once straight into the sum that uses it."""
     nodes = _needed_by(roots)
-    uses = Counter([*roots, *(source for node in nodes for source in node.sources())])
+    uses = Counter([*roots, *(source for node in nodes for source in node.sources)])
     for node in nodes:
         merged: list[Term] = []
         for term in node.terms:
@@ -64,14 +74,15 @@ def _merge_sums(roots: list[Node]) -> None:
                 merged.extend(part._replace(scale=part.scale * term.scale) for part in inner.terms)
             else:
                 merged.append(term)
-        node.terms = merged
+        node.set_terms(merged)
 
 
 class Program:
     """The code of an objective and of named outputs. It holds no data, so it can be reused.
 
     `parameters` lists the details of the blocks that the objective depends on, in the order of
-    the vector; `uninformed` those that only the outputs depend on.
+    the vector; `uninformed` those that only the outputs depend on. An output has its value after
+    the code `value` and the first `ready[name]` instructions of `report`.
     """
 
     def __init__(self, tape: Tape, objective: Any, outputs: Mapping[Any, Any]) -> None:
@@ -79,7 +90,7 @@ class Program:
         self.fixed = {k: np.asarray(v) for k, v in outputs.items() if not isinstance(v, Traced)}
         self.outputs = {k: v for k, v in outputs.items() if isinstance(v, Traced)}
         roots = [root, one, *(traced.node for traced in self.outputs.values())]
-        _merge_sums(roots)
+        _merge_sums([root])
         nodes, hot = _needed_by(roots), _needed_by([root])
         blocks = [node for node in hot if node.kind == "parameter"]
         self.parameters = [node.detail for node in blocks]
@@ -94,9 +105,19 @@ class Program:
 
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
-        self.report = self._forward(n for n in computed if n.active).code()
         both = self._forward(n for n in computed if n.active and n in in_objective)
         self.gradient = self._with_reverse(both, hot, root)
+        self.value = self.gradient.first(max(both.ready.values(), default=0))
+        rest = self._forward(n for n in computed if n.active and n not in in_objective)
+        self.report = rest.code()
+        self.ready = {key: rest.ready.get(traced.node, 0) for key, traced in self.outputs.items()}
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory this holds on to."""
+        codes = self.setup, self.gradient, self.report
+        arrays = [self._constants, *(a for code in codes for a in (code.instructions, code.rows))]
+        return sum(array.nbytes for array in arrays) + _NODE_BYTES * len(self._addresses)
 
     def _place(self, packed: list[Node], aligned: list[Node]) -> None:
         self._addresses: dict[Node, int] = {}
@@ -136,7 +157,7 @@ class Program:
         for node in self._inputs:
             start, (shape, loader) = self._addresses[node], node.detail
             memory[start : start + node.size].reshape(shape)[...] = loader(data)
-        run(self.setup, memory)
+        run(self.setup, memory, ALL_PARAMETERS)
 
 
 class Evaluator:
@@ -162,15 +183,17 @@ class Evaluator:
         gradient = np.empty(len(x))
         return evaluate(self.function(), x, gradient), gradient
 
-    def _report(self, x: np.ndarray) -> np.ndarray:
-        memory = self.function().memory
+    def _report(self, x: np.ndarray, names: Iterable[Any]) -> np.ndarray:
+        memory, program = self.function().memory, self.program
         memory[: len(x)] = x
-        run(self.program.report, memory)
+        run(program.value, memory, ALL_PARAMETERS)
+        if count := max([program.ready.get(name, 0) for name in names], default=0):
+            run(program.report.first(count), memory, ALL_PARAMETERS)
         return memory
 
-    def outputs(self, x: np.ndarray, names: Iterable[Any]) -> dict[Any, np.ndarray]:
+    def outputs(self, x: np.ndarray, names: Collection[Any]) -> dict[Any, np.ndarray]:
         """Copies of the named outputs at `x`."""
-        memory, program, found = self._report(x), self.program, {}
+        memory, program, found = self._report(x, names), self.program, {}
         for name in names:
             traced = program.outputs.get(name)
             if traced is None:
@@ -184,12 +207,13 @@ class Evaluator:
         program = self.program
         if name in program.fixed:
             return np.zeros((program.fixed[name].ravel()[chosen].size, len(x)))
-        memory, traced, code = self._report(x), program.outputs[name], program.pullback(name)
+        traced, code = program.outputs[name], program.pullback(name)
+        memory = self._report(x, [name])
         bars, start = memory[program.shadow :], program.address(traced)
         rows = []
         for position in traced.index.ravel()[chosen]:
             bars[start : start + traced.node.size] = 0.0
             bars[start + position] = traced.scale
-            run(code, memory)
+            run(code, memory, ALL_PARAMETERS)
             rows.append(bars[: len(x)].copy())
         return np.array(rows)

@@ -35,6 +35,8 @@ def timing_of(gear: Gear, index: Index | None) -> Timing:
         return gear.timing if isinstance(gear.timing, str) else cells(gear.timing)
     if index is None or index.timing is None or not (known := np.isfinite(index.timing)).any():
         return "mean" if isinstance(gear, Fleet) else cells(0.0)
+    if (index.timing == index.timing[0]).all():
+        return cells(index.timing[:1].astype(float))
     positions = np.arange(len(known))
     filled = np.interp(positions, positions[known], index.timing[known])
     return cells(filled if np.ptp(filled) else filled[:1])

@@ -1,0 +1,108 @@
+"""What is skipped or kept for speed changes no number, and what is off costs nothing."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.special import gammainc
+
+import mse
+from estimators import objective
+from estimators.optimiser import hessian_rows
+from estimators.problem import Problem
+from estimators.starts import default_start
+from estimators.tape.functions import gamma_cdf
+from mse.model.files import build_model, model_table
+from tests.estimators.options import LAST, draw_case
+
+GEAR_OFF = {
+    "male_ratio": 1.0,
+    "discard_mortality": 0.5,
+    "catch": {"reported": 1.0, "offset": 0.0, "emphasis": 1.0},
+    "effort": {"use": False},
+}
+OFF = {
+    "fleets": {"trap": GEAR_OFF, "gill": GEAR_OFF},
+    "surveys": {"survey": {"index_power": 1.0, "spawners": False}},
+    "mortality": {"multiplier": 1.0},
+    "spawning": {"eggs_intercept": 0.0},
+    "ageing_error": {"cv": 0.0},
+    "reweighting": {"francis": False},
+}
+
+
+@pytest.fixture(scope="module")
+def data():
+    return mse.simulate_data("whitefish")
+
+
+def whitefish(structure, changes=None):
+    return build_model(model_table("models", "whitefish"), "whitefish", structure, changes or {})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_hessian_rows_equal_differences_of_whole_gradients(seed):
+    fishery, model = draw_case(seed)
+    problem = Problem(fishery.observe(LAST), model)
+    x = default_start(problem).x
+    for chosen in (np.arange(len(x)), np.random.default_rng(seed).permutation(len(x))[:5]):
+        rows = hessian_rows(problem.evaluator.function(), x, chosen, 1e-4)
+        for row, index in zip(rows, chosen, strict=True):
+            moved = x.copy()
+            moved[index] += 1e-4 * max(1.0, 0.1 * abs(x[index]))
+            change = problem.evaluator(moved)[1] - problem.evaluator(x)[1]
+            np.testing.assert_allclose(row, change / (moved - x)[index], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_output_alone_equals_that_output_among_all(seed):
+    fishery, model = draw_case(seed)
+    problem = Problem(fishery.observe(LAST), model)
+    x = default_start(problem).x
+    for key, value in problem.evaluator.outputs(x, problem.objective.program.outputs).items():
+        problem.evaluator.outputs(x + 0.1, problem.objective.program.outputs)
+        np.testing.assert_array_equal(problem.output(x, key), value)
+
+
+def test_the_gamma_distribution_in_both_tails():
+    random = np.random.default_rng(0)
+    shape = 10 ** random.uniform(-2, 3, 20_000)
+    shape[::10] = np.ceil(shape[::10])
+    x = abs(shape + random.normal(0, 6 * np.sqrt(shape + 3)))
+    x[::50] = 0.0
+    value, by_shape, by_x = np.empty((3, len(x)))
+    gamma_cdf(shape, x, value, by_shape, by_x)
+    np.testing.assert_allclose(value, gammainc(shape, x), 0, 1e-11)
+    step = 1e-5 * np.minimum(shape, np.sqrt(shape))
+    slope = (gammainc(shape + step, x) - gammainc(shape - step, x)) / (2 * step)
+    np.testing.assert_allclose(by_shape, slope, 0, 1e-7)
+    slope = (gammainc(shape, x * (1 + 1e-6)) - gammainc(shape, x * (1 - 1e-6))) / 2e-6
+    np.testing.assert_allclose(by_x * x, slope, 0, 1e-7)
+
+
+@pytest.mark.parametrize("structure", ["age", "size", "age-size"])
+def test_options_that_are_stated_but_off_add_no_instruction(data, structure):
+    def instructions(changes):
+        return Problem(data, whitefish(structure, changes)).objective.program.gradient.instructions
+
+    np.testing.assert_array_equal(instructions(OFF), instructions({}))
+    on = {"surveys": {"survey": {"index_power": 0.8}}}
+    assert len(instructions(on)) > len(instructions({}))
+
+
+def test_kept_programs_stay_within_their_budget(data, monkeypatch):
+    model, find, budget = whitefish("size"), objective._Shelf().find, 3_000_000
+    monkeypatch.setattr(objective, "BUDGET", budget)
+    sets = [Problem(data.window(1991, last), model).data for last in range(2011, 2021)]
+    gc.collect()
+    tracemalloc.start()
+    try:
+        for each in sets:
+            last = find(model, b"", each, "model")
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert 0.5 * budget < held < budget
+    assert find(model, b"", sets[-1], "model") is last
