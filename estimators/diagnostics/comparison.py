@@ -31,7 +31,7 @@ def _series(fit: Fit) -> dict[str, Series]:
 def _basis(fit: Fit, series: Series) -> dict[str, Any]:
     """All that must be the same for two likelihoods of a series to be compared."""
     spec, data = setting(fit.model, series.place), fit.observations
-    streams = (*data.catches, *data.efforts, *data.indices, *data.compositions)
+    streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
     own = [stream for stream in streams if stream.name in series.streams]
     used = fit.problem.output(fit.solution.x, ("used", series.name)) > 0
     form = getattr(spec, "likelihood", "multinomial" if series.classes else "lognormal")
@@ -48,7 +48,7 @@ def _basis(fit: Fit, series: Series) -> dict[str, Any]:
         basis["sample sizes"] = [
             fit.problem.weights.get(series.name, 1.0),
             *(getattr(spec, key, value) for key, value in usual.items()),
-            *(np.nan_to_num(vars(stream)["sample_size"][used]).tolist() for stream in own),
+            *(np.nan_to_num(stream.sample_size[used]).tolist() for stream in own),
         ]
     return basis
 
@@ -80,7 +80,7 @@ def log_likelihood(fit: Fit) -> np.ndarray:
 def _quiet() -> Iterator[None]:
     """ArviZ warns of high Pareto k, which are counted and reported instead."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("ignore")
         yield
 
 

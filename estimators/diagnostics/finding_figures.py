@@ -51,7 +51,7 @@ def _parts(points: list[Report]) -> dict[str, np.ndarray]:
 
 
 def profile(found: Report) -> Figure:
-    figure, (left, right) = grid(2, (3, 2), 2.2, footer=0.6)
+    figure, (left, right) = grid(2, (3, 2), 2.2, footer=0.72)
     good = [point for point in found["points"] if point["converged"]]
     values = [point["value"] for point in good]
     if good:
@@ -197,7 +197,8 @@ def densities(found: Report) -> Figure:
                 linewidth=4,
                 solid_capstyle="butt",
             )
-            axes.axvline(_numbers(summary["estimate"]), color=style.INK, linestyle="--", lw=0.8)
+            estimate = float(_numbers(summary["estimate"]))
+            axes.axvline(estimate, color=style.INK, linestyle="--", lw=0.8)
         label(axes, TITLES[name], whole=False)
     traces.plot(_numbers(found["draws"]["ssb"]).T, linewidth=0.4, alpha=0.8)
     label(traces, "Chains of SSB", "Kept draw")

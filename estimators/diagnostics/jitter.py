@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.diagnostics.options import Jitter
-from estimators.diagnostics.quantities import advice
+from estimators.diagnostics.quantities import quota_or_nan
 from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
 from estimators.diagnostics.workers import run_tasks
 from estimators.fitting import Fit
@@ -77,7 +77,7 @@ def jitter(fit: Fit, options: Jitter) -> tuple[Report, Fit]:
             "objective": end.objective,
             "count": reached.count(number),
             "is_fit": end is own,
-            "quota": advice(problem, end.x, options.rule).total,
+            "quota": quota_or_nan(problem, end.x, options.rule),
             "ssb": end.ssb,
             "differs_in": _furthest(fit, end.x),
         }

@@ -9,8 +9,8 @@ import numpy as np
 from estimators.diagnostics import comparison
 from estimators.diagnostics.chains import describe, interval, load_arviz
 from estimators.diagnostics.options import Mcmc
-from estimators.diagnostics.quantities import YEARLY, advice, yearly
-from estimators.diagnostics.refits import Report
+from estimators.diagnostics.quantities import YEARLY, quota_or_nan, yearly
+from estimators.diagnostics.refits import FAILURES, Report
 from estimators.diagnostics.sampling import Posterior
 from estimators.diagnostics.weak_priors import listed, weak_priors
 from estimators.diagnostics.workers import in_workers
@@ -43,9 +43,10 @@ def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
     sampled = Fit(problem, fit.solution, x[:, ::step].reshape(-1, x.shape[2]))
     found = _summaries(fit, x, step, options)
     results = {name: comparison.loo(one) for name, one in {THIS_FIT: sampled, **others}.items()}
-    ssb, worst = found["quantities"]["ssb"], max(p["r_hat"] for p in found["parameters"].values())
+    ssb = found["quantities"]["ssb"]
+    agree = all(one["r_hat"] < HIGHEST_R_HAT for one in (ssb, *found["parameters"].values()))
     return {
-        "converged": bool(max(ssb["r_hat"], worst) < HIGHEST_R_HAT and ssb["ess"] > LOWEST_ESS),
+        "converged": agree and ssb["ess"] > LOWEST_ESS,
         "divergences": sum(chain.divergences for chain in chains),
         "gradients": sum(chain.gradients for chain in chains),
         "added_priors": listed(fit, priors),
@@ -63,7 +64,7 @@ def _others(fit: Fit, options: Mcmc) -> dict[str, Fit]:
         if not isinstance(given, Fit | str | PathLike):
             raise InputError("mcmc: at compare: give a list of fits, or of their folders.")
         name = f"fit {number}" if isinstance(given, Fit) else fspath(given)
-        others[name] = given if isinstance(given, Fit) else load_fit(given)
+        others[name] = given if isinstance(given, Fit) else load_fit(name)
         comparison.check_comparable(fit, others[name], name)
     return others
 
@@ -79,10 +80,12 @@ def _mismatched(fit: Fit) -> list[str]:
 
 
 def _advised(problem: Problem, rule: MortalityLimit, x: np.ndarray) -> dict[str, float]:
-    points = asdict(reference_points(problem.population(x)))
-    return {name: points[name] for name in REFERENCE_POINTS} | {
-        "quota": advice(problem, x, rule).total
-    }
+    try:
+        points = asdict(reference_points(problem.population(x)))
+    except FAILURES:
+        points = {}
+    found = {name: points.get(name, np.nan) for name in REFERENCE_POINTS}
+    return found | {"quota": quota_or_nan(problem, x, rule)}
 
 
 def _summaries(fit: Fit, x: np.ndarray, step: int, options: Mcmc) -> Report:

@@ -46,7 +46,8 @@ def _possible(fit: Fit, block: Block) -> np.ndarray:
     limits = {"recruitment.steepness": (0.2001, most), "recruitment.compensation": (1.001, np.inf)}
     usual = (-np.inf if block.domain == "real" and not block.log else 0.0, np.inf)
     natural = np.array(limits.get(block.name, (0.0, 1.0) if block.domain == "share" else usual))
-    return np.log(natural) if block.log else natural
+    with np.errstate(divide="ignore"):
+        return np.log(natural) if block.log else natural
 
 
 def _bounds(fit: Fit, start: Start, block: Block, where: slice) -> Iterator[Change]:
@@ -73,7 +74,7 @@ def _starts(start: Start, block: Block, where: slice) -> Iterator[Change]:
 
 def _weighted_parts(fit: Fit) -> dict[tuple[str, ...], str]:
     """The settings that hold the emphasis of each part of the objective, with its name."""
-    model, parts = fit.model, {}
+    model, parts = fit.model, dict[tuple[str, ...], str]()
     places = {series.name: series.place for series in fit.problem.objective.series}
     exact = {f"fleets.{k}.catch" for k, fleet in model.fleets.items() if fleet.fishing == "exact"}
     places |= {"growth": "growth", "first year": "initial.penalty"}

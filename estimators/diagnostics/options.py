@@ -64,9 +64,9 @@ class Sensitivity(WithQuota):
 
 class Mcmc(WithQuota):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
-    draws: Annotated[int, Field(ge=100, le=100_000)] = 3000
+    draws: Annotated[int, Field(ge=100, le=100_000)] = 2000
     tune: Annotated[int, Field(ge=100, le=100_000)] = 500
-    target_accept: Fraction = 0.9
+    target_accept: Fraction = 0.97
     prior_sd: Positive = 2.0
     seed: Seed = 1
     compare: list[Any] = Field(default_factory=list)

@@ -45,7 +45,8 @@ def label(axes: Axes, title: str, x: str = "", y: str = "", whole: bool = True) 
     """Name a panel, and give it a few round ticks. `whole` is for an axis of years or ages."""
     width = axes.get_position().width * style.WIDTH
     axes.set_title(style.wrap(title, width + 0.1), loc="left", pad=4)
-    (style.whole_ticks if whole else style.number_ticks)(axes.xaxis, 5 if width > 2 else 3)
+    (style.whole_ticks if whole else style.number_ticks)(axes.xaxis, 5 if width > 1.5 else 3)
+    axes.locator_params("x", min_n_ticks=2)
     style.number_ticks(axes.yaxis)
     # A label with a fixed place spares measuring the ticks.
     height = axes.get_position().height * axes.figure.bbox.height / style.DPI
@@ -58,4 +59,5 @@ def label(axes: Axes, title: str, x: str = "", y: str = "", whole: bool = True) 
 def from_zero(axes: Axes, values: np.ndarray, reach: float = np.inf) -> None:
     """Start the y axis at zero, and end it by `reach` times the largest of `values`."""
     largest = np.max(values, where=np.isfinite(values), initial=0.0)
-    axes.set_ylim(0, min(axes.get_ylim()[1], reach * largest) if largest > 0 else 1.0)
+    top = min(max(axes.get_ylim()[1], 1.05 * largest), reach * largest) if largest > 0 else 1.0
+    axes.set_ylim(0, top)

@@ -130,7 +130,8 @@ def _values(held: Held, options: Profile) -> np.ndarray:
         if solution.converged and solution.free[held.position]:
             reach = REACH * np.sqrt(solution.inverse[held.position, held.position])
             reach = min(reach, np.log(WIDEST)) if held.log else reach
-    working = np.linspace(*np.clip([centre - reach, centre + reach], *bounds), options.points)
+    low, high = np.clip([centre - reach, centre + reach], *bounds)
+    working = np.linspace(low, high, options.points)
     return np.exp(working) if held.log else working
 
 

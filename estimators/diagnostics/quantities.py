@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.diagnostics.refits import FAILURES
 from estimators.problem import Problem
 from mse.harvest.advice import USUAL_LAG
 from mse.harvest.mortality_rules import MortalityLimit
@@ -44,3 +45,11 @@ def advice(problem: Problem, x: np.ndarray, rule: MortalityLimit) -> Quota:
     """The quota that `mse advise` would give at these parameters."""
     population = problem.population(x)
     return rule.advise(Assessment(population=population), population.year + USUAL_LAG)
+
+
+def quota_or_nan(problem: Problem, x: np.ndarray, rule: MortalityLimit) -> float:
+    """One optimum or draw that has no quota must not cost the others."""
+    try:
+        return advice(problem, x, rule).total
+    except FAILURES:
+        return float("nan")

@@ -9,10 +9,11 @@ from estimators.diagnostics import options
 from estimators.diagnostics.jitter import jitter
 from estimators.diagnostics.profile import profile
 from estimators.diagnostics.quantities import TITLES, YEARLY
+from estimators.diagnostics.refits import FAILURES
 from estimators.diagnostics.retrospective import retrospective
 from estimators.diagnostics.sensitivity import sensitivity
 from estimators.fitting import Fit
-from mse.errors import InputError, MseError, suggest
+from mse.errors import InputError, suggest
 
 STARTS, POINTS = 10, 11
 
@@ -96,7 +97,7 @@ def run_checks(fit: Fit, record: Sequence[str]) -> dict[str, float]:
         try:
             with np.errstate(all="ignore"):
                 values = CHECKS[name].run(fit)
-        except (MseError, ArithmeticError, ValueError):
+        except FAILURES:
             continue
         found |= dict(zip(CHECKS[name].names, map(float, values), strict=True))
     return found

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from estimators.fitting import Fit
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
@@ -14,6 +12,8 @@ from mse.errors import MseError
 
 #: Two objectives that are closer than this are the same.
 SAME_OBJECTIVE = 0.01
+#: What a model that cannot be fitted, or gives no quota, may raise.
+FAILURES = (MseError, ArithmeticError, ValueError, RuntimeError)
 Report = dict[str, Any]
 
 
@@ -52,5 +52,5 @@ def attempt(refit: Callable[[], Fit], measure: Callable[[Fit], Report]) -> Repor
         if fit.converged:
             return {"converged": True, "objective": fit.objective, **measure(fit)}
         return {"converged": False, "reason": fit.warnings[0]}
-    except (MseError, ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
+    except FAILURES as error:
         return {"converged": False, "reason": str(error)}

@@ -1,6 +1,7 @@
 """FIT/report.html: the fit, and the findings of each diagnostic that has been run on it."""
 
 import gc
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from estimators.diagnostics.layout import Section, table, text
 from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES
 from estimators.diagnostics.residuals import fitted_series
-from estimators.diagnostics.sections import saved_sections
+from estimators.diagnostics.sections import SECTIONS
 from estimators.diagnostics.series_figures import series_plates
 from estimators.diagnostics.stock_figures import stock_plates
 from estimators.fitting import SERIES, Fit
@@ -19,14 +20,26 @@ from mse.model.files import model_toml
 from mse.results import style
 from mse.results.pages import write_page
 
+#: What findings that were changed by hand may raise.
+_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
+
 
 def write_report(fit: Fit, folder: str | Path) -> None:
     """Write report.html, and those of its figures that are not yet in the folder `figures`."""
     folder = Path(folder)
     with one_thread(), np.errstate(all="ignore"), style.figure_style():
-        sections = [*_fit_sections(fit), *saved_sections(folder), _model_section(fit)]
-        plates = [plate for section in sections for plate in section.plates]
-        figures = {plate.name: _saved(plate, folder / "figures") for plate in plates}
+        sections, figures = _fit_sections(fit), dict[str, style.SavedFigure]()
+        for section in sections:
+            figures |= _figures(section, folder)
+        for name in (name for name in SECTIONS if (folder / f"{name}.json").is_file()):
+            try:
+                section = SECTIONS[name](json.loads((folder / f"{name}.json").read_bytes()))
+                figures |= _figures(section, folder)
+            except _DAMAGE:
+                warning = f"{name}.json cannot be read. Run that diagnostic again."
+                section = Section(name, name.capitalize(), warnings=[warning])
+            sections.append(section)
+        sections.append(_model_section(fit))
     years = fit.observations.years
     write_page(
         folder / "report.html",
@@ -39,6 +52,10 @@ def write_report(fit: Fit, folder: str | Path) -> None:
         figures=figures,
         model=model_toml(fit.model),
     )
+
+
+def _figures(section: Section, folder: Path) -> dict[str, style.SavedFigure]:
+    return {plate.name: _saved(plate, folder / "figures") for plate in section.plates}
 
 
 def _saved(plate: Plate, folder: Path) -> style.SavedFigure:

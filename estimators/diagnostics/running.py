@@ -43,9 +43,9 @@ class Findings(dict[str, Any]):
         self.fit = fit
 
     def __str__(self) -> str:
-        from estimators.diagnostics.sections import as_text, section_of
+        from estimators.diagnostics.sections import SECTIONS, as_text
 
-        return as_text(section_of(self))
+        return as_text(SECTIONS[self["diagnostic"]](self))
 
     __repr__ = __str__
 
@@ -56,7 +56,7 @@ def run(given: Fit | str | PathLike[str], name: str, choices: Mapping[str, Any])
     if not isinstance(given, Fit | str | PathLike):
         raise InputError(f"{name}: give the fit that mse.fit returned, or its folder.")
     options = _options(name, choices)
-    fit, folder = (given, None) if isinstance(given, Fit) else (load_fit(given), Path(given))
+    fit = given if isinstance(given, Fit) else load_fit(Path(given))
     _check(fit, name, options)
     with one_thread(), np.errstate(all="ignore"):
         result = DIAGNOSTICS[name][1](fit, options)
@@ -67,8 +67,8 @@ def run(given: Fit | str | PathLike[str], name: str, choices: Mapping[str, Any])
     used = options.model_dump(exclude={"jobs", "compare", "save_best"})
     heading = {"diagnostic": name, "format_version": VERSION, "options": used}
     findings = Findings(_plain(heading | found), later)
-    if folder is not None:
-        _save(findings, fit, folder)
+    if not isinstance(given, Fit):
+        _save(findings, fit, Path(given))
     return findings
 
 

@@ -1,10 +1,8 @@
 """What each diagnostic found, in words, tables and figures. All is read from its JSON."""
 
-import json
 import textwrap
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -164,18 +162,19 @@ def _posterior_rows(described: Report, titles: dict[str, str]) -> list[tuple]:
 def _mcmc_warnings(found: Report) -> list[str]:
     warnings, ssb = [], found["quantities"]["ssb"]
     if not found["converged"]:
-        slow = [k for k, v in found["parameters"].items() if not (v["r_hat"] or 9) < HIGHEST_R_HAT]
+        watched = {"the last SSB": ssb, **found["parameters"]}
+        slow = [name for name, one in watched.items() if (one["r_hat"] or np.inf) >= HIGHEST_R_HAT]
+        faults = [f"R-hat is over {HIGHEST_R_HAT} for {some(slow, 4)}"] if slow else []
+        if not (ssb["ess"] or 0) > LOWEST_ESS:
+            faults.append(f"the effective size of the last SSB is under {LOWEST_ESS}")
         warnings.append(
-            "The chains have not converged. The last SSB has an R-hat of "
-            f"{text(ssb['r_hat'], '.3f')} and an effective size of {text(ssb['ess'], '.0f')}; they "
-            f"should be under {HIGHEST_R_HAT} and over {LOWEST_ESS}. "
-            + (f"R-hat is too high for {some(slow, 4)}. " if slow else "")
-            + "Give more --draws, or firmer priors."
+            f"The chains have not converged: {', and '.join(faults)}. Give more --draws, or "
+            "firmer priors."
         )
     if found["divergences"]:
         warnings.append(
             f"{_count(found['divergences'], 'draw')} diverged, so a part of the posterior may be "
-            "missed. Raise --target-accept toward 0.99, or give firmer priors."
+            "missed. Raise --target-accept toward 1, or give firmer priors."
         )
     if found["mismatched_priors"]:
         warnings.append(
@@ -225,35 +224,13 @@ def _mcmc(found: Report) -> Section:
     return Section("mcmc", "MCMC", summary, _mcmc_warnings(found), tables, plates, folded)
 
 
-_SECTIONS: dict[str, Callable[[Report], Section]] = {
+SECTIONS: dict[str, Callable[[Report], Section]] = {
     "retrospective": _retrospective,
     "profile": _profile,
     "jitter": _jitter,
     "sensitivity": _sensitivity,
     "mcmc": _mcmc,
 }
-#: What a file that has been changed by hand may raise.
-DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
-
-
-def section_of(found: Report) -> Section:
-    return _SECTIONS[found["diagnostic"]](found)
-
-
-def unreadable(name: str) -> Section:
-    warning = f"{name}.json cannot be read. Run that diagnostic again."
-    return Section(name, name.capitalize(), warnings=[warning])
-
-
-def saved_sections(folder: Path) -> list[Section]:
-    sections = []
-    for name, build in _SECTIONS.items():
-        if (path := folder / f"{name}.json").is_file():
-            try:
-                sections.append(build(json.loads(path.read_bytes())))
-            except DAMAGE:
-                sections.append(unreadable(name))
-    return sections
 
 
 def as_text(section: Section) -> str:

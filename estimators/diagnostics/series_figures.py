@@ -12,7 +12,7 @@ from estimators.diagnostics.residuals import Fitted
 from mse.results import style
 
 #: The series of one figure, and the most of each kind that are drawn.
-ROWS, MOST = 6, 30
+ROWS, MOST = 6, 24
 LARGEST_BUBBLE = 4.0
 _TOTALS = (
     "Left: observed values (points, with the 95% range of their assumed error) and the fit (line). "
@@ -59,7 +59,8 @@ def _totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
         label(left, one.series.name)
         right.vlines(years, 0.0, one.residuals, color=style.colour(0), linewidth=1.5)
         ends = years[0] - 1, years[-1] + 1
-        right.hlines([-1.96, 0, 1.96], *ends, style.GREY, [":", "-", ":"], linewidth=0.6)
+        right.hlines([-1.96, 1.96], *ends, style.GREY, ":", linewidth=0.6)
+        right.axhline(0.0, color=style.GREY, linewidth=0.6)
         reach = 1.05 * np.max(abs(one.residuals), where=np.isfinite(one.residuals), initial=2.5)
         right.set(xlim=ends, ylim=(-reach, reach))
         left.set_xlim(ends)
@@ -91,7 +92,8 @@ def _compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
 def _class_ticks(one: Fitted, bubbles: Axes, pooled: Axes) -> None:
     """Classes are drawn one step apart, and the sexes of a joint sample one after the other."""
     classes, sexes = one.series.classes, len(one.series.streams)
-    for axis, count in ((bubbles.yaxis, 6), (pooled.xaxis, 4)):
+    across = 4 if max(len(f"{label:g}") for label in classes) < 4 else 2
+    for axis, count in ((bubbles.yaxis, 6), (pooled.xaxis, across)):
         step = -(-len(classes) * sexes // count)
         places = [
             s * len(classes) + at for s in range(sexes) for at in range(0, len(classes), step)

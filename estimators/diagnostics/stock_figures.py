@@ -8,15 +8,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from estimators.diagnostics.plates import Plate, from_zero, grid, label
 from estimators.diagnostics.quantities import TITLES, yearly
 from estimators.diagnostics.rates import fitted_rates
 from estimators.fitting import Fit
-from mse.biology.arrays import AGE, SIZE, cells
+from estimators.increments import GROWTH
+from mse.biology.arrays import AGE, SIZE, along, cells
 from mse.biology.growth import midpoints
-from mse.biology.recruitment import Curve
+from mse.biology.selectivity import logistic
 from mse.model.grid import Grid
 from mse.results import style
 
@@ -43,6 +43,13 @@ def stock_plates(fit: Fit) -> Iterator[Plate]:
             "to purple (last), with the last year's curve. Right: ln(recruits / curve)."
         )
         yield Plate("stock-recruit", "Stock and recruits", caption, partial(_recruits, fit))
+    if GROWTH in fit.components:
+        caption = (
+            "Points are the mean growth a year of the measured fish in each size class, with the "
+            "area in proportion to their number. Lines are the model's, for each sex and platoon. "
+            "Tags that were out for several years lie under the line, as growth slows."
+        )
+        yield Plate("growth", "Growth", caption, partial(_growth, fit))
 
 
 def _stock(fit: Fit) -> Figure:
@@ -71,6 +78,8 @@ def _selectivities(fit: Fit) -> Figure:
     figure, panels = grid(len(gears), (1,) * min(max(len(gears), 2), 3), 1.15)
     for gear, axes in zip(gears, panels, strict=True):
         selected = cells(rates.selectivities[gear])
+        if (smallest := fit.model.gears[gear].min_size) is not None and gear not in rates.fleets:
+            selected = selected * along(rates.edges(gear) >= smallest, SIZE)
         curves = {"-": selected}
         if gear in rates.fleets and rates.fleets[gear].fleet.retention is not None:
             curves[":"] = selected * rates.fleets[gear].retained
@@ -111,11 +120,9 @@ def _recruits(fit: Fit) -> Figure:
     spawners, wild = spawners[:paired], wild[len(years) - paired :]
     figure, (left, right) = grid(2, (1, 1), 1.8)
     left.scatter(spawners, wild, 14, _BY_YEAR(np.linspace(0.05, 1, paired)), linewidths=0)
-    along = np.linspace(0.0, 1.1 * np.max(spawners, initial=1e-9), 100)[1:]
-    curve: Curve = problem.population(x).curve
-    expected = np.broadcast_to(curve.recruits(along), along.shape)
-    left.add_line(Line2D(along, expected, color=style.INK))
-    left.autoscale_view()
+    span = np.linspace(0.0, 1.1 * np.max(spawners, initial=1e-9), 100)[1:]
+    curve = problem.population(x).curve
+    left.plot(span, np.broadcast_to(curve.recruits(span), span.shape), color=style.INK)
     left.set_xlim(left=0)
     from_zero(left, wild, 2.0)
     spawned = "Eggs" if fit.model.recruitment.on == "eggs" else TITLES["ssb"]
@@ -125,4 +132,28 @@ def _recruits(fit: Fit) -> Figure:
     right.axhline(0.0, color=style.GREY, linewidth=0.6)
     spread = f": sd {np.std(residuals, ddof=1):.2f}" if len(residuals) > 1 else ""
     label(right, f"Residuals{spread}")
+    return figure
+
+
+def _growth(fit: Fit) -> Figure:
+    rates, records = fitted_rates(fit), fit.observations.growth
+    assert records is not None
+    edges, moult = rates.edges("growth"), fit.model.growth.moult
+    place = np.searchsorted(edges, records.size, side="right")
+    yearly_growth = (records.later_size - records.size) / np.maximum(records.years, 1)
+    count, size, growth = (
+        np.bincount(place, records.count * v) for v in (1.0, records.size, yearly_growth)
+    )
+    figure, (axes,) = grid(1, (1, 1), 1.8)
+    axes.scatter(size / count, growth / count, 4 + 40 * count / count.max(), style.INK, lw=0)
+    span = np.linspace(min(records.size.min(), edges[0]), max(records.size.max(), edges[-1]), 50)
+    mean = rates.increment.moments(along(span, SIZE))[0]
+    if moult is not None:
+        names = ("inflection", "slope")
+        half, slope = (
+            rates.source.parameter(f"growth.moult.{n}", getattr(moult, n)) for n in names
+        )
+        mean = mean * logistic(along(span, SIZE), half, -slope)
+    axes.plot(span, mean.reshape(-1, len(span)).T, color=style.colour(0))
+    label(axes, "Growth in a year", f"Size ({fit.model.units.size})", whole=False)
     return figure

@@ -37,9 +37,9 @@ def diagnose(
         Path | None, _option("DIR", "jitter: save a better optimum there, as a new fit.")
     ] = None,
     chains: Annotated[Count, _option("N", "mcmc. Default: 4.")] = None,
-    draws: Annotated[Count, _option("N", "mcmc: draws of each chain. Default: 3000.")] = None,
+    draws: Annotated[Count, _option("N", "mcmc: draws of each chain. Default: 2000.")] = None,
     tune: Annotated[Count, _option("N", "mcmc: draws before those. Default: 500.")] = None,
-    target_accept: Annotated[Number, _option("P", "mcmc. Default: 0.9.")] = None,
+    target_accept: Annotated[Number, _option("P", "mcmc. Default: 0.97.")] = None,
     prior_sd: Annotated[Number, _option("SD", "mcmc: of the added priors. Default: 2.")] = None,
     compare: Annotated[
         list[Path] | None, _option("FIT", "mcmc: a sampled fit, for PSIS-LOO. May be repeated.")
