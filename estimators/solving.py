@@ -120,7 +120,9 @@ def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Soluti
         if settled and before.max_gradient <= before.tolerance:
             if sound and solution.converged and np.array_equal(solution.free, before.free):
                 return replace(solution, inverse=before.inverse, curvature=before.curvature)
-            break
+            after = examined(problem, solution)
+            # Along a flat valley, the last steps can spoil a point that had passed both tests.
+            return before if sound and not after.converged else after
     return examined(problem, solution)
 
 
