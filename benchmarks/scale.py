@@ -1,104 +1,185 @@
-"""How `mse run` scales with workers and replicates. Run it on an idle Linux or macOS machine.
+"""How fishery-mse scales, for docs/performance.md. It runs on Linux and macOS.
 
-    python benchmarks/scale.py
-    python benchmarks/scale.py --study whitefish --procedure perfect --sizes 100 1000
+    python benchmarks/scale.py                  everything, in about ten minutes
+    python benchmarks/scale.py workers          two workers against one; needs an idle machine
+    python benchmarks/scale.py replicates       memory, time and files at 1,000 and 10,000
+    python benchmarks/scale.py years            a gradient at 30 and 300 years
+    python benchmarks/scale.py dask             a scheduler with two workers against a local run
 
-Each figure is of a whole command, with its start-up, metrics, figures and report. Memory is
-sampled with psutil, which the `cluster` extra installs.
+Each run is a whole `mse run` command, with its start-up, metrics, figures and report. The script
+needs the `cluster` extra, and exits with 1 if a target is missed.
 """
 
 import argparse
 import os
-import platform
-import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from threading import Event, Thread
+from typing import NamedTuple
 
 import psutil
+from measuring import gradient_seconds, hardware
+
+import mse
+from estimators.problem import Problem
+from estimators.starts import default_start
+from mse.model.files import build_model, model_table
+from mse.results.store import STORE_NAME, open_results
 
 MEGABYTE = 1e6
+CHEAP_STUDY = Path(__file__).with_name("scale.toml")
+#: A run of this many replicates measures what every run costs before and after its sweep.
+FEW = 8
+#: How far over proportion a cost may be, and still count as linear.
+LINEAR = 1.5
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
+    """`peak` is of the largest process, and `cpu` of all together. Sizes are in MB."""
+
     replicates: int
     seconds: float
-    largest_process: float
-    largest_worker: float
+    cpu: float
+    peak: float
     files: int
     store_size: float
 
 
-def sample_workers(parent: int, peaks: dict[int, int], stop: Event) -> None:
-    while not stop.wait(0.5):
+class Finding(NamedTuple):
+    measure: str
+    result: str
+    target: str = ""
+    met: bool = True
+
+
+def watch_workers(parent: int, seen: dict[int, tuple[int, float]], stop: Event) -> None:
+    """Keep the peak memory and the CPU time of each descendant."""
+    while not stop.wait(0.25):
         with suppress(psutil.Error):
             for child in psutil.Process(parent).children(recursive=True):
-                peaks[child.pid] = max(peaks.get(child.pid, 0), child.memory_info().rss)
+                peak = max(seen.get(child.pid, (0, 0.0))[0], child.memory_info().rss)
+                seen[child.pid] = peak, sum(child.cpu_times()[:2])
 
 
-def measure(command: list[str], replicates: int, jobs: int) -> Run:
-    """Time one run into an empty folder. The system gives the main process's exact peak."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        options = ["--out", folder, "--replicates", str(replicates), "--jobs", str(jobs)]
-        peaks: dict[int, int] = {}
+def run_into(folder: str, study: Sequence[str], replicates: int, *options: str) -> Run:
+    command = [sys.executable, "-m", "mse", "run", *study, f"--replicates={replicates}", *options]
+    with tempfile.TemporaryFile("w+") as log:
+        workers: dict[int, tuple[int, float]] = {}
         stop, start = Event(), time.perf_counter()
-        process = subprocess.Popen([*command, *options], stdout=log, stderr=log)
-        Thread(target=sample_workers, args=(process.pid, peaks, stop), daemon=True).start()
+        process = subprocess.Popen([*command, f"--out={folder}"], stdout=log, stderr=log)
+        Thread(target=watch_workers, args=(process.pid, workers, stop), daemon=True).start()
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         stop.set()
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             log.seek(0)
-            sys.exit(f"{' '.join(command + options)} failed:\n{log.read()}")
-        files = [path for path in Path(folder, "results.zarr").rglob("*") if path.is_file()]
-        size = sum(path.stat().st_size for path in files) / MEGABYTE
-    worker = max(peaks.values(), default=0) / MEGABYTE
-    main = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
-    run = Run(replicates, seconds, max(main, worker), worker, len(files), size)
-    print(
-        f"| {replicates} | {jobs} | {seconds:.1f} | {run.largest_process:.0f} | {worker:.0f} "
-        f"| {run.files} | {size:.1f} |",
-        flush=True,
-    )
+            sys.exit(f"{' '.join(command)} failed:\n{log.read()}")
+    sizes = [path.stat().st_size for path in Path(folder, STORE_NAME).rglob("*") if path.is_file()]
+    main_peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = max([main_peak, *(peak for peak, _ in workers.values())]) / MEGABYTE
+    cpu = usage.ru_utime + usage.ru_stime
+    run = Run(replicates, seconds, cpu, peak, len(sizes), sum(sizes) / MEGABYTE)
+    print(" ".join(command[2:]), run, file=sys.stderr)
     return run
 
 
-def compare_workers(command: list[str], replicates: int, repeats: int) -> list[str]:
-    ratios = [
-        measure(command, replicates, 1).seconds / measure(command, replicates, 2).seconds
-        for _ in range(repeats)
-    ]
-    return [
-        f"Two workers against one, {replicates} replicates: {statistics.median(ratios):.2f} times "
-        f"as fast (median of {repeats}; the target is at least 1.8)."
-    ]
+def measure(study: Sequence[str], replicates: int, jobs: int) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        return run_into(folder, study, replicates, f"--jobs={jobs}")
 
 
-def compare_sizes(command: list[str], sizes: list[int], jobs: int) -> list[str]:
-    fixed, small, large = (measure(command, size, jobs) for size in (jobs, *sorted(sizes)))
-    early, late = (
-        (after.seconds - before.seconds) / (after.replicates - before.replicates)
-        for before, after in ((fixed, small), (small, large))
+def study_of(arguments: argparse.Namespace, default: Sequence[str]) -> Sequence[str]:
+    return default if arguments.study is None else [arguments.study]
+
+
+def workers(arguments: argparse.Namespace) -> Iterator[Finding]:
+    study = study_of(arguments, ["whitefish", "--procedure=scaa"])
+    short, long = (
+        [measure(study, count, jobs) for jobs in (1, 2)] for count in (FEW, arguments.long)
     )
-    million = 1e6 / large.replicates
-    return [
-        f"Peak memory of a process: {large.largest_process:.0f} MB at {large.replicates} "
-        f"replicates, {large.largest_process / small.largest_process:.2f} times that at "
-        f"{small.replicates} (the targets are at most 600 MB and 1.2).",
-        f"Time: {fixed.seconds:.1f} s for the smallest run, then {1e3 * early:.1f} ms a replicate "
-        f"up to {small.replicates} and {1e3 * late:.1f} ms from there to {large.replicates} "
-        "(equal if time is linear).",
-        f"A million replicates, by extrapolation: {1e6 * late * jobs / 3600:.1f} core hours and "
-        f"{large.store_size * million / 1e3:.1f} GB.",
-    ]
+    one, two = (
+        (after.seconds - before.seconds) / (arguments.long - FEW)
+        for before, after in zip(short, long, strict=True)
+    )
+    yield Finding(
+        "Two workers against one, for each further replicate",
+        f"{one / two:.2f}x: {1e3 * one:.0f} and {1e3 * two:.0f} ms",
+        "1.8x or more",
+        one / two >= 1.8,
+    )
+    yield Finding(
+        f"The same, for the whole command at {arguments.long:,} replicates",
+        f"{long[0].seconds / long[1].seconds:.2f}x: {long[0].seconds:.0f} and "
+        f"{long[1].seconds:.0f} s",
+    )
+    stored = (long[0].store_size - short[0].store_size) / (arguments.long - FEW)
+    yield Finding(
+        "A million replicates, by extrapolation",
+        f"{2e6 * two / 3600:.0f} core hours and {1e3 * stored:.0f} GB",
+    )
+
+
+def replicates(arguments: argparse.Namespace) -> Iterator[Finding]:
+    study = study_of(arguments, [str(CHEAP_STUDY)])
+    few, small, large = (measure(study, count, arguments.jobs) for count in (FEW, 1_000, 10_000))
+    growth = large.peak / small.peak
+    yield Finding(
+        "Peak memory of a process at 1,000 and 10,000 replicates",
+        f"{small.peak:.0f} and {large.peak:.0f} MB: {growth:.2f}x",
+        "600 MB and 1.2x at most",
+        large.peak <= 600 and growth <= 1.2,
+    )
+    early, late = ((run.cpu - few.cpu) / (run.replicates - FEW) for run in (small, large))
+    yield Finding(
+        "CPU time for each further replicate, at 1,000 and 10,000",
+        f"{1e3 * early:.0f} and {1e3 * late:.0f} ms",
+        "the same",
+        late < LINEAR * early,
+    )
+    yield Finding(
+        "Files in the store at 1,000 and 10,000 replicates",
+        f"{small.files:,} and {large.files:,} ({large.store_size:.0f} MB)",
+    )
+
+
+def years(arguments: argparse.Namespace) -> Iterator[Finding]:
+    table = model_table("models", "whitefish")
+    sets = [mse.simulate_data("whitefish", settings={"first_year": 2021 - n}) for n in (30, 300)]
+    for name, structure in (("SCAA", "age"), ("SCSA", "size")):
+        problems = [Problem(data, build_model(table, "whitefish", structure)) for data in sets]
+        points = [(problem, default_start(problem).x) for problem in problems]
+        runs = [[gradient_seconds(*point, 500) for point in points] for _ in range(5)]
+        usual, tenfold = map(median, zip(*runs, strict=True))
+        yield Finding(
+            f"A gradient of the {name} at 30 and 300 years",
+            f"{1e6 * usual:.0f} and {1e6 * tenfold:.0f} µs: {tenfold / usual:.1f}x",
+            "about 10x",
+            tenfold < LINEAR * 10 * usual,
+        )
+
+
+def dask(arguments: argparse.Namespace) -> Iterator[Finding]:
+    from distributed import LocalCluster
+
+    study = study_of(arguments, ["whitefish"])
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with tempfile.TemporaryDirectory() as here, tempfile.TemporaryDirectory() as there:
+        run_into(here, study, FEW, "--jobs=1")
+        with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+            run_into(there, study, FEW, f"--scheduler={cluster.scheduler_address}")
+        same = open_results(here).identical(open_results(there))
+    label = f"Two Dask workers against one local process, {FEW} replicates"
+    yield Finding(label, "identical" if same else "different", "identical", same)
+
+
+PARTS = {part.__name__: part for part in (workers, replicates, years, dask)}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -106,38 +187,29 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--study", default="whitefish", help="a built-in name or a study file")
-    add("--procedure", action="append", help="may be repeated; 'all' runs each (default: scaa)")
-    add("--sizes", type=int, nargs=2, default=[1_000, 10_000], help="replicates to compare")
-    add("--jobs", type=int, default=2, help="workers when sizes are compared")
-    add("--long", type=int, default=2_000, help="replicates when workers are compared")
-    add("--repeats", type=int, default=1, help="times that workers are compared")
-    add("--only", choices=["workers", "sizes"], help="make just this comparison")
+    add("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    add("--study", help="a built-in name or a study file, in place of each part's own")
+    add("--long", type=int, default=400, help="replicates when workers are compared")
+    add("--jobs", type=int, default=1, help="workers when numbers of replicates are compared")
     arguments = parser.parse_args()
-    if not 1 <= arguments.jobs < min(arguments.sizes) < max(arguments.sizes):
-        parser.error("give two different --sizes, both above --jobs")
-    if min(arguments.long, arguments.repeats) < 1:
-        parser.error("--long and --repeats must be 1 or more")
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part is named {', '.join(sorted(unknown))}")
+    if arguments.long <= FEW or arguments.jobs < 1:
+        parser.error(f"--long must be over {FEW}, and --jobs 1 or more")
     return arguments
 
 
 def main() -> None:
-    arguments = parse_arguments()
-    program = shutil.which("mse", path=Path(sys.executable).parent) or "mse"
-    command = [program, "run", arguments.study]
-    if arguments.procedure != ["all"]:
-        command += [f"--procedure={name}" for name in arguments.procedure or ["scaa"]]
-    print(f"mse {' '.join(command[1:])} on {platform.platform()}, {os.cpu_count()} cores")
-    print("The first run only fills the compiler's cache.\n")
-    print("| Replicates | Jobs | Seconds | Peak MB | Worker MB | Files | Store MB |")
-    print("|---|---|---|---|---|---|---|")
-    measure(command, 2, 1)
-    findings = []
-    if arguments.only != "sizes":
-        findings += compare_workers(command, arguments.long, arguments.repeats)
-    if arguments.only != "workers":
-        findings += compare_sizes(command, arguments.sizes, arguments.jobs)
-    print("", *findings, sep="\n")
+    arguments, missed = parse_arguments(), False
+    mse.run(arguments.study or "whitefish", replicates=1, progress=False)  # compiles, if need be
+    print("| Measure | Result | Target |\n|---|---|---|", flush=True)
+    for name in arguments.parts or PARTS:
+        for finding in PARTS[name](arguments):
+            target = finding.target + ("" if finding.met else " (missed)")
+            print(f"| {finding.measure} | {finding.result} | {target} |", flush=True)
+            missed |= not finding.met
+    print(f"\n{hardware()}.")
+    sys.exit(int(missed))
 
 
 if __name__ == "__main__":
