@@ -25,10 +25,11 @@ class WithQuota(Options):
     max_mortality: Fraction = 0.65
     min_ssbr: Annotated[float, Field(ge=0, lt=1)] = 0.2
     shares: dict[str, float] = Field(default_factory=dict)
+    from_age: int = 0
 
     @property
     def rule_table(self) -> dict[str, Any]:
-        return self.model_dump(include={"max_mortality", "min_ssbr", "shares"})
+        return self.model_dump(include={"max_mortality", "min_ssbr", "shares", "from_age"})
 
     @property
     def rule(self) -> MortalityLimit:

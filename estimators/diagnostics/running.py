@@ -92,6 +92,8 @@ def _check(fit: Fit, name: str, options: settings.Options) -> None:
     if isinstance(options, settings.WithQuota):
         rule = validate(MortalityLimit, options.rule_table, name)
         rule.check(tuple(fit.model.fishing_fleets))
+        if rule.from_age > (oldest := fit.problem.objective.grid.cohort_ages[-1]):
+            raise InputError(f"{name}: from_age is {rule.from_age}. Give an age up to {oldest}.")
     if isinstance(options, settings.Jitter) and options.save_best is not None:
         try:
             check_destination(options.save_best, overwrite=False)

@@ -125,6 +125,8 @@ def _sensitivity(found: Report) -> Section:
     )
     if strayed := [change["name"] for change in good if change["other_optimum"]]:
         warnings.append(f"These led to another optimum, so run jitter: {some(strayed)}.")
+    if baseline["quota"] == 0:
+        warnings.append("The quota is zero, so the changes are ranked by biomass. See --from-age.")
     if failed:
         warnings.append(f"These failed: {some([change['name'] for change in failed])}.")
     columns = ["Change", *map(sensitivity_title, baseline)]

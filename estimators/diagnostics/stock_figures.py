@@ -30,6 +30,11 @@ def stock_plates(fit: Fit) -> Iterator[Plate]:
         if fit.converged
         else "The fit did not converge, so there are no intervals. "
     )
+    if fit.converged and any(block.role == "sd" for block, _ in fit.problem.objective.blocks):
+        caption += (
+            "An sd that is estimated with its deviations tends to come out low, which makes the "
+            "bands too narrow; mcmc allows for that. "
+        )
     caption += "Exploitation is landed weight over the biomass at the start of the year."
     yield Plate("stock", "The stock", caption, partial(_stock, fit))
     caption = (

@@ -47,6 +47,7 @@ def diagnose(
     max_mortality: Annotated[Number, _option("A", _QUOTA)] = None,
     min_ssbr: Annotated[Number, _option("RATIO", _QUOTA)] = None,
     share: Annotated[list[str] | None, _option("FLEET=SHARE", _QUOTA)] = None,
+    from_age: Annotated[Count, _option("AGE", _QUOTA)] = None,
     seed: Annotated[Count, _option("N", "jitter, mcmc. Default: 1.")] = None,
     jobs: Annotated[Count, _option("N", "Workers. Default: every core, where that pays.")] = None,
 ) -> None:
