@@ -1,6 +1,6 @@
 """The project's own tables, as a folder of text files or one workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,14 @@ from mse.data.header import header_score
 from mse.data.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.data.names import fleet_names
 from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE, Effort, Observations
-from mse.data.sheets import TEXT_SUFFIXES, match_tables, read_delimited, read_workbook
+from mse.data.sheets import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    match_tables,
+    read_delimited,
+    read_workbook,
+    table_name,
+)
 from mse.data.table import Table, make_tables
 from mse.data.units import check_units
 from mse.errors import InputError
@@ -24,11 +31,24 @@ Fleets = Mapping[str, list[str]]
 def read_table_files(folder: Path, files: list[Path], notes: list[str]) -> Observations:
     """The data set in the delimited text files among `files`."""
     titles = {path.name: path.stem for path in files if path.suffix.lower() in TEXT_SUFFIXES}
+    _refuse_stray_workbooks(files, titles.values())
     sheets = {
         name: read_delimited(folder / file, partial(header_score, name), notes)
         for name, file in match_tables(titles, str(folder), notes).items()
     }
     return _observations(make_tables(sheets, notes), str(folder), notes)
+
+
+def _refuse_stray_workbooks(files: list[Path], titles: Iterable[str]) -> None:
+    """A table that was saved only as a workbook would be missing from the data unnoticed."""
+    found = {None, *map(table_name, titles)}
+    for path in files:
+        name = table_name(path.stem)
+        if path.suffix.lower() in (*WORKBOOK_SUFFIXES, ".xls", ".ods") and name not in found:
+            raise InputError(
+                f"{path}: a workbook in a folder of text tables is not read. Save it as "
+                f"{name}.csv, or move it away."
+            )
 
 
 def read_table_workbook(path: Path, notes: list[str]) -> Observations:
