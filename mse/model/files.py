@@ -1,6 +1,7 @@
 """Studies, stocks and models, by built-in name or by path."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -67,7 +68,28 @@ def build_model(
     ):
         raise InputError(f"{source}: at when: use the tables when.age, when.size, when.age-size.")
     table = merge(merge(table, when.get(str(structure), {})), changes or {})
-    return validate(Model, {**table, "structure": structure}, source)
+    model = validate(Model, {**table, "structure": structure}, source)
+    for place, (first, last) in _pairs_of_years(table, ()):
+        warnings.warn(
+            f"{source}: at {'.'.join(place)}: [{first}, {last}] is those two years alone. Write "
+            f"[[{first}, {last}]] for the range, or [{first}, [{last}, {last}]] if two are meant.",
+            stacklevel=2,
+        )
+    return model
+
+
+def _pairs_of_years(value: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The lists of two single years with others between, which are easily meant as a range."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _pairs_of_years(item, (*place, key))
+    elif isinstance(value, list):
+        of_years = place[-1] in ("years", "sample_years") or place[-2:-1] == ("blocks",)
+        if of_years and [type(item) for item in value] == [int, int] and value[1] > value[0] + 1:
+            yield place, value
+        elif not of_years:
+            for number, item in enumerate(value, 1):
+                yield from _pairs_of_years(item, (*place, str(number)))
 
 
 def load_model(name: str | Path, kind: Kind = "models") -> Model:

@@ -1,0 +1,22 @@
+"""What a user may not expect is said, and nothing of theirs is lost."""
+
+import warnings
+
+import pytest
+
+from mse.model.files import build_model, model_table
+from tests.small_study import POND_MODEL
+
+
+def test_two_years_that_look_like_a_range_bring_a_warning():
+    table = model_table("models", POND_MODEL)
+
+    def with_blocks(*blocks):
+        rate = {"varies": "blocks", "blocks": list(blocks)}
+        return build_model(table, "m.toml", changes={"mortality": {"rate": rate}})
+
+    with pytest.warns(UserWarning, match=r"m.toml: at mortality.rate.blocks.2: .*\[\[2005, 2009]]"):
+        with_blocks([2001], [2005, 2009])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with_blocks([2001, 2002], [[2005, 2009]], [2003, [2010, 2010]])
