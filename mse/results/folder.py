@@ -56,6 +56,10 @@ def _check_folder(out: Path, overwrite: bool) -> None:
             f"{out / STORE_NAME} is not a result store of fishery-mse, so it is not replaced. "
             "Move it away, or choose another folder."
         )
+    if "fit.json" in names:
+        raise InputError(
+            f"{out} holds a fit, whose report and figures would be lost. Choose another folder."
+        )
     if names and STORE_NAME not in names and not overwrite:
         raise InputError(
             f"{out} holds other files ({min(names)}) and no results to resume. Choose a new or "

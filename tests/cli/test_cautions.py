@@ -4,7 +4,9 @@ import warnings
 
 import pytest
 
+from mse.errors import InputError
 from mse.model.files import build_model, model_table
+from mse.results.folder import lock_results
 from tests.small_study import POND_MODEL
 
 
@@ -20,3 +22,9 @@ def test_two_years_that_look_like_a_range_bring_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         with_blocks([2001, 2002], [[2005, 2009]], [2003, [2010, 2010]])
+
+
+def test_a_run_does_not_replace_the_report_of_a_fit(tmp_path):
+    (tmp_path / "fit.json").touch()
+    with pytest.raises(InputError, match="holds a fit"), lock_results(tmp_path, overwrite=True):
+        pass
