@@ -10,7 +10,7 @@ from mse import plugins
 from mse.data.observations import Observations
 from mse.data.reading import DataSet, read_source
 from mse.errors import InputError
-from mse.model.defaults import default_model
+from mse.model.defaults import default_guesses, default_model
 from mse.model.files import build_model, model_table
 from mse.model.schema import Model
 
@@ -57,6 +57,8 @@ def fit(
     if model is None:
         table = source.model or default_model(source.observations, structure)
         label = f"the model chosen for {source.observations.source}"
+        for note in () if source.model or settings else default_guesses(source.observations, table):
+            warnings.warn(note, stacklevel=2)
     elif isinstance(model, Model | Mapping):
         table = model.table() if isinstance(model, Model) else dict(model)
     else:

@@ -4,6 +4,7 @@ Every figure here is illustrative. The priors are weak: they keep a first fit fi
 data say little, as about an age that was never caught.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,23 @@ def default_model(observations: Observations, structure: str | None = None) -> T
         "surveys": {name: _gear(data, name, structure) for name in data.surveys},
     }
     return {key: value for key, value in model.items() if value}
+
+
+def default_guesses(data: Observations, model: Table) -> Iterator[str]:
+    """Notes on the choices of the default model that can move its estimates the most."""
+    chosen = f"The model chosen for {data.source}"
+    if not any(key.name == "natural_mortality" for key in data.tables):
+        yield f"{chosen} guesses that M is near 0.2. Add a table natural_mortality, or edit it."
+    if data.stocking:
+        yield f"{chosen} leaves out the stocking. Add a [stocking] table to the model to use it."
+    kinds = _kinds(model["structure"])
+    if not any(
+        _mean_shares(data, g, k) is not None for g in (*data.fleets, *data.surveys) for k in kinds
+    ):
+        yield (
+            f"{chosen} has no compositions to fit, so its selectivity is a guess and the size of "
+            "the stock may be far off. State each selectivity, and give a catchability a prior."
+        )
 
 
 def lowestoft_model(data: Observations) -> Table:

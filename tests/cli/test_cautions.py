@@ -1,12 +1,15 @@
 """What a user may not expect is said, and nothing of theirs is lost."""
 
 import warnings
+from dataclasses import replace
 
 import pytest
 
+import mse
 from mse.errors import InputError
 from mse.model.files import build_model, model_table
 from mse.results.folder import lock_results
+from tests.estimators import pond
 from tests.small_study import POND_MODEL
 
 
@@ -28,3 +31,14 @@ def test_a_run_does_not_replace_the_report_of_a_fit(tmp_path):
     (tmp_path / "fit.json").touch()
     with pytest.raises(InputError, match="holds a fit"), lock_results(tmp_path, overwrite=True):
         pass
+
+
+def test_the_default_model_says_what_it_guesses():
+    data = pond.data()
+    tables = {key: table for key, table in data.tables.items() if "mortality" not in key.name}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mse.fit(data)
+        assert not caught
+        mse.fit(replace(data, tables=tables, compositions=()))
+    assert "M is near 0.2" in str(caught[0].message) and "no compositions" in str(caught[1].message)
