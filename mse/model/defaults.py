@@ -26,6 +26,8 @@ def default_model(observations: Observations, structure: str | None = None) -> T
     """The table of a model that suits the data, for `mse.model.files.build_model`."""
     data = observations
     structure = structure or _structure(data)
+    if structure not in ("age", "size", "age-size"):
+        raise InputError(f"There is no structure '{structure}'. Use one of: age, size, age-size.")
     if (structure != "size" and data.ages is None) or (structure != "age" and data.sizes is None):
         needed = "ages" if structure != "size" and data.ages is None else "size classes"
         raise InputError(

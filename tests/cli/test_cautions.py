@@ -42,3 +42,8 @@ def test_the_default_model_says_what_it_guesses():
         assert not caught
         mse.fit(replace(data, tables=tables, compositions=()))
     assert "M is near 0.2" in str(caught[0].message) and "no compositions" in str(caught[1].message)
+
+
+def test_an_unknown_structure_is_named_as_such():
+    with pytest.raises(InputError, match="no structure 'scaa'"):
+        mse.fit(pond.data(), structure="scaa")
