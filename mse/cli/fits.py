@@ -103,6 +103,8 @@ def advise(
     say(f"Quota for {year}, in {loaded.model.units.biomass}:")
     rows = [*quota.by_fleet.items(), ("total", quota.total)]
     say_table([(fleet, number(value)) for fleet, value in rows])
+    if any(catch.unit == "numbers" for catch in loaded.observations.catches):
+        say("These are weights, though catch was given in numbers.")
     say(f"Highest annual mortality: {quota.max_mortality:.1%} (at most {max_mortality:.1%})")
     say(f"SSBR over unfished: {quota.ssbr_ratio:.1%} (at least {min_ssbr:.1%})")
     say(f"Limited by: {quota.limited_by}")

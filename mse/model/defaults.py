@@ -44,6 +44,7 @@ def default_model(observations: Observations, structure: str | None = None) -> T
         "description": "A first model, chosen from the data. Its settings are illustrative.",
         "structure": structure,
         "sexes": 2 if any(stream.sex for stream in streams) else None,
+        "units": {"biomass": "weight x numbers"} if _all_in_numbers(data) else None,
         "mortality": _mortality(data, structure),
         "growth": _growth(data, structure),
         "recruitment": _recruitment(data, structure),
@@ -87,6 +88,11 @@ def _structure(data: Observations) -> str:
         return "age"
     has_tables = {"weight_at_size", "maturity_at_size"} <= {key.name for key in data.tables}
     return "size" if has_tables or data.ages is None else "age-size"
+
+
+def _all_in_numbers(data: Observations) -> bool:
+    """If so, SSB and quotas, which are weights, are not in the units of the catch."""
+    return all(catch.unit == "numbers" for catch in data.catches)
 
 
 def _prior(median: float, sd: float) -> Table:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import mse
+from estimators.storage import save_fit
 from mse.errors import InputError
 from mse.model.files import build_model, model_table
 from mse.results.folder import lock_results
@@ -47,3 +48,11 @@ def test_the_default_model_says_what_it_guesses():
 def test_an_unknown_structure_is_named_as_such():
     with pytest.raises(InputError, match="no structure 'scaa'"):
         mse.fit(pond.data(), structure="scaa")
+
+
+def test_a_quota_is_not_labelled_as_a_catch_in_numbers(command):
+    data = pond.data(fleets={"net": {"catch": {"unit": "numbers"}}})
+    data = replace(data, catches=tuple(one for one in data.catches if one.unit == "numbers"))
+    save_fit(mse.fit(data), "fit", report=False)
+    advice = command("advise", "fit").out
+    assert "These are weights" in advice and "units of the catch" not in advice
