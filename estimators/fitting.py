@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SERIES = ("ssb", "recruitment", "f", "m")
+#: A standard error under this share of its value is the rounding of a fixed value.
+ROUNDING = 1e-12
 
 
 def fit_model(observations: Observations, model: Model, *, label: str = "model") -> "Fit":
@@ -103,7 +105,9 @@ class Fit:
 
         values, columns = self.problem.group(self.solution.x, "series"), dict[str, np.ndarray]()
         for name in SERIES:
-            columns |= {name: values[name], f"{name}_se": self.standard_errors(("series", name))}
+            se = self.standard_errors(("series", name))
+            se[se < ROUNDING * abs(values[name])] = 0.0
+            columns |= {name: values[name], f"{name}_se": se}
         return pd.DataFrame({"year": self.observations.years, **columns})
 
     @cached_property

@@ -56,3 +56,8 @@ def test_a_quota_is_not_labelled_as_a_catch_in_numbers(command):
     save_fit(mse.fit(data), "fit", report=False)
     advice = command("advise", "fit").out
     assert "These are weights" in advice and "units of the catch" not in advice
+
+
+def test_a_given_mortality_has_no_standard_error():
+    series = mse.fit(pond.data()).timeseries
+    assert (series.m_se == 0).all() and (series.ssb_se > 0).all()
