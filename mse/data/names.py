@@ -1,6 +1,7 @@
 """Fleet names across tables: one spelling each, and a stop at what looks like a slip."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
@@ -19,7 +20,7 @@ _DECLARE = "If they are different, list every name in a table 'fleets' with the 
 
 def look_alike(first: str, second: str) -> bool:
     """Whether two names may be one: trap and Trap, trpa or trap net, but not pot 1 and pot 2."""
-    a, b = sorted((fold(first), fold(second)), key=len)
+    a, b = sorted((_unaccented(first), _unaccented(second)), key=len)
     if a == b:
         return True
     if len(a) < 3 or _markers(first) != _markers(second):
@@ -27,6 +28,10 @@ def look_alike(first: str, second: str) -> bool:
     changes = SequenceMatcher(None, a[:100], b[:100]).get_opcodes()
     slips = sum(max(i2 - i1, j2 - j1) for kind, i1, i2, j1, j2 in changes if kind != "equal")
     return b.startswith(a) or slips <= 1 or (slips == 2 and sorted(a) == sorted(b))
+
+
+def _unaccented(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFD", fold(name))))
 
 
 def any_alike(names: Iterable[str]) -> bool:
