@@ -13,6 +13,7 @@ from mse.data.header import header_score
 from mse.data.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.data.names import fleet_names
 from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE, Effort, Observations
+from mse.data.plausibility import doubts, refuse_sums
 from mse.data.sheets import (
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -81,7 +82,10 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
     if "growth" in tables:
         data = replace(data, growth=biology.read_growth(tables["growth"]))
     data = _with_classes(data, tables, fleets, notes)
-    check_units(data, partial(_locate, tables, fleets))
+    locate = partial(_locate, tables, fleets)
+    check_units(data, locate)
+    refuse_sums(data, locate)
+    notes += doubts(data, locate)
     return data
 
 

@@ -20,3 +20,32 @@ def test_a_fleet_typed_without_its_accents_does_not_become_a_survey(tmp_path):
     ages = TABLES["age_composition"].replace("trap", "Peche cotiere")
     with pytest.raises(InputError, match=r"cell B2.*spelt two ways"):
         read_source(write_folder(tmp_path / "data", catch=catch, age_composition=ages))
+
+
+def test_rows_of_totals_do_not_count_as_a_fleet(tmp_path):
+    catch = TABLES["catch"] + "2001,Total,123465,,\n2003,Total,7250,,\n"
+    with pytest.raises(InputError, match=r"cell B8.*count twice"):
+        read_source(write_folder(tmp_path / "data", catch=catch))
+    other = write_folder(tmp_path / "data", catch=catch.replace("123465", "900"))
+    assert "Total" in read_source(other).observations.fleets
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        (
+            {
+                "catch": TABLES["catch"]
+                + "".join(f"{2004 + n},trap,{9 * 1000 ** (n + 1)},,\n" for n in range(3))
+            },
+            "(cell C10): 9e+09 is over 100 times",
+        ),
+        (
+            {"index": TABLES["index"].replace("0.2", "20").replace("0.3", "30")},
+            "(cell E2): every CV",
+        ),
+        ({"maturity": "4,5,6\n0,0,0\n"}, "every value is 0"),
+    ],
+)
+def test_doubtful_values_are_named(tmp_path, changes, note):
+    assert note in " ".join(read_source(write_folder(tmp_path / "data", **changes)).notes)
