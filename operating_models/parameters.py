@@ -98,6 +98,11 @@ class TrueSource(Source):
                     f"it covers no year from {self.years[0]} to {self.years[-1]}. "
                     "Correct first_year or last_year.",
                 )
+            if regime.first_year < self.years[0]:
+                self.refuse(
+                    f"{place}.{number}.first_year",
+                    f"the stock starts in {self.years[0]}. Give a calendar year from then on.",
+                )
 
 
 class StatedSource(TrueSource):

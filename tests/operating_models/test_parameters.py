@@ -115,6 +115,7 @@ def regime(**settings):
         ({"recruitment": {"steepness": 0.21}}, "at initial: the stock cannot persist"),
         (regime(parameter="mortality.rat"), "at regimes.1.parameter: .*'mortality.rate'"),
         (regime(parameter="recruitment", first_year=2030), "at regimes.1: it covers no year"),
+        (regime(parameter="recruitment", first_year=5), "at regimes.1.first_year: .*calendar"),
         (trawl(history="unset"), "at fleets.trawl: .*Add history"),
         (trawl(fishing="effort"), "at fleets.trawl.catchability"),
         (trawl(discards={}), "discards need a retention"),
