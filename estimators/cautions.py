@@ -7,7 +7,7 @@ import numpy as np
 from estimators.curvature import flat_directions
 from estimators.problem import Problem
 from estimators.recorder import listing
-from estimators.reweighting import LOWEST_SD, RECRUITMENT_SD, unsettled
+from estimators.reweighting import HIGHEST_FACTOR, LOWEST_SD, RECRUITMENT_SD, unsettled
 from estimators.solving import Solution
 from estimators.totals import HIGHEST_F
 
@@ -99,6 +99,12 @@ def _weaknesses(problem: Problem, solution: Solution) -> list[str]:
         found.append(f"Nearly confounded, with a correlation over {CORRELATED:g}: {listed}.")
     if moving := list(unsettled(problem, solution.x)):
         found.append(f"Reweighting had not settled for {some(moving)}. Allow more iterations.")
+    if capped := [name for name, factor in problem.weights.items() if factor == HIGHEST_FACTOR]:
+        found.append(
+            f"Reweighting was stopped at {HIGHEST_FACTOR:g} times the sample sizes of "
+            f"{some(capped)}, so the standard errors are too small. Let selectivity vary less, or "
+            "set those sample sizes yourself."
+        )
     if problem.weights.get(RECRUITMENT_SD) == LOWEST_SD:
         found.append("Reweighting drove the sd of recruitment toward 0. Fix that sd instead.")
     return found

@@ -10,6 +10,8 @@ from estimators.solving import Solution, resolve
 SETTLED = 0.01
 RECRUITMENT_SD = "recruitment.sd"
 LOWEST_SD, FEWEST_SAMPLES = 0.01, 3
+#: A selectivity that varies by year can match every mean, and its weight then grows without end.
+HIGHEST_FACTOR = 1000.0
 
 
 def francis_factor(
@@ -42,9 +44,8 @@ def implied_weights(problem: Problem, x: np.ndarray) -> dict[str, float]:
     asked, weights = problem.model.reweighting, {}
     for series in problem.objective.series if asked.francis else ():
         if series.kind in ("age", "size"):
-            weights[series.name] = problem.weights.get(series.name, 1.0) * _factor(
-                problem, x, series
-            )
+            factor = problem.weights.get(series.name, 1.0) * _factor(problem, x, series)
+            weights[series.name] = min(factor, HIGHEST_FACTOR)
     residuals = problem.output(x, "residuals") if asked.recruitment_sd else ()
     if len(residuals) > 1:
         walks = problem.model.recruitment.varies == "random-walk"

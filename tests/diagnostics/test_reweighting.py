@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import mse
 from estimators.diagnostics.residuals import fitted_series
 from tests.estimators import pond
 
@@ -50,3 +51,9 @@ def test_sdnr_is_near_one_and_shows_an_overstated_sample_size():
     )
     assert 0.75 < right["trawl index"].sdnr < 1.2 and 0.75 < right[NET].sdnr < 1.1
     assert 0.7 < right[NET].sdnr_of_mean < 1.2 and wrong[NET].sdnr > 1.4
+
+
+def test_a_weight_that_would_grow_without_end_is_stopped_with_a_warning():
+    data = pond.data(fleets={"net": {"age_composition": {"sample_size": 5000}}})
+    fit = mse.fit(data, settings={"reweighting": {"francis": True}})
+    assert fit.converged and any("stopped at 1000 times" in text for text in fit.warnings)
