@@ -15,7 +15,7 @@ from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES, YEARLY, sensitivity_title
 from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
 
-#: Hurtado-Ferro et al.'s (2015) rule of thumb for the rho of SSB in a long-lived stock.
+#: The usual rule of thumb for the rho of SSB in a long-lived stock.
 USUAL_RHO = (-0.15, 0.2)
 SHOWN = 10
 
@@ -59,7 +59,10 @@ def _profile(found: Report) -> Section:
     if failed := [text(point["value"]) for point in points if not point["converged"]]:
         reason = next(point["reason"] for point in points if not point["converged"])
         warnings.append(f"The fit failed at {some(failed)}. At the first: {reason}")
-    if found["better_optimum"]:
+    objectives = [point["objective"] for point in points if point["converged"]]
+    if len(objectives) > 1 and np.ptp(objectives) < SAME_OBJECTIVE:
+        summary = f"The profile is flat: the data and priors say nothing about {name}."
+    elif found["better_optimum"]:
         warnings.append("The profile falls below the fit, so a better optimum exists. Run jitter.")
     elif found["best"] in (points[0]["value"], points[-1]["value"]) and not found["estimated"]:
         warnings.append("The lowest point is at an end, so the limits may be wrong. Widen --range.")
@@ -83,8 +86,8 @@ def _jitter(found: Report) -> Section:
     if found["better_optimum"]:
         how = "To take it, run jitter again with --save-best FOLDER, which saves it as a new fit."
         warnings.append(
-            f"There is a better optimum: its objective is {optima[0]['objective']:,.2f}, against "
-            f"{text(found['objective'], ',.2f')}, and its quota is {text(optima[0]['quota'])}. "
+            f"There is a better optimum, with an objective of {optima[0]['objective']:,.2f} and a "
+            f"quota of {text(optima[0]['quota'])}. "
             + (f"It is saved as the fit {found['saved']}." if "saved" in found else how)
         )
     elif optima:
