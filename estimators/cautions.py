@@ -30,7 +30,7 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
             *problem.notes,
         )
     found = [*_failures(problem, solution), *_bounds(problem, solution)]
-    found += _shortfalls(problem, solution)
+    found += _shortfalls(problem, solution) + _far_references(problem)
     if solution.converged:
         found += _weaknesses(problem, solution)
     return (*found, *problem.notes)
@@ -80,6 +80,21 @@ def _shortfalls(problem: Problem, solution: Solution) -> list[str]:
                 "the fitted stock cannot supply those landings."
             )
     return found
+
+
+def _far_references(problem: Problem) -> list[str]:
+    """A reference length in another unit than the data's changes the fit, but does not stop it."""
+    tables = problem.observations.tables
+    longest = max((tables[key].max() for key in tables if key.name == "length"), default=0.0)
+    return [
+        f"The selectivity of {name} has a reference length of {length:g}, but the longest mean "
+        f"length in the data is {longest:g}. Give both in one unit."
+        for name, gear in problem.model.gears.items()
+        if gear.selectivity.by == "length"
+        and (length := gear.selectivity.reference)
+        and longest
+        and not longest / 8 < length < 2 * longest
+    ]
 
 
 def _weaknesses(problem: Problem, solution: Solution) -> list[str]:

@@ -3,10 +3,12 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import mse
 from estimators.storage import save_fit
+from mse.data.observations import TableKey
 from mse.errors import InputError
 from mse.model.files import build_model, model_table
 from mse.results.folder import lock_results
@@ -61,3 +63,13 @@ def test_a_quota_is_not_labelled_as_a_catch_in_numbers(command):
 def test_a_given_mortality_has_no_standard_error():
     series = mse.fit(pond.data()).timeseries
     assert (series.m_se == 0).all() and (series.ssb_se > 0).all()
+
+
+@pytest.mark.parametrize(("unit", "warned"), [(1.0, False), (0.1, True)])
+def test_a_reference_length_in_another_unit_than_the_data(unit, warned):
+    data = pond.data()
+    lengths = unit * np.linspace(200, 500, len(data.ages))[None]
+    data = replace(data, tables={**data.tables, TableKey("length"): lengths})
+    curve = {"replace": True, "by": "length", "reference": 450}
+    fit = pond.fit(data, fleets={"net": {"selectivity": curve}})
+    assert any("reference length of 450" in text for text in fit.warnings) == warned
