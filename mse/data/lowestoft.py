@@ -45,6 +45,8 @@ def read_lowestoft(
         if role not in paths:
             short, long = ROLES[role][:2]
             raise InputError(f"{folder}: no file holds the {role}. Add {short}.dat or {long}.dat.")
+    if absent := [role for role in _TABLES if role not in paths]:
+        notes.append(f"{folder}: no file holds the {' or '.join(absent)}, so 0 is assumed.")
     stated_totals = paths.pop("total catch", None)
     quantities = {role: read_quantity(path, notes) for role, path in paths.items()}
     surveys = [survey for path in survey_paths for survey in read_surveys(path, notes)]

@@ -123,3 +123,8 @@ FAULTS = {
 def test_faults(tmp_path, message):
     with pytest.raises(InputError, match=message):
         read_data(folder_with(tmp_path, **FAULTS[message]))
+
+
+def test_an_absent_share_before_spawning_is_noted(tmp_path):
+    notes = read_source(folder_with(tmp_path, pf=None)).notes
+    assert any("no file holds the F before spawning, so 0" in note for note in notes)
