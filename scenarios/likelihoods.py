@@ -9,4 +9,4 @@ if __name__ == "__main__":
     metrics = mse.run("likelihoods").metrics
 
     held = metrics.query("metric == 'ssb_coverage'")
-    print(held.pivot(index=["ages", "catches"], columns="samples", values=["value", "se"]).round(2))
+    print(held.pivot(index="procedure", columns="samples", values=["value", "se"]).round(2))
