@@ -13,6 +13,7 @@ from mse.biology import growth
 from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, during, is_zero, total
 from mse.biology.cohorts import equilibrium_numbers
 from mse.biology.selectivity import logistic
+from mse.model.parameters import Parameter
 from mse.model.schema import Model
 from mse.model.sources import Source
 
@@ -50,6 +51,19 @@ class LifeHistory:
         if self.axis(by) == "size":
             return along(growth.midpoints(self.edges(place)), SIZE)
         return self.source.table("length") if self._measured else self._curve
+
+    def check_position(self, spec: Parameter, by: str | None, place: str) -> None:
+        """Refuse a curve that rises so far past the oldest age that a length must be meant."""
+        position = spec.value if spec.prior is None else spec.prior.centre
+        if self.axis(by) != "age" or position is None:
+            return
+        oldest = self.ages(place)[-1]
+        if position > 3 * (oldest + 1):
+            self.source.refuse(
+                place,
+                f"{position:g} is taken as an age, and the oldest is {oldest:g}. Give an age, or "
+                "add by = 'length' or by = 'size'.",
+            )
 
     def classes(self, by: str | None, place: str) -> tuple[int, np.ndarray]:
         """The axis along which a list of values lies, and the label of each class."""
@@ -186,6 +200,7 @@ class LifeHistory:
             return self._tabled("maturity", spec.by, spec.values)
         x = self.x(spec.by, "maturity.by")
         if spec.form == "logistic":
+            self.check_position(spec.inflection, spec.by, "maturity.inflection")
             inflection = self.source.parameter("maturity.inflection", spec.inflection)
             return logistic(x, inflection, self.source.parameter("maturity.slope", spec.slope))
         if self.axis(spec.by) == "length":

@@ -69,6 +69,9 @@ class Selectivities:
         if spec.form == "free":
             return self._scaled(self._free(spec, place), spec)
         x, curve = self.life.x(spec.by, f"{place}.by"), curves.find_curve(spec.form)
+        for name in ("inflection", "peak", "median"):
+            if name in spec.parameters:
+                self.life.check_position(spec.parameters[name], spec.by, f"{place}.{name}")
         values = {
             name: self.source.parameter(
                 f"{place}.{name}",
@@ -171,6 +174,7 @@ class Fishing:
         asymptote = source.parameter(f"{place}.asymptote", spec.asymptote, "share")
         if isinstance(asymptote, np.ndarray) and not asymptote.any():
             return 0.0
+        self.life.check_position(spec.inflection, spec.by, f"{place}.inflection")
         return asymptote * curves.logistic(
             self.life.x(spec.by, f"{place}.by"),
             source.parameter(f"{place}.inflection", spec.inflection),
