@@ -14,6 +14,8 @@ from estimators.totals import HIGHEST_F
 #: A standard error of a logarithm that is over this marks a parameter as poorly determined.
 VAGUE = 3.0
 CORRELATED = 0.995
+#: A curve of mean recruitment that is this many times the fitted recruits is misleading.
+INFLATED = 1.5
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
@@ -32,7 +34,7 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
     found = [*_failures(problem, solution), *_bounds(problem, solution)]
     found += _shortfalls(problem, solution) + _far_references(problem)
     if solution.converged:
-        found += _weaknesses(problem, solution)
+        found += _weaknesses(problem, solution) + _inflated_curve(problem, solution)
     return (*found, *problem.notes)
 
 
@@ -94,6 +96,20 @@ def _far_references(problem: Problem) -> list[str]:
         and (length := gear.selectivity.reference)
         and longest
         and not longest / 8 < length < 2 * longest
+    ]
+
+
+def _inflated_curve(problem: Problem, solution: Solution) -> list[str]:
+    """The correction for bias, exp(sd^2 / 2), is too large if recruits vary less than the sd."""
+    spec, residuals = problem.model.recruitment, problem.output(solution.x, "residuals")
+    if not (spec.bias_correction and len(residuals)) or spec.varies == "random-walk":
+        return []
+    ratio = 1.0 / np.exp(residuals).mean()
+    if not ratio > INFLATED:
+        return []
+    return [
+        f"The curve of mean recruitment is {ratio:.3g} times the fitted recruits, so unfished SSB "
+        "and MSY are too high. Lower recruitment.sd, or set recruitment.bias_correction = false."
     ]
 
 

@@ -73,3 +73,9 @@ def test_a_reference_length_in_another_unit_than_the_data(unit, warned):
     curve = {"replace": True, "by": "length", "reference": 450}
     fit = pond.fit(data, fleets={"net": {"selectivity": curve}})
     assert any("reference length of 450" in text for text in fit.warnings) == warned
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_a_wide_sd_of_recruitment_inflates_the_corrected_curve(corrected):
+    fit = mse.fit(pond.data(), settings={"recruitment": {"sd": 2.0, "bias_correction": corrected}})
+    assert any("times the fitted recruits" in text for text in fit.warnings) == corrected
