@@ -1,6 +1,7 @@
 """The Hessian of a fit: whether it is positive definite, its inverse, and what is confounded."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -46,25 +47,30 @@ def invert(matrix: np.ndarray) -> np.ndarray | None:
 def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
     """The inverse after adding to the diagonal, as Levenberg and Marquardt do, until it exists."""
     matrix = finite(matrix)
-    diagonal = np.diag(abs(matrix.diagonal()) + 1.0)
-    while (inverse := invert(matrix + damping * diagonal)) is None and damping < 1e12:
+    diagonal = matrix.diagonal().copy()
+    while damping < 1e13:
+        np.fill_diagonal(matrix, diagonal + damping * (abs(diagonal) + 1.0))
+        if (inverse := invert(matrix)) is not None:
+            return inverse
         damping *= 10.0
-    return 1e-6 * np.eye(len(matrix)) if inverse is None else inverse
+    return 1e-6 * np.eye(len(matrix))
 
 
 def embedded(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
     if free.all():
         return np.ascontiguousarray(matrix)
-    whole = np.zeros((len(free), len(free)))
-    whole[np.ix_(free, free)] = matrix
+    rows, whole = np.zeros((len(free), len(matrix))), np.zeros((len(free), len(free)))
+    rows[free] = matrix.T
+    whole[free] = rows.T
     return whole
 
 
 def hessian(function: Function, x: np.ndarray, free: np.ndarray, *steps: float) -> np.ndarray:
     """The mean of the differences with each of `steps`."""
-    rows = sum(hessian_rows(function, x, np.flatnonzero(free), step) for step in steps)
-    square = rows if free.all() else rows[:, free]  # type: ignore[index]
-    return (square + square.T) * (0.5 / len(steps))  # type: ignore[union-attr]
+    chosen = np.flatnonzero(free)
+    rows = reduce(np.add, [hessian_rows(function, x, chosen, step) for step in steps])
+    square = rows if free.all() else rows.take(chosen, axis=1)
+    return (square + square.T) * (0.5 / len(steps))
 
 
 def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:

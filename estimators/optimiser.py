@@ -10,10 +10,12 @@ import numpy as np
 from estimators.tape.lanes import dot
 from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.biology.cohorts import add_multiple
-from mse.compiled import hot_kernel, kernel
+from mse.compiled import hot_kernel, inlined_kernel, kernel
 
 #: The most that a parameter moves in one step, on its working scale.
 LONGEST_STEP = 2.0
+#: The most by which one update scales up the whole inverse Hessian.
+MOST_GROWTH = 2.0
 
 
 @hot_kernel
@@ -86,7 +88,11 @@ def _update(
     direction: np.ndarray,
     bent: np.ndarray,
 ) -> None:
-    """The BFGS update for `step` and its `change` of gradient, and the next direction."""
+    """The BFGS update for `step` and its `change` of gradient, and the next direction.
+
+    BFGS soon shrinks an inverse that is too large, but is slow to grow one that is too small. So
+    where s.y exceeds y.Hy, the whole of H is first scaled up by their ratio.
+    """
     curvature = dot(step, change)
     for i in range(len(step)):
         ahead = dot(inverse[i], gradient)
@@ -94,18 +100,20 @@ def _update(
     if not curvature > 0.0:
         return
     # With u = (c s / 2 - H y) / (s.y), where c = 1 + y.Hy / s.y, the update is s u' + u s'.
-    half = 0.5 * (1.0 + dot(change, bent) / curvature)
+    expected = dot(change, bent)
+    growth = min(curvature / expected, MOST_GROWTH) if 0.0 < expected < curvature else 1.0
+    half = 0.5 * (1.0 + growth * expected / curvature)
     for i in range(len(step)):
-        bent[i] = (half * step[i] - bent[i]) / curvature
+        bent[i] = (half * step[i] - growth * bent[i]) / curvature
     along_step, along_bent = dot(step, gradient), dot(bent, gradient)
     for i in range(len(step)):
         row, own_step, own_bent = inverse[i], step[i], bent[i]
         for j in range(len(step)):
-            row[j] += own_step * bent[j] + own_bent * step[j]
-        direction[i] -= own_step * along_bent + own_bent * along_step
+            row[j] = growth * row[j] + own_step * bent[j] + own_bent * step[j]
+        direction[i] = growth * direction[i] - own_step * along_bent - own_bent * along_step
 
 
-@kernel
+@inlined_kernel
 def _search(
     function: Function, value: float, room: float, bounds: np.ndarray, work: np.ndarray
 ) -> tuple[float, int]:

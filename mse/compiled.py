@@ -23,6 +23,14 @@ def hot_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=_ARITHMETIC, _nrt=False)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that is compiled as part of its callers.
+
+    Numba optimises everything below a kernel again, so each layer over a large one costs seconds.
+    """
+    return _compile(function, fastmath=_ARITHMETIC, inline="always")
+
+
 def exact_kernel(function: Callable[..., Any]) -> Any:
     """A kernel for inner loops, whose order of operations must be kept."""
     return _compile(function, fastmath={"contract"}, _nrt=False, forceinline=True)

@@ -64,7 +64,8 @@ _view: Any = intrinsic(_typed_view)
 @kernel
 def run(code: Code, memory: np.ndarray, changed: tuple[int, int]) -> None:
     """Run what depends on the span of parameters that has `changed` since the last run."""
-    done = _run_without_allocating(code, memory, changed, 0)
+    # Numba would compile the callee once more for a literal 0.
+    done = _run_without_allocating(code, memory, changed, np.int64(0))
     while done < len(code.instructions):
         _solve(code.instructions[done], code.scales[done], memory, code.shadow)
         done = _run_without_allocating(code, memory, changed, done + 1)

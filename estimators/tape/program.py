@@ -12,7 +12,7 @@ from estimators.tape.assembler import Assembler
 from estimators.tape.graph import Node, Tape, Term, Traced
 from estimators.tape.lanes import LANES
 from estimators.tape.machine import ALL_PARAMETERS, Code, run
-from mse.compiled import kernel
+from mse.compiled import inlined_kernel
 
 _LEAVES = ("parameter", "constant", "input")
 #: What a node takes as Python objects, with its share of the outputs and loaders.
@@ -28,13 +28,13 @@ class Function(NamedTuple):
     result: int
 
 
-@kernel
+@inlined_kernel
 def evaluate(function: Function, x: np.ndarray, gradient: np.ndarray) -> float:
     """The objective at `x`. Its gradient is written to `gradient`."""
-    return evaluate_again(function, x, gradient, ALL_PARAMETERS)
+    return evaluate_again(function, x, gradient, (np.int64(0), len(x)))
 
 
-@kernel
+@inlined_kernel
 def evaluate_again(
     function: Function, x: np.ndarray, gradient: np.ndarray, changed: tuple[int, int]
 ) -> float:

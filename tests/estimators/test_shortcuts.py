@@ -9,7 +9,7 @@ from scipy.special import gammainc
 
 import mse
 from estimators import objective
-from estimators.optimiser import hessian_rows
+from estimators.optimiser import _update, hessian_rows
 from estimators.problem import Problem
 from estimators.starts import default_start
 from estimators.tape.functions import gamma_cdf
@@ -63,6 +63,19 @@ def test_an_output_alone_equals_that_output_among_all(seed):
     for key, value in problem.evaluator.outputs(x, problem.objective.program.outputs).items():
         problem.evaluator.outputs(x + 0.1, problem.objective.program.outputs)
         np.testing.assert_array_equal(problem.output(x, key), value)
+
+
+@pytest.mark.parametrize("flatness", [0.3, 1.5, 10.0])
+def test_the_update_is_that_of_bfgs_on_a_scaled_inverse(flatness):
+    before, change, noise = np.random.default_rng(0).normal(size=(3, 11))
+    inverse = np.eye(11) + np.outer(noise, noise)
+    step, direction = flatness * inverse @ change, -inverse @ before
+    turn = np.eye(11) - np.outer(step, change) / (step @ change)
+    scaled = np.clip(flatness, 1.0, 2.0) * inverse
+    expected = turn @ scaled @ turn.T + np.outer(step, step) / (step @ change)
+    _update(inverse, step, before + change, change, direction, np.empty(11))
+    np.testing.assert_allclose(inverse, expected, 0, 1e-12)
+    np.testing.assert_allclose(direction, -expected @ (before + change), 0, 1e-11)
 
 
 def test_the_gamma_distribution_in_both_tails():
