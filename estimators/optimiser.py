@@ -7,6 +7,7 @@ of the parameters that are off their bounds; the rows of the others are zero.
 
 import numpy as np
 
+from estimators.tape.fast_math import fused
 from estimators.tape.lanes import dot
 from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.biology.cohorts import add_multiple
@@ -109,7 +110,7 @@ def _update(
     for i in range(len(step)):
         row, own_step, own_bent = inverse[i], step[i], bent[i]
         for j in range(len(step)):
-            row[j] = growth * row[j] + own_step * bent[j] + own_bent * step[j]
+            row[j] = fused(own_bent, step[j], fused(own_step, bent[j], growth * row[j]))
         direction[i] = growth * direction[i] - own_step * along_bent - own_bent * along_step
 
 

@@ -1,4 +1,10 @@
-"""The one way in which functions are compiled."""
+"""The one way in which functions are compiled.
+
+No fast-math flag is set. Each caller holds its own, further optimised copy of a kernel, and which
+copy runs depends on what a process compiled or loaded first. Were the compiler free to reorder
+sums, the last digits would differ between a first run and its workers. Hot loops spell out their
+vectors and fused operations instead.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -8,19 +14,15 @@ from typing import Any
 
 import numba
 
-# Reordering lets sums vectorise. The flags that assume finite numbers stay off, because a trial
-# step that overflows must be seen.
-_ARITHMETIC = {"contract", "reassoc", "nsz"}
-
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with Numba, cached on disk. Division by zero gives infinity, as in NumPy."""
-    return _compile(function, fastmath=_ARITHMETIC)
+    return _compile(function)
 
 
 def hot_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, and so is spared Numba's reference counting."""
-    return _compile(function, fastmath=_ARITHMETIC, _nrt=False)
+    return _compile(function, _nrt=False)
 
 
 def inlined_kernel(function: Callable[..., Any]) -> Any:
@@ -28,12 +30,12 @@ def inlined_kernel(function: Callable[..., Any]) -> Any:
 
     Numba optimises everything below a kernel again, so each layer over a large one costs seconds.
     """
-    return _compile(function, fastmath=_ARITHMETIC, inline="always")
+    return _compile(function, inline="always")
 
 
-def exact_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel for inner loops, whose order of operations must be kept."""
-    return _compile(function, fastmath={"contract"}, _nrt=False, forceinline=True)
+def scalar_kernel(function: Callable[..., Any]) -> Any:
+    """A function of single numbers, inlined so that the loops that call it can vectorise."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:

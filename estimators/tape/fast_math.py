@@ -7,10 +7,12 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mse.compiled import exact_kernel
+from mse.compiled import scalar_kernel
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52
@@ -36,25 +38,39 @@ def _from_bits(typing_context: Any, value: Any) -> Any:
     return _reinterpret(types.int64, types.float64)
 
 
+@intrinsic
+def _fused(typing_context: Any, left: Any, right: Any, rest: Any) -> Any:
+    """left x right + rest, in one instruction where the processor has it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        kind = ir.FunctionType(double, [double] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
+        return builder.call(function, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+fused: Any = _fused
 to_bits: Any = _bits
 from_bits: Any = _from_bits
 
 
-@exact_kernel
+@scalar_kernel
 def exp(x: float) -> float:
     """2^k times the Taylor series of x - k ln 2, with k the nearest integer to x / ln 2."""
-    shifted = x * 1.4426950408889634 + _ROUNDER
+    shifted = fused(x, 1.4426950408889634, _ROUNDER)
     whole = shifted - _ROUNDER
-    rest = (x - whole * _LN2_HIGH) - whole * _LN2_LOW
+    rest = fused(whole, -_LN2_LOW, fused(whole, -_LN2_HIGH, x))
     series = 0.0
     for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
+        series = fused(series, rest, coefficient)
     result = series * from_bits((to_bits(shifted) + 1023) << 52)
     result = math.inf if x > 709.0 else result
     return 0.0 if x < -700.0 else result
 
 
-@exact_kernel
+@scalar_kernel
 def log(x: float) -> float:
     """k ln 2 + 2 artanh((m - 1) / (m + 1)), where x = m 2^k and m is near 1."""
     power = (to_bits(x) - _ROOT_HALF_BITS) >> 52
@@ -62,8 +78,8 @@ def log(x: float) -> float:
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square, series = ratio * ratio, 0.0
     for coefficient in _LOG_SERIES:
-        series = series * square + coefficient
-    result = power * 0.6931471805599453 + ratio * series
+        series = fused(series, square, coefficient)
+    result = fused(ratio, series, power * 0.6931471805599453)
     result = result if x < math.inf else x
     result = -math.inf if x == 0.0 else result
     return math.nan if x < 0.0 else result

@@ -63,6 +63,14 @@ class _Lanes:
         else:
             self.call("llvm.masked.store.v8f64.p0", ir.VoidType(), value, pointer, _INT32(8), mask)
 
+    def total(self, vector: Any) -> Any:
+        """The sum of the lanes, by halves."""
+        for half in (LANES // 2, LANES // 4, 1):
+            picks = [ir.VectorType(_INT32, half)(list(range(at, at + half))) for at in (0, half)]
+            low, high = (self.builder.shuffle_vector(vector, vector, pick) for pick in picks)
+            vector = self.builder.fadd(low, high)
+        return self.builder.extract_element(vector, _INT32(0))
+
     def multiply_add(self, left: Any, right: Any, rest: Any) -> Any:
         return self.call("llvm.fmuladd.v8f64", _VECTOR, left, right, rest)
 
@@ -100,9 +108,7 @@ class _Lanes:
 
         self.in_chunks(count, chunk)
         if not steps[0]:
-            zero, name = ir.DoubleType()(-0.0), "llvm.vector.reduce.fadd.v8f64"
-            result = self.call(name, zero.type, zero, builder.load(running), fastmath=["reassoc"])
-            result = builder.fmul(scale, result)
+            result = builder.fmul(scale, self.total(builder.load(running)))
             builder.store(result if assign else builder.fadd(builder.load(target), result), target)
 
 

@@ -73,7 +73,7 @@ def equilibrium_numbers(
 
     `survival` and `entry` have the four cell axes, `entry` with one age and one year.
     """
-    groups, ages, sizes = shape
+    groups, _, sizes = shape
     years = survival.shape[-1]
     numbers = np.empty((years, *shape))
     _each_year(
