@@ -10,12 +10,16 @@ from estimators.recorder import listing
 from estimators.reweighting import HIGHEST_FACTOR, LOWEST_SD, RECRUITMENT_SD, unsettled
 from estimators.solving import Solution
 from estimators.totals import HIGHEST_F
+from mse.model.parameters import in_years
 
 #: A standard error of a logarithm that is over this marks a parameter as poorly determined.
 VAGUE = 3.0
 CORRELATED = 0.995
 #: A curve of mean recruitment that is this many times the fitted recruits is misleading.
-INFLATED = 1.5
+INFLATED = 1.2
+#: Natural mortality, per year, that is more likely a percentage than a rate.
+IMPLAUSIBLE_M = 3.0
+_SAMPLED = ("index", "discards", "total_catch", "age_composition", "size_composition", "wild_share")
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
@@ -33,6 +37,7 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
         )
     found = [*_failures(problem, solution), *_bounds(problem, solution)]
     found += _shortfalls(problem, solution) + _far_references(problem)
+    found += _idle_settings(problem) + _high_mortality(problem, solution)
     if solution.converged:
         found += _weaknesses(problem, solution) + _inflated_curve(problem, solution)
     return (*found, *problem.notes)
@@ -97,6 +102,31 @@ def _far_references(problem: Problem) -> list[str]:
         and longest
         and not longest / 8 < length < 2 * longest
     ]
+
+
+def _idle_settings(problem: Problem) -> list[str]:
+    """Tables of settings that no fitted series, and blocks that no year, makes use of."""
+    model, objective = problem.model, problem.objective
+    fitted = {series.place for series in objective.series}
+    idle = [
+        f"{model.path(name)}.{key}"
+        for name, gear in model.gears.items()
+        for key in _SAMPLED
+        if (spec := getattr(gear, key, None)) and spec.use is not False and spec.emphasis
+    ]
+    idle = [place for place in idle if place not in fitted]
+    for block, _ in objective.blocks:
+        blocks = enumerate(block.specs[0].blocks, 1)
+        years = objective.grid.years
+        idle += [f"{block.name}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
+    return [f"No data fall under {some(idle)}, so that has no effect."] if idle else []
+
+
+def _high_mortality(problem: Problem, solution: Solution) -> list[str]:
+    rate = problem.output(solution.x, ("series", "m")).max()
+    if not rate > IMPLAUSIBLE_M:
+        return []
+    return [f"The natural mortality of spawners is {rate:.3g}. It is a yearly rate, such as 0.2."]
 
 
 def _inflated_curve(problem: Problem, solution: Solution) -> list[str]:

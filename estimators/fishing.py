@@ -86,7 +86,7 @@ class Calendar:
             return ""
         return (
             f"{self.name} has no catch row in {listing(years[outside])}, and is taken not to have "
-            f"fished then. Set fleets.{self.name}.years if it did."
+            "fished then. If it did, give that fleet its years in the model."
         )
 
 

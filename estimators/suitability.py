@@ -1,5 +1,7 @@
 """Whether a model and a data set belong together, and the years and classes that they share."""
 
+import json
+import re
 from typing import NoReturn
 
 import numpy as np
@@ -44,6 +46,11 @@ def grid_for(model: Model, data: Observations, label: str) -> Grid:
     return make_grid(model, years, ages, edges, label)
 
 
+def _as_key(name: str) -> str:
+    """A name as TOML needs it."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
 def check_suitable(model: Model, data: Observations, label: str) -> None:
     def refuse(place: str, text: str) -> NoReturn:
         raise InputError(f"{label}: at {place}: {text}")
@@ -65,7 +72,7 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                 refuse(
                     key,
                     f"{data.source} has {what} for '{name}', but the model does not name it. Add "
-                    f"the table [{key}.{name}], with use = false if it is to be left out.",
+                    f"the table [{key}.{_as_key(name)}], with use = false if it is to be left out.",
                 )
     kinds = {stream.kind for stream in data.compositions if stream.fleet in model.gears}
     watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]

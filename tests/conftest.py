@@ -3,10 +3,18 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from mse import plugins
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def own_plugins(monkeypatch):
+    """What a test registers ends with it."""
+    monkeypatch.setattr(plugins, "_registered", plugins.registered())
 
 
 @pytest.fixture(scope="session")

@@ -86,6 +86,12 @@ class Procedure(_Table):
     true_quota: bool = True
     record: list[Check] = Field(default_factory=list)
 
+    @model_validator(mode="after")
+    def _not_a_percentage(self) -> Self:
+        if self.max_change is not None and self.max_change >= 5:
+            raise ValueError(f"max_change is a share. Write {self.max_change / 100:g}.")
+        return self
+
     @field_validator("rule", mode="before")
     @classmethod
     def _rule_by_name(cls, given: Any) -> Any:

@@ -37,6 +37,7 @@ CASES = {
     "too many years": ("managed_years = 999\n" + GOOD, ["operating_models.pond", "limit"]),
     "not a number": (GOOD + "reported = nan", ["procedures.mine.reported", "Correct"]),
     "a percentage": (GOOD + "rule.max_mortality = 65", ["procedures.mine", "max_mortality", "65"]),
+    "a cap in percent": (GOOD + "max_change = 20", ["procedures.mine", "Write 0.2"]),
     "mode": ('mode = "open"\n' + GOOD, ["at mode", "'simulation-test'"]),
     "estimator": (GOOD.replace("perfect", "sca"), ["procedures.mine", "Did you mean 'sc"]),
     "rule": (GOOD + 'rule.name = "constant_f"', ["procedures.mine", "mean 'constant-f'"]),

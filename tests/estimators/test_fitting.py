@@ -110,6 +110,14 @@ def test_landings_that_cannot_be_met_are_named():
     assert any("F of net is at its cap" in warning for warning in fit.warnings)
 
 
+def test_settings_without_effect_and_a_percentage_for_m_are_named():
+    late = {"catchability": {"varies": "blocks", "blocks": [[[2030, 2040]]]}}
+    fit = pond.fit(surveys={"trawl": late}, fleets={"net": {"discards": {"sd": 0.2}}})
+    assert "fleets.net.discards, surveys.trawl.catchability.blocks.1" in " ".join(fit.warnings)
+    assert "spawners is 20" in " ".join(pond.fit(mortality={"rate": 20}).warnings)
+    assert not pond.fit().warnings
+
+
 def test_a_bound_is_a_warning_and_not_a_failure():
     fit = pond.fit(mortality={"rate": {"value": 0.1, "bounds": [0.05, 0.12]}})
     assert fit.converged and np.isnan(pond.estimate(fit, "mortality.rate").se)
