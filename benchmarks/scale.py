@@ -1,6 +1,6 @@
 """How fishery-mse scales, for docs/performance.md. It runs on Linux and macOS.
 
-    python benchmarks/scale.py                  everything, in about ten minutes
+    python benchmarks/scale.py                  everything, in about 15 minutes
     python benchmarks/scale.py workers          two workers against one; needs an idle machine
     python benchmarks/scale.py replicates       memory, time and files at 1,000 and 10,000
     python benchmarks/scale.py years            a gradient at 30 and 300 years
@@ -108,6 +108,8 @@ def workers(arguments: argparse.Namespace) -> Iterator[Finding]:
         (after.seconds - before.seconds) / (arguments.long - FEW)
         for before, after in zip(short, long, strict=True)
     )
+    if not 0 < one / two < 2.3:
+        sys.exit(f"Two workers seem {one / two:.1f} times as fast, so a run was disturbed. Repeat.")
     yield Finding(
         "Two workers against one, for each further replicate",
         f"{one / two:.2f}x: {1e3 * one:.0f} and {1e3 * two:.0f} ms",
@@ -119,10 +121,13 @@ def workers(arguments: argparse.Namespace) -> Iterator[Finding]:
         f"{long[0].seconds / long[1].seconds:.2f}x: {long[0].seconds:.0f} and "
         f"{long[1].seconds:.0f} s",
     )
-    stored = (long[0].store_size - short[0].store_size) / (arguments.long - FEW)
+    busy = (long[1].cpu - short[1].cpu) / (long[1].seconds - short[1].seconds)
+    yield Finding("Cores that two workers keep busy", f"{busy:.2f}")
+    million = 1e6 / (arguments.long - FEW)
+    hours = (long[0].cpu - short[0].cpu) * million / 3600
+    gigabytes = (long[0].store_size - short[0].store_size) * million / 1e3
     yield Finding(
-        "A million replicates, by extrapolation",
-        f"{2e6 * two / 3600:.0f} core hours and {1e3 * stored:.0f} GB",
+        "A million replicates, by extrapolation", f"{hours:.0f} core hours and {gigabytes:.1f} GB"
     )
 
 
@@ -160,7 +165,7 @@ def years(arguments: argparse.Namespace) -> Iterator[Finding]:
         yield Finding(
             f"A gradient of the {name} at 30 and 300 years",
             f"{1e6 * usual:.0f} and {1e6 * tenfold:.0f} µs: {tenfold / usual:.1f}x",
-            "about 10x",
+            "about 10x at most",
             tenfold < LINEAR * 10 * usual,
         )
 

@@ -156,10 +156,17 @@ def shown(duration: float) -> str:
     return f"{float(f'{duration * factor:.3g}'):g} {unit}"
 
 
-def line(row: Row) -> str:
-    row.ours()
-    runs = [(row.ours(), row.theirs()) for _ in range(RUNS)]
-    ours, theirs = map(median, zip(*runs, strict=True))
+def timed(rows: list[Row]) -> dict[Callable[[], float], float]:
+    """The median of each side. The sides take turns, so that a busy spell falls on both."""
+    sides = list(dict.fromkeys(side for row in rows for side in (row.ours, row.theirs)))
+    runs = []
+    for number in range(1, RUNS + 1):
+        print(f"Run {number} of {RUNS}", file=sys.stderr)
+        runs.append({side: side() for side in sides})
+    return {side: median(run[side] for run in runs) for side in sides}
+
+
+def line(row: Row, ours: float, theirs: float) -> str:
     targets = [f"{target}x" if target else "" for target in (row.required, row.aim)]
     cells = row.measure, row.model, shown(ours), shown(theirs), f"{theirs / ours:.1f}x", *targets
     return f"| {' | '.join(cells)} |"
@@ -189,17 +196,15 @@ def main() -> None:
         referee, rows = Referee(peer), []
         problems = {"WFM-03 SCAA": Problem(read_source(folder).observations, load_model("wfm03"))}
         for procedure, required in (("scaa", 15), ("scsa", 10)):
-            problems[f"whitefish {procedure.upper()}"], own = loop_rows(
-                referee, procedure, required
-            )
+            first_problem, own = loop_rows(referee, procedure, required)
+            problems[f"whitefish {procedure.upper()}"] = first_problem
             rows += own
         rows = [r for pair in problems.items() for r in single_fit_rows(referee, *pair)] + rows
-        measures = [row.measure for row in rows]
-        print(
-            "| Measure | Model | fishery-mse | TMB | Ratio | Required | Aim |\n" + "|---" * 7 + "|"
-        )
+        measures, times = [row.measure for row in rows], timed(rows)
+        print("| Measure | Model | fishery-mse | TMB | Ratio | Required | Aim |")
+        print("|---" * 7 + "|")
         for row in sorted(rows, key=lambda row: measures.index(row.measure)):
-            print(line(row), flush=True)
+            print(line(row, times[row.ours], times[row.theirs]))
         print("", *footnotes(referee, list(problems.values())), sep="\n")
 
 

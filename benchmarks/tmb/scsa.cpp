@@ -3,7 +3,7 @@
 #include "shared.hpp"
 
 // The gamma distribution function by its series, as one atomic operation. TMB's own pgamma takes
-// the derivative in the shape by quadrature, which would be most of the time of a gradient.
+// the derivative in the shape by numerical quadrature, which the series avoids.
 namespace atomic {
 template <class Float>
 Float gamma_series(Float shape, Float x) {
