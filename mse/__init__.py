@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mse.errors import ConvergenceError, InputError, MseError
     from mse.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
     from mse.plugins import register
+    from mse.results.store import open_results
     from mse.simulation.messages import Assessment, Quota
     from mse.simulation.pseudo_data import simulate_data
     from mse.simulation.runs import Results, report, run
@@ -34,6 +35,7 @@ __all__ = [
     "fit",
     "init",
     "load_fit",
+    "open_results",
     "read_data",
     "reference_points",
     "register",
@@ -51,6 +53,7 @@ _MODULES = {
     "errors": "ConvergenceError InputError MseError",
     "fits": "advise diagnose fit load_fit read_data reference_points save_fit",
     "plugins": "register",
+    "results.store": "open_results",
     "simulation.messages": "Assessment Quota",
     "simulation.pseudo_data": "simulate_data",
     "simulation.runs": "Results report run",
