@@ -1,5 +1,6 @@
 """Rules that choose a mortality, and project the assessed stock to find its catch."""
 
+from abc import abstractmethod
 from math import log
 from typing import Annotated, Self
 
@@ -29,15 +30,6 @@ Choice = tuple[np.ndarray, str]
 class ProjectingRule(SharedRule):
     recruitment_years: Years = RECRUITMENT_YEARS
     max_f: Annotated[float, Field(gt=0, le=20)] = MAX_F
-
-    def advise(self, assessment: Assessment, year: int) -> Quota:
-        projection = self._project(assessment, year)
-        unfished = projection.cohort.unfished().ssb
-        return projection.quota(*self._choose(projection), unfished)
-
-    def _choose(self, projection: Projection) -> Choice:
-        """Each fleet's multiplier, and the name of what set them."""
-        raise NotImplementedError
 
     def _pattern(self, population: Population, year: int) -> Pattern:
         pattern = recent_pattern(
@@ -131,7 +123,20 @@ class MortalityLimit(ProjectingRule):
         return max(self.from_age - int(ages[0]), 0)
 
 
-class ConstantF(ProjectingRule):
+class TargetRule(ProjectingRule):
+    """A rule that aims at one F, however that is found."""
+
+    def advise(self, assessment: Assessment, year: int) -> Quota:
+        projection = self._project(assessment, year)
+        unfished = projection.cohort.unfished().ssb
+        return projection.quota(*self._choose(projection), unfished)
+
+    @abstractmethod
+    def _choose(self, projection: Projection) -> Choice:
+        """Each fleet's multiplier, and the name of what set them."""
+
+
+class ConstantF(TargetRule):
     """The catch at a fixed F, as the model reports F."""
 
     f: NonNegative
@@ -140,7 +145,7 @@ class ConstantF(ProjectingRule):
         return _at_f(projection, self.f, "f")
 
 
-class SsbrTarget(ProjectingRule):
+class SsbrTarget(TargetRule):
     """The catch at the F that leaves `ssbr_ratio` of the unfished SSBR."""
 
     ssbr_ratio: Fraction = 0.4
@@ -149,7 +154,7 @@ class SsbrTarget(ProjectingRule):
         return _at_ssbr(projection, self.ssbr_ratio)
 
 
-class MsyTarget(ProjectingRule):
+class MsyTarget(TargetRule):
     """The catch at a `fraction` of Fmsy."""
 
     fraction: Positive = 1.0
@@ -158,7 +163,7 @@ class MsyTarget(ProjectingRule):
         return _at_f_msy(projection, self.fraction)
 
 
-class HockeyStick(ProjectingRule):
+class HockeyStick(TargetRule):
     """F falls in a line from its target at `trigger` of unfished SSB to zero at `limit`.
 
     The target is `f`, or the F at `ssbr_ratio`, or else Fmsy. SSB is that of the quota year, after
