@@ -21,6 +21,7 @@ SMALLEST_PROPORTION = 1e-15
 SMALLEST_SELECTIVITY = 1e-5
 SMALLEST_AGE = 0.01
 NARROWEST_WIDTH = 0.02
+KILOGRAMS = (0.05, 100.0)  # the heaviest weight at age that is taken to be in kg; illustrative
 
 
 def asap_model(file: AsapFile, data: Observations, notes: list[str]) -> Settings:
@@ -31,6 +32,7 @@ def asap_model(file: AsapFile, data: Observations, notes: list[str]) -> Settings
     model = {
         "description": "The settings of an ASAP3 input file. Ages count from 1, as in ASAP.",
         "structure": "age",
+        "units": {"numbers": _unit_of_numbers(data)},
         "spawning": {"timing": float(fields.spawning_time), "female_share": 1.0},
         "recruitment": _recruitment(file, data),
         "initial": _initial(file),
@@ -43,6 +45,12 @@ def asap_model(file: AsapFile, data: Observations, notes: list[str]) -> Settings
         "selectivities": {_shared_name(block): _block(file, block) for block in shared},
     }
     return {key: value for key, value in model.items() if value}
+
+
+def _unit_of_numbers(data: Observations) -> str:
+    """The file states no units. By custom the catch is in tonnes and a fish is weighed in kg."""
+    in_kilograms = KILOGRAMS[0] < data.tables[TableKey("weight")].max() < KILOGRAMS[1]
+    return "thousands of fish" if in_kilograms else "catch unit / weight unit"
 
 
 def _unhonoured(file: AsapFile) -> list[str]:

@@ -71,7 +71,7 @@ def _labels(table: Table, column: str = "class") -> list[float]:
         labels.append(label)
     last = max((edge for edge, _ in labels), default=0.0)
     for row, (edge, is_open) in enumerate(labels):
-        if is_open and edge != last:
+        if is_open and edge != last and table.name != "age_composition":
             raise InputError(
                 f"{table.place(row, column)}: only the last class can be a plus group. Correct it."
             )

@@ -24,7 +24,9 @@ LAYOUTS = {
     ),
     "effort": Layout(("year", "fleet", "effort"), ("effort_adjust",)),
     "index": Layout(("year", "fleet", "index"), ("unit", "sex", "cv", "timing", "relative_weight")),
-    "age_composition": Layout(("year", "fleet"), (*_SAMPLE, "size_from", "size_to"), "age"),
+    "age_composition": Layout(
+        ("year", "fleet"), (*_SAMPLE, "size_from", "size_to", "plus_group"), "age"
+    ),
     "size_composition": Layout(("year", "fleet"), _SAMPLE, "size"),
     "wild_share": Layout(("year", "fleet", "sample_size"), _SAMPLE[1:], "age"),
     "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
@@ -44,7 +46,7 @@ COMPOSITION_TABLES: dict[Literal["age", "size", "wild"], str] = {
 CLASS_COLUMNS = {"age": ("age",), "size": ("size", "length")}
 VALUE_COLUMNS = ("value", "count", "number", "numbers", "proportion", "frequency", "share")
 
-TEXT_COLUMNS = ("fleet", "site", "part", "unit", "sex", "class")
+TEXT_COLUMNS = ("fleet", "site", "part", "unit", "sex", "class", "plus_group")
 WORDS: dict[str, dict[str, str | None]] = {
     "part": {
         **dict.fromkeys(("", "landed", "landings", "retained"), "landed"),

@@ -46,7 +46,10 @@ def read_lowestoft(
             short, long = ROLES[role][:2]
             raise InputError(f"{folder}: no file holds the {role}. Add {short}.dat or {long}.dat.")
     if absent := [role for role in _TABLES if role not in paths]:
-        notes.append(f"{folder}: no file holds the {' or '.join(absent)}, so 0 is assumed.")
+        notes.append(
+            f"{folder}: no file holds the {' or '.join(absent)}, so the model's [spawning] table "
+            "decides. In the default model, none comes before spawning."
+        )
     stated_totals = paths.pop("total catch", None)
     quantities = {role: read_quantity(path, notes) for role, path in paths.items()}
     surveys = [survey for path in survey_paths for survey in read_surveys(path, notes)]
@@ -56,7 +59,7 @@ def read_lowestoft(
         raise InputError(f"{catch.source}: no catch of two or more ages. Give the numbers at age.")
     count = _ages_kept(catch, surveys, notes)
     numbers, ages = _pool(catch.values, count), catch.ages[:count]
-    tables = _tables(quantities, count, str(folder), notes)
+    tables = _tables(quantities, count, notes)
     totals = _totals(numbers * tables[TableKey("catch_weight")], catch.years, catch.source, notes)
     if stated_totals:
         _compare_totals(totals, catch, stated_totals, notes)
@@ -106,7 +109,7 @@ def _pool(numbers: np.ndarray, count: int) -> np.ndarray:
 
 
 def _tables(
-    quantities: Mapping[str, Quantity], count: int, folder: str, notes: list[str]
+    quantities: Mapping[str, Quantity], count: int, notes: list[str]
 ) -> dict[TableKey, np.ndarray]:
     catch = quantities["catch numbers"]
     given = {
@@ -122,8 +125,6 @@ def _tables(
     tables = {}
     for role, name in _TABLES.items():
         if name not in given:
-            notes.append(f"{folder}: no file holds the share of {role}, so it is taken as 0.")
-            tables[TableKey(name)] = np.zeros((1, count))
             continue
         values = _pool_means(given[name], catch.values, count)
         source = quantities[role].source

@@ -90,6 +90,8 @@ class Composition:
     A NaN cell in a row that has other values is a class that was not observed: it is left out
     of that row. `size_range` makes an age row conditional on sizes in [from, to). For the kind
     "wild", each cell is the share of that age that is wild, and the sample size is that of an age.
+    `plus_group` is the oldest age read in an age composition that stops short of the data set's
+    own plus group. Its cell holds all older fish too, and the older cells are NaN.
     """
 
     fleet: str
@@ -99,6 +101,7 @@ class Composition:
     part: Part = "landed"
     sex: Sex | None = None
     size_range: tuple[float, float] | None = None
+    plus_group: int | None = None
 
     @property
     def name(self) -> str:

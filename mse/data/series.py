@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.data.classes import class_values, group_rows
 from mse.data.observations import Catch, Composition, Effort, Index, Stocking
+from mse.data.plus_groups import pool_series, sample_plus_groups
 from mse.data.table import Table
 from mse.errors import InputError
 from mse.limits import check_limit
@@ -160,10 +161,14 @@ def read_compositions(
     streams = group_rows([keys[row] for row in first])
     check_limit("cell-years", len(streams) * len(years) * len(classes), table.source)
     order = np.nan_to_num(table.numbers("order"))
+    oldest = sample_plus_groups(table, groups, values, classes) if kind == "age" else None
     result = []
     for (fleet, part, sex, size_range), rows in streams.items():
         cells, size = (by_year(x[rows], given[first[rows]], years) for x in (values, sizes))
         composition = Composition(fleet, kind, cells, size, part, sex, size_range)
+        if oldest is not None:
+            own = by_year(oldest[rows], given[first[rows]], years)
+            composition = pool_series(composition, own, classes, table.source, notes)
         result.append((order[first[rows[0]]], composition))
     return result
 

@@ -166,7 +166,7 @@ def _compositions(data: Observations) -> Iterator[tuple[str, Record]]:
     by_table = kinds == sorted(kinds, key=list(COMPOSITION_TABLES).index)
     for order, stream in enumerate(data.compositions, 1):
         labels: Record = {"fleet": stream.fleet, "part": stream.part, "sex": stream.sex}
-        labels["order"] = None if by_table else order
+        labels |= {"order": None if by_table else order, "plus_group": stream.plus_group}
         if stream.size_range is not None:
             low, high = stream.size_range
             labels |= {"size_from": max(low, 0.0), "size_to": None if np.isinf(high) else high}

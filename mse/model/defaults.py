@@ -75,6 +75,13 @@ def default_guesses(data: Observations, model: Table) -> Iterator[str]:
 def lowestoft_model(data: Observations) -> Table:
     """The default model, in which a survey without ages is an index of spawning biomass."""
     model = default_model(data, "age")
+    model["units"] = {
+        "biomass": "catch numbers x weights, usually tonnes",
+        "numbers": "units of the catch numbers, usually thousands",
+    }
+    given = {key.name for key in data.tables}
+    if "natural_before_spawning" in given and "fishing_before_spawning" not in given:
+        model["spawning"] = {"fishing_timing": 0.0}
     for name in data.surveys:
         if _mean_shares(data, name, "age") is None:
             model["surveys"][name] = {"spawners": True, "selectivity": {"form": "flat"}}

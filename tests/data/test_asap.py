@@ -131,3 +131,10 @@ def test_a_folder_with_two_stocks_is_refused(tmp_path):
         (tmp_path / name).write_text(asap_text())
     with pytest.raises(InputError, match=r"several data sets \(a.dat, b.dat\)"):
         read_data(tmp_path)
+
+
+def test_numbers_are_thousands_if_weights_are_in_kilograms(tmp_path):
+    in_tonnes = {"weights": "2\n" + "0.0005 0.001 0.002\n" * 6}
+    for changes, unit in (({}, "thousands of fish"), (in_tonnes, "catch unit / weight unit")):
+        (tmp_path / "stock.dat").write_text(asap_text(changes))
+        assert read_source(tmp_path / "stock.dat").model["units"]["numbers"] == unit

@@ -125,6 +125,9 @@ def test_faults(tmp_path, message):
         read_data(folder_with(tmp_path, **FAULTS[message]))
 
 
-def test_an_absent_share_before_spawning_is_noted(tmp_path):
-    notes = read_source(folder_with(tmp_path, pf=None)).notes
-    assert any("no file holds the F before spawning, so 0" in note for note in notes)
+def test_absent_shares_before_spawning_are_left_to_the_model(tmp_path):
+    source = read_source(folder_with(tmp_path, pf=None, pm=None))
+    assert not [key for key in source.observations.tables if "spawning" in key.name]
+    assert "spawning" not in source.model
+    assert any("no file holds the F before spawning or M" in note for note in source.notes)
+    assert read_source(folder_with(tmp_path, pf=None)).model["spawning"] == {"fishing_timing": 0}
