@@ -1,8 +1,8 @@
 """A fit as a folder of plain files. docs/fitting.md describes the format."""
 
 import hashlib
+import io
 import json
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,9 @@ from estimators.starts import Start
 from mse.data.reading import read_data
 from mse.data.text import read_text
 from mse.data.writing import write_data
+from mse.disk.operations import write_file
+from mse.disk.paths import contents, is_litter
+from mse.disk.replacing import explained, replacing, settle
 from mse.errors import InputError
 from mse.model.files import model_toml
 from mse.model.schema import Model
@@ -30,7 +33,8 @@ _OWN += ["data", "figures", *(f"{name}.json" for name in _DIAGNOSTICS)]
 
 def check_destination(folder: Path, overwrite: bool) -> None:
     """Refuse a folder that is in use, unless it holds a fit that may be replaced."""
-    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+    settle(folder)
+    if not folder.exists() or (folder.is_dir() and not contents(folder)):
         return
     if not (folder / "fit.json").is_file():
         raise InputError(f"{folder}: it exists and holds no fit. Choose a new or empty folder.")
@@ -41,24 +45,17 @@ def check_destination(folder: Path, overwrite: bool) -> None:
 def save_fit(fit: Fit, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
     """Write a fit with its data and its report. An old fit stays until the new one is complete."""
     folder = Path(folder)
-    try:
+    with explained(folder):
         check_destination(folder, overwrite)
-        folder.absolute().parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder.absolute().parent, prefix=".") as scratch:
-            new, old = Path(scratch) / folder.absolute().name / "new", Path(scratch) / ".old"
-            new.mkdir(parents=True)
-            _write(fit, new, report)
-            old.mkdir()
-            folder.mkdir(exist_ok=True)
-            for name in _OWN:
-                if (folder / name).exists():
-                    (folder / name).replace(old / name)
-            for path in list(new.iterdir()):
-                path.replace(folder / path.name)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}). Choose another place."
-        ) from None
+    with replacing(folder, lambda _: [folder / name for name in _OWN]) as stage:
+        check_destination(folder, overwrite)  # another writer may have come first
+        _write(fit, stage, report)
+
+
+def write_posterior(draws: np.ndarray, folder: Path) -> None:
+    content = io.BytesIO()
+    np.save(content, draws)
+    write_file(folder / POSTERIOR, content.getvalue())
 
 
 def _plain(value: float) -> float | None:
@@ -68,15 +65,15 @@ def _plain(value: float) -> float | None:
 
 def _fingerprints(folder: Path) -> dict[str, str]:
     """Of each table, whatever its line endings."""
-    texts = {path.name: path.read_bytes() for path in sorted(folder.glob("*.csv"))}
+    texts = {path.name: path.read_bytes() for path in contents(folder) if path.match("*.csv")}
     return {k: hashlib.sha256(v.replace(b"\r\n", b"\n")).hexdigest() for k, v in texts.items()}
 
 
 def _write(fit: Fit, folder: Path, report: bool) -> None:
     write_data(fit.observations, folder / "data")
-    fit.timeseries.to_csv(folder / "timeseries.csv", index=False)
-    fit.parameters.to_csv(folder / "parameters.csv", index=False)
-    (folder / "model.toml").write_text(model_toml(fit.model), encoding="utf-8")
+    write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
+    write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
+    write_file(folder / "model.toml", model_toml(fit.model))
     rows = zip(fit.problem.objective.names, fit.solution.x, *fit.solution.bounds, strict=True)
     summary = {
         "format": FORMAT,
@@ -92,9 +89,9 @@ def _write(fit: Fit, folder: Path, report: bool) -> None:
         "data": _fingerprints(folder / "data"),
         "working_values": {name: [_plain(value) for value in values] for name, *values in rows},
     }
-    (folder / "fit.json").write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
+    write_file(folder / "fit.json", json.dumps(summary, indent=1) + "\n")
     if fit.posterior is not None:
-        np.save(folder / POSTERIOR, fit.posterior)
+        write_posterior(fit.posterior, folder)
     if report:
         from estimators.diagnostics.report import write_report
 
@@ -102,6 +99,7 @@ def _write(fit: Fit, folder: Path, report: bool) -> None:
 
 
 def _summary(path: Path) -> dict[str, Any]:
+    settle(path.parent)
     if not path.is_file():
         raise InputError(f"{path.parent}: this is not a fit. Give the --out folder of `mse fit`.")
     try:
@@ -126,7 +124,7 @@ def load_fit(folder: str | Path) -> Fit:
     try:
         found = _fingerprints(folder / "data")
         for name in sorted({*found, *summary["data"]}):
-            if found.get(name) != summary["data"].get(name):
+            if found.get(name) != summary["data"].get(name) and not is_litter(name):
                 raise InputError(
                     f"{folder / 'data' / name}: this is not the table that was fitted. Restore "
                     "it, or fit the changed data to a new folder."

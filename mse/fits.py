@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mse import plugins
 from mse.data.observations import Observations
 from mse.data.reading import DataSet, read_source
+from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.model.defaults import default_guesses, default_model
 from mse.model.files import build_model, model_table
@@ -29,7 +30,7 @@ def read_data(path: PathName) -> Observations:
 
 
 def _read(path: PathName) -> DataSet:
-    source = read_source(Path(path))
+    source = read_source(_name(path))
     for note in source.notes:
         warnings.warn(note, stacklevel=3)
     return source
@@ -51,7 +52,8 @@ def fit(
     `converged` and `warnings` before using the estimates in `timeseries`.
     """
     if out is not None:
-        _check_free(Path(out), overwrite)
+        out = resolved(out)
+        _check_free(out, overwrite)
     source = DataSet(data) if isinstance(data, Observations) else _read(data)
     label = "model"
     if model is None:
@@ -75,7 +77,7 @@ def _name(given: PathName) -> str | Path:
 
 
 def _check_free(out: Path, overwrite: bool) -> None:
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    nearest = next(path for path in (out, *out.parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Choose a folder for the fit.")
     plugins.find("backend", "check_fit_folder")(out, overwrite)
@@ -83,12 +85,12 @@ def _check_free(out: Path, overwrite: bool) -> None:
 
 def save_fit(fit: "FittedStock", folder: PathName, *, overwrite: bool = False) -> None:
     """Write a fit with its data, model and report."""
-    plugins.find("backend", "save_fit")(fit, Path(folder), overwrite=overwrite)
+    plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite)
 
 
 def load_fit(folder: PathName) -> Any:
     """The fit that `mse fit` or `save_fit` wrote."""
-    return plugins.find("backend", "load_fit")(Path(folder))
+    return plugins.find("backend", "load_fit")(resolved(folder))
 
 
 def _loaded(fit: "FittedStock | PathName") -> Any:

@@ -17,6 +17,7 @@ from estimators.diagnostics.workers import in_workers
 from estimators.fitting import Fit
 from estimators.problem import Problem
 from estimators.storage import load_fit
+from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.harvest.mortality_rules import MortalityLimit
 from mse.harvest.reference import reference_points
@@ -64,7 +65,7 @@ def _others(fit: Fit, options: Mcmc) -> dict[str, Fit]:
         if not isinstance(given, Fit | str | PathLike):
             raise InputError("mcmc: at compare: give a list of fits, or of their folders.")
         name = f"fit {number}" if isinstance(given, Fit) else fspath(given)
-        others[name] = given if isinstance(given, Fit) else load_fit(name)
+        others[name] = given if isinstance(given, Fit) else load_fit(resolved(given))
         comparison.check_comparable(fit, others[name], name)
     return others
 

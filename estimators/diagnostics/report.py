@@ -2,6 +2,7 @@
 
 import gc
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from estimators.diagnostics.stock_figures import stock_plates
 from estimators.fitting import SERIES, Fit
 from estimators.reweighting import RECRUITMENT_SD
 from estimators.solving import one_thread
+from mse.disk.operations import patiently
+from mse.disk.paths import contents
 from mse.model.files import model_toml
 from mse.results import style
 from mse.results.pages import write_page
@@ -24,17 +27,19 @@ from mse.results.pages import write_page
 _DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 
 
-def write_report(fit: Fit, folder: str | Path) -> None:
-    """Write report.html, and those of its figures that are not yet in the folder `figures`."""
+def write_report(fit: Fit, folder: str | Path, kept: Iterable[Path] = ()) -> None:
+    """Write report.html and its figures. `kept` are findings and figures that lie elsewhere."""
     folder = Path(folder)
+    files = {path.name: path for path in (*kept, *contents(folder))}
     with one_thread(), np.errstate(all="ignore"), style.figure_style():
         sections, figures = _fit_sections(fit), dict[str, style.SavedFigure]()
         for section in sections:
-            figures |= _figures(section, folder)
-        for name in (name for name in SECTIONS if (folder / f"{name}.json").is_file()):
+            figures |= _figures(section, folder, files)
+        for name in (name for name in SECTIONS if f"{name}.json" in files):
             try:
-                section = SECTIONS[name](json.loads((folder / f"{name}.json").read_bytes()))
-                figures |= _figures(section, folder)
+                found = json.loads(patiently(Path.read_bytes, files[f"{name}.json"]))
+                section = SECTIONS[name](found)
+                figures |= _figures(section, folder, files)
             except _DAMAGE:
                 warning = f"{name}.json cannot be read. Run that diagnostic again."
                 section = Section(name, name.capitalize(), warnings=[warning])
@@ -54,13 +59,14 @@ def write_report(fit: Fit, folder: str | Path) -> None:
     )
 
 
-def _figures(section: Section, folder: Path) -> dict[str, style.SavedFigure]:
-    return {plate.name: _saved(plate, folder / "figures") for plate in section.plates}
+def _figures(
+    section: Section, folder: Path, files: dict[str, Path]
+) -> dict[str, style.SavedFigure]:
+    return {plate.name: _saved(plate, folder / "figures", files) for plate in section.plates}
 
 
-def _saved(plate: Plate, folder: Path) -> style.SavedFigure:
-    path = folder / f"{plate.name}.png"
-    if path.is_file():
+def _saved(plate: Plate, folder: Path, files: dict[str, Path]) -> style.SavedFigure:
+    if path := files.get(f"{plate.name}.png"):
         return style.SavedFigure(path, plate.title, plate.caption)
     saved = style.save_figure(plate.draw(), folder, plate.name, plate.title, plate.caption)
     gc.collect(1)

@@ -1,8 +1,6 @@
 """Running one diagnostic by name, and keeping what it finds in the fit's folder."""
 
-import io
 import json
-import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -19,7 +17,10 @@ from estimators.diagnostics.retrospective import retrospective
 from estimators.diagnostics.sensitivity import sensitivity
 from estimators.fitting import Fit
 from estimators.solving import one_thread
-from estimators.storage import POSTERIOR, check_destination, load_fit, save_fit
+from estimators.storage import check_destination, load_fit, save_fit, write_posterior
+from mse.disk.operations import patiently, write_file
+from mse.disk.paths import contents, resolved
+from mse.disk.replacing import replacing
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.harvest.mortality_rules import MortalityLimit
 from mse.settings import validate
@@ -56,7 +57,9 @@ def run(given: Fit | str | PathLike[str], name: str, choices: Mapping[str, Any])
     if not isinstance(given, Fit | str | PathLike):
         raise InputError(f"{name}: give the fit that mse.fit returned, or its folder.")
     options = _options(name, choices)
-    fit = given if isinstance(given, Fit) else load_fit(Path(given))
+    given = given if isinstance(given, Fit) else resolved(given)
+    fit = given if isinstance(given, Fit) else load_fit(given)
+    identity = b"" if isinstance(given, Fit) else _identity(given)
     _check(fit, name, options)
     with one_thread(), np.errstate(all="ignore"):
         result = DIAGNOSTICS[name][1](fit, options)
@@ -68,7 +71,7 @@ def run(given: Fit | str | PathLike[str], name: str, choices: Mapping[str, Any])
     heading = {"diagnostic": name, "format_version": VERSION, "options": used}
     findings = Findings(_plain(heading | found), later)
     if not isinstance(given, Fit):
-        _save(findings, fit, Path(given))
+        _save(findings, fit, given, identity)
     return findings
 
 
@@ -76,7 +79,10 @@ def _options(name: str, choices: Mapping[str, Any]) -> settings.Options:
     kind = DIAGNOSTICS[name][0]
     for key in sorted(choices.keys() - kind.model_fields.keys()):
         raise InputError(f"{name} has no option '{key}'. {suggest(key, kind.model_fields)}")
-    return validate(kind, {k: v for k, v in choices.items() if v is not None}, name)
+    given = {key: value for key, value in choices.items() if value is not None}
+    if isinstance(given.get("save_best"), str | PathLike):
+        given["save_best"] = resolved(given["save_best"])
+    return validate(kind, given, name)
 
 
 def _check(fit: Fit, name: str, options: settings.Options) -> None:
@@ -114,32 +120,25 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _save(findings: Findings, fit: Fit, folder: Path) -> None:
+def _identity(folder: Path) -> bytes:
+    return patiently(Path.read_bytes, folder / "fit.json")
+
+
+def _save(findings: Findings, fit: Fit, folder: Path, identity: bytes) -> None:
+    """The findings, their figures, the draws and the report change together."""
     from estimators.diagnostics.report import write_report
 
     name = findings["diagnostic"]
-    try:
+
+    def outdated(folder: Path) -> list[Path]:
+        figures = contents(folder / "figures")
+        return [p for p in figures if p.name.startswith(name) and p.suffix in (".png", ".pdf")]
+
+    with replacing(folder, outdated) as stage:
+        if _identity(folder) != identity:
+            raise InputError(f"{folder}: the fit was replaced while {name} ran. Run {name} again.")
         if name == "mcmc" and findings.fit.posterior is not None:
-            draws = io.BytesIO()
-            np.save(draws, findings.fit.posterior)
-            _replace(folder / POSTERIOR, draws.getvalue())
-        for suffix in ("png", "pdf"):
-            for stale in (folder / "figures").glob(f"{name}*.{suffix}"):
-                stale.unlink()
-        _replace(folder / f"{name}.json", (json.dumps(findings, indent=1) + "\n").encode())
-        write_report(fit, folder)
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). Close any program "
-            "that has it open, or copy the fit to another place."
-        ) from None
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+            write_posterior(findings.fit.posterior, stage)
+        write_file(stage / f"{name}.json", json.dumps(findings, indent=1) + "\n")
+        present = {*contents(folder), *contents(folder / "figures")} - {*outdated(folder)}
+        write_report(fit, stage, sorted(filter(Path.is_file, present)))

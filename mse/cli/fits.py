@@ -11,6 +11,7 @@ from typer import Argument, Option
 import mse
 from mse.cli.printing import number, say, say_table
 from mse.cli.studies import Overwrite
+from mse.disk.paths import expanded
 from mse.errors import InputError
 
 NOT_CONVERGED = 1
@@ -142,7 +143,7 @@ def export(
     """Write data of any format, or a stock's pseudo-data, as tables."""
     from mse.model.files import catalogue
 
-    path = Path(source)
+    path = expanded(source)
     by_name = source == path.name and not path.suffix and not path.exists()
     if source in catalogue("stocks") or path.suffix.lower() == ".toml" or by_name:
         data = mse.simulate_data(source, seed=seed, replicate=replicate)

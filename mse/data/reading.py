@@ -13,6 +13,8 @@ from mse.data.observations import Observations
 from mse.data.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
 from mse.data.tables import read_table_files, read_table_workbook
 from mse.data.text import read_text
+from mse.disk.paths import expanded
+from mse.disk.replacing import settle
 from mse.errors import InputError
 from mse.model.defaults import lowestoft_model
 
@@ -38,8 +40,9 @@ def read_data(path: str | Path) -> Observations:
 
 def read_source(path: str | Path) -> DataSet:
     """Like `read_data`, with the format's own model and the warnings for the user."""
-    path = Path(path)
+    path = expanded(path)
     try:
+        settle(path)
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. {_FORMATS}")
         return _read_folder(path) if path.is_dir() else _read_file(path)

@@ -1,7 +1,7 @@
 """Writing any data set as the project's tables, so that reading gives it back exactly."""
 
 import csv
-import tempfile
+import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,9 @@ from mse.data.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.data.names import any_alike
 from mse.data.observations import Effort, Observations
 from mse.data.sheets import TEXT_SUFFIXES, table_name
+from mse.disk.operations import write_file
+from mse.disk.paths import contents, resolved
+from mse.disk.replacing import explained, replace_file, settle, staging
 from mse.errors import InputError
 
 Record = dict[Any, Any]
@@ -25,46 +28,37 @@ def write_data(observations: Observations, path: str | Path, overwrite: bool = F
 
     `overwrite` replaces the workbook, or the tables in the folder; other files there are kept.
     """
-    path = Path(path)
+    path = resolved(path)
     grids = {
         name: _grid(name, records, observations) for name, records in _records(observations).items()
     }
     workbook = path.suffix.lower() == ".xlsx"
-    try:
-        taken = path.exists() and (workbook or not path.is_dir() or any(path.iterdir()))
+    with explained(path):
+        settle(path)
+        taken = path.exists() and (workbook or not path.is_dir() or contents(path))
         if taken and not overwrite:
             raise InputError(f"{path}: already exists. Choose another name, or ask to overwrite.")
-        folder = path.parent if workbook else path
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
-            if workbook:
-                _write_workbook(grids, Path(scratch) / path.name)
-            else:
-                _write_files(grids, Path(scratch))
-                _remove_tables(folder)
-            for file in list(Path(scratch).iterdir()):
-                file.replace(folder / file.name)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose another place."
-        ) from None
+        if workbook:
+            replace_file(path, _workbook(grids))
+            return
+        with staging(path, _tables_in) as stage:
+            for name, grid in grids.items():
+                write_file(stage / f"{name}.csv", _csv(grid))
 
 
-def _remove_tables(folder: Path) -> None:
-    for file in list(folder.iterdir()):
-        if file.suffix.lower() in TEXT_SUFFIXES and table_name(file.stem):
-            file.unlink()
+def _tables_in(folder: Path) -> list[Path]:
+    texts = (file for file in contents(folder) if file.suffix.lower() in TEXT_SUFFIXES)
+    return [file for file in texts if table_name(file.stem) and not file.is_dir()]
 
 
-def _write_files(grids: Mapping[str, Grid], folder: Path) -> None:
-    for name, grid in grids.items():
-        plain = all(show(cell).isascii() for row in grid for cell in row)
-        encoding = "utf-8" if plain else "utf-8-sig"  # spreadsheets need the mark to see UTF-8
-        with open(folder / f"{name}.csv", "w", encoding=encoding, newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(map(show, row) for row in grid)
+def _csv(grid: Grid) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(show, row) for row in grid)
+    text = buffer.getvalue()
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # spreadsheets need the mark
 
 
-def _write_workbook(grids: Mapping[str, Grid], path: Path) -> None:
+def _workbook(grids: Mapping[str, Grid]) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
@@ -78,7 +72,9 @@ def _write_workbook(grids: Mapping[str, Grid], path: Path) -> None:
                     # Given a float, openpyxl keeps only 16 of the 17 digits that it may need.
                     cell = sheet.cell(line, column, show(value))
                     cell.data_type = "s" if isinstance(value, str) else "n"
-    book.save(path)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
 
 
 def _grid(name: str, records: list[Record], data: Observations) -> Grid:

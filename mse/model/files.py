@@ -8,6 +8,7 @@ from typing import Any, Literal
 import tomli_w
 
 from mse import plugins
+from mse.disk.paths import contents, expanded
 from mse.errors import InputError, suggest
 from mse.model.schema import Model
 from mse.settings import merge, read_toml, validate
@@ -19,7 +20,9 @@ def catalogue(kind: Kind) -> dict[str, Path]:
     """The built-in files of one kind, and those of installed catalogues, by name."""
     packages = [plugins.find("catalogue", name) for name in plugins.names("catalogue")]
     folders = [Path(package.__file__).parent / kind for package in packages]
-    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+    return {
+        path.stem: path for folder in folders for path in contents(folder) if path.match("*.toml")
+    }
 
 
 def locate(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
@@ -27,7 +30,7 @@ def locate(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
     built_in = catalogue(kind)
     if isinstance(name, str) and name in built_in:
         return built_in[name]
-    path = folder / name
+    path = folder / expanded(name)
     if not path.is_file():
         raise InputError(
             f"{path}: no such file, and none of the built-in {kind} has that name. "

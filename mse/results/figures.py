@@ -8,6 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from mse.disk.operations import make_folder
 from mse.results import accuracy, comparisons, fans, style
 from mse.results.fans import Drawing
 from mse.results.metrics import WHOLE
@@ -65,7 +66,7 @@ def draw_figures(
     results: xr.Dataset, summary: Summary, folder: Path, closed_loop: bool
 ) -> tuple[list[SavedFigure], dict[str, list[SavedFigure]]]:
     """Save every figure that applies: those of the whole study, and those of each truth."""
-    folder.mkdir(exist_ok=True)
+    make_folder(folder)
     procedures = labels(results, "procedure")[:MOST_PROCEDURES]
     count = min(results.sizes["operating_model"], MOST_TRUTHS)
     truths = [truth for i in range(count) if (truth := Outcomes(results, i)).finished.size]

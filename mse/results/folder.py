@@ -1,22 +1,24 @@
 """The folder of a run: who may write to it, and what happens when writing fails."""
 
-import errno
 import os
-import shutil
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
+from mse.disk.operations import NO_ROOM, locked, make_folder, patiently
+from mse.disk.paths import contents
+from mse.disk.replacing import failed_file, settle
 from mse.errors import InputError, MseError
 from mse.results.store import STORE_NAME
 
 LOCK_NAME = ".mse.lock"
-SCRATCH_NAME = ".results.partial"
 RESUME = "To resume, run the same command (without --overwrite)."
-_SUMMARIES = ("metrics.csv", "report.html")
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+#: Where earlier releases built a new store.
+_FORMER_SCRATCH = ".results.partial"
+_SUMMARIES = ("metrics.csv", "differences.csv", "report.html")
 
 
 @contextmanager
@@ -28,20 +30,17 @@ def lock_results(out: str | os.PathLike[str], *, overwrite: bool = False) -> Ite
     `overwrite` is set.
     """
     out = Path(out)
-    with explain_write_errors(out):
-        _check_folder(out, overwrite)
-        out.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(out.resolve() / LOCK_NAME, is_singleton=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"{out} is in use by another run. Wait for it to end, or choose another folder."
-            ) from None
-    try:
+    with ExitStack() as stack:
+        with explain_write_errors(out):
+            _check_folder(out, overwrite)
+            make_folder(out)
+            try:
+                stack.enter_context(locked(out / LOCK_NAME, timeout=0))
+            except Timeout:
+                raise InputError(
+                    f"{out} is in use by another run. Wait for it to end, or choose another folder."
+                ) from None
         yield
-    finally:
-        lock.release()
 
 
 def _check_folder(out: Path, overwrite: bool) -> None:
@@ -50,7 +49,8 @@ def _check_folder(out: Path, overwrite: bool) -> None:
         raise InputError(f"{nearest} is a file. Choose a folder for the results.")
     if not out.exists():
         return
-    names = {path.name for path in out.iterdir()} - {LOCK_NAME, SCRATCH_NAME}
+    settle(out)
+    names = {path.name for path in contents(out)} - {_FORMER_SCRATCH}
     if STORE_NAME in names and not _is_ours(out / STORE_NAME):
         raise InputError(
             f"{out / STORE_NAME} is not a result store of fishery-mse, so it is not replaced. "
@@ -71,7 +71,7 @@ def _is_ours(store: Path) -> bool:
     """Whether a run wrote `store`, which may since have been damaged."""
     root = store / "zarr.json"
     return (store / "finished").is_dir() or (
-        root.is_file() and b'"format_version"' in root.read_bytes()
+        root.is_file() and b'"format_version"' in patiently(Path.read_bytes, root)
     )
 
 
@@ -81,30 +81,33 @@ def explain_write_errors(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        file, reason = failed_file(error, out), error.strerror or error
+        if error.errno in NO_ROOM:
             raise MseError(
-                f"There is no room to write in {out} ({error.strerror}). The replicates already "
-                f"stored are safe. Free some space. {RESUME}"
+                f"There is no room to write {file} ({reason}). The replicates already stored are "
+                f"safe. Free some space. {RESUME}"
             ) from error
         raise InputError(
-            f"Cannot write in {out}: {error}. Correct that and run the same command, or choose "
-            "another folder."
+            f"Cannot write in {out}: {file} ({reason}). Close any program that has it open, check "
+            "its rights and run the same command, or choose another folder."
         ) from error
 
 
-def discard_results(out: Path) -> None:
-    """Delete the store and the summaries made from it. A crash leaves no half of a store."""
-    discard_scratch(out)
-    if os.path.lexists(out / STORE_NAME):
-        for name in _SUMMARIES:
-            (out / name).unlink(missing_ok=True)
-        (out / STORE_NAME).rename(out / SCRATCH_NAME)
-        discard_scratch(out)
+def summaries(out: Path) -> list[Path]:
+    """What any report of a study may have written, which must not pass for part of a later one."""
+    from mse.results import figures, tables
+
+    ours = {
+        "tables": rf"({'|'.join(tables.NAMES)})(-\d+)*\.(md|tex)",
+        "figures": rf"({'|'.join(figures.NAMES)})(-\d+)*\.(png|pdf)",
+    }
+    found = [out / name for name in _SUMMARIES]
+    for folder, pattern in ours.items():
+        found += [path for path in contents(out / folder) if re.fullmatch(pattern, path.name)]
+    return list(filter(Path.is_file, found))
 
 
-def discard_scratch(out: Path) -> None:
-    scratch = out / SCRATCH_NAME
-    if scratch.is_symlink():
-        scratch.unlink()
-    elif scratch.exists():
-        shutil.rmtree(scratch)
+def earlier_results(out: Path) -> list[Path]:
+    """A store, and all that was made from it."""
+    made = [out / STORE_NAME, *summaries(out)] if os.path.lexists(out / STORE_NAME) else []
+    return [out / _FORMER_SCRATCH, *made]

@@ -1,19 +1,23 @@
 """Everything that is written from a study's store: metrics, tables, figures and the report."""
 
 import json
-import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
 
-from mse.errors import InputError
+from mse.disk.operations import write_file
+from mse.disk.replacing import replacing
 from mse.results import figures, formats, tables
+from mse.results.folder import summaries
 from mse.results.pages import write_page
 from mse.results.reading import json_attribute
 from mse.results.store import open_results
 from mse.results.summary import Summary, summarise
+
+#: A store up to this size is read into memory, where it outlasts its folder.
+HELD_BYTES = 250_000_000
 
 
 def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
@@ -23,25 +27,20 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
     """
     directory = Path(directory)
     results = open_results(directory)
-    # A run may be going on, and every output must rest on the same replicates.
-    results["finished"].load()
+    if results.nbytes <= HELD_BYTES:
+        results.load()
     summary = summarise(results)
     for note in summary.notes:
         warnings.warn(note, stacklevel=2)
     study_tables = tables.study_tables(summary.metrics, summary.differences, summary.baseline)
-    try:
-        _write_tables(directory, summary, study_tables)
-        _write_page(directory, results, summary, study_tables)
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or directory}: cannot be written ({error.strerror or error}). Close "
-            f"any program that has it open, check the space left, then run: mse report {directory}"
-        ) from None
+    then = f"The replicates are safe. To write their report, run: mse report {directory}"
+    with replacing(directory, summaries, then) as stage:
+        _write_tables(stage, summary, study_tables)
+        _write_page(stage, results, summary, study_tables)
     return results, summary
 
 
 def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.Table]) -> None:
-    (directory / "tables").mkdir(exist_ok=True)
     texts = {
         "metrics.csv": formats.to_csv(summary.metrics),
         "differences.csv": formats.to_csv(summary.differences),
@@ -50,19 +49,7 @@ def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.T
         texts[f"tables/{table.name}.md"] = formats.to_markdown(table)
         texts[f"tables/{table.name}.tex"] = formats.to_latex(table)
     for name, text in texts.items():
-        (directory / name).write_text(text, encoding="utf-8", newline="")
-    written = {table.name for table in study_tables}
-    _remove_stale(directory / "tables", tables.NAMES, ("md", "tex"), written)
-
-
-def _remove_stale(
-    folder: Path, names: Iterable[str], kinds: Iterable[str], written: Collection[str]
-) -> None:
-    """Remove what only an earlier report wrote, lest it pass for a result of this one."""
-    ours = re.compile(rf"({'|'.join(names)})(-\d+)*\.({'|'.join(kinds)})")
-    for path in folder.iterdir():
-        if ours.fullmatch(path.name) and path.stem not in written:
-            path.unlink()
+        write_file(directory / name, text)
 
 
 def _notes(results: xr.Dataset) -> Iterator[str]:
@@ -95,8 +82,6 @@ def _write_page(
     study = json_attribute(results, "study")
     closed_loop = study["mode"] != "simulation-test"
     overview, by_truth = figures.draw_figures(results, summary, directory / "figures", closed_loop)
-    written = {saved.path.stem for group in (overview, *by_truth.values()) for saved in group}
-    _remove_stale(directory / "figures", figures.NAMES, ("png", "pdf"), written)
     truths = summary.metrics["operating_model"].unique()
     write_page(
         directory / "report.html",

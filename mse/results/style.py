@@ -1,5 +1,6 @@
 """The look of every figure, and how one is saved. Draw and save inside `with figure_style():`."""
 
+import io
 import math
 import re
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mse.disk.operations import write_file
 
 WIDTH = 7.2
 LINE = 0.135
@@ -146,12 +149,13 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
 
 def save_figure(figure: Figure, folder: Path, name: str, title: str, caption: str) -> SavedFigure:
     """Write NAME.png and NAME.pdf. The layout is solved once, for both."""
-    folder.mkdir(parents=True, exist_ok=True)
     engine = figure.get_layout_engine()
     if engine is not None:
         engine.execute(figure)
         figure.set_layout_engine(None)
-    path = folder / f"{name}.png"
-    figure.savefig(path, dpi=DPI, pil_kwargs={"compress_level": 4})
-    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    return SavedFigure(path, title, caption)
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_file(folder / f"{name}.png", png.getvalue())
+    write_file(folder / f"{name}.pdf", pdf.getvalue())
+    return SavedFigure(folder / f"{name}.png", title, caption)

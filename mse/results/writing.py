@@ -5,11 +5,10 @@ before their `finished` flag. Readers take all shapes from the root file, which 
 """
 
 import json
-import os
 import platform
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +19,11 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-from mse.results.folder import SCRATCH_NAME, discard_scratch
-from mse.results.store import FORMAT_VERSION, LEADING, STORE_NAME
+from mse.disk.operations import make_folder, patiently
+from mse.disk.paths import is_litter
+from mse.disk.replacing import replace_file, staging
+from mse.results.folder import earlier_results
+from mse.results.store import FORMAT_VERSION, LEADING, STORE_NAME, PatientStore
 from mse.simulation.records import Experiment, Layout
 
 _PACKAGES = ("fishery-mse", "numpy", "scipy", "numba", "joblib", "xarray", "zarr")
@@ -37,21 +39,23 @@ class Replicate(NamedTuple):
     values: Mapping[str, np.ndarray]
 
 
-class _DurableStore(LocalStore):
-    """A folder in which a file reaches the disk whole before it replaces the old one."""
+class _DurableStore(PatientStore):
+    """A folder in which each file reaches the disk whole, and before the next one does."""
+
+    def set_sync(self, key: str, value: Buffer) -> None:
+        replace_file(self.root / key, value.to_bytes())
 
     async def set(self, key: str, value: Buffer) -> None:
-        path = self.root / key
-        partial = path.with_name(f"{path.name}.partial")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.write(value.to_bytes())
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+        self.set_sync(key, value)
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        if not (self.root / key).exists():
+            self.set_sync(key, value)
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        async for name in super().list_dir(prefix):
+            if not is_litter(name):
+                yield name
 
 
 def package_versions() -> dict[str, str]:
@@ -65,7 +69,13 @@ def block_length(layout: Layout) -> int:
 
 
 def create_store(out: Path, experiment: Experiment, replicates: int) -> None:
-    """Write an empty store with room for `replicates`."""
+    """Write an empty store with room for `replicates`, in place of any earlier results."""
+    with staging(out, earlier_results) as stage:
+        make_folder(stage / STORE_NAME)
+        _build(_DurableStore(stage / STORE_NAME), experiment, replicates)
+
+
+def _build(store: LocalStore, experiment: Experiment, replicates: int) -> None:
     layout, study = experiment.layout, experiment.resolved
     attributes = {
         "format_version": FORMAT_VERSION,
@@ -74,8 +84,6 @@ def create_store(out: Path, experiment: Experiment, replicates: int) -> None:
         "versions": json.dumps(package_versions()),
         "units": json.dumps(dict(layout.units)),
     }
-    discard_scratch(out)
-    store = _DurableStore(out / SCRATCH_NAME)
     group = zarr.create_group(store, zarr_format=3, attributes=attributes)
     for axis, labels in layout.axes.items():
         _add_labels(group, axis, axis, labels)
@@ -84,7 +92,6 @@ def create_store(out: Path, experiment: Experiment, replicates: int) -> None:
     _add_labels(group, "replicate", "replicate", np.arange(replicates))
     _add_variables(group, layout, replicates)
     _publish_shapes(store)
-    (out / SCRATCH_NAME).rename(out / STORE_NAME)
 
 
 def _add_array(group: zarr.Group, name: str, dims: tuple[str, ...], **options: Any) -> zarr.Array:
@@ -153,7 +160,7 @@ class Writer:
     def __init__(self, out: Path) -> None:
         self._store = _DurableStore(out / STORE_NAME)
         for leftover in self._store.root.rglob("*.partial"):
-            leftover.unlink()
+            patiently(Path.unlink, leftover, missing_ok=True)
         group = zarr.open_group(self._store, mode="r+", zarr_format=3, use_consolidated=True)
         with zarr.config.set({"array.write_empty_chunks": True}):
             self._arrays = dict(group.arrays())

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 
 import pandas as pd
 import xarray as xr
 
-from mse.results.folder import lock_results
+from mse.disk.paths import expanded, resolved
+from mse.results.folder import explain_write_errors, lock_results
 from mse.results.store import STORE_NAME, open_results
 from mse.results.summary import summarise
 from mse.results.terminal import waiting
@@ -49,6 +50,7 @@ def run(
     from mse.simulation.experiment import prepare
     from mse.simulation.sweep import check_request, sweep
 
+    out = None if out is None else resolved(out)
     file = read_study(study)
     count = file.study.replicates if replicates is None else replicates
     check_request(count, jobs, scheduler)
@@ -66,10 +68,12 @@ def run(
 
     if out is not None:
         with lock_results(out, overwrite=overwrite):
-            fill(Path(out))
+            fill(out)
             with waiting("Writing the report", shown=progress):
                 return report(out)
-    with TemporaryDirectory(prefix="mse-") as scratch:
+    with explain_write_errors(Path(gettempdir())):
+        temporary = TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)
+    with temporary as scratch:
         fill(Path(scratch))
         data = open_results(scratch).load()
     summary = summarise(data)
@@ -82,13 +86,13 @@ def report(folder: str | PathLike[str]) -> Results:
     """Write the metrics, tables, figures and report again, from the finished replicates."""
     from mse.results.report import write_report
 
-    data, summary = write_report(results_folder(folder))
+    data, summary = write_report(results_folder(resolved(folder)))
     return Results(data, summary.metrics, summary.differences)
 
 
 def results_folder(given: str | PathLike[str]) -> Path:
     """The folder of a run, given that or the store in it."""
-    path = Path(given)
+    path = expanded(given)
     return path.parent if path.name == STORE_NAME and not (path / STORE_NAME).exists() else path
 
 

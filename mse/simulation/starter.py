@@ -13,6 +13,8 @@ from jinja2 import Environment, PackageLoader
 
 from mse import plugins
 from mse.data.text import read_text
+from mse.disk.paths import expanded, resolved
+from mse.disk.replacing import explained, replace_file
 from mse.errors import InputError
 from mse.harvest.advice import advise
 from mse.model.files import Kind, catalogue, locate
@@ -39,7 +41,7 @@ def init(
     overwrite: bool = False,
 ) -> Path:
     """Write a study: a copy of `from_study` (default: whitefish), or one conditioned on a fit."""
-    path = Path(file)
+    path = expanded(file)
     if from_study is not None and from_fit is not None:
         raise InputError("Give --from or --from-fit, not both.")
     if path.is_dir():
@@ -47,11 +49,11 @@ def init(
     if path.exists() and not overwrite:
         raise InputError(f"{path} already exists. Choose another name, or add --overwrite.")
     if from_fit is not None:
-        text = _conditioned(Path(from_fit), path)
+        text = _conditioned(resolved(from_fit), path)
     else:
         text = _copied(os.fspath(from_study or "whitefish"), path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    with explained(path):
+        replace_file(path.resolve(), text)
     return path
 
 
@@ -90,7 +92,7 @@ def _copied(name: str, path: Path) -> str:
 
     def moved(match: re.Match[str]) -> str:
         old = match[2] if match[1] == "'" else match[2].replace("\\\\", "\\")
-        return _toml(_seen_from(path, file.folder / old)) if old in paths else match[0]
+        return _toml(_seen_from(path, file.folder / expanded(old))) if old in paths else match[0]
 
     keys = r"""\b(?:stock|fit|model)\s*=\s*(?:"[^"\n]*"|'[^'\n]*')|\bvalues\s*=\s*\[[^]]*\]"""
     text = re.sub(keys, lambda found: re.sub(r"""(["'])(.*?)\1""", moved, found[0]), text)

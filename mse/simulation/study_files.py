@@ -40,5 +40,7 @@ def read_study(given: StudyLike) -> StudyFile:
             "name this file in it."
         )
     return StudyFile(
-        validate(Study, {"name": path.stem, **table}, str(given)), str(given), path.parent
+        validate(Study, {"name": path.stem, **table}, str(given)),
+        str(given),
+        path.absolute().parent,
     )

@@ -15,9 +15,10 @@ from joblib import cpu_count
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.limits import check_limit
-from mse.results.folder import discard_results, explain_write_errors, lock_results
+from mse.results.folder import explain_write_errors, lock_results
 from mse.results.resuming import finished_replicates
 from mse.results.store import STORE_NAME
 from mse.results.writing import Replicate, Writer, block_length, create_store
@@ -47,7 +48,7 @@ def sweep(
     The work goes to `jobs` local workers (default: every usable core), or to the Dask scheduler
     at the address `scheduler`. The numbers depend on neither. `overwrite` discards earlier results.
     """
-    out = Path(out)
+    out = resolved(out)
     check_request(replicates, jobs, scheduler)
     check_factor_names(experiment.layout)
     with lock_results(out, overwrite=overwrite):
@@ -79,7 +80,6 @@ def sweep(
 def _open_store(out: Path, experiment: Experiment, replicates: int, resuming: bool) -> Writer:
     with explain_write_errors(out), _interrupts_deferred():
         if not resuming:
-            discard_results(out)
             create_store(out, experiment, replicates)
         writer = Writer(out)
         writer.extend(replicates)
@@ -97,7 +97,7 @@ def check_request(replicates: int, jobs: int | None, scheduler: str | None) -> N
     if scheduler is not None and not (find_spec("dask") and find_spec("distributed")):
         raise InputError(
             "--scheduler needs Dask, which is not installed. In the project's folder, run: "
-            'pip install ".[cluster]"'
+            'python -m pip install ".[cluster]"'
         )
 
 

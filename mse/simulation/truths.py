@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mse import plugins
+from mse.disk.paths import expanded
 from mse.errors import ConvergenceError, InputError
 from mse.limits import check_limit
 from mse.model.files import build_model, locate, model_table
@@ -63,7 +64,7 @@ def prepare_truths(
                 truth = _from_stock(variant, managed_years, folder)
             else:
                 if path not in fits:
-                    fits[path] = converged_fit(folder / path)
+                    fits[path] = converged_fit(folder / expanded(path))
                 truth = _from_fit(variant, managed_years, fits[path])
             check_limit("years", len(truth.operating_model.years), "history and managed_years")
         prepared.append(truth)

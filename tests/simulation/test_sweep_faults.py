@@ -154,8 +154,8 @@ def test_a_crash_at_any_write_of_creating_filling_and_extending(tmp_path, monkey
     crashes, replace_file = [], os.replace
 
     def copy_then_replace(source, target):
-        creating = ".results.partial" in str(target)
-        if not creating or target.parent.name in (".results.partial", "finished"):
+        staged = ".mse-" in str(target) and "results.zarr" in target.parent.parts
+        if not staged or target.parent.name in ("results.zarr", "finished"):
             crashes.append(shutil.copytree(out, tmp_path / f"crash {len(crashes)}"))
         replace_file(source, target)
 
