@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mse import plugins
+from mse.data.lowestoft.parts import CATCH_SD, FLEET, is_split, without_split
 from mse.data.observations import Observations
 from mse.data.reading import DataSet, read_source
 from mse.disk.paths import resolved
@@ -66,10 +67,33 @@ def fit(
     else:
         table, label = model_table("models", _name(model)), str(model)
     built = build_model(table, label, structure, settings)
-    result = plugins.find("backend", "fit")(source.observations, built, label=label)
+    observations, built = _match_discards(source.observations, built)
+    result = plugins.find("backend", "fit")(observations, built, label=label)
     if out is not None:
         save_fit(result, out, overwrite=overwrite)
     return result
+
+
+def _match_discards(data: Observations, model: Model) -> tuple[Observations, Model]:
+    """Let a model that was written for a Lowestoft catch as one whole fit it when it is split."""
+    fleet = model.fleets.get(FLEET)
+    if fleet is None or not is_split(data):
+        return data, model
+    if fleet.retention is None and fleet.total_catch is None:
+        warnings.warn(
+            f"{data.source}: the model has no retention, so the discards count as landed and a "
+            f'quota includes them. To part them, set fleets.{FLEET}.retention.form = "table".',
+            stacklevel=3,
+        )
+        return without_split(data), model
+    plain = type(fleet.catch)()
+    stated = {key: getattr(fleet.catch, key) for key in fleet.catch.model_fields_set}
+    total = (fleet.total_catch or plain.model_validate({"sd": CATCH_SD})).model_copy(update=stated)
+    fleets = {
+        **model.fleets,
+        FLEET: fleet.model_copy(update={"catch": plain, "total_catch": total}),
+    }
+    return data, model.model_copy(update={"fleets": fleets})
 
 
 def _name(given: PathName) -> str | Path:

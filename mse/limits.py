@@ -8,6 +8,8 @@ LIMITS = {
     "size classes": 500,
     "fleets and surveys": 100,
     "cell-years": 20_000_000,
+    "cells in a table": 2_000_000,
+    "cells in a sheet": 500_000,
     "parameters": 10_000,
     "replicates": 10_000_000,
     "combinations of operating model and procedure": 10_000,

@@ -8,12 +8,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mse.data.text import read_text
+from mse.data.text import NUMBER, read_words
 from mse.errors import InputError
 from mse.limits import check_limit
 
 END_MARK = -23456
-NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 # In file order, each with its shape: Y years, A ages, F fleets, B selectivity blocks, I indices,
 # W weight matrices and P projection years. A digit after a letter is added to it.
@@ -81,13 +80,13 @@ def looks_like_asap(text: str) -> bool:
 class _Numbers:
     """The file's numbers, taken in order."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str) -> None:
         self.path, self.taken = path, 0
         self.values: list[float] = []
         self.lines: list[int] = []
         self.tail: list[str] = []
         self.marked = False
-        lines = read_text(path).split("\n")
+        lines = text.split("\n")
         for number, line in enumerate(lines, 1):
             for word in line.partition("#")[0].split():
                 if not NUMBER.fullmatch(word) or not abs(float(word)) < 1e100:
@@ -100,7 +99,6 @@ class _Numbers:
                     return
                 self.values.append(float(word))
                 self.lines.append(number)
-            check_limit("cell-years", len(self.values), str(path))
 
     def take(self, name: str, shape: tuple[int, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
         start, self.taken = self.taken, self.taken + math.prod(shape)
@@ -130,8 +128,22 @@ class _Numbers:
         return count
 
 
-def read_asap_file(path: Path) -> AsapFile:
-    numbers = _Numbers(path)
+def read_asap_file(path: Path, notes: list[str]) -> AsapFile:
+    text = read_words(path)
+    try:
+        return _read_version_3(path, text, notes)
+    except InputError:
+        stated = re.search(r"ASAP +VERSION +([0-9])[0-9.]*", text[:200].upper())
+        if stated is None or stated[1] == "3":
+            raise
+        raise InputError(
+            f"{path}: its title says {stated[0]}, and only files of version 3 are read. Save it "
+            "from ASAP3, or give the data as tables."
+        ) from None
+
+
+def _read_version_3(path: Path, text: str, notes: list[str]) -> AsapFile:
+    numbers = _Numbers(path, text)
     sizes = {"Y": numbers.size("Y")}
     years = numbers.whole("first year", -9_000, 9_000) + np.arange(sizes["Y"])
     sizes |= {letter: numbers.size(letter) for letter in "AFBI"}
@@ -155,7 +167,7 @@ def read_asap_file(path: Path) -> AsapFile:
             f"{path}, line {line}: the end mark {END_MARK} belongs here. The file is cut short, "
             "has an extra number above, or is not for ASAP version 3. Correct it."
         )
-    fleets, indices = _names(numbers.tail, sizes["F"], sizes["I"])
+    fleets, indices = _names(path, numbers.tail, sizes["F"], sizes["I"], notes)
     ages = np.arange(1, sizes["A"] + 1)
     file = AsapFile(str(path), years, ages, fleets, indices, SimpleNamespace(**fields), lines)
     _check_pointers(file, sizes)
@@ -163,12 +175,21 @@ def read_asap_file(path: Path) -> AsapFile:
     return file
 
 
-def _names(tail: list[str], fleets: int, indices: int) -> tuple[list[str], list[str]]:
+def _names(
+    path: Path, tail: list[str], fleets: int, indices: int, notes: list[str]
+) -> tuple[list[str], list[str]]:
     """The names after the end mark if there is one each, or else numbered ones."""
     lines = [line.strip() for line in tail]
     given = [line.removeprefix("#$") for line in lines if line[:2] == "#$" or line[:1] not in "#"]
     names = [f"fleet{n + 1}" for n in range(fleets)] + [f"index{n + 1}" for n in range(indices)]
-    if len(given) == len(names):
+    marked = [line[2:] for line in lines if line[:2] == "#$"]
+    given = marked if len(marked) == len(names) else given
+    if given and len(given) != len(names):
+        notes.append(
+            f"{path}: there are {len(given)} names after the end mark for {len(names)} fleets and "
+            "indices, so they are numbered instead. Give one name each, and start remarks with '#'."
+        )
+    elif given:
         words = [re.sub(r"[\x00-\x20.\s]+", "_", name).strip('_"') for name in given]
         names = [word or name for word, name in zip(words, names, strict=True)]
     if len(set(names)) < len(names):

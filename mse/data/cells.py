@@ -23,9 +23,9 @@ _CLASS = re.compile(
 
 def tidy(text: str) -> str:
     """`text` with plain spaces, digits and minus signs, and no blanks at its ends."""
-    return (
-        (text if text.isascii() else unicodedata.normalize("NFKC", text)).translate(_SIGNS).strip()
-    )
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    return text.strip()
 
 
 def fold(name: str) -> str:
@@ -40,6 +40,8 @@ def is_missing(cell: Cell) -> bool:
 
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it. Not observed is NaN."""
+    if isinstance(cell, str) and len(cell) < 100 and cell.isascii() and cell.isdigit():
+        return dict.fromkeys(".,", float(cell))
     if is_missing(cell):
         values = dict.fromkeys(".,", math.nan)
     elif isinstance(cell, str):

@@ -9,6 +9,7 @@ from mse.data.layout import CLASS_COLUMNS, LAYOUTS, VALUE_COLUMNS
 from mse.data.sheets import HEADER_ROWS, Sheet
 from mse.errors import InputError
 
+_YEAR = re.compile(r"(1[89]|2[01])[0-9]{2}")
 _BRACKETS = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -63,9 +64,34 @@ def find_header(name: str, sheet: Sheet, notes: list[str]) -> Header:
     for row, (_, cells) in enumerate(sheet.rows[:HEADER_ROWS]):
         if header_score(name, cells):
             header = _read_header(name, sheet, row, notes)
+            _find_years(name, sheet, header, notes)
             _check_complete(name, sheet, header)
             return header
     raise InputError(f"{sheet.source}: no header was found. {_expected(name)}")
+
+
+def _find_years(name: str, sheet: Sheet, header: Header, notes: list[str]) -> None:
+    """Take a first column of years under another heading, as R writes a matrix, for "year"."""
+    if "year" in header.columns or "year" not in _known(name) or name == "ageing_error":
+        return
+    (line, headings), body = sheet.rows[header.row], sheet.rows[header.row + 1 :]
+    if len(body) < 2 and "year" not in LAYOUTS[name].required:
+        return
+    at = min((*header.columns.values(), *header.classes.values())) - 1
+    shifted = at < 0 and all(len(cells) == len(headings) + 1 for _, cells in body)
+    cells = [show(cells[max(at, 0)]) for _, cells in body if len(cells) > at]
+    if (at < 0 and not shifted) or not cells or not all(map(_YEAR.fullmatch, cells)):
+        return
+    if shifted:
+        raise InputError(
+            f"{sheet.source}, line {line}: the rows start with a year that has no heading. Start "
+            "the header with 'year'."
+        )
+    header.columns["year"] = at
+    cell = f"(cell {cell_name(line, at)})"
+    notes[:] = [note for note in notes if not (note.startswith(sheet.source) and cell in note)]
+    notes.append(f"{sheet.source}, line {line} {cell}: this column is read as 'year'.")
+    headings[at] = headings[at] or "year"
 
 
 def _expected(name: str) -> str:

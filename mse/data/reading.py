@@ -1,23 +1,26 @@
 """Reading a data set in any format that the project knows. docs/data.md describes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mse.data.asap import asap_observations
 from mse.data.asap_file import looks_like_asap, read_asap_file
 from mse.data.asap_model import asap_model
-from mse.data.lowestoft import read_lowestoft
-from mse.data.lowestoft_folder import is_index_file, is_lowestoft, peek
+from mse.data.lowestoft.folder import is_lowestoft
+from mse.data.lowestoft.index import is_index_file
+from mse.data.lowestoft.roles import File
+from mse.data.lowestoft.stock import read_lowestoft
 from mse.data.observations import Observations
 from mse.data.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
 from mse.data.tables import read_table_files, read_table_workbook
-from mse.data.text import read_text
+from mse.data.text import note_unread, peek, read_text
 from mse.disk.paths import expanded
 from mse.disk.replacing import settle
 from mse.errors import InputError
 from mse.model.defaults import lowestoft_model
 
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "icon\r")
 _FORMATS = (
     "Give a folder of tables with a catch.csv, an .xlsx workbook with a sheet 'catch', an ASAP3 "
     "input file, or a folder of Lowestoft files."
@@ -51,8 +54,8 @@ def read_source(path: str | Path) -> DataSet:
 
 
 def _files(folder: Path) -> list[Path]:
-    """A folder's files, without hidden ones and the locks that spreadsheets leave."""
-    paths = sorted(folder.iterdir())
+    """A folder's files, without hidden ones and those that systems and spreadsheets leave."""
+    paths = [path for path in sorted(folder.iterdir()) if path.name.lower() not in _SYSTEM_FILES]
     return [path for path in paths if not path.is_dir() and not path.name.startswith((".", "~$"))]
 
 
@@ -62,18 +65,23 @@ def _table_in(path: Path) -> str | None:
 
 def _read_folder(folder: Path) -> DataSet:
     files, notes = _files(folder), list[str]()
-    if "catch" in map(_table_in, files):
+    if any(_table_in(path) == "catch" and not File(path).quantity for path in files):
         return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
     asap = [p for p in files if p.suffix.lower() == ".dat" and looks_like_asap(peek(p))]
-    if is_lowestoft([path for path in files if path not in asap]):
-        return _read_lowestoft(folder, None)
     whole = asap or [path for path in files if path.suffix.lower() in WORKBOOK_SUFFIXES]
+    if is_lowestoft([path for path in files if path not in asap], by_name_alone=not whole):
+        return _read_lowestoft(folder, None)
+    whole = whole or [p for p in files if p.suffix.lower() == ".txt" and looks_like_asap(peek(p))]
     if len(whole) > 1:
         names = ", ".join(path.name for path in whole)
         raise InputError(f"{folder}: it holds several data sets ({names}). Give the path of one.")
     if whole:
-        return _read_file(whole[0])
-    if any(path.suffix.lower() == ".csv" or _table_in(path) for path in files):
+        if len(files) > 1:
+            notes.append(f"{folder}: read {whole[0].name}.")
+        note_unread(folder, [path for path in files if path not in whole], notes)
+        source = _read_file(whole[0])
+        return replace(source, notes=(*notes, *source.notes))
+    if any(path.suffix.lower() == ".csv" or table_name(path.stem) for path in files):
         return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
     raise InputError(f"{folder}: no data were recognised in it. {_FORMATS}")
 
@@ -92,7 +100,7 @@ def _read_file(path: Path) -> DataSet:
         raise InputError(f"{path}: this is one file of a data set. Give its folder, {path.parent}.")
     if suffix == ".rdat" or not (looks_like_asap(text) or suffix == ".dat"):
         raise InputError(f"{path}: the format was not recognised. {_FORMATS}")
-    file = read_asap_file(path)
+    file = read_asap_file(path, notes)
     data = asap_observations(file, notes)
     model = asap_model(file, data, notes)
     return DataSet(data, model, tuple(notes))

@@ -169,8 +169,22 @@ def read_compositions(
         if oldest is not None:
             own = by_year(oldest[rows], given[first[rows]], years)
             composition = pool_series(composition, own, classes, table.source, notes)
+        if kind != "wild":
+            _note_blanks(composition, table.source, years, notes)
         result.append((order[first[rows[0]]], composition))
     return result
+
+
+def _note_blanks(series: Composition, source: str, years: np.ndarray, notes: list[str]) -> None:
+    """A pivot table leaves its zeros blank, which here means "not observed"."""
+    blank = np.isnan(series.values) & (np.nansum(series.values, axis=1) > 0)[:, None]
+    blank &= ~np.isnan(series.values).all(axis=0) | (series.plus_group is None)
+    if blank.any():
+        notes.append(
+            f"{source}: the {series.name} has {blank.sum()} empty cells among its values, first in "
+            f"{years[blank.any(axis=1)][0]}. They are left out of the fit, and are not zeros. "
+            "Write 0 where no fish were found, or give a plus_group if older fish were pooled."
+        )
 
 
 def _ranges(table: Table) -> list[tuple[float, float] | None]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,7 @@ from mse.limits import check_limit
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 HEADER_ROWS = 50
+LONGEST_HEAD = 1_000_000  # the characters in which the delimiter is sought
 _TABLE_NAMES = {fold(name): name for name in LAYOUTS}
 
 Row = tuple[int, list[Cell]]
@@ -71,10 +73,11 @@ def read_delimited(
 ) -> Sheet:
     """A text file, split at the delimiter that gives the most recognisable header."""
     text = read_text(path, notes)
+    check_limit("cells in a table", text.count("\n"), str(path))
 
     def best_score(delimiter: str) -> int:
         try:
-            rows = islice(_split(text, delimiter, path, strict=False), HEADER_ROWS)
+            rows = islice(_split(text[:LONGEST_HEAD], delimiter, path, strict=False), HEADER_ROWS)
             return next((score for _, cells in rows if (score := header_score(cells))), 0)
         except InputError:
             return 0
@@ -82,13 +85,15 @@ def read_delimited(
     delimiter = max(",;\t|", key=best_score)
     if not best_score(delimiter) and best_score(" "):
         delimiter = " "
-    check_limit("cell-years", text.count(delimiter) + text.count("\n"), str(path))
+    gaps = text.count(delimiter) - (text.count("  ") if delimiter == " " else 0)
+    check_limit("cells in a table", gaps + text.count("\n"), str(path))
     rows = list(_split(text, delimiter, path, strict=True))
     return Sheet(str(path), rows, delimiter, not text.endswith("\n"))
 
 
 def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (match[0] for match in re.finditer(r".+\n?|\n", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for fields in reader:
@@ -143,7 +148,7 @@ def _sheet(source: str, values: Any, formulas: Any) -> Sheet:
     rows, count = [], 0
     for line, pair in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
         count += len(pair[0]) + 1
-        check_limit("cell-years", count, source)
+        check_limit("cells in a sheet", count, source)
         cells = list(_cells(source, zip(*pair, strict=True)))
         if _has_content(cells):
             rows.append((line, cells))

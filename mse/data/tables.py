@@ -23,6 +23,7 @@ from mse.data.sheets import (
     table_name,
 )
 from mse.data.table import Table, make_tables
+from mse.data.text import note_unread
 from mse.data.units import check_units
 from mse.errors import InputError
 
@@ -33,11 +34,29 @@ def read_table_files(folder: Path, files: list[Path], notes: list[str]) -> Obser
     """The data set in the delimited text files among `files`."""
     titles = {path.name: path.stem for path in files if path.suffix.lower() in TEXT_SUFFIXES}
     _refuse_stray_workbooks(files, titles.values())
+    _note_other_files(folder, [path for path in files if path.name not in titles], titles, notes)
     sheets = {
         name: read_delimited(folder / file, partial(header_score, name), notes)
         for name, file in match_tables(titles, str(folder), notes).items()
     }
     return _observations(make_tables(sheets, notes), str(folder), notes)
+
+
+def _note_other_files(
+    folder: Path, others: list[Path], titles: Mapping[str, str], notes: list[str]
+) -> None:
+    found = {None, *map(table_name, titles.values())}
+    names = {path: table_name(path.name.partition(".")[0]) for path in others}
+    misnamed = [path for path, name in names.items() if name not in found]
+    for path in misnamed:
+        message = (
+            f"{path}: it is not read, as the name of a table must end in "
+            f"{', '.join(TEXT_SUFFIXES)}. If it holds one, rename it {names[path]}.csv."
+        )
+        if names[path] == "catch":
+            raise InputError(message)
+        notes.append(message)
+    note_unread(folder, [path for path in others if path not in misnamed], notes)
 
 
 def _refuse_stray_workbooks(files: list[Path], titles: Iterable[str]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.data.lowestoft.parts import CATCH_SD, FLEET, is_split
 from mse.data.observations import Observations, TableKey
 from mse.errors import InputError
 
@@ -267,6 +268,8 @@ def _fleet(data: Observations, name: str, structure: str) -> Table:
         table["fishing"] = "free"
         if not (data.indices or data.efforts):  # nothing else holds the F of the last years
             table["intensity"] = {"varies": "random-walk", "sd": F_STEP_SD}
+    if name == FLEET and is_split(data):
+        table["total_catch"] = {"sd": CATCH_SD}
     retention = _retention(data, name, structure)
     return table if retention is None else {**table, "retention": retention}
 

@@ -96,9 +96,9 @@ class Predictor:
                 self.schedules.source.refuse(
                     f"fleets.{stream.fleet}", "discards need a retention. Add one."
                 )
-            caught = fleet.caught(stream.part, spec.dead_only) * self._counted(stream, spec)
-            weight = fleet.weight(stream.part) if unit == "weight" else 1.0
-            return self.schedules.collapse(caught * weight)
+            amount = fleet.caught_weight if unit == "weight" else fleet.caught
+            caught = amount(stream.part, spec.dead_only)
+            return self.schedules.collapse(caught * self._counted(stream, spec))
 
         return self._kept((stream.name, unit), build)
 

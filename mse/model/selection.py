@@ -196,6 +196,12 @@ class Fishing:
             choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
         return self.life.special_weight(*choices)
 
+    def caught_weight(self, part: str, dead_only: bool = False) -> Array:
+        """Like `caught`, in weight. In a total, the discards have their own weights."""
+        if part == "total" and self.fleet.retention is not None:
+            return self.caught_weight("landed") + self.caught_weight("discarded", dead_only)
+        return self.caught(part, dead_only) * self.weight(part)
+
     @cached_property
     def dead(self) -> Array:
         return self.life.collapse(self.caught("total", dead_only=True))

@@ -142,3 +142,9 @@ ASAP = {
 def asap_text(changes=None):
     fields = {**ASAP, **(changes or {})}
     return "# ASAP VERSION 3.0\n" + "".join(f"# {k}\n{v.strip()}\n" for k, v in fields.items())
+
+
+def coded(text, code):
+    """A Lowestoft file with another quantity code in its second line."""
+    title, _, rest = text.split("\n", 2)
+    return f"{title}\n1 {code}\n{rest}"

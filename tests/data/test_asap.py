@@ -138,3 +138,20 @@ def test_numbers_are_thousands_if_weights_are_in_kilograms(tmp_path):
     for changes, unit in (({}, "thousands of fish"), (in_tonnes, "catch unit / weight unit")):
         (tmp_path / "stock.dat").write_text(asap_text(changes))
         assert read_source(tmp_path / "stock.dat").model["units"]["numbers"] == unit
+
+
+@pytest.mark.parametrize("tail", ["Updated in March\n", "\x1a\n"])
+def test_a_line_after_the_names_leaves_them(tmp_path, tail):
+    (tmp_path / "stock.dat").write_text(asap_text() + tail)
+    assert read_source(tmp_path).observations.fleets == ("Otter_trawl",)
+
+
+def test_names_that_do_not_add_up_are_noted(tmp_path):
+    (tmp_path / "stock.dat").write_text(asap_text() + "#$Autumn\n")
+    assert any("4 names after the end mark for 3" in note for note in read_source(tmp_path).notes)
+
+
+def test_another_version_is_named_as_the_cause(tmp_path):
+    (tmp_path / "stock.dat").write_text(asap_text({"constants": "0 1"}).replace("3.0", "4.0", 1))
+    with pytest.raises(InputError, match=r"ASAP VERSION 4\.0, and only files of version 3"):
+        read_source(tmp_path)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -102,8 +104,11 @@ def test_stated_totals_that_disagree_are_noted(tmp_path):
 
 FAULTS = {
     "no file holds the maturity": {"mo": None},
-    "both cn_a.dat and cn_b.dat": {"cn": None, "cn_a": LOWESTOFT["cn"], "cn_b": LOWESTOFT["cn"]},
+    "both cn_a.dat and cn_b.dat": {"cn": None, "cn_a": LOWESTOFT["cn"], "cn_b": LOWESTOFT["sw"]},
     "cn.dat, line 7: expected 3 values": swap("cn", "12 18 6", "12 18"),
+    "nm.dat, line 6.*comma may be a decimal": swap("nm", "0.2", "0,2"),
+    "cn.dat, line 6.*heading of ages": swap("cn", "10 20 5", "1 2 3\n10 20 5"),
+    "sw.dat, line 7.*5 rows that differ": swap("sw", "\n1\n", "\n2\n"),
     "cn.dat, line 7: '1,8' is not a number": swap("cn", "18", "1,8"),
     "cn.dat, line 9: there are 4 rows": swap("cn", "2004", "2005"),
     "cn.dat, line 3.*years is over the limit": swap("cn", "2001", "201"),
@@ -115,7 +120,7 @@ FAULTS = {
     "mo.dat, line 6: 50 at age 2 is over 1": swap("mo", "0.5", "50"),
     "cw.dat, line 6.*units cannot both be right": swap("cw", "0.5 1 2", "500 1000 2000"),
     "survey.dat, line 5.*fractions of the year": swap("survey", "0.25 0.5", "4 6"),
-    "survey.dat, line 9: expected 3 values": swap("survey", "1 -1 -1\n", ""),
+    "survey.dat, line 8.*2 rows for the 3 years": swap("survey", "1 -1 -1\n", ""),
 }
 
 
@@ -131,3 +136,56 @@ def test_absent_shares_before_spawning_are_left_to_the_model(tmp_path):
     assert "spawning" not in source.model
     assert any("no file holds the F before spawning or M" in note for note in source.notes)
     assert read_source(folder_with(tmp_path, pf=None)).model["spawning"] == {"fishing_timing": 0}
+
+
+def below_title(change):
+    return lambda text: text.partition("\n")[0] + "\n" + change(text.partition("\n")[2])
+
+
+def separated_by(mark, end=""):
+    return below_title(
+        lambda text: re.sub(r"(?<=\d) (?=[-\d])", mark, text).replace("\n", end + "\n")
+    )
+
+
+FORMS = {
+    "a blank first line": lambda text: "\n" + text,
+    "blank lines": lambda text: text.replace("\n", "\n \n"),
+    "two lines of title": lambda text: "Working group\n" + text,
+    "no title": lambda text: text.partition("\n")[2],
+    "a DOS end mark": lambda text: text + "\x1a\r\n",
+    "a padded DOS end mark": lambda text: text.rstrip() + "\x1a\0\0",
+    "commas": separated_by(","),
+    "commas and blanks": separated_by(", "),
+    "a spreadsheet's commas": separated_by(",", ",,"),
+    "semicolons": separated_by(";"),
+    "a repeated last row": lambda text: text + text.splitlines()[-1] + "\n",
+    "a survey named in a remark": lambda text: text.replace("Larvae", "#Larvae").replace(
+        "2nd", "# 2nd"
+    ),
+    "a series in one line": lambda text: text.replace("0.1\n0.2\n0.3\n", "0.1 0.2 0.3 "),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_the_same_files(tmp_path, form):
+    files = {name: FORMS[form](text) for name, text in LOWESTOFT.items()}
+    data = read_data(write_folder(tmp_path / "form", files, ".dat"))
+    assert plain(data) == plain(read_data(folder_with(tmp_path)))
+
+
+def test_surplus_rows_are_dropped_with_a_note(tmp_path):
+    expected = plain(read_data(folder_with(tmp_path)))
+    changes = {"cn": LOWESTOFT["cn"] + "1 2 3\n", "mo": LOWESTOFT["mo"] + "0 0.5 1\n" * 3}
+    source = read_source(
+        folder_with(tmp_path, **changes, **swap("survey", "6 2\n", "6 2\n1 5 5\n"))
+    )
+    assert plain(source.observations) == expected
+    for place in ("cn.dat, line 10: 1", "mo.dat, line 7: 3", "survey.dat, line 10: 1"):
+        assert any(f"{place} surplus rows" in note for note in source.notes)
+
+
+def test_a_set_without_surveys_says_so(tmp_path):
+    assert any(
+        "no survey" in note for note in read_source(folder_with(tmp_path, survey=None)).notes
+    )

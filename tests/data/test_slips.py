@@ -2,9 +2,10 @@
 
 import pytest
 
-from mse.data.reading import read_source
+from mse.data.reading import read_data, read_source
 from mse.errors import InputError
-from tests.data.examples import TABLES, write_folder
+from mse.limits import LIMITS
+from tests.data.examples import LOWESTOFT, TABLES, asap_text, plain, write_folder
 
 
 def test_a_table_left_in_a_workbook_among_text_files_is_refused(tmp_path):
@@ -49,3 +50,33 @@ def test_rows_of_totals_do_not_count_as_a_fleet(tmp_path):
 )
 def test_doubtful_values_are_named(tmp_path, changes, note):
     assert note in " ".join(read_source(write_folder(tmp_path / "data", **changes)).notes)
+
+
+@pytest.mark.parametrize("heading", ['""', "Yr", "Year/Age"])
+def test_years_under_another_heading_are_read(tmp_path, heading):
+    weight = TABLES["weight"].replace("year", heading)
+    source = read_source(write_folder(tmp_path / "typed", weight=weight))
+    assert plain(source.observations) == plain(read_data(write_folder(tmp_path / "clean")))
+    assert [note.partition("(")[2] for note in source.notes] == [
+        "cell A1): this column is read as 'year'."
+    ]
+
+
+def test_years_that_the_header_skips_are_named_as_the_cause(tmp_path):
+    with pytest.raises(InputError, match="a year that has no heading"):
+        read_data(write_folder(tmp_path, weight=TABLES["weight"].removeprefix("year,")))
+
+
+def test_blank_counts_are_noted_as_not_zeros(tmp_path):
+    blank = TABLES["age_composition"].replace("1200,0,", "1200,,")
+    (note,) = read_source(write_folder(tmp_path, age_composition=blank)).notes
+    assert "1 empty cells among its values, first in 2002" in note
+
+
+@pytest.mark.parametrize("name", ["catch.csv", "cn.dat", "stock.dat"])
+def test_a_file_past_the_limit_of_cells_is_refused(tmp_path, monkeypatch, name):
+    sets = {"catch.csv": (TABLES, ".csv"), "cn.dat": (LOWESTOFT, ".dat")}
+    write_folder(tmp_path, *sets.get(name, ({"stock": asap_text()}, ".dat")))
+    monkeypatch.setitem(LIMITS, "cells in a table", 25)
+    with pytest.raises(InputError, match=f"{name}.*cells in a table is over the limit"):
+        read_data(tmp_path)

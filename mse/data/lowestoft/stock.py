@@ -6,21 +6,24 @@ age composition, which is how the estimators take them.
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mse.data.biology import fill_years
 from mse.data.layout import allowed_range
-from mse.data.lowestoft_file import Quantity, Survey, read_quantity, read_surveys
-from mse.data.lowestoft_folder import ROLES, find_files
+from mse.data.lowestoft import parts
+from mse.data.lowestoft.contents import read_files
+from mse.data.lowestoft.parts import FLEET, at_cells
+from mse.data.lowestoft.quantities import Quantity, read_quantity
+from mse.data.lowestoft.surveys import Survey
 from mse.data.observations import Catch, Composition, Index, Observations, TableKey
 from mse.data.series import by_year
 from mse.data.units import check_units
 from mse.errors import InputError
 from mse.limits import check_limit
 
-FLEET = "fishery"
 CATCH_SAMPLE_SIZE = 100.0  # illustrative
 SURVEY_SAMPLE_SIZE = 50.0  # illustrative
 SPARSE = 0.2  # an old age is pooled if more than this share of years have no catch of it
@@ -34,25 +37,12 @@ _TABLES = {
     "F before spawning": "fishing_before_spawning",
     "M before spawning": "natural_before_spawning",
 }
-_REQUIRED = ("catch numbers", *list(_TABLES)[:4])
 
 
 def read_lowestoft(
     folder: Path, files: list[Path], index_file: Path | None, notes: list[str]
 ) -> Observations:
-    paths, survey_paths = find_files(folder, files, index_file, notes)
-    for role in _REQUIRED:
-        if role not in paths:
-            short, long = ROLES[role][:2]
-            raise InputError(f"{folder}: no file holds the {role}. Add {short}.dat or {long}.dat.")
-    if absent := [role for role in _TABLES if role not in paths]:
-        notes.append(
-            f"{folder}: no file holds the {' or '.join(absent)}, so the model's [spawning] table "
-            "decides. In the default model, none comes before spawning."
-        )
-    stated_totals = paths.pop("total catch", None)
-    quantities = {role: read_quantity(path, notes) for role, path in paths.items()}
-    surveys = [survey for path in survey_paths for survey in read_surveys(path, notes)]
+    quantities, surveys, stated_totals = read_files(folder, files, index_file, notes)
     check_limit("fleets and surveys", len(surveys) + 1, str(folder))
     catch = quantities["catch numbers"]
     if len(catch.ages) < 2 or catch.ages[0] < 0 or not (catch.values > 0).any():
@@ -64,9 +54,14 @@ def read_lowestoft(
     if stated_totals:
         _compare_totals(totals, catch, stated_totals, notes)
     indices, compositions = _survey_data(surveys, catch.years, ages, notes)
+    if not indices:
+        notes.append(
+            f"{folder}: no survey was found, so the last years rest on the catch alone and are "
+            "very uncertain. Add the tuning file as survey.dat."
+        )
     notes.append(
         f"{folder}: the files hold no sample sizes, so {CATCH_SAMPLE_SIZE:g} is assumed for the "
-        f"catch and {SURVEY_SAMPLE_SIZE:g} for a survey. The catch includes any discards."
+        f"catch and {SURVEY_SAMPLE_SIZE:g} for a survey."
     )
     data = Observations(
         years=catch.years,
@@ -79,7 +74,45 @@ def read_lowestoft(
     )
     sources = {name: quantities[role] for role, name in _TABLES.items() if role in quantities}
     check_units(data, lambda name, _, year, __: _place(sources[name], year))
-    return data
+    return _with_discards(data, quantities, notes)
+
+
+def _with_discards(
+    data: Observations, quantities: Mapping[str, Quantity], notes: list[str]
+) -> Observations:
+    """`data` with the catch as a total, and the tables that split it, if any is discarded."""
+    share, catch = parts.landed_share(quantities, notes), quantities["catch numbers"]
+    if share is None:
+        notes.append(
+            f"{data.source}: no discards are given apart, so a quota is for the whole catch."
+        )
+        return data
+    tables = dict(data.tables)
+    whole = tables.pop(TableKey("catch_weight"))
+    count, weights = whole.shape[1], at_cells(quantities["catch weights"], catch)
+    landed, discarded = parts.split_weights(quantities, share, weights, notes)
+    kept = _pool_means(share, catch.values, count)
+    kept[:, np.isnan(kept).all(axis=0)] = 1.0
+    labels = [f"age {age}" for age in catch.ages[:count]]
+    kept = fill_years(kept, catch.years, catch.years, labels, f"{data.source}, landed share", notes)
+    landed, discarded = (
+        np.where((pooled := _pool_means(values, catch.values * part, count)) > 0, pooled, whole)
+        for values, part in ((landed, share), (discarded, 1 - share))
+    )
+    mean = kept * landed + (1 - kept) * discarded
+    scale = whole / np.where(mean > 0, mean, 1.0)
+    tables |= zip(parts.TABLES, (kept, landed * scale, discarded * scale), strict=True)
+    notes.append(
+        f"{data.source}: the catch is fitted whole, and split into landings and discards by the "
+        "shares given. A quota is for the landings; the discards come on top, and all die."
+    )
+    fished, *surveyed = data.compositions
+    return replace(
+        data,
+        catches=(replace(data.catches[0], part="total"),),
+        compositions=(replace(fished, part="total"), *surveyed),
+        tables=tables,
+    )
 
 
 def _place(quantity: Quantity, year: int | None) -> str:
@@ -134,19 +167,13 @@ def _tables(
 
 def _at_ages(quantity: Quantity, name: str, catch: Quantity) -> np.ndarray:
     """A biological quantity in the years and ages of the catch."""
-    ages = catch.ages
-    if quantity.ages[0] > ages[0] or quantity.ages[-1] < ages[-1]:
-        raise InputError(
-            f"{quantity.source}, line 4: its ages ({quantity.ages[0]}-{quantity.ages[-1]}) "
-            f"disagree with those of {catch.source} ({ages[0]}-{ages[-1]}). Use the same ages."
-        )
     _, high, advice = allowed_range(name)
     for row, column in np.argwhere(quantity.values > high):
         raise InputError(
             f"{quantity.source}, line {quantity.lines[row]}: {quantity.values[row, column]:g} at "
             f"age {quantity.ages[column]} is over {high:g}. {advice}"
         )
-    return by_year(quantity.values[:, ages - quantity.ages[0]], quantity.years, catch.years)
+    return at_cells(quantity, catch)
 
 
 def _pool_means(values: np.ndarray, numbers: np.ndarray, count: int) -> np.ndarray:

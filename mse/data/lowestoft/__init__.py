@@ -1,0 +1,1 @@
+"""The reader of Lowestoft (ICES working-group) files."""
