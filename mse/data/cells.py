@@ -13,6 +13,8 @@ _SPACED = re.compile(r"[+-]?[0-9]{1,3}([ '][0-9]{3})+([.,][0-9]*)?")
 _POINT = re.compile(
     r"[+-]?(([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 )
+# The commonest cells, for speed. Three decimals may be a group of thousands, so they are left out.
+_PLAIN = re.compile(r"[0-9]{1,99}(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _SWAP = str.maketrans(".,", ",.")
 _CLASS = re.compile(
     r"(?:ages?|a|x|sizes?|lengths?|len|l|class|bin)?[ _.:]*(?P<over>>=|\u2265)? *"
@@ -40,8 +42,8 @@ def is_missing(cell: Cell) -> bool:
 
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it. Not observed is NaN."""
-    if isinstance(cell, str) and len(cell) < 100 and cell.isascii() and cell.isdigit():
-        return dict.fromkeys(".,", float(cell))
+    if isinstance(cell, str) and (plain := _PLAIN.fullmatch(cell)):
+        return dict.fromkeys("." if plain[1] else ".,", float(cell))
     if is_missing(cell):
         values = dict.fromkeys(".,", math.nan)
     elif isinstance(cell, str):
