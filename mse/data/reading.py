@@ -83,7 +83,8 @@ def _read_folder(folder: Path) -> DataSet:
         return replace(source, notes=(*notes, *source.notes))
     if any(path.suffix.lower() == ".csv" or table_name(path.stem) for path in files):
         return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
-    raise InputError(f"{folder}: no data were recognised in it. {_FORMATS}")
+    empty = "".join(f" {path.name} is empty." for path in files if not path.stat().st_size)
+    raise InputError(f"{folder}: no data were recognised in it.{empty} {_FORMATS}")
 
 
 def _read_file(path: Path) -> DataSet:

@@ -97,10 +97,15 @@ class Table:
     def names(self, column: str, required: bool = True) -> list[str]:
         names = [unescape(cell) for cell in self.cells(column)]
         for row, name in enumerate(names):
-            if (required and not name) or any(ord(letter) < 32 for letter in name):
+            if required and not name:
                 raise InputError(
-                    f"{self.place(row, column)}: the name is missing or holds a line break or "
-                    "tab. Write it in every row, and check the quotation marks."
+                    f"{self.place(row, column)}: the name is missing. Write it in every row, and "
+                    "remove any row of totals."
+                )
+            if any(ord(letter) < 32 for letter in name):
+                raise InputError(
+                    f"{self.place(row, column)}: the name holds a line break, tab or other control "
+                    "character. Remove it, and check the quotation marks."
                 )
         return names
 

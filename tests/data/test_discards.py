@@ -65,6 +65,7 @@ LAYOUTS = {
         f"part{n}": x for n, x in enumerate((LANDED | DISCARDED | WHOLE).values())
     },
     "FLR with an empty catch": FLR | {"canum": file(25, np.nan), "weca": file(26, np.nan)},
+    "parts by codes alone": {f"part{n}": x for n, x in enumerate((LANDED | DISCARDED).values())},
     "parts alone": LANDED | DISCARDED,
     "catch and discards": WHOLE | DISCARDED,
 }
@@ -88,6 +89,7 @@ def test_every_layout_gives_the_whole_catch_and_its_split(tmp_path, layout):
 def test_a_catch_that_is_all_landed_is_not_split(tmp_path):
     expected = plain(read_data(folder(tmp_path / "whole", WHOLE)))
     assert plain(read_data(folder(tmp_path / "sam", SAM | {"lf": file(1, 1.0)}))) == expected
+    assert plain(read_data(folder(tmp_path / "old", WHOLE | {"lf_old": SAM["lf"]}))) == expected
     landings = read_data(folder(tmp_path / "landings", LANDED)).catches[0]
     assert landings.part == "landed"
     assert_allclose(landings.values, CATCH * KEPT @ LANDED_WEIGHT)

@@ -331,7 +331,8 @@ def test_a_workbook_that_unpacks_past_the_limit(tmp_path, monkeypatch):
 def test_paths_that_are_no_data_set(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         read_data(tmp_path / "absent")
-    with pytest.raises(InputError, match="no data were recognised"):
+    (tmp_path / "stock.dat").touch()
+    with pytest.raises(InputError, match=r"no data were recognised.*stock\.dat is empty"):
         read_data(tmp_path)
     with pytest.raises(InputError, match="Give its folder"):
         read_data(write_folder(tmp_path / "data") / "catch.csv")

@@ -11,11 +11,11 @@ _FIX = "Correct the names, the index file or the codes."
 
 
 def code_roles(files: Iterable[File]) -> dict[int | None, str]:
-    """What each code means in a set: 2 and 3 are the landings if the catch has FLCore's codes."""
+    """What each code means in a set: 2 and 3 are the landings beside FLCore's codes."""
     codes = {file.code for file in files}
     roles: dict[int | None, str] = dict(CODES.items())
     for landed, whole in ((2, 25), (3, 26)):
-        if whole in codes:
+        if codes & {22, whole}:
             roles[landed] = AS_LANDED[CODES[landed]]
     return roles
 

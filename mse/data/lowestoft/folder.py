@@ -11,6 +11,7 @@ from pathlib import Path
 from mse.data.cells import fold
 from mse.data.lowestoft.conflicts import check_roles, code_roles
 from mse.data.lowestoft.index import is_index_file, listed_files, listed_names
+from mse.data.lowestoft.parts import PARTS
 from mse.data.lowestoft.roles import (
     AS_LANDED,
     CATCH,
@@ -57,7 +58,10 @@ def find_files(
     surveys = surveys or _surveys(folder, free, prefix)
     free = [file for file in free if not file.holds_surveys and file not in surveys]
     for role in [role for role in NAMES if role != SURVEYS and role not in found]:
-        if named := _best(free, role, prefix):
+        named = _best(free, role, prefix)
+        if role in PARTS and CATCH in found and not found[CATCH].is_backup:
+            named = [file for file in named if not file.is_backup]
+        if named:
             found[role] = _one(folder, named, role)
     _add_by_code(folder, [file for file in free if not file.named(prefix)], found)
     check_roles(folder, found, notes)
@@ -117,11 +121,10 @@ def _add_by_code(folder: Path, files: list[File], found: Found) -> None:
     """Give the roles that are still open to files whose names say nothing."""
     files = [file for file in files if file not in found.values() and not file.is_backup]
     meaning = code_roles([*files, *found.values()])
+    fillers = {file.code for role, file in found.items() if meaning.get(file.code) != role}
     for role in NAMES:
         coded = [file for file in files if meaning.get(file.code) == role and file.suits(role)]
-        whole_of_a_part = AS_LANDED.get(role) in found and all(f.code in (2, 3) for f in coded)
-        filler = role in AS_LANDED.values() and any(f.code in (2, 3) for f in found.values())
-        if coded and role not in found and not whole_of_a_part and not filler:
+        if role not in found and (coded := [file for file in coded if file.code not in fillers]):
             found[role] = _one(folder, coded, role)
 
 
