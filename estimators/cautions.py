@@ -6,11 +6,11 @@ import numpy as np
 
 from estimators.curvature import flat_directions
 from estimators.problem import Problem
-from estimators.recorder import listing
 from estimators.reweighting import HIGHEST_FACTOR, LOWEST_SD, RECRUITMENT_SD, unsettled
 from estimators.solving import Solution
 from estimators.totals import HIGHEST_F
-from mse.model.parameters import in_years
+from estimators.unused import idle_settings
+from mse.model.spans import listing
 
 #: A standard error of a logarithm that is over this marks a parameter as poorly determined.
 VAGUE = 3.0
@@ -19,7 +19,6 @@ CORRELATED = 0.995
 INFLATED = 1.2
 #: Natural mortality, per year, that is more likely a percentage than a rate.
 IMPLAUSIBLE_M = 3.0
-_SAMPLED = ("index", "discards", "total_catch", "age_composition", "size_composition", "wild_share")
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
@@ -105,21 +104,8 @@ def _far_references(problem: Problem) -> list[str]:
 
 
 def _idle_settings(problem: Problem) -> list[str]:
-    """Tables of settings that no fitted series, and blocks that no year, makes use of."""
-    model, objective = problem.model, problem.objective
-    fitted = {series.place for series in objective.series}
-    idle = [
-        f"{model.path(name)}.{key}"
-        for name, gear in model.gears.items()
-        for key in _SAMPLED
-        if (spec := getattr(gear, key, None)) and spec.use is not False and spec.emphasis
-    ]
-    idle = [place for place in idle if place not in fitted]
-    for block, _ in objective.blocks:
-        blocks = enumerate(block.specs[0].blocks, 1)
-        years = objective.grid.years
-        idle += [f"{block.name}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
-    return [f"No data fall under {some(idle)}, so that has no effect."] if idle else []
+    idle = idle_settings(problem)
+    return [f"No data fall under {', '.join(idle)}, so that has no effect."] if idle else []
 
 
 def _high_mortality(problem: Problem, solution: Solution) -> list[str]:

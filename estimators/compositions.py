@@ -1,6 +1,8 @@
 """The likelihood of age and size compositions, and of the wild share at age."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from mse.biology.arrays import Array
 from mse.data.observations import Composition
 from mse.model.gears import Proportions
 from mse.model.parameters import in_years
-from mse.model.predictions import Predictor, settings_key
+from mse.model.predictions import Predictor, covered, plus_group, settings_key
+from mse.model.schema import Model
 from mse.model.state import State
 
 
@@ -26,13 +29,23 @@ class Sample:
     classes: slice
     chosen: np.ndarray
     multiplier: float
+    plus_at: int | None
 
     def _streams(self, data: Data) -> list[Composition]:
         return [data.observations.compositions[position] for position in self.positions]
 
+    def _values(self, stream: Composition) -> np.ndarray:
+        """(class, year), with the ages past the series' plus group added to it."""
+        values = stream.values[:, self.classes].T
+        if self.plus_at is None:
+            return values
+        older, values = stream.values[:, self.plus_at :], values.copy()
+        values[-1] = np.where(np.isnan(older).all(axis=1), np.nan, np.nansum(older, axis=1))
+        return values
+
     def _shares(self, stream: Composition) -> tuple[np.ndarray, np.ndarray]:
         """(class, year) shares with NaN where unobserved, and the sample size, 0 if unused."""
-        values, size = stream.values[:, self.classes].T, stream.sample_size
+        values, size = self._values(stream), stream.sample_size
         whole = np.fmax(values, 0.0).sum(axis=0)
         if stream.kind == "wild":
             return values, np.where(self.chosen & (size > 0), size, 0.0)
@@ -57,7 +70,7 @@ class Sample:
 
     def counted(self, data: Data) -> np.ndarray:
         """Which cells were observed. In a year with no sample, all count."""
-        known = np.concatenate([s.values[:, self.classes].T >= 0 for s in self._streams(data)])
+        known = np.concatenate([self._values(s) >= 0 for s in self._streams(data)])
         return known if known.all() else known | ~known.any(axis=0)
 
     def form(self, data: Data) -> tuple[bool, bool]:
@@ -94,20 +107,58 @@ def fit_compositions(predictor: Predictor, source: TapeSource, state: State) -> 
         stream = streams[positions[0]]
         spec, labels = _settings(source, stream), grid.edges if stream.kind == "size" else grid.ages
         assert spec is not None and labels is not None
-        place, classes = f"{source.model.path(stream.fleet)}.{settings_key(stream)}", slice(None)
-        if spec.ages is not None and stream.kind != "size":
-            if not labels[0] <= spec.ages[0] <= spec.ages[1] <= labels[-1]:
-                source.refuse(f"{place}.ages", f"give ages from {labels[0]} to {labels[-1]}.")
-            classes = slice(spec.ages[0] - labels[0], spec.ages[1] - labels[0] + 1)
+        place = f"{source.model.path(stream.fleet)}.{settings_key(stream)}"
+        classes = covered(source, stream, spec, labels)
+        oldest = plus_group(stream, spec)
+        if len({plus_group(streams[at], spec) for at in positions}) > 1:
+            source.refuse(place, "the sexes have different plus groups. Set plus_group to one.")
+        pools = spec.plus_group is not None and oldest == labels[classes][-1]
+        if pools and stream.kind == "wild" and source.recorder.fact(_has_older(positions, classes)):
+            source.refuse(f"{place}.plus_group", "shares of older ages cannot be added. Remove it.")
         factor = spec.multiplier
         factor = factor.get(stream.part, 1.0) if isinstance(factor, dict) else factor
         chosen = in_years(spec.years, grid.years)
-        sample = Sample(name, tuple(positions), spec, classes, chosen, factor)
+        plus_at = classes.stop - 1 if pools else None
+        sample = Sample(name, tuple(positions), spec, classes, chosen, factor, plus_at)
         sampled, complete = source.recorder.fact(sample.form)
         if sampled:
             names, shown = [streams[at].name for at in positions], labels[classes].tolist()
             series = Series(name, stream.fleet, stream.kind, place, tuple(names), tuple(shown))
             _add(source, series, sample, _expected(predictor, source, sample, state), complete)
+            source.recorder.notes.append(partial(_doubts, source.model, series, sample))
+
+
+def _has_older(positions: list[int], classes: slice) -> Callable[[Data], bool]:
+    def look(data: Data) -> bool:
+        streams = data.observations.compositions
+        return any((streams[at].values[:, classes.stop :] >= 0).any() for at in positions)
+
+    return look
+
+
+def _doubts(model: Model, series: Series, sample: Sample, data: Data) -> str:
+    """A note on rows that may be meant otherwise than they are read."""
+    streams, spec = [data.observations.compositions[at] for at in sample.positions], sample.spec
+    sizes = np.array([stream.sample_size for stream in streams])
+    paired = sizes[:, (sizes > 0).all(axis=0)]
+    if len(streams) == 2 and paired.shape[1] > 2 and (paired[0] == paired[1]).all():
+        return (
+            f"{series.name}: every sample is read as half female. If these rows say nothing of "
+            f"the sex ratio, set {series.place}.joint_sexes = false."
+        )
+    if series.kind != "age" or spec.ages is not None or plus_group(streams[0], spec) is not None:
+        return ""
+    values, index = streams[0].values, model.gears[series.gear].index
+    last = int(np.flatnonzero((values >= 0).any(axis=0)).max(initial=0))
+    summed = np.nansum(values, axis=0)
+    stated = index is not None and index.ages is not None and summed[last] <= summed[last - 1]
+    if last == values.shape[1] - 1 or stated:
+        return ""
+    age = series.classes[last]
+    return (
+        f"{series.name} stops at age {age}, which is read as that age alone. If it holds older "
+        f"fish too, set {series.place}.plus_group = {age}; if not, set its ages."
+    )
 
 
 def _expected(predictor: Predictor, source: TapeSource, sample: Sample, state: State) -> Array:

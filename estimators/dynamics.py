@@ -76,8 +76,7 @@ class Dynamics:
             self.survival,
             self.intensity,
         )
-        mature = numbers if schedules.lag else numbers - schedules.youngest * inflow
-        spawners = schedules.spawners(mature, state.not_fishing, self.mortality, ALL)
+        spawners = schedules.spawners(numbers, state.not_fishing, self.mortality, ALL)
         return Course(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
 
     def _every_year(self, values: Array) -> Array:
@@ -115,20 +114,32 @@ class Dynamics:
         parents, rows = [earlier] * lag, []
         for year in range(self.count):
             now = slice(year, year + 1)
-            if not lag:
-                parents.append(schedules.spawners(survivors, 0.0, 0.0, now))
-            expected = schedules.curve.during(now).recruits(parents[year]) if self.by_curve else 0.0
-            multiplier = during(self.recruits.multiplier, now)
-            wild = expected * multiplier if given is None else during(given, now)
+            if given is None:
+                expected = self._on_curve(parents[year] if lag else None, survivors, now)
+                wild = expected * during(self.recruits.multiplier, now)
+            else:
+                expected, wild = 0.0, during(given, now)
             numbers = survivors + schedules.youngest * schedules.inflow(wild, now)
             natural, solved, mortality, survival = self._rates(numbers, year)
-            if lag:
-                other = natural + during(schedules.lamprey, now)
-                parents.append(schedules.spawners(numbers, other, mortality, now))
+            other = natural + during(schedules.lamprey, now)
+            parents.append(schedules.spawners(numbers, other, mortality, now))
             survivors = self._project(numbers, None, survival, 1)[..., 1:]
             whole = np.broadcast_to(numbers, (*self.shape, 1))
             rows.append((whole, cells(natural), cells(wild), cells(expected), *solved))
         return self._joined(rows, np.concatenate(parents[lag:], YEAR))
+
+    def _on_curve(self, parents: Array | None, survivors: Array, now: slice) -> Array:
+        """The curve's recruits. With no lag their parents are this year's, themselves included."""
+        schedules, curve = self.schedules, self.schedules.curve.during(now)
+        if parents is not None:
+            return curve.recruits(parents)
+        others = survivors + schedules.youngest * schedules.inflow(0.0, now)
+        spawners, each = (
+            schedules.spawners(numbers, 0.0, 0.0, now)
+            for numbers in (others, schedules.youngest * schedules.one_recruit)
+        )
+        multiplier = during(self.recruits.multiplier, now)
+        return curve.with_own_spawning(spawners, each, multiplier) / multiplier
 
     def _rates(self, numbers: Array, year: int) -> tuple[Array, list[Array], Array, Array]:
         """A year's natural mortality, the F of exact fleets, total mortality and survival."""

@@ -7,28 +7,20 @@ import numpy as np
 
 from estimators.likelihoods import normal
 from estimators.parameters import TapeSource
-from estimators.recorder import Data, listing
+from estimators.recorder import Data
 from mse.biology.arrays import AGE, SIZE, Array, cells
 from mse.biology.selectivity import highest
 from mse.data.observations import Observations
-from mse.model.gears import Fleet
+from mse.model.calendar import effort_of, fished, largest_catch, span
+from mse.model.gears import Fleet, Total
 from mse.model.parameters import Parameter, in_years
+from mse.model.predictions import settings_key
 from mse.model.schedules import Schedules
+from mse.model.spans import listing
 
 #: ln F of a year that has no use for it.
 RESTING_F = -2.0
 CAP_PENALTY = 1000.0
-
-
-def effort_of(observations: Observations, fleet: str) -> np.ndarray | None:
-    for effort in observations.efforts:
-        if effort.fleet == fleet:
-            return effort.values * (1.0 if effort.adjust is None else ones_for_gaps(effort.adjust))
-    return None
-
-
-def ones_for_gaps(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), 1.0, values)
 
 
 def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -40,53 +32,50 @@ def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Calendar:
-    """The years in which a fleet fished."""
+class FishingYears:
+    """One fleet's calendar, as it falls on any data set."""
 
     name: str
     fleet: Fleet
 
     def catches(self, observations: Observations) -> np.ndarray:
-        """The largest of the fleet's catch series in each year; NaN if none is observed."""
-        own = [catch.values for catch in observations.catches if catch.fleet == self.name]
-        return own[0] if len(own) == 1 else np.fmax.reduce(own)
-
-    def span(self, observations: Observations) -> np.ndarray:
-        """Its `years`, or else from its first catch or effort to its last.
-
-        A fleet that fished in the last year with any catch also fishes in the years after.
-        """
-        if self.fleet.years is not None:
-            return in_years(self.fleet.years, observations.years)
-        seen = self.catches(observations) >= 0
-        if seen[0] and seen[-1]:
-            return np.ones(len(seen), dtype=bool)
-        if (effort := effort_of(observations, self.name)) is not None:
-            seen |= effort > 0
-        latest = np.flatnonzero(np.any([c.values >= 0 for c in observations.catches], axis=0))
-        seen[-1] |= bool(len(latest)) and seen[latest[-1] :].any()
-        return np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+        return largest_catch(observations, self.name)
 
     def open(self, data: Data) -> np.ndarray:
-        """A zero catch closes a year. While others fish, a penalised F with an offset fits it."""
         return data.once(("open", self.name), self._open)
 
     def _open(self, data: Data) -> np.ndarray:
-        span = self.span(data.observations)
-        if self.fleet.catch.offset and self.fleet.intensity.varies != "free":
-            return span & (np.fmax.reduce([c.values for c in data.observations.catches]) != 0)
-        return span & (self.catches(data.observations) != 0)
+        return fished(data.observations, self.name, self.fleet)
+
+    def ever(self, data: Data) -> bool:
+        return bool(self.open(data).any())
+
+    def unfitted(self, data: Data) -> np.ndarray:
+        """The years in which no catch of the fleet is fitted, as it is unknown or left out."""
+        observations, chosen = data.observations, []
+        for catch in (catch for catch in observations.catches if catch.fleet == self.name):
+            years = (getattr(self.fleet, settings_key(catch)) or Total()).years
+            chosen.append(in_years(years, observations.years) & (catch.values >= 0))
+        return np.isnan(self.catches(observations)) | ~np.any(chosen, axis=0)
 
     def note(self, data: Data) -> str:
         observations = data.observations
-        outside, years = ~self.span(observations), observations.years
+        outside, years = ~span(observations, self.name, self.fleet), observations.years
         if (lost := outside & (self.catches(observations) > 0)).any():
             return f"{self.name}: its years leave out its catch of {listing(years[lost])}."
+        if not self.ever(data):
+            return (
+                f"{self.name} has not fished in these years, and is left out. Any quota for it "
+                "rests on its stated selectivity, or else on that of the largest fleet."
+            )
         if self.fleet.years is not None or not outside.any():
             return ""
+        samples = [own for own in observations.compositions if own.fleet == self.name]
+        sampled = any((own.sample_size[outside] > 0).any() for own in samples)
         return (
             f"{self.name} has no catch row in {listing(years[outside])}, and is taken not to have "
-            "fished then. If it did, give that fleet its years in the model."
+            f"fished then{', though it has samples' * sampled}. If it did, give that fleet its "
+            f"years in the model, such as years = [{{ first = {years[0]} }}]."
         )
 
 
@@ -96,13 +85,14 @@ class Intensity:
     def __init__(self, name: str, schedules: Schedules, source: TapeSource) -> None:
         self.name, self.place, self.fleet = name, f"fleets.{name}", schedules.model.fleets[name]
         self.schedules, self.source, self.recorder = schedules, source, source.recorder
-        self.calendar = Calendar(name, self.fleet)
+        self.calendar = FishingYears(name, self.fleet)
+        self.idle = not self.recorder.fact(self.calendar.ever)
         has_effort = any(e.fleet == name for e in self.recorder.data.observations.efforts)
         observed = self.fleet.effort is not None and self.fleet.effort.use is not False
         by_effort = has_effort and self.fleet.effort is None
         self.mode = self.fleet.fishing or ("effort" if by_effort else "free")
-        self.fits_effort = observed and self.mode != "effort"
-        if not has_effort and (self.mode == "effort" or observed):
+        self.fits_effort = observed and self.mode != "effort" and not self.idle
+        if not (has_effort or self.idle) and (self.mode == "effort" or observed):
             source.refuse(self.place, "the catch table has no effort for this fleet. Add it.")
         if self.mode == "effort" and self.fleet.effort and self.fleet.effort.sd is not None:
             source.refuse(
@@ -122,6 +112,8 @@ class Intensity:
 
     @cached_property
     def value(self) -> Array | None:
+        if self.idle:
+            return cells(np.zeros(len(self.source.grid.years)))
         if self.mode == "exact":
             return None
         value = (self._from_effort() if self.mode == "effort" else self._free()) * self.of_males
@@ -186,7 +178,7 @@ class Intensity:
         calendar, how, fits_effort = self.calendar, self.fleet.unobserved, self.fits_effort
 
         def unknown(data: Data) -> np.ndarray:
-            missing = np.isnan(calendar.catches(data.observations))
+            missing = calendar.unfitted(data)
             effort = effort_of(data.observations, calendar.name) if fits_effort else None
             return missing & calendar.open(data) & (True if effort is None else ~(effort > 0))
 

@@ -14,6 +14,7 @@ from estimators.histories import draw, history_at
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
 from estimators.solving import Solution, one_thread, solve
+from estimators.unused import unused_data
 from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.harvest.population import Population
@@ -73,6 +74,11 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         return cautions(self.problem, self.solution)
+
+    @cached_property
+    def unused(self) -> tuple[str, ...]:
+        """The tables, series and columns of the data that the model has no use for."""
+        return unused_data(self.problem)
 
     @cached_property
     def components(self) -> dict[str, float]:

@@ -29,7 +29,9 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
 
 def history_at(problem: Problem, x: np.ndarray) -> History:
     objective, count = problem.objective, len(problem.observations.years)
-    plain = problem.evaluator.outputs(x, ["survivors", "wild", "residuals"])
+    plain = problem.evaluator.outputs(
+        x, ["survivors", "wild", "residuals", "spawners", "unfished_per_recruit"]
+    )
     used, sd, size = (problem.group(x, kind) for kind in ("used", "sd", "sample_size"))
     streams = [(stream, series.name) for series in objective.series for stream in series.streams]
 
@@ -41,6 +43,8 @@ def history_at(problem: Problem, x: np.ndarray) -> History:
         drift={name: float(value[-1]) for name, value in problem.group(x, "drift").items()},
         survivors=dense(plain["survivors"][..., 0], objective.grid.shape),
         wild=plain["wild"],
+        spawners=plain["spawners"],
+        unfished_per_recruit=plain["unfished_per_recruit"].item(),
         residuals=np.append(np.full(count - len(plain["residuals"]), np.nan), plain["residuals"]),
         curve=Curve(objective.curve_form, problem.group(x, "curve")),
         intensity=problem.group(x, "intensity"),

@@ -22,9 +22,10 @@ from estimators.tape.program import Program
 from estimators.totals import Totals
 from mse import plugins
 from mse.biology.arrays import CELLS, one_year, total
-from mse.data.observations import Observations
+from mse.data.observations import Observations, TableKey
 from mse.harvest.population import population_arrays
 from mse.limits import check_limit
+from mse.model.calendar import at_work, idle_gears
 from mse.model.grid import Grid
 from mse.model.predictions import Predictor
 from mse.model.schedules import Schedules
@@ -47,6 +48,9 @@ class Objective:
     series: tuple[Series, ...]
     facts: tuple[tuple[Callable[[Data], Any], Any], ...]
     notes: tuple[Callable[[Data], str], ...]
+    #: The model as the data let it work, and the tables that bear on any result.
+    model: Model
+    tables: frozenset[TableKey]
     #: For each earlier objective, how its parameters carry over to this one.
     handovers: dict[Any, Any] = field(default_factory=dict)
 
@@ -82,7 +86,9 @@ class Objective:
 
 def record(model: Model, data: Data, label: str) -> Objective:
     check_suitable(model, data.observations, label)
-    recorder = Recorder(data)
+    recorder, stated = Recorder(data), model
+    recorder.fact(lambda data: idle_gears(stated, data.observations))
+    model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
     schedules = Schedules(model, source)
     predictor = Predictor(schedules)
@@ -108,7 +114,8 @@ def record(model: Model, data: Data, label: str) -> Objective:
     series, facts, notes = tuple(recorder.series), tuple(recorder.facts), tuple(recorder.notes)
     form, lag = schedules.curve.form, schedules.lag
     recorder.data = Data(Observations(np.zeros(0), ()), {})  # A kept program holds no data.
-    return Objective(program, source.grid, form, lag, series, facts, notes)
+    tables = frozenset(key for key, value in source.tables_read().items() if program.uses(value))
+    return Objective(program, source.grid, form, lag, series, facts, notes, model, tables)
 
 
 def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> None:
@@ -166,7 +173,7 @@ def _outline(data: Observations) -> tuple[Any, ...]:
         *((s.fleet, s.part, s.unit, s.sex) for s in data.catches),
         *(effort.fleet for effort in data.efforts),
         *((s.fleet, s.unit, s.sex) for s in data.indices),
-        *((s.fleet, s.kind, s.part, s.sex, s.size_range) for s in data.compositions),
+        *((s.fleet, s.kind, s.part, s.sex, s.size_range, s.plus_group) for s in data.compositions),
         *((key, len(table)) for key, table in data.tables.items()),
         tuple(stream.site for stream in data.stocking),
         data.growth is None,

@@ -10,6 +10,7 @@ from estimators.likelihoods import normal
 from estimators.recorder import Data, Recorder
 from mse.biology.arrays import Array
 from mse.data.observations import TableKey
+from mse.model.calendar import first_to_fish, fished
 from mse.model.grid import Grid
 from mse.model.parameters import (
     Deviation,
@@ -95,6 +96,20 @@ class TapeSource(Source):
 
         both = self._input(("stocking", site), released)
         return both[0], both[1]
+
+    def tables_read(self) -> dict[TableKey, Array]:
+        return {key: value for key, value in self._inputs.items() if isinstance(key, TableKey)}
+
+    def first_fleets(self) -> tuple[str, ...]:
+        fleets = self.model.fishing_fleets
+
+        def first(data: Data) -> tuple[str, ...]:
+            return first_to_fish({n: fished(data.observations, n, f) for n, f in fleets.items()})
+
+        return tuple(fleets) if len(fleets) == 1 else self.recorder.fact(first)
+
+    def note(self, text: str) -> None:
+        self.recorder.notes.append(lambda data: text)
 
     def ageing_error(self) -> Mapping[int, np.ndarray]:
         self.recorder.fact(
@@ -212,7 +227,10 @@ class TapeSource(Source):
     ) -> Array:
         """A value at each knot. The prior is on the first, and `estimate = false` fixes it."""
         if spec.values is not None and len(spec.values) < len(knots) and not spec.estimated:
-            self.refuse(f"{name}.values", f"give {len(knots)} values, one for each year.")
+            self.note(
+                f"{name}.values has {len(spec.values)} values for {len(knots)} years, so its last "
+                "one lasts."
+            )
         specs = [_later(spec, at, None) for at in range(len(knots))]
         specs[0] = spec if spec.values is None else _later(spec, 0, spec.prior)
         levels = self._levels(name, "yearly", specs, self.grid.years[knots].tolist(), domain)

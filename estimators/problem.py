@@ -10,9 +10,12 @@ from estimators.objective import find_objective, model_key
 from estimators.recorder import Data
 from estimators.suitability import in_model_years
 from estimators.tape.program import Evaluator
+from mse.data.meaning import as_meant, zero_weights
 from mse.data.observations import Observations
 from mse.harvest.population import Population
+from mse.model.calendar import without, yet_to_start
 from mse.model.schema import Model
+from mse.model.spans import going_on
 
 
 class Problem:
@@ -26,9 +29,12 @@ class Problem:
         weights: Mapping[str, float] | None = None,
         key: bytes | None = None,
     ) -> None:
-        self.model, self.label, self.weights = model, label, dict(weights or {})
         self.observations = in_model_years(model, observations, label)
-        self.key, self.data = key or model_key(model), Data(self.observations, self.weights)
+        if waiting := yet_to_start(model, self.observations):
+            model, key = without(model, waiting), None
+        self.model, self.label, self.weights = model, label, dict(weights or {})
+        self.key = key or model_key(model)
+        self.data, self._waiting = Data(as_meant(self.observations), self.weights), waiting
         self.objective = find_objective(model, self.key, self.data, label)
         self.evaluator = Evaluator(self.objective.program, self.data)
 
@@ -41,7 +47,17 @@ class Problem:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed about, or left out of, the data."""
-        return tuple(text for note in self.objective.notes if (text := note(self.data)))
+        notes = [note(self.data) for note in self.objective.notes]
+        notes += [f"{name} has no data yet, and is left out." for name in self._waiting]
+        stated = self.model.recruitment.biology_year
+        if (year := self.objective.model.recruitment.biology_year) != stated:
+            notes.append(f"recruitment.biology_year is after the data, so {year} stands for it.")
+        if tables := dict.fromkeys(key.name for key in zero_weights(self.observations)):
+            notes.append(
+                f"No fish weighs 0, so the zeros in {', '.join(tables)} are taken as gaps, and "
+                "filled from the nearest years."
+            )
+        return tuple(dict.fromkeys(filter(None, notes)))
 
     def output(self, x: np.ndarray, key: Any) -> np.ndarray:
         return self.evaluator.outputs(x, [key])[key]
@@ -58,5 +74,9 @@ class Problem:
 
     def population(self, x: np.ndarray) -> Population:
         objective, arrays = self.objective, self.group(x, "population")
-        fleets, year = tuple(self.model.fishing_fleets), int(objective.grid.years[-1])
-        return Population(objective.grid, year, fleets, objective.curve_form, objective.lag, arrays)
+        grid, fleets = objective.grid, self.model.fishing_fleets
+        year = int(grid.years[-1])
+        calendar = {n: going_on(f.years, year) for n, f in fleets.items() if f.years is not None}
+        return Population(
+            grid, year, tuple(fleets), objective.curve_form, objective.lag, arrays, calendar
+        )

@@ -84,9 +84,3 @@ class Recorder:
         self.add(series.name, by_year)
         for key, value in {"pointwise": by_year, **outputs}.items():
             self.outputs[key, series.name] = value
-
-
-def listing(years: np.ndarray) -> str:
-    """Years as a short text, such as "1990-1993, 1997"."""
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)

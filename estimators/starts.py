@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.curvature import finite
-from estimators.fishing import RESTING_F, effort_of
+from estimators.fishing import RESTING_F
 from estimators.guesses import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
 from estimators.parameters import Block
 from estimators.problem import Problem
 from mse.biology.recruitment import Curve
 from mse.errors import InputError
+from mse.model.calendar import effort_of
 
 MODERATE_F = 0.25
 #: How each parameter changes when the whole stock is scaled.

@@ -8,15 +8,17 @@ import numpy as np
 
 from estimators import likelihoods
 from estimators.dynamics import Landings
-from estimators.fishing import Calendar, Intensity, effort_of, filled, ones_for_gaps
+from estimators.fishing import FishingYears, Intensity, filled
 from estimators.parameters import TapeSource
-from estimators.recorder import Data, Series, listing
+from estimators.recorder import Data, Series
 from mse.biology.arrays import GROUP, Array, total
 from mse.data.observations import Catch, Effort, Index
 from mse.errors import InputError
+from mse.model.calendar import effort_of, ones_for_gaps
 from mse.model.gears import Survey, Total
 from mse.model.parameters import in_years
 from mse.model.predictions import Predictor, Timing, settings_key, timing_of
+from mse.model.spans import listing
 from mse.model.state import State
 
 LANDINGS_SD, OTHER_SD = 0.05, 0.3
@@ -33,7 +35,7 @@ class Reading:
     position: int
     spec: Total
     chosen: np.ndarray
-    calendar: Calendar | None
+    calendar: FishingYears | None
     place: str
 
     def stream(self, data: Data) -> Any:
@@ -111,7 +113,7 @@ class Totals:
             if gear is None or spec.use is False or not spec.emphasis:
                 continue
             fleet = None if group == "indices" else self.model.fleets.get(stream.fleet)
-            calendar = None if fleet is None else Calendar(stream.fleet, fleet)
+            calendar = None if fleet is None else FishingYears(stream.fleet, fleet)
             chosen, place = in_years(spec.years, self.source.grid.years), self._place(stream, key)
             found.append((stream, Reading(group, position, spec, chosen, calendar, place)))
         return found
@@ -129,7 +131,8 @@ class Totals:
     def landings(self, fleet: Intensity) -> Landings:
         """The exact landings from which a fleet's F is solved."""
         own = [pair for pair in self._readings("catches") if pair[0].fleet == fleet.name]
-        own = [pair for pair in own if pair[0].part == "landed"] or own
+        for part in ("landed", "total"):
+            own = [pair for pair in own if pair[0].part == part] or own
         if len(own) != 1:
             self.source.refuse(
                 fleet.place, "exact fishing needs one series of landings. Use 'free'."
@@ -153,7 +156,8 @@ class Totals:
 
     def fit(self, state: State, fleets: dict[str, Intensity]) -> None:
         predictor = self.predictor
-        for stream, reading in self._observed("catches"):
+        fishing = [name for name, fleet in fleets.items() if not fleet.idle]
+        for stream, reading in self._observed("catches", fishing):
             caught = predictor.catch(stream, reading.spec, self._unit(stream, reading), state)
             self._add(stream, "catch", reading, caught)
         wanted = [name for name, fleet in fleets.items() if fleet.fits_effort]

@@ -69,6 +69,8 @@ def fit(
     built = build_model(table, label, structure, settings)
     observations, built = _match_discards(source.observations, built)
     result = plugins.find("backend", "fit")(observations, built, label=label)
+    if result.unused:
+        warnings.warn(f"{label} does not use: {', '.join(result.unused)}.", stacklevel=2)
     if out is not None:
         save_fit(result, out, overwrite=overwrite)
     return result

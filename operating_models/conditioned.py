@@ -1,5 +1,6 @@
 """A truth that carries on from a fitted assessment."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -7,24 +8,22 @@ import numpy as np
 
 from mse.biology.arrays import dense
 from mse.errors import ConvergenceError, InputError, suggest
+from mse.model.calendar import at_work, calendar_of, idle_gears, with_calendar
 from mse.model.grid import make_grid
 from mse.model.parameters import in_years
 from mse.model.predictions import Predictor
 from mse.model.processes import Regime
 from mse.model.schedules import Schedules
+from mse.model.schema import Model
+from mse.model.spans import carried_on, holds
 from mse.settings import validate
 from mse.simulation.messages import FittedStock, History
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
 from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
-from operating_models.future import (
-    FittedSource,
-    continued,
-    future_biology,
-    future_recruitment,
-    recruitment_sd,
-)
+from operating_models.future import FittedSource, continued, future_biology, with_known_periods
+from operating_models.future_recruits import fitted_recruitment, year_class_strength
 from operating_models.future_samples import (
     chosen_sampling,
     ended_streams,
@@ -32,6 +31,8 @@ from operating_models.future_samples import (
     real_series,
 )
 from operating_models.monitoring import Monitoring
+from operating_models.outlook import recruitment_notes, span_notes
+from operating_models.past_samples import past_sampler, with_growth_resampled
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
 WIDEST_SSB, WIDEST_LANDINGS = 10.0, 2.5
@@ -44,7 +45,10 @@ def _outline(trajectory: Trajectory) -> np.ndarray:
 
 
 class ConditionedStock:
-    """An `OperatingModel` whose history is a fit's, and whose past data are the real ones."""
+    """An `OperatingModel` whose history is a fit's, and whose past data are the real ones.
+
+    With `resample`, the past data are drawn anew in each replicate, as the real ones were taken.
+    """
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class ConditionedStock:
         *,
         future: Future | None = None,
         uncertainty: bool | Literal["mcmc"] = True,
+        resample: bool = False,
         managed_years: int = 0,
         max_f: float = 5.0,
         label: str = "fit",
@@ -63,48 +68,68 @@ class ConditionedStock:
             )
         self.fit, self.uncertainty, self.max_f, self.label = fit, uncertainty, max_f, label
         data, future = fit.observations, future or Future()
-        self.estimate = fit.history()
+        self.estimate, self.resample = fit.history(), resample
         self.first_managed_year = int(data.years[-1]) + 1
         self._lay_out(future, managed_years)
         self.series = real_series(self.model, data, self.estimate)
         known = future_biology(data, future.biology_years, int(self.years[-1]))
         self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
         self.future = self._resolved(future)
+        self.notes = (
+            *self.notes_on(fit.model),
+            *recruitment_notes(self.recruitment, future, self.estimate.spawners),
+        )
+
+    def for_refits(self, model: Model) -> Model:
+        """Its spans go on as the fit's do, and a fleet that has no data to come stays as it is."""
+        model = with_calendar(carried_on(model, self.first_managed_year - 1), self.calendar)
+        data = self.fit.observations
+        if model.fishing_fleets.keys() - set(data.fleets):  # The estimator names these.
+            return model
+        working = at_work(model, data).fleets
+        idle = {name: working[name] for name in idle_gears(model, data) if name in working}
+        return model.model_copy(update={"fleets": model.fleets | idle})
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        return span_notes(model, self.first_managed_year - 1)
 
     @staticmethod
     def describe_future(fit: FittedStock) -> dict[str, Any]:
         """The `Future` table, with the fit's values filled in."""
-        future = ConditionedStock(fit, uncertainty=False, managed_years=1).future
-        return future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
+        stock = ConditionedStock(fit, uncertainty=False, managed_years=1)
+        table = stock.future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
+        return table | {"recruitment_autocorrelation": round(stock.recruitment.autocorrelation, 4)}
 
     def _lay_out(self, future: Future, managed_years: int) -> None:
-        model, first, last = (
-            self.fit.model,
-            self.fit.observations.years[0],
-            self.first_managed_year - 1,
-        )
+        data, last = self.fit.observations, self.first_managed_year - 1
+        first, model = int(data.years[0]), at_work(carried_on(self.fit.model, last), data)
+        self.calendar = calendar_of(model, data)
+        self.years = np.arange(first, self.first_managed_year + managed_years)
+        model = with_calendar(model, self.calendar)
+        model = with_known_periods(model, self.years, len(data.years))
         regimes = [
             validate(Regime, table, f"{self.label}: future.regimes.{number}")
             for number, table in enumerate(future.regimes, 1)
         ]
-        changes: dict[str, Any] = {"first_year": int(first), "last_year": last, "regimes": regimes}
+        changes: dict[str, Any] = {"first_year": first, "last_year": last, "regimes": regimes}
         if model.recruitment.biology_year == "last":
             changes["recruitment"] = model.recruitment.model_copy(update={"biology_year": last})
         self.model = model.model_copy(update=changes)
         population = self.fit.assessment().population
         assert population is not None
         years = range(first, self.first_managed_year + managed_years)
-        grid = make_grid(self.model, years, population.grid.ages, population.grid.edges, self.label)
-        self.years, self.ages = grid.years, grid.cohort_ages
-        # To the schedules every later year is the last fitted one, so its periods go on.
-        self.grid = replace(grid, years=np.minimum(grid.years, last))
+        ages, edges = population.grid.ages, population.grid.edges
+        self.grid = make_grid(self.model, years, ages, edges, self.label)
+        self.ages = self.grid.cohort_ages
 
     def _resolved(self, future: Future) -> Future:
         """`future` with the fit's values in its gaps, checked on a run of the estimate."""
-        sd = future.recruitment_sd
+        self.future, sd = future, future.recruitment_sd
+        source = self._source(self.estimate, None)
+        self.recruitment = fitted_recruitment(source, Schedules(self.model, source))
         self.future = future.model_copy(
             update={
-                "recruitment_sd": round(recruitment_sd(self.estimate), 4) if sd is None else sd,
+                "recruitment_sd": round(self.recruitment.sd, 4) if sd is None else sd,
                 "sampling": chosen_sampling(self.series, future.sampling, self.label),
             }
         )
@@ -173,15 +198,16 @@ class ConditionedStock:
 
     def _replicate(self, source: FittedSource) -> Replicate:
         schedules, history = Schedules(self.model, source), source.history
-        curve, strength = future_recruitment(source, schedules.curve)
+        recruitment = fitted_recruitment(source, schedules)
         fleets = self.model.fishing_fleets.values()
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
         intensity, pattern = self._fishing(history)
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
-            curve=curve,
-            strength=strength,
+            curve=recruitment.curve,
+            basis=recruitment.basis,
+            strength=year_class_strength(source, recruitment),
             known_wild=history.wild,
             intensity=intensity * operating[:, :, None],
             pattern=pattern,
@@ -196,6 +222,9 @@ class ConditionedStock:
             history=source.fitted,
             real_years=source.fitted,
         )
+        if self.resample:
+            monitoring.past = [past_sampler(source, series) for series in self.series.values()]
+            monitoring.known = with_growth_resampled(self.known, schedules, source.streams)
         return Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
 
     def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
@@ -207,5 +236,9 @@ class ConditionedStock:
         for fleet, own in enumerate(past.transpose(1, 0, 2)):
             if len(fished := own[own[:, 0] > 0][-recent:]):
                 pattern[fleet] = fished.sum(axis=0) / fished[:, 0].sum()
-        usual = past[-recent:, :, :1].mean(axis=0) * pattern
+        usual, last = past[-recent:, :, :1].mean(axis=0) * pattern, self.first_managed_year - 1
+        for at, name in enumerate(self.model.fishing_fleets):
+            usual[at] *= self.fit.model.fleets[name].years is not None or holds(
+                self.calendar[name], last
+            )
         return continued(past, usual, len(self.years)), pattern

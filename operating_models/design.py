@@ -8,7 +8,7 @@ import numpy as np
 from mse.data.observations import Catch, Composition, Effort, Index, Part, Sex
 from mse.model.gears import Fleet, Proportions, Sampled, Total
 from mse.model.parameters import Deviation, in_years
-from mse.model.predictions import timing_of
+from mse.model.predictions import covered, timing_of
 from operating_models.errors import cv_of, sd_of
 from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.samplers import CompositionSampler, Sampler, total_sampler
@@ -87,18 +87,16 @@ def _compositions(
     labels = grid.edges if KINDS[key] == "size" else grid.ages
     if labels is None or (KINDS[key] != "size" and grid.structure == "size"):
         source.refuse(place, "the stock has no such classes. Add them, or remove this table.")
-    classes = slice(None)
-    if spec.ages is not None and KINDS[key] != "size":
-        if not labels[0] <= spec.ages[0] <= spec.ages[1] <= labels[-1]:
-            source.refuse(f"{place}.ages", f"give ages from {labels[0]} to {labels[-1]}.")
-        classes = slice(spec.ages[0] - labels[0], spec.ages[1] - labels[0] + 1)
     stated = spec.sample_size * in_years(spec.years, years)
     blank = np.full((len(years), len(labels)), np.nan)
+    younger = KINDS[key] != "size" and (spec.plus_group or np.inf) < labels[-1]
+    oldest = spec.plus_group if younger else None
     for part, sizes in product(dict.fromkeys(spec.parts), _size_ranges(source, place, key, spec)):
         streams = [
-            Composition(name, KINDS[key], blank, blank[:, 0], part, sex, sizes)  # type: ignore[arg-type]
+            Composition(name, KINDS[key], blank, blank[:, 0], part, sex, sizes, oldest)  # type: ignore[arg-type]
             for sex in _sexes(spec)
         ]
+        classes = covered(source, streams[0], spec, labels)
         joint = spec.joint_sexes and KINDS[key] != "wild"
         for together in [streams] if joint else [[stream] for stream in streams]:
             yield CompositionSampler(

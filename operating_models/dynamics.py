@@ -8,8 +8,9 @@ import numpy as np
 from mse.biology.arrays import Array, cells, dense, during
 from mse.biology.catch import solve_intensity
 from mse.biology.cohorts import advance
-from mse.biology.recruitment import Curve, find_curve
+from mse.biology.recruitment import Curve
 from mse.compiled import hot_kernel
+from mse.harvest.basis import Basis
 from mse.model.schedules import Schedules
 from mse.model.state import State
 
@@ -107,6 +108,7 @@ class Drivers:
     survivors: np.ndarray
     earlier_spawners: float | None
     curve: Curve
+    basis: Basis
     strength: np.ndarray
     known_wild: np.ndarray
     intensity: np.ndarray
@@ -127,7 +129,6 @@ class Trajectory:
         self.intensity = np.zeros(drivers.intensity.shape)
         self.landings = np.zeros((years, len(rates.fleets)))
         self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
-        self._curve = find_curve(drivers.curve.form)
         self._curve_values = {
             name: dense(np.ravel(values), (years,))
             for name, values in drivers.curve.parameters.items()
@@ -162,21 +163,22 @@ class Trajectory:
         self.wild[now] = wild
         self._settle(survivors + wild * rates.wild_entry)
 
+    def _curve(self) -> Curve:
+        values = {name: series[self.position] for name, series in self._curve_values.items()}
+        return Curve(self.drivers.curve.form, values)
+
     def _wild(self, spawners: Array) -> float:
-        now = self.position
-        values = {name: series[now] for name, series in self._curve_values.items()}
-        return max(float(self._curve(spawners, **values)), 0.0) * self.drivers.strength[now]
+        recruits = max(float(self._curve().recruits(spawners)), 0.0)
+        return recruits * self.drivers.strength[self.position]
 
     def _wild_without_lag(self, survivors: np.ndarray) -> float:
         """Spawners are counted as the year starts (A.1.4), so any mature recruits count too."""
         per_fish = row(self.rates.spawning, self.position)[3]
         older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
-        wild = self._wild(older)
-        for _ in range(200 if each else 0):
-            previous, wild = wild, self._wild(older + each * wild)
-            if abs(wild - previous) <= 1e-14 * wild:
-                break
-        return wild
+        if not each or not self.drivers.curve.needs_spawners:
+            return self._wild(older)
+        strength = self.drivers.strength[self.position]
+        return float(self._curve().with_own_spawning(older, each, strength))
 
     def _settle(self, numbers: np.ndarray) -> None:
         """Set the numbers that start this year, and the other mortality that they will meet."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Replicate:
     def __init__(self, trajectory: Trajectory, monitoring: Monitoring) -> None:
         self.trajectory, self.monitoring = trajectory, monitoring
         self.years, self.fleets = monitoring.known.years, trajectory.rates.fleets
-        self._grid = replace(trajectory.rates.grid, years=self.years)
+        self._grid, self.basis = trajectory.rates.grid, trajectory.drivers.basis
         self._book: Logbook | None = None
         self._reported = np.ones(len(self.years))
         self._rates, self._summarised = np.zeros((2, len(self.years))), 0
@@ -96,8 +95,10 @@ class Replicate:
             state.f_weights,
         )
         form = trajectory.drivers.curve.form
+        fleets = schedules.model.fishing_fleets
+        calendar = {name: fleet.years for name, fleet in fleets.items() if fleet.years is not None}
         population = Population(
-            self._grid, int(last_year), self.fleets, form, schedules.lag, arrays
+            self._grid, int(last_year), self.fleets, form, schedules.lag, arrays, calendar
         )
         return Assessment(self._series(position + 1), population)
 

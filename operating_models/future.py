@@ -1,16 +1,19 @@
 """How a fitted model's parameters and biology go on past its last year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from mse.biology.recruitment import Curve
+from mse.data.meaning import with_weights_filled
 from mse.data.observations import Observations, Stocking, TableKey
+from mse.model.calendar import is_estimated
 from mse.model.grid import Grid
-from mse.model.parameters import Parameter, knots_of
+from mse.model.parameters import Parameter, Years, in_years, knots_of
 from mse.model.schema import Model
 from mse.model.sources import Domain
+from mse.model.spans import after, as_spans, rewritten
 from mse.simulation.messages import History
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
@@ -39,13 +42,10 @@ def future_biology(data: Observations, recent: int, last_year: int) -> Observati
     """The tables and the stocking through `last_year`, at their recent means. It has no series."""
     years = np.arange(data.years[0], last_year + 1)
 
-    def table(key: TableKey, values: np.ndarray) -> np.ndarray:
+    def table(values: np.ndarray) -> np.ndarray:
         if len(values) == 1:
             return values
-        rows = values[-recent:]
-        # A weight of zero stands for an age that was not caught.
-        counted = (rows > 0).sum(axis=0) if key.name.endswith("weight") else len(rows)
-        return continued(values, rows.sum(axis=0) / np.maximum(counted, 1), len(years))
+        return continued(values, values[-recent:].mean(axis=0), len(years))
 
     def released(numbers: np.ndarray) -> np.ndarray:
         return continued(numbers, np.nan_to_num(numbers[-recent:]).mean(), len(years))
@@ -57,11 +57,56 @@ def future_biology(data: Observations, recent: int, last_year: int) -> Observati
         efforts=(),
         indices=(),
         compositions=(),
-        tables={key: table(key, values) for key, values in data.tables.items()},
+        tables={key: table(values) for key, values in with_weights_filled(data).tables.items()},
         stocking=tuple(
             Stocking(s.site, released(s.yearlings), released(s.fingerlings)) for s in data.stocking
         ),
     )
+
+
+def _numbered(spans: Sequence[Years | None], years: np.ndarray) -> np.ndarray:
+    """The block or period of each year, counted from 1; 0 is the years in none."""
+    return sum((n * in_years(own, years) for n, own in enumerate(spans, 1)), np.zeros_like(years))
+
+
+def _known_or_last(numbers: np.ndarray, known: Collection[int]) -> np.ndarray:
+    """`numbers`, in which one that is not known gives way to the one before it."""
+    positions = np.where(np.isin(numbers, list(known)), np.arange(len(numbers)), 0)
+    return numbers[np.maximum.accumulate(positions)]
+
+
+def by_block(
+    blocks: Sequence[Years], years: np.ndarray, past: np.ndarray, stated: Sequence[float | None]
+) -> np.ndarray:
+    """A value in all `years`: that of its block in the `past`, or else the one `stated` for it.
+
+    A block that has neither keeps the value of the year before.
+    """
+    numbers = _numbered(blocks, years)
+    values = {number: value for number, value in enumerate(stated) if value is not None}
+    values |= dict(zip(numbers.tolist(), past.tolist(), strict=False))
+    later = _known_or_last(numbers, values)[len(past) :]
+    return np.append(past, [values[number] for number in later])
+
+
+def with_known_periods(model: Model, years: np.ndarray, fitted: int) -> Model:
+    """The model, in which a selectivity that the fit could not estimate keeps the one before."""
+
+    def known(place: str, table: Any) -> dict[str, Any]:
+        if not getattr(table, "periods", None):
+            return {}
+        curves = [table.model_copy(update={"periods": []}), *table.periods]
+        numbers = _numbered([period.years for period in table.periods], years)
+        stated = {number for number, curve in enumerate(curves) if not is_estimated(curve)}
+        numbers = _known_or_last(numbers, stated | set(numbers[:fitted].tolist()))
+        return {
+            "periods": [
+                period.model_copy(update={"years": as_spans(years[numbers == number])})
+                for number, period in enumerate(table.periods, 1)
+            ]
+        }
+
+    return rewritten(model, known)
 
 
 class FittedSource(TrueSource):
@@ -119,23 +164,39 @@ class FittedSource(TrueSource):
         """An AR(1) from the last fitted value, on the working scale.
 
         Noise stays about its fitted mean, with its own autocorrelation. Anything else stays about
-        its last value, and keeps `drift_persistence` of each departure.
+        its planned or last value, and keeps `drift_persistence` of each departure.
         """
-        logged = is_logged(spec, domain)
-        working = np.log(np.maximum(past, 1e-300)) if logged else past
-        own = working[knots_of(spec, self.years[: self.fitted])[0]]
-        if name in self.history.drift:
+        logged, years = is_logged(spec, domain), self.years[: self.fitted]
+        levels = self._planned(spec, past)
+        levels = np.log(np.maximum(levels, 1e-300)) if logged else levels
+        working, centre = levels[: self.fitted], levels[self.fitted :]
+        knots, used = knots_of(spec, years)
+        own, goes_on = working[knots], after(spec.years, years[-1])
+        if name in self.history.drift and goes_on:
             self.drifting[name] = _fitted_rate(self.history.drift[name], spec, own)
         sd = self.future.drift.get(name, self.drifting.get(name, 0.0))
-        centre, kept = working[-1], self.future.drift_persistence
+        varies = in_years(spec.years if goes_on else None, self.years[self.fitted :])
+        kept, start = np.where(varies, self.future.drift_persistence, 1.0), 0.0
         if spec.varies in ("white-noise", "sum-to-zero", "ar1"):
-            centre, kept = own.mean(), spec.autocorrelation
-            sd *= np.sqrt(1.0 - kept**2)
-        elif spec.varies == "free":
-            centre, kept = working[-self.future.biology_years :].mean(), 0.0
-        shocks = sd * self.normals(name)[self.fitted :]
-        onward = centre + autoregression(shocks, kept, working[-1] - centre)
+            level = working[used < 0][-1] if (used < 0).any() else own.mean()
+            usual = own.mean() if goes_on and len(own) else level
+            centre, start = np.where(varies, usual, level), working[-1] - usual
+            kept = spec.autocorrelation * varies * goes_on
+            sd *= np.sqrt(1.0 - spec.autocorrelation**2)
+        elif spec.varies == "free" and goes_on and spec.estimated:
+            centre, kept = working[-self.future.biology_years :].mean(), 0.0 * kept
+        shocks = sd * varies * self.normals(name)[self.fitted :]
+        onward = centre + autoregression(shocks, kept, start)
         return np.clip(np.exp(onward) if logged else onward, *(spec.bounds or (-np.inf, np.inf)))
+
+    def _planned(self, spec: Parameter, past: np.ndarray) -> np.ndarray:
+        """A parameter in all years, had it no chance in it: by its blocks, as fixed, or as last."""
+        fixed = spec.values if spec.values and not spec.estimated else None
+        if spec.varies == "free" and fixed:
+            knots, used = knots_of(spec, self.years)
+            return np.append(past, lasting(fixed, len(knots))[used][self.fitted :])
+        stated = [None if spec.estimated else spec.value, *(fixed or ())] if spec.blocks else []
+        return by_block(spec.blocks, self.years, past, stated)
 
 
 def _fitted_rate(sd: float, spec: Parameter, working: np.ndarray) -> float:
@@ -144,37 +205,3 @@ def _fitted_rate(sd: float, spec: Parameter, working: np.ndarray) -> float:
         return float(sd / np.sqrt(spec.emphasis))
     changes = np.diff(working) if spec.varies == "random-walk" else working - working.mean()
     return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
-
-
-def _informed(history: History) -> np.ndarray:
-    """The years in which the fit let recruitment depart from its curve."""
-    return np.isfinite(history.residuals) & (np.abs(history.residuals) > 1e-12)
-
-
-def recruitment_sd(history: History) -> float:
-    residuals = history.residuals[_informed(history)]
-    return float(residuals.std(ddof=1)) if len(residuals) > 1 else 0.0
-
-
-def future_recruitment(source: FittedSource, curve: Curve) -> tuple[Curve, np.ndarray]:
-    """The curve of mean recruitment, and each year's recruits over it.
-
-    The fit's curve is scaled so that, at the fitted spawners, it sums to the fitted recruits.
-    """
-    history, future, informed = source.history, source.future, _informed(source.history)
-    wild, residuals = history.wild[informed], history.residuals[informed]
-    factor = wild.sum() / (wild * np.exp(-residuals)).sum() if informed.any() else 1.0
-    sd, kept = future.recruitment_sd or 0.0, future.recruitment_autocorrelation
-    last = residuals[-1] - residuals.mean() if informed[-1] else 0.0
-    shocks = sd * np.sqrt(1.0 - kept**2) * source.normals("recruitment")[source.fitted :]
-    deviations = np.append(np.zeros(source.fitted), autoregression(shocks, kept, last))
-    strength = source.under_regimes("recruitment", np.exp(deviations - 0.5 * sd**2))
-    powers = {
-        "mean": {"mean": 1},
-        "ricker": {"alpha": 1},
-        "beverton-holt": {"inverse_alpha": -1, "inverse_maximum": -1},
-    }.get(curve.form)
-    if powers is None:
-        return curve, strength * factor
-    scaled = {name: v * factor ** powers.get(name, 0) for name, v in curve.parameters.items()}
-    return Curve(curve.form, scaled), strength

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mse.data.meaning import with_sex_ratios
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, map_series
 from mse.errors import InputError, suggest
 from mse.model.gears import Proportions, Total
-from mse.model.predictions import settings_key, timing_of
+from mse.model.parameters import in_years
+from mse.model.predictions import Timing, covered, plus_group, settings_key, timing_of
 from mse.model.schema import Model
+from mse.model.spans import after
 from mse.simulation.messages import History
 from mse.simulation.study import FutureSample
 from operating_models.design import LANDINGS_SD
@@ -25,10 +28,12 @@ GROUPS = ("catches", "efforts", "indices", "compositions")
 
 @dataclass(frozen=True, eq=False)
 class RealSeries:
-    """One stream, or the two sexes of one sample. `level` is its recent sd or effective size."""
+    """One stream, or the two sexes of one sample. `levels` is its sd or effective size as it was
+    fitted in each year, and `level` that of late."""
 
     streams: tuple[Any, ...]
     spec: Any
+    levels: np.ndarray
     level: float
     every: int
     last: int
@@ -45,7 +50,7 @@ def real_series(model: Model, data: Observations, history: History) -> dict[str,
     for stream in (stream for group in GROUPS for stream in getattr(data, group)):
         if stream.fleet in model.gears:
             grouped.setdefault(_name(model, stream), []).append(stream)
-    found = {name: _recent(model, history, name, streams) for name, streams in grouped.items()}
+    found = {name: _recent(model, data, history, streams) for name, streams in grouped.items()}
     return {name: series for name, series in found.items() if series is not None}
 
 
@@ -61,25 +66,37 @@ def _name(model: Model, stream: Any) -> str:
     return stream.name
 
 
-def _recent(model: Model, history: History, name: str, streams: list[Any]) -> RealSeries | None:
+def _is_main(stream: Any, data: Observations) -> bool:
+    """Whether this is a fleet's landings or, if it has none, the part that stands for them."""
+    if not isinstance(stream, Catch):
+        return False
+    parts = {catch.part for catch in data.catches if catch.fleet == stream.fleet}
+    return stream.part == next(part for part in ("landed", "total", "discarded") if part in parts)
+
+
+def _recent(
+    model: Model, data: Observations, history: History, streams: list[Any]
+) -> RealSeries | None:
     first, spec = streams[0], _settings(model, streams[0])
     levels = history.sample_size if isinstance(first, Composition) else history.sd
-    used = levels.get(name, levels.get(first.name, np.full(len(history.wild), np.nan)))
+    used = levels.get(first.name, np.full(len(history.wild), np.nan))
     level, seen = recent_mean(used, RECENT_SAMPLES), np.isfinite(used)
-    fishing = model.fleets[first.fleet].fishing if first.fleet in model.fleets else None
-    if isinstance(first, Catch) and first.part == "landed":
-        level = 0.0 if fishing == "exact" else level if seen.any() else LANDINGS_SD.value or 0.0
-        return RealSeries(tuple(streams), spec, level, 1, 0, required=True)
+    if _is_main(first, data):
+        if model.fleets[first.fleet].fishing == "exact":
+            return RealSeries((first,), spec, 0.0 * used, 0.0, 1, 0, required=True)
+        level = level if seen.any() else LANDINGS_SD.value or 0.0
+        return RealSeries((first,), spec, used, level, 1, 0, required=first.part != "discarded")
     if isinstance(first, Effort) and not seen.any():
         drives = f"fleets.{first.fleet}.catchability" in history.parameters
-        return RealSeries((first,), spec, 0.0, 1, 0, required=True) if drives else None
+        return RealSeries((first,), spec, used, 0.0, 1, 0, required=True) if drives else None
     if not seen.any():
         return None
     chances = np.ones(len(seen), dtype=bool)
     if first.fleet in history.intensity:
         chances &= history.intensity[first.fleet].any(axis=(0, 1, 2)) | seen
     last = int(np.flatnonzero(seen)[-1])
-    return RealSeries(tuple(streams), spec, level, _interval(seen[chances]), last, required=False)
+    every = _interval(seen[chances]) if after(spec.years, data.years[-1]) else 0
+    return RealSeries(tuple(streams), spec, used, level, every, last, required=False)
 
 
 def _interval(seen: np.ndarray) -> int:
@@ -136,14 +153,48 @@ def ended_streams(
     }
 
 
+def timing_for(source: FittedSource, stream: Any) -> Timing:
+    """When the gear of a real series observes, in all years."""
+    indices = [index for index in source.real.indices if index.fleet == stream.fleet]
+    index = stream if isinstance(stream, Index) else next(iter(indices), None)
+    longer = None if index is None else lengthened(index, len(source.years))
+    return timing_of(source.model.gears[stream.fleet], longer)
+
+
+def whole_sample_size(source: FittedSource, series: RealSeries) -> np.ndarray:
+    """The size of each year's sample, both sexes together, as the real data state it."""
+    meant = with_sex_ratios(source.real).compositions
+    own = [meant[source.real.compositions.index(stream)] for stream in series.streams]
+    return np.nansum([stream.sample_size for stream in own], axis=0)
+
+
+def observed_cells(source: FittedSource, series: RealSeries) -> np.ndarray:
+    """(stream, year, class): the cells of a composition that were both observed and fitted."""
+    first, grid = series.streams[0], source.grid
+    labels = grid.edges if first.kind == "size" else grid.ages
+    assert labels is not None
+    classes = covered(source, first, series.spec, labels)
+    known = np.isfinite([stream.values for stream in series.streams])
+    if plus_group(first, series.spec) == labels[classes][-1]:
+        known[..., classes.stop - 1] = known[..., classes.stop - 1 :].any(axis=-1)
+    known[..., : classes.start] = known[..., classes.stop :] = False
+    return known
+
+
+def sampled_as(spec: Proportions) -> Proportions:
+    """The fit's sample sizes are effective ones, which already allow for any overdispersion."""
+    likelihood = "dirichlet" if spec.likelihood == "dirichlet" else "multinomial"
+    return spec.model_copy(update={"likelihood": likelihood})
+
+
 def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSample) -> Sampler:
     count, fitted = len(source.years), source.fitted
     streams = tuple(lengthened(stream, count) for stream in series.streams)
     first, every = streams[0], 1 if choice.every is None else choice.every
     sampled = ((np.arange(count) - series.last) % max(every, 1) == 0) & (every > 0)
-    indices = [index for index in source.real.indices if index.fleet == first.fleet]
-    index = first if isinstance(first, Index) else indices and lengthened(indices[0], count)
-    timing = timing_of(source.model.gears[first.fleet], index or None)
+    if series.every and not (series.required or _is_main(first, source.real)):
+        sampled &= in_years(series.spec.years, source.years)
+    timing = timing_for(source, series.streams[0])
     if not isinstance(first, Composition):
         sd = np.full(count, choice.sd)
         if getattr(first, "cv", None) is not None and not np.isclose(
@@ -152,18 +203,13 @@ def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSampl
             first.cv[fitted:] = cv_of(series.spec.likelihood, sd[fitted:])
         return total_sampler(first, series.spec, timing, source, sd, sampled)
     assert choice.sample_size is not None
-    sizes = np.nansum([stream.sample_size for stream in series.streams], axis=0)
+    sizes = whole_sample_size(source, series)
     stated = recent_mean(sizes, RECENT_SAMPLES, sizes > 0) * choice.sample_size / series.level
     latest = np.flatnonzero(sizes > 0)[-RECENT_SAMPLES:]
-    classes = np.isfinite([stream.values[latest] for stream in series.streams]).any(axis=(0, 1))
-    if series.spec.ages is not None and first.kind != "size":
-        ages = source.grid.cohort_ages
-        classes &= (ages >= series.spec.ages[0]) & (ages <= series.spec.ages[1])
-    # The fit's sample sizes are effective ones, which already allow for any overdispersion.
-    likelihood = "dirichlet" if series.spec.likelihood == "dirichlet" else "multinomial"
+    classes = observed_cells(source, series)[:, latest].any(axis=(0, 1))
     return CompositionSampler(
         streams,
-        series.spec.model_copy(update={"likelihood": likelihood}),
+        sampled_as(series.spec),
         timing,
         np.flatnonzero(classes),
         stated * sampled,

@@ -75,13 +75,7 @@ class GrowthSampler:
         counts = random.multinomial(self.spec.sample_size, numbers.ravel() / numbers.sum())
         group, size = np.divmod(np.repeat(np.arange(numbers.size), counts), numbers.shape[1])
         mean, variance = self.mean[group, size], self.variance[group, size]
-        if self.spec.distribution == "gamma":
-            increment = random.gamma(mean**2 / variance, variance / mean)
-        elif self.spec.distribution == "normal":
-            increment = random.normal(mean, np.sqrt(variance))
-        else:
-            log_mean, log_variance = growth.lognormal_moments(mean, variance)
-            increment = random.lognormal(log_mean, np.sqrt(log_variance))
+        increment = drawn_increments(self.spec.distribution, mean, variance, random)
         start, ones = self.sizes[size], np.ones(len(size))
         return Increments(start, start + increment, ones.astype(int), ones, self._sex(group))
 
@@ -97,6 +91,17 @@ class GrowthSampler:
     def _sex(self, group: np.ndarray) -> np.ndarray | None:
         grid = self.schedules.grid
         return None if grid.sexes == 1 else np.where(grid.female.ravel()[group], "female", "male")
+
+
+def drawn_increments(
+    distribution: str, mean: np.ndarray, variance: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    if distribution == "gamma":
+        return random.gamma(mean**2 / variance, variance / mean)
+    if distribution == "normal":
+        return random.normal(mean, np.sqrt(variance))
+    log_mean, log_variance = growth.lognormal_moments(mean, variance)
+    return np.asarray(random.lognormal(log_mean, np.sqrt(log_variance)))
 
 
 def pooled(samples: list[Increments]) -> Increments | None:

@@ -54,7 +54,7 @@ class Monitoring:
     """One replicate's sampling programme, which all its forks share.
 
     `known` has, for all years, what needs no sampling. The first `real_years` of the samplers'
-    streams hold real data.
+    streams hold real data, which the samplers of the `past`, if any, draw anew.
     """
 
     known: Observations
@@ -65,6 +65,7 @@ class Monitoring:
     real_years: int = 0
     tables: Tables | None = None
     growth: GrowthSampler | None = None
+    past: list[Sampler] | None = None
     _historical: Logbook | None = None
 
     def logbook(self, trajectory: Trajectory) -> Logbook:
@@ -76,6 +77,10 @@ class Monitoring:
                 {key: np.zeros((len(self.known.years), width)) for key, width in widths.items()},
                 filled=self.real_years,
             ).copy()
+            if self.past is not None:
+                state, first = trajectory.state(slice(0, self.real_years)), int(self.known.years[0])
+                for sampler, filled in zip(self.past, book.streams, strict=True):
+                    sampler.fill(filled, Moment(state, self.predictor, self.streams, first, 1.0))
             if book.filled < self.history:
                 self.sample(book, trajectory, self.history, 1.0)
             self._historical = book

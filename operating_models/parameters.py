@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mse.errors import suggest
+from mse.model.calendar import first_to_fish
 from mse.model.grid import Grid
 from mse.model.parameters import (
     Deviation,
     Parameter,
     block_of,
+    in_years,
     knots_of,
     step_lengths,
     trend_powers,
@@ -110,6 +112,20 @@ class StatedSource(TrueSource):
 
     def __init__(self, model: Model, grid: Grid, label: str, streams: Streams | None) -> None:
         super().__init__(model, grid, label, grid.years, streams)
+
+    def unmanaged(self, name: str) -> np.ndarray:
+        """A fleet's usual F without management: its `history`, or else its `intensity`."""
+        fleet, place = self.model.fleets[name], f"fleets.{name}"
+        if fleet.history:
+            listed = sorted(fleet.history)
+            usual = np.interp(self.years, listed, [fleet.history[year] for year in listed])
+            usual = self.under_regimes(f"{place}.history", usual)
+        else:
+            usual = self.shared(f"{place}.intensity", fleet.intensity).reshape(-1)
+        return usual * in_years(fleet.years, self.years)
+
+    def first_fleets(self) -> tuple[str, ...]:
+        return first_to_fish({n: self.unmanaged(n) > 0 for n in self.model.fishing_fleets})
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         if spec.varies == "constant":

@@ -12,6 +12,7 @@ import numpy as np
 
 from mse.biology.arrays import CELLS, during, total
 from mse.data.observations import Catch, Composition, Effort, Index
+from mse.model.calendar import ones_for_gaps
 from mse.model.gears import Proportions, Total
 from mse.model.predictions import Predictor, Timing
 from mse.model.state import TINY, State
@@ -22,7 +23,7 @@ from operating_models.parameters import TrueSource
 
 @dataclass(frozen=True, eq=False)
 class Moment:
-    """What is sampled: a span of years, and the share of its landings that is reported."""
+    """What is sampled: a span of years, and the share of its catch that is reported."""
 
     state: State
     predictor: Predictor
@@ -33,26 +34,33 @@ class Moment:
 
 @dataclass(frozen=True, eq=False)
 class TotalSampler:
-    """A catch, an effort or an index: its expected value times `factor`, NaN where unsampled."""
+    """A catch, an effort or an index: its expected value times `factor`, NaN where unsampled.
+
+    With `anew` it replaces real data, and leaves those of other years as they are.
+    """
 
     streams: tuple[Catch | Effort | Index]
     spec: Total
     timing: Timing
     factor: np.ndarray
+    anew: bool = False
 
     def fill(self, filled: Sequence[Any], moment: Moment) -> None:
         (stream,), state, predictor = filled, moment.state, moment.predictor
+        factor = self.factor[state.years]
+        sampled = np.isfinite(factor) if self.anew else True
         if isinstance(stream, Effort):
             expected = state.intensity[stream.fleet][0, 0, 0]
         elif isinstance(stream, Index):
             expected = predictor.vulnerable(stream, self.spec, self.timing, state)
+            if stream.fleet in state.intensity and not self.anew:
+                expected = np.where(state.intensity[stream.fleet][0, 0, 0] > 0, expected, np.nan)
         else:
-            expected = predictor.catch(stream, self.spec, stream.unit, state)
-            if stream.part == "landed":
-                expected = expected * moment.reported
+            expected = predictor.catch(stream, self.spec, stream.unit, state) * moment.reported
             if stream.mean_weight is not None:
-                stream.mean_weight[state.years] = self._mean_weight(stream, moment)
-        stream.values[state.years] = expected * self.factor[state.years]
+                weight = self._mean_weight(stream, moment)
+                np.copyto(stream.mean_weight[state.years], weight, where=sampled)
+        np.copyto(stream.values[state.years], expected * factor, where=sampled)
 
     def _mean_weight(self, stream: Catch, moment: Moment) -> np.ndarray:
         """The mean weight of the catch; in a closed year, of what would have been caught."""
@@ -81,7 +89,9 @@ def total_sampler(
     gear, place = source.model.gears[stream.fleet], source.model.path(stream.fleet)
     factor = total_errors(spec.likelihood, sd, source.normals(f"sample {stream.name}"))
     if isinstance(stream, Catch):
-        factor *= spec.reported * (1.0 if stream.reported is None else stream.reported)
+        factor *= spec.reported * (
+            1.0 if stream.reported is None else ones_for_gaps(stream.reported)
+        )
     else:
         own = isinstance(stream, Index) and stream.fleet in source.model.fleets
         key = "index_catchability" if own else "catchability"
@@ -90,7 +100,7 @@ def total_sampler(
             source.refuse(f"{place}.{key}", "it must be over 0. Correct the value.")
         factor *= catchability if isinstance(stream, Index) else 1.0 / catchability
     if isinstance(stream, Effort) and stream.adjust is not None:
-        factor /= stream.adjust
+        factor /= ones_for_gaps(stream.adjust)
     return TotalSampler((stream,), spec, timing, np.where(sampled, factor, np.nan))
 
 
@@ -99,7 +109,8 @@ class CompositionSampler:
     """One sample a year, spread over the `classes` of one stream, or of both sexes' streams.
 
     `stated` is the sample size that the data give, 0 where there is no sample. The sample varies
-    as one of size `effective` does.
+    as one of size `effective` does. To replace real data, `observed` (year, cell) marks the cells
+    that each real sample had.
     """
 
     streams: tuple[Composition, ...]
@@ -109,6 +120,7 @@ class CompositionSampler:
     stated: np.ndarray
     effective: np.ndarray
     dispersion: np.ndarray
+    observed: np.ndarray | None = None
 
     @cached_property
     def process(self) -> str:
@@ -117,7 +129,8 @@ class CompositionSampler:
     def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
         state, wild, start = moment.state, filled[0].kind == "wild", moment.state.years.start
         stated = self.stated[state.years].tolist()
-        if (intensity := state.intensity.get(filled[0].fleet)) is not None:
+        intensity = state.intensity.get(filled[0].fleet)
+        if intensity is not None and self.observed is None:
             fished = intensity[0, 0, 0].tolist()
             stated = [size if f else 0.0 for size, f in zip(stated, fished, strict=True)]
         if moment.streams is not None and not any(stated):
@@ -125,6 +138,8 @@ class CompositionSampler:
         predict = moment.predictor.wild_share if wild else moment.predictor.classes
         parts = [predict(stream, self.spec, self.timing, state)[self.classes] for stream in filled]
         expected = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        if self.observed is not None:
+            expected = expected * self.observed[state.years].T
         available = np.add.reduce(expected).tolist()
         for offset, size in enumerate(stated):
             if size and moment.streams is not None and (wild or available[offset] > TINY):
@@ -145,11 +160,13 @@ class CompositionSampler:
         self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float
     ) -> None:
         """Where the sexes share a sample, each one's sample size is its own count."""
+        if self.observed is not None:
+            values = np.where(self.observed[at], values, np.nan)
         if len(filled) == 1:
             filled[0].values[at, self.classes], filled[0].sample_size[at] = values, size
             return
         for stream, own in zip(filled, values.reshape(len(filled), -1), strict=True):
-            stream.values[at, self.classes], stream.sample_size[at] = own, own.sum()
+            stream.values[at, self.classes], stream.sample_size[at] = own, np.nansum(own)
 
 
 Sampler = TotalSampler | CompositionSampler

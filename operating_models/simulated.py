@@ -1,5 +1,6 @@
 """A truth that is described by a stock file."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,24 @@ from scipy.special import ndtr
 from mse.biology.arrays import dense, is_zero
 from mse.data.observations import Observations, Stocking
 from mse.errors import InputError
+from mse.harvest.basis import Basis, stated_basis
+from mse.model.calendar import Calendar, with_calendar
 from mse.model.gears import Fleet
 from mse.model.grid import make_grid, stated_classes
 from mse.model.initial import first_survivors
-from mse.model.parameters import RANDOM_VARIATION, Parameter, block_of, in_years, knots_of
+from mse.model.parameters import (
+    RANDOM_VARIATION,
+    Parameter,
+    Span,
+    block_of,
+    ends,
+    in_years,
+    knots_of,
+)
 from mse.model.predictions import Predictor
 from mse.model.schedules import Schedules
 from mse.model.schema import Model
+from mse.model.spans import as_spans, ending_in
 from mse.simulation.streams import Streams
 from operating_models.design import stated_samplers
 from operating_models.dynamics import Drivers, Rates, Trajectory
@@ -80,6 +92,37 @@ class SimulatedStock:
         self.grid = make_grid(self.model, years, *stated_classes(model, label), label)
         self.years, self.ages = self.grid.years, self.grid.cohort_ages
         self._shared = self._rehearse()
+        self.calendar, self.notes = self._calendar(), tuple(self.notes_on(model))
+        spec = model.recruitment
+        if spec.curve == "mean" and "curve" not in spec.model_fields_set:
+            self.notes += (
+                "recruits do not depend on spawners, so no fishing can lower them. Give "
+                'recruitment.curve, which may be "mean" if that is meant.',
+            )
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        last = self.first_managed_year - 1
+        if places := ending_in(model, last):
+            yield (
+                f"{', '.join(places)}: these years end with the history, in {last}, and do not "
+                "hold in the managed years. Write { first = YEAR } for them to go on, or "
+                f"{{ first = YEAR, last = {last} }} if they are meant to end."
+            )
+
+    def _calendar(self) -> Calendar:
+        """The years in which each fleet may fish. In the history, a reported zero says the rest."""
+        source, calendar = StatedSource(self.model, self.grid, self.label, None), {}
+        past, first = self.years[self.years < self.first_managed_year], self.first_managed_year
+        for name, fleet in self.model.fishing_fleets.items():
+            known = (source.unmanaged(name)[: len(past)] > 0) | in_years(fleet.catch.years, past)
+            later = [
+                (max(a, first), b) for a, b in map(ends, fleet.years or [Span()]) if b >= first
+            ]
+            calendar[name] = [*as_spans(past[known]), *later]
+        return calendar
+
+    def for_refits(self, model: Model) -> Model:
+        return with_calendar(model, self.calendar)
 
     def _rehearse(self) -> Biology | None:
         """Run the history without chance, so that a fault in the file is refused at once."""
@@ -105,9 +148,10 @@ class SimulatedStock:
             survivors=biology.survivors,
             earlier_spawners=biology.earlier_spawners,
             curve=biology.schedules.curve,
+            basis=_basis(source),
             strength=_year_class_strength(source, biology.schedules),
             known_wild=np.zeros(0),
-            intensity=np.ascontiguousarray((history * operating)[:, :, None] * pattern),
+            intensity=np.ascontiguousarray(history[:, :, None] * pattern),
             pattern=pattern,
             open=operating,
         )
@@ -140,16 +184,15 @@ def _check(source: StatedSource) -> None:
 
 
 def _history(source: StatedSource, name: str, fleet: Fleet) -> np.ndarray:
-    """A fleet's F without management: its `history`, or else its `intensity`, with mean-1 noise."""
-    place = f"fleets.{name}"
-    if fleet.history:
-        listed = sorted(fleet.history)
-        usual = np.interp(source.years, listed, [fleet.history[year] for year in listed])
-        usual = source.under_regimes(f"{place}.history", usual)
-    else:
-        usual = source.shared(f"{place}.intensity", fleet.intensity).reshape(-1)
-    sd = fleet.history_sd
-    return usual * np.exp(sd * source.normals(f"{place}.history") - 0.5 * sd**2)
+    """A fleet's F without management, with noise of mean 1."""
+    sd, normals = fleet.history_sd, source.normals(f"fleets.{name}.history")
+    return source.unmanaged(name) * np.exp(sd * normals - 0.5 * sd**2)
+
+
+def _basis(source: StatedSource) -> Basis:
+    spec, last = source.model.recruitment, source.years == source.model.last_year
+    noisy = spec.varies in RANDOM_VARIATION and spec.curve != "none"
+    return stated_basis(spec, source.sd("recruitment.sd", spec.sd)[last].item() if noisy else 0.0)
 
 
 def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarray:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fishing import effort_of
 from estimators.problem import Problem
 from estimators.starts import Start
 from mse.biology.growth import midpoints
 from mse.data.observations import TableKey
+from mse.model.calendar import effort_of
 
 FLEETS = ("trap", "gill")
 

@@ -9,11 +9,11 @@ import numpy as np
 from estimators.diagnostics.changes import STEP, UP_AND_DOWN, Change
 from estimators.diagnostics.editing import owner_of
 from estimators.diagnostics.rates import fitted_rates
-from estimators.fishing import ones_for_gaps
 from estimators.fitting import Fit
 from mse.biology.arrays import SIZE, cells
 from mse.biology.growth import midpoints
 from mse.data.observations import Observations, Sex, TableKey
+from mse.model.calendar import ones_for_gaps
 from mse.model.schedules import Schedules
 
 

@@ -15,7 +15,7 @@ class _Estimates(Source):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit.problem.objective.grid, fit.problem.label)
         self._values = fit.problem.group(fit.solution.x, "parameter")
-        self._tables = fit.observations.tables
+        self._tables = fit.problem.data.observations.tables
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         return self._values[name]
@@ -31,4 +31,4 @@ class _Estimates(Source):
 
 def fitted_rates(fit: Fit) -> Schedules:
     """Only the rates that the fit itself used can be asked for."""
-    return Schedules(fit.model, _Estimates(fit))
+    return Schedules(fit.problem.objective.model, _Estimates(fit))

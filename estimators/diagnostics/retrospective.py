@@ -16,6 +16,7 @@ from estimators.fitting import Fit
 from estimators.problem import Problem
 from estimators.suitability import FEWEST_YEARS
 from mse.errors import InputError
+from mse.model.calendar import calendar_of, with_calendar
 
 
 def retrospective(fit: Fit, options: Retrospective) -> Report:
@@ -42,10 +43,11 @@ def retrospective(fit: Fit, options: Retrospective) -> Report:
 
 def _peel(refitter: Refitter, last_year: int) -> Report:
     whole = refitter.fit.problem
+    model = with_calendar(whole.model, calendar_of(whole.model, whole.observations))
 
     def refit() -> Fit:
         data = whole.observations.window(int(whole.observations.years[0]), last_year)
-        return refitter(Problem(data, whole.model, whole.label, key=whole.key))
+        return refitter(Problem(data, model, whole.label))
 
     found = attempt(refit, lambda fit: yearly(fit.problem, fit.solution.x))
     return {"last_year": last_year, **found}

@@ -112,6 +112,10 @@ class Program:
         self.report = rest.code()
         self.ready = {key: rest.ready.get(traced.node, 0) for key, traced in self.outputs.items()}
 
+    def uses(self, value: Traced) -> bool:
+        """Whether the objective, or any output, depends on `value`."""
+        return value.node in self._addresses
+
     @property
     def nbytes(self) -> int:
         """About how much memory this holds on to."""

@@ -29,6 +29,9 @@ CURVES: dict[str, Callable[..., Array]] = {
     "ricker": ricker,
     "beverton-holt": beverton_holt,
 }
+FACTOR = "scaled by"
+#: The power of a factor on recruits that each parameter of these curves takes on.
+_POWERS = {"mean": 1, "alpha": 1, "beta": 0, "inverse_alpha": -1, "inverse_maximum": -1}
 
 
 def _stocked_ricker(per_recruit: Array, stocked: Array, alpha: Array, beta: Array) -> Array:
@@ -63,7 +66,10 @@ def find_curve(form: str) -> Callable[..., Array]:
 
 @dataclass(frozen=True)
 class Curve:
-    """A stock-recruit curve with the values of its function's arguments."""
+    """A stock-recruit curve with the values of its function's arguments.
+
+    A plug-in's recruits are multiplied by the parameter `FACTOR`, if it has been scaled.
+    """
 
     form: str
     parameters: Mapping[str, Array]
@@ -76,7 +82,34 @@ class Curve:
         return Curve(self.form, {k: during(v, years) for k, v in self.parameters.items()})
 
     def recruits(self, spawners: Array) -> Array:
-        return find_curve(self.form)(spawners, **self.parameters)
+        given = dict(self.parameters)
+        factor, recruits = given.pop(FACTOR, None), find_curve(self.form)(spawners, **given)
+        return recruits if factor is None else recruits * factor
+
+    def scaled(self, factor: Array) -> "Curve":
+        """The curve with `factor` times the recruits from any spawners."""
+        given = self.parameters
+        if self.form not in CURVES:
+            return Curve(self.form, {**given, FACTOR: given.get(FACTOR, 1.0) * factor})
+        return Curve(self.form, {k: v * factor ** _POWERS[k] for k, v in given.items()})
+
+    def with_own_spawning(self, others: Array, each: Array, strength: Array) -> Array:
+        """The R with R = strength x f(others + each x R), where recruits spawn as they enter.
+
+        Newton's method on ln R, with the slope from a difference so that any curve will do.
+        """
+        if is_zero(each):
+            return self.recruits(others) * strength
+
+        def implied(logs: Array) -> Array:
+            return np.log(self.recruits(others + each * np.exp(logs)) * strength + 1e-100)
+
+        logs = np.log(self.recruits(others) * strength + 1e-100)
+        for _ in range(10):
+            now = implied(logs)
+            slope = (implied(logs + 1e-5) - now) / 1e-5
+            logs = logs + (now - logs) / np.maximum(1.0 - slope, 0.1)
+        return np.exp(logs)
 
     def equilibrium(self, per_recruit: Array, stocked: Array = 0.0) -> Array:
         """The wild recruits R with R = f((R + stocked) x spawners per recruit); 0 in a collapse."""

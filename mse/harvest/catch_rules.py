@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse.data.observations import Observations
+from mse.data.observations import Catch, Observations
 from mse.errors import InputError, suggest
-from mse.harvest.pattern import parties, recent_pattern
+from mse.harvest.pattern import landing_fleets, open_shares, parties, recent_pattern
 from mse.harvest.per_recruit import Cohort
 from mse.harvest.projection import Projection
 from mse.harvest.settings import Fraction, SharedRule, Years
@@ -16,12 +16,16 @@ from mse.simulation.messages import Assessment, Quota
 
 
 class DirectRule(SharedRule):
-    def _divide(self, catch: float, assessment: Assessment, limited_by: str) -> Quota:
+    def _divide(self, catch: float, assessment: Assessment, year: int, limited_by: str) -> Quota:
         """Fleets without a stated share divide the rest as they have lately divided the catch."""
-        recent = self._recent_landings(assessment)
+        population, recent = assessment.population, self._recent_landings(assessment)
         self.check(recent)
-        by_fleet = dict.fromkeys(recent, 0.0)
-        for names, share in parties(recent, self.shares):
+        by_fleet, closed = dict.fromkeys(recent, 0.0), set[str]()
+        if population is not None:
+            closed = population.closed(year) | (recent.keys() - landing_fleets(population))
+        if (shares := open_shares(recent, self.shares, closed)) is None:
+            return Quota(by_fleet, limited_by="closed")
+        for names, share in parties(recent, shares):
             together = sum(recent[name] for name in names)
             for name in names:
                 part = recent[name] / together if together > 0 else 1.0 / len(names)
@@ -41,9 +45,19 @@ class DirectRule(SharedRule):
         return {name: float(values[years].sum()) for name, values in landings.items()}
 
 
+def landed_series(observations: Observations) -> list[Catch]:
+    """Each fleet's series of landings, or those of its total catch if it has none."""
+    landing = {catch.fleet for catch in observations.catches if catch.part == "landed"}
+    return [
+        catch
+        for catch in observations.catches
+        if catch.part == ("landed" if catch.fleet in landing else "total")
+    ]
+
+
 def _landed_weights(observations: Observations) -> dict[str, np.ndarray]:
     """Each fleet's landings by year: in weight where the data allow, else in numbers."""
-    landed = [catch for catch in observations.catches if catch.part == "landed"]
+    landed = landed_series(observations)
     weighed = {catch.fleet for catch in landed if catch.unit == "weight"}
     result = {name: np.zeros(len(observations.years)) for name in observations.fleets}
     for catch in landed:
@@ -61,14 +75,14 @@ class ConstantCatch(DirectRule):
     catch: NonNegative
 
     def advise(self, assessment: Assessment, year: int) -> Quota:
-        return self._divide(self.catch, assessment, "catch")
+        return self._divide(self.catch, assessment, year, "catch")
 
 
 class NoFishing(DirectRule):
     """A closed fishery: the baseline for the stock."""
 
     def advise(self, assessment: Assessment, year: int) -> Quota:
-        return self._divide(0.0, assessment, "closed")
+        return self._divide(0.0, assessment, year, "closed")
 
 
 class SurveyShare(DirectRule):
@@ -111,4 +125,4 @@ class SurveyShare(DirectRule):
                 f"{observations.years[-1]}. Give it one, or follow another survey."
             )
         biomass = values[~np.isnan(values)][-self.years :].mean() / self.catchability
-        return self._divide(self.share * float(biomass), assessment, "survey")
+        return self._divide(self.share * float(biomass), assessment, year, "survey")

@@ -1,6 +1,7 @@
 """Rules that choose a mortality, and project the assessed stock to find its catch."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from math import log
 from typing import Annotated, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.errors import InputError
-from mse.harvest.pattern import Pattern, recent_pattern
+from mse.harvest.pattern import Pattern, landing_fleets, open_shares, recent_pattern
 from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.population import Population
 from mse.harvest.projection import (
@@ -31,9 +32,9 @@ class ProjectingRule(SharedRule):
     recruitment_years: Years = RECRUITMENT_YEARS
     max_f: Annotated[float, Field(gt=0, le=20)] = MAX_F
 
-    def _pattern(self, population: Population, year: int) -> Pattern:
+    def _pattern(self, population: Population, year: int, shares: Mapping[str, float]) -> Pattern:
         pattern = recent_pattern(
-            population, self.pattern_years, self.shares, skip_last=year == population.year
+            population, self.pattern_years, shares, year == population.year, population.closed(year)
         )
         if not pattern.fleets:
             raise InputError("No fleet lands anything, so there is no quota. Check retention.")
@@ -48,8 +49,10 @@ class ProjectingRule(SharedRule):
             )
         self.check(population.fleets)
         numbers = project(population, year, self.recruitment_years)
-        cohort = Cohort(population, self._pattern(population, year))
-        return Projection(cohort, numbers, self.shares, self.max_f)
+        left = open_shares(landing_fleets(population), self.shares, population.closed(year))
+        shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
+        cohort = Cohort(population, self._pattern(population, year, shares))
+        return Projection(cohort, numbers, shares, max_f)
 
 
 def _at_f(projection: Projection, target: float, name: str) -> Choice:
@@ -110,8 +113,8 @@ class MortalityLimit(ProjectingRule):
         choice = projection.largest({"mortality": too_deadly, "ssbr": too_few_spawners})
         return projection.quota(*choice, unfished, youngest)
 
-    def _pattern(self, population: Population, year: int) -> Pattern:
-        pattern = super()._pattern(population, year)
+    def _pattern(self, population: Population, year: int, shares: Mapping[str, float]) -> Pattern:
+        pattern = super()._pattern(population, year, shares)
         if not self.flat:
             return pattern
         return flat_pattern(population, pattern, self.max_mortality, self._youngest(population))

@@ -8,6 +8,7 @@ import numpy as np
 from mse.biology.arrays import dense
 from mse.errors import InputError, suggest
 from mse.harvest.population import Population
+from mse.model.spans import after
 
 PATTERN_YEARS = 3
 SHARE_TOLERANCE = 1e-6
@@ -49,40 +50,69 @@ def parties(fleets: Collection[str], shares: Mapping[str, float]) -> list[tuple[
     return [*named, (others, rest)] if others and rest > SHARE_TOLERANCE else named
 
 
+def open_shares(
+    fleets: Collection[str], shares: Mapping[str, float], closed: Collection[str]
+) -> Mapping[str, float] | None:
+    """The shares once those of `closed` fleets have gone to the rest; None if nobody may fish."""
+    check_shares(shares, fleets)
+    if not any(name in closed for name in fleets):
+        return shares
+    kept = {name: share for name, share in shares.items() if name not in closed}
+    others = any(name not in shares and name not in closed for name in fleets)
+    whole = sum(kept.values()) + others * max(1.0 - sum(shares.values()), 0.0)
+    if whole <= SHARE_TOLERANCE and not others:
+        return None
+    kept = {name: share / max(whole, SHARE_TOLERANCE) for name, share in kept.items()}
+    return kept | {name: 0.0 for name in fleets if name in closed}
+
+
+def landing_fleets(population: Population) -> tuple[str, ...]:
+    return tuple(n for n in population.fleets if population.arrays["landed_weight", n].any())
+
+
+def open_years(population: Population, fleets: Collection[str], skip: int = 0) -> np.ndarray:
+    """The positions of the years in which any of these fleets fished, but for the last `skip`."""
+    count = population.year - int(population.grid.years[0]) + 1
+    fished = sum(population.arrays["intensity", name].sum(axis=(0, 1, 2)) for name in fleets)
+    return np.flatnonzero(dense(fished, (count,))[: count - skip])
+
+
+def lasting_pattern(population: Population) -> Pattern:
+    """The recent pattern of the fleets that have not ended for good, or of all if none is left."""
+    ended = [n for n, years in population.calendar.items() if not after(years, population.year)]
+    shares = open_shares(landing_fleets(population), {}, ended)
+    return recent_pattern(population, shares=shares, closed=() if shares is None else ended)
+
+
 def recent_pattern(
     population: Population,
     years: int = PATTERN_YEARS,
     shares: Mapping[str, float] | None = None,
     skip_last: bool = False,
+    closed: Collection[str] = (),
 ) -> Pattern:
     """The mean over the last `years` in which the fishery was open.
 
     A party that has a share but did not fish then takes its own last open years, and one that
-    never fished takes its selectivity.
+    never fished takes its selectivity. `closed` fleets take no bycatch.
     """
-    arrays, shape = population.arrays, population.grid.shape
-    count = population.year - int(population.grid.years[0]) + 1
-    fished = {
-        name: dense(arrays["intensity", name].sum(axis=(0, 1, 2)), (count,))[: count - skip_last]
-        for name in population.fleets
-    }
+    shape, fleets = population.grid.shape, landing_fleets(population)
 
     def last_open(names: Collection[str]) -> np.ndarray:
-        return np.flatnonzero(sum(fished[name] for name in names))[-years:]
+        return open_years(population, names, skip_last)[-years:]
 
-    fleets = tuple(name for name in population.fleets if arrays["landed_weight", name].any())
     dead, landed = np.zeros((2, len(fleets), *shape))
     recent = last_open(fleets)
     for members, _ in parties(fleets, shares or {}):
-        active = any(fished[name][recent].any() for name in members)
-        chosen = recent if active else last_open(members)
+        own = recent if len(members) == len(fleets) else last_open(members)
+        chosen = recent if len(own) and own[-1] >= recent[0] else own
         for name in members:
             row = fleets.index(name)
             dead[row] = _mean_f(population, "dead", name, chosen)
             landed[row] = _mean_landings(population, name, chosen)
     bycatch = np.zeros(shape)
     for name in population.fleets:
-        if name not in fleets and len(chosen := last_open(population.fleets)):
+        if name not in (*fleets, *closed) and len(chosen := last_open(population.fleets)):
             bycatch += _mean_f(population, "dead", name, chosen)
     return Pattern(fleets, dead, landed, bycatch)
 

@@ -1,7 +1,7 @@
 """What a harvest rule knows about a stock, whether it is estimated or true."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 from mse.biology.arrays import Array, cells, dense, during, one_year
 from mse.biology.recruitment import Curve
 from mse.model.grid import Grid
+from mse.model.parameters import Years
 from mse.model.schedules import Schedules
+from mse.model.spans import holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,8 @@ class Population:
     """The stock at the start of `year`, its last assessed one, with that year's biology.
 
     `arrays` are on the four cell axes, as `population_arrays` names them. Only the recruits and
-    each fleet's F and selectivity have more than one year.
+    each fleet's F and selectivity have more than one year. `calendar` has the years of each fleet
+    that may not fish in all.
     """
 
     grid: Grid
@@ -27,6 +30,11 @@ class Population:
     curve_form: str
     lag: int
     arrays: Mapping[Any, np.ndarray]
+    calendar: Mapping[str, Years] = field(default_factory=dict)
+
+    def closed(self, year: int) -> set[str]:
+        """The fleets that may not fish in a year."""
+        return {name for name, years in self.calendar.items() if not holds(years, year)}
 
     def cells(self, name: Any) -> np.ndarray:
         """The last year of one array as (group, age, size)."""
@@ -44,10 +52,18 @@ class Population:
         return Curve(self.curve_form, {name: self.arrays["curve", name].item() for name in names})
 
     def scaled(self, abundance: float) -> "Population":
-        """The same stock with its numbers and recent recruits multiplied."""
-        changed = {name: self.arrays[name] * abundance for name in ("numbers", "inflow")}
-        arrays = {**self.arrays, **changed}
-        return Population(self.grid, self.year, self.fleets, self.curve_form, self.lag, arrays)
+        """The same catches from a stock that many times as large: its F is divided by as much."""
+        changed: dict[Any, np.ndarray] = {
+            name: self.arrays[name] * abundance for name in ("numbers", "inflow")
+        }
+        for name in self.fleets:
+            changed["intensity", name] = self.arrays["intensity", name] / abundance
+        return replace(self, arrays={**self.arrays, **changed})
+
+    def with_curve(self, curve: Curve) -> "Population":
+        arrays = {key: value for key, value in self.arrays.items() if key[0] != "curve"}
+        arrays |= {("curve", name): cells(value) for name, value in curve.parameters.items()}
+        return replace(self, curve_form=curve.form, arrays=arrays)
 
 
 def population_arrays(

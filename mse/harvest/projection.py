@@ -126,7 +126,7 @@ class Projection:
 
     def largest(self, caps: Mapping[str, Excess]) -> tuple[np.ndarray, str]:
         """The largest multipliers that keep the shares and pass no cap, and the cap that binds."""
-        level, binding = self.max_f, "max_f"
+        level, binding = self.max_f, "max_f" if self.max_f else "closed"
         for name, excess in caps.items():
             if level > 0 and (lower := self._root(excess, level)) is not None:
                 level, binding = lower, name

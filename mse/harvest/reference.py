@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from mse.biology.arrays import dense
 from mse.errors import InputError
-from mse.harvest.pattern import Pattern, recent_pattern
+from mse.harvest.pattern import Pattern, lasting_pattern, recent_pattern
 from mse.harvest.per_recruit import Cohort, Totals
 from mse.harvest.population import Population
 from mse.harvest.projection import MAX_F, RECRUITMENT_YEARS
@@ -66,7 +66,7 @@ class Equilibria:
 
     def __init__(self, population: Population, pattern: Pattern | None = None) -> None:
         self.population = population
-        self.cohort = Cohort(population, pattern or recent_pattern(population))
+        self.cohort = Cohort(population, pattern or lasting_pattern(population))
         dead = self.cohort.pattern.dead
         self.recent_level = float(dead.sum(axis=0).max())
         self._unit = np.full(len(dead), 1.0 / (self.recent_level or np.inf))
@@ -97,17 +97,32 @@ class Equilibria:
 
     def level_at_msy(self) -> float:
         """A coarse search finds the highest peak, and Brent's method its top."""
+        levels, yields = _SEARCH, self._yields(_SEARCH)
+        while max(yields) <= 0 and levels[1] > 1e-12:  # Even the lightest F tried ends the stock.
+            levels = levels * (levels[1] / levels[-1])
+            yields = self._yields(levels)
+        best = int(np.argmax(yields))
+        low, high = levels[max(best - 1, 0)], levels[min(best + 1, len(levels) - 1)]
+        for _ in range(60 if best and yields[best + 1 :][:1] == [0.0] else 0):
+            # Past a collapse the yield is flat, which would mislead the search.
+            if self.at(middle := 0.5 * (levels[best] + high)).landings > 0:
+                break
+            high = middle
+        top = minimize_scalar(
+            lambda level: -self.at(level).landings,
+            bounds=(low, high),
+            options={"xatol": 1e-9 * levels[-1] / MAX_F},
+        )
+        return float(top.x if -top.fun > yields[best] else levels[best])
+
+    def _yields(self, levels: np.ndarray) -> list[float]:
+        """The yield at each of these rising levels, up to the first that the stock cannot bear."""
         yields = []
-        for level in _SEARCH:
+        for level in levels:
             yields.append(self.at(level).landings)
             if level > 0 and not yields[-1] > 0:
                 break
-        best = int(np.argmax(yields))
-        bounds = _SEARCH[max(best - 1, 0)], _SEARCH[min(best + 1, len(_SEARCH) - 1)]
-        top = minimize_scalar(
-            lambda level: -self.at(level).landings, bounds=bounds, options={"xatol": 1e-9}
-        )
-        return float(top.x if -top.fun > yields[best] else _SEARCH[best])
+        return yields
 
     def _steady(self, follow: Callable[[], Totals]) -> Steady:
         """Where M depends on density, solve for the biomass that the M it causes sustains."""

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.harvest.basis import NAMES, fitted_basis
+from mse.harvest.pattern import PATTERN_YEARS, landing_fleets, open_years
 from mse.harvest.population import Population
 from mse.harvest.reference import reference_points
+from mse.model.spans import after, listing
 from mse.simulation.messages import Assessment, FittedStock
 
 if TYPE_CHECKING:
@@ -32,7 +35,11 @@ def standard_error(assessment: Assessment, function: Callable[[Population], Any]
 
 
 def reference_table(fit: FittedStock, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
-    """A fit's reference points, one a row: `quantity`, `value`, `se`, `description` and `note`."""
+    """A fit's reference points, one a row: `quantity`, `value`, `se`, `description` and `note`.
+
+    `basis` says whether the value is of mean or median recruitment, and `mean` and `median` give
+    both.
+    """
     import pandas as pd
 
     assessment = fit.assessment()
@@ -56,7 +63,27 @@ def reference_table(fit: FittedStock, ssbr_ratio: float = 0.4) -> "pd.DataFrame"
     elif not assessment.population.curve.needs_spawners:
         table.loc[of_msy, "note"] = "recruitment does not depend on spawners, so this is at Fmax"
     table.loc[table["value"].isna(), "note"] = "not reached by any F tried"
+    if note := _recent_years(assessment.population):
+        table.loc[table["quantity"].isin(["recent_f", "ssbr", "yield_per_recruit"]), "note"] = note
+    basis = fitted_basis(fit.model.recruitment, fit.history())
+    table["basis"] = basis.name
+    for name in NAMES:
+        table[name] = values(basis.converted(assessment.population, name))
     return table
+
+
+def _recent_years(population: Population) -> str:
+    """A note, if the recent F is not that of all the fleets in the last years."""
+    years, fleets = population.grid.years, landing_fleets(population)
+    used, notes = years[open_years(population, fleets)[-PATTERN_YEARS:]], []
+    if not len(used):
+        return "nothing has been landed, so this is at an F of 1"
+    if not np.array_equal(used, years[-PATTERN_YEARS:]):
+        notes.append(f"of {listing(used)}, the last years in which the fishery was open")
+    ended = [n for n in fleets if not after(population.calendar.get(n), population.year)]
+    if 0 < len(ended) < len(fleets):
+        notes.append(f"without {', '.join(ended)}, whose years have ended")
+    return "; ".join(notes)
 
 
 def _descriptions(ssbr_ratio: float) -> dict[str, str]:

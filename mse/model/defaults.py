@@ -210,7 +210,7 @@ def _selectivity(data: Observations, name: str, structure: str) -> Table:
         if _own_selectivity(data, fleet, structure) is not None:
             return {"same_as": fleet}
     for table, by in (("maturity", "age"), ("maturity_at_size", "size")):
-        maturity = data.tables.get(TableKey(table))
+        maturity = data.tables.get(TableKey(table), data.tables.get(TableKey(table, sex="female")))
         if maturity is not None and by in _kinds(structure):
             return {"form": "free", "by": by, "values": maturity.mean(axis=0).round(3).tolist()}
     return {"form": "flat"}
@@ -228,7 +228,14 @@ def _gear(data: Observations, name: str, structure: str) -> Table:
     if any(stream.kind == "wild" for stream in streams):
         table["wild_share"] = {"use": False}
     shares, indexed = _mean_shares(data, name, "age"), any(i.fleet == name for i in data.indices)
-    if indexed and structure != "size" and shares is not None and data.ages is not None:
+    pooled = any(stream.plus_group is not None for stream in streams)
+    if (
+        indexed
+        and not pooled
+        and structure != "size"
+        and shares is not None
+        and data.ages is not None
+    ):
         covered = data.ages[~np.isnan(shares)]
         if len(covered) < len(data.ages):
             table["index"] = {"ages": [int(covered[0]), int(covered[-1])]}
@@ -277,8 +284,9 @@ def _fleet(data: Observations, name: str, structure: str) -> Table:
 def _retention(data: Observations, name: str, structure: str) -> Table | None:
     """A curve if compositions show what is kept, and else one share for all classes."""
     parts = {catch.part for catch in data.catches if catch.fleet == name}
+    own = ("retention", name), ("retention", None)
     sampled = {s.part for s in data.compositions if s.fleet == name and s.kind in _kinds(structure)}
-    if structure != "size" and any(key[:2] == ("retention", name) for key in data.tables):
+    if structure != "size" and any(key[:2] in own for key in data.tables):
         return {"form": "table"}
     if parts | sampled in ({"landed"}, {"total"}):
         return None

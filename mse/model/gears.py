@@ -140,6 +140,7 @@ class Proportions(Sampled):
     joint_sexes: bool = True
     parts: list[Part] = Field(default=["landed"], min_length=1)
     given_size: list[float] | None = None
+    plus_group: Age | None = None
 
 
 class Gear(Settings):

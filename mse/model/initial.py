@@ -6,9 +6,9 @@ from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, during, is_zero, 
 from mse.biology.growth import gamma_distribution
 from mse.model.parameters import Parameter
 from mse.model.schedules import Schedules
+from mse.model.sources import SEXES
 
 FIRST = slice(0, 1)
-SEXES = ("female", "male")
 
 
 def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
@@ -20,12 +20,13 @@ def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
 
 
 def _first_mortality(schedules: Schedules, natural: Array) -> Array:
-    """Total mortality under the initial F, which the fleets share equally."""
-    spec = schedules.model.initial.fishing_mortality
-    intensity = schedules.source.constant("initial.fishing_mortality", spec) / len(schedules.fleets)
+    """Total mortality under the initial F, which the first fleets to fish share equally."""
+    spec, source = schedules.model.initial.fishing_mortality, schedules.source
+    intensity = source.constant("initial.fishing_mortality", spec)
     if is_zero(intensity):
         return natural
-    return natural + intensity * sum(during(f.dead, FIRST) for f in schedules.fleets.values())
+    fleets = [schedules.fleets[name] for name in source.first_fleets() or schedules.fleets]
+    return natural + intensity / len(fleets) * sum(during(f.dead, FIRST) for f in fleets)
 
 
 def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:

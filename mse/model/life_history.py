@@ -15,7 +15,8 @@ from mse.biology.cohorts import equilibrium_numbers
 from mse.biology.selectivity import logistic
 from mse.model.parameters import Parameter
 from mse.model.schema import Model
-from mse.model.sources import Source
+from mse.model.sources import Choice, Source
+from mse.model.spans import settings_in
 
 
 def first_given(*choices: Array | None) -> Array | None:
@@ -161,7 +162,9 @@ class LifeHistory:
 
     # Weight and maturity
 
-    def _tabled(self, name: str, by: str | None, values: list[float] | None) -> Array:
+    def _tabled(
+        self, name: str, by: str | None, values: list[float] | None, of_females: bool = False
+    ) -> Array:
         if values is not None:
             return self.listed(values, by, f"{name}.values")
         names = {"age": [name, f"{name}_at_size"], "size": [f"{name}_at_size"]}.get(
@@ -169,12 +172,18 @@ class LifeHistory:
         )
         if by is not None:
             names = [f"{name}_at_size" if self.axis(by) == "size" else name]
-        for candidate in names:
-            if (table := self.source.table(candidate)) is not None:
-                return table
-        return self.source.refuse(
-            name, f"the table {' or '.join(names)} is missing. Add it, or give {name} in this file."
-        )
+        table = self.source.first_table([(own, None) for own in names], of_females=of_females)
+        if table is None:
+            self.source.refuse(
+                name,
+                f"the table {' or '.join(names)} is missing, or all its rows name a fleet. Add it, "
+                f"or give {name} in this file.",
+            )
+        return table
+
+    @cached_property
+    def _females_spawn(self) -> bool:
+        return not self.model.spawning.count_males
 
     @cached_property
     def weight(self) -> Array:
@@ -185,19 +194,21 @@ class LifeHistory:
         power = self.source.parameter("weight.power", spec.power)
         return scale * self.x(spec.by or "length", "weight.by") ** power
 
-    def special_weight(self, *choices: tuple[str, str | None]) -> Array:
+    def special_weight(self, *choices: Choice, of_females: bool = False) -> Array:
         """The first of these (table, fleet) in the data, if weights come from them by age."""
         spec = self.model.weight
         if spec.form != "table" or spec.values is not None or self.axis(spec.by) == "size":
             return self.weight
-        table = first_given(*(self.source.table(name, fleet) for name, fleet in choices))
+        table = self.source.first_table(choices, self.weight, of_females)
         return self.weight if table is None else table
 
     @cached_property
     def maturity(self) -> Array:
         spec = self.model.maturity
         if spec.form == "table":
-            return self._tabled("maturity", spec.by, spec.values)
+            sampled = any(getattr(own, "mature_only", False) for _, own in settings_in(self.model))
+            males = self.model.spawning.count_males or (sampled and self.grid.sexes == 2)
+            return self._tabled("maturity", spec.by, spec.values, of_females=not males)
         x = self.x(spec.by, "maturity.by")
         if spec.form == "logistic":
             self.check_position(spec.inflection, spec.by, "maturity.inflection")
@@ -212,7 +223,7 @@ class LifeHistory:
 
     @cached_property
     def spawning_weight(self) -> Array:
-        return self.special_weight(("spawning_weight", None))
+        return self.special_weight(("spawning_weight", None), of_females=self._females_spawn)
 
     @cached_property
     def spawning_share(self) -> Array:
@@ -279,8 +290,10 @@ class LifeHistory:
     def lamprey(self) -> Array:
         if self.model.mortality.lamprey is not None:
             return self.listed(self.model.mortality.lamprey, None, "mortality.lamprey")
-        at_age = self.source.table("lamprey_mortality")
-        at_size = self.source.table("lamprey_mortality_at_size")
+        at_age, at_size = (
+            self.source.first_table([(name, None)], otherwise=0.0)
+            for name in ("lamprey_mortality", "lamprey_mortality_at_size")
+        )
         if self.grid.structure == "size" and at_age is not None and at_size is None:
             self.source.refuse(
                 "mortality.lamprey",
@@ -292,12 +305,22 @@ class LifeHistory:
 
     @cached_property
     def spawning_timing(self) -> tuple[Array, Array]:
-        """The shares of natural and of fishing mortality that come before spawning."""
-        spec, table = self.model.spawning, self.source.table
-        natural = cells(first_given(table("natural_before_spawning"), spec.timing))
-        return natural, cells(
-            first_given(table("fishing_before_spawning"), spec.fishing_timing, natural)
-        )
+        """The shares of natural and of fishing mortality that come before spawning.
+
+        A stated timing takes the place of the tables, but not of a table for fishing alone.
+        """
+        spec = self.model.spawning
+
+        def table(name: str, otherwise: Array) -> Array | None:
+            if self.grid.structure == "size":
+                return None
+            return self.source.first_table([(name, None)], otherwise, self._females_spawn)
+
+        tabled = table("natural_before_spawning", spec.timing)
+        overruled = tabled is not None and "timing" in spec.model_fields_set
+        natural = cells(spec.timing if overruled or tabled is None else tabled)
+        fishing = None if overruled else table("fishing_before_spawning", natural)
+        return natural, cells(first_given(spec.fishing_timing, fishing, natural))
 
     def until_spawning(self, natural: Array, total_mortality: Array, years: slice) -> Array:
         """Survival to spawning."""

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mse.biology.mortality import pauly_mortality, then_mortality
 from mse.settings import Settings
@@ -15,14 +15,42 @@ Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Year = Annotated[int, Field(ge=-10_000, le=10_000)]
 
 
-def _rising(years: list[int | tuple[int, int]]) -> list[int | tuple[int, int]]:
-    for item in years:
-        if not isinstance(item, int) and item[0] > item[1]:
-            raise ValueError(f"the range {list(item)} runs backwards. Write [first, last].")
+FIRST_YEAR, LAST_YEAR = -10_000, 10_000
+
+
+class Span(Settings):
+    """Years that mean what they say, wherever the data end. An end that is left out is open."""
+
+    first: Year = FIRST_YEAR
+    last: Year = LAST_YEAR
+
+
+def ends(item: int | tuple[int, int] | Span) -> tuple[int, int]:
+    if isinstance(item, Span):
+        return item.first, item.last
+    return (item, item) if isinstance(item, int) else item
+
+
+def _rising(years: list[int | tuple[int, int] | Span]) -> list[int | tuple[int, int] | Span]:
+    for first, last in map(ends, years):
+        if first > last:
+            raise ValueError(f"the range {[first, last]} runs backwards. Write [first, last].")
     return years
 
 
-Years = Annotated[list[Year | tuple[Year, Year]], AfterValidator(_rising)]
+def _spans_checked(given: Any) -> Any:
+    """Name the fault in a table, which would otherwise be refused for not being a year."""
+    if isinstance(given, dict):
+        raise ValueError("years are a list. Put brackets round the table: [{ first = 2005 }].")
+    for item in given if isinstance(given, list) else ():
+        if isinstance(item, dict) and (odd := item.keys() - {"first", "last"}):
+            raise ValueError(f"a span has no key '{min(odd)}'. Give first, last or both.")
+    return given
+
+
+Years = Annotated[
+    list[Year | tuple[Year, Year] | Span], BeforeValidator(_spans_checked), AfterValidator(_rising)
+]
 Variation = Literal[
     "constant", "free", "blocks", "trend", "white-noise", "sum-to-zero", "random-walk", "ar1"
 ]
@@ -30,12 +58,11 @@ RANDOM_VARIATION = ("white-noise", "sum-to-zero", "random-walk", "ar1")
 
 
 def in_years(chosen: Years | None, years: np.ndarray) -> np.ndarray:
-    """Which of `years` are in a list of single years and [first, last] ranges. None is all."""
+    """Which of `years` are in a list of single years, ranges and spans. None is all."""
     if chosen is None:
         return np.ones(len(years), dtype=bool)
     inside = np.zeros(len(years), dtype=bool)
-    for item in chosen:
-        first, last = (item, item) if isinstance(item, int) else item
+    for first, last in map(ends, chosen):
         inside |= (years >= first) & (years <= last)
     return inside
 
@@ -155,8 +182,7 @@ class Parameter(_Number):
             raise ValueError(f"sd needs varies = one of {', '.join(RANDOM_VARIATION)}.")
         if (self.varies == "blocks") != bool(self.blocks):
             raise ValueError("varies = 'blocks' and a list of blocks go together. Give both.")
-        spans = [np.ravel(item) for block in self.blocks for item in block]
-        starts = np.array([span[0] for span in spans], dtype=int)
+        starts = np.array([ends(item)[0] for block in self.blocks for item in block], dtype=int)
         if np.any(sum(in_years(block, starts) for block in self.blocks) > 1):
             raise ValueError("a year is in two blocks. Keep it in one.")
         needed = {"blocks": len(self.blocks), "trend": self.degree}.get(self.varies)

@@ -12,6 +12,7 @@ from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells, dur
 from mse.data.observations import Catch, Composition, Index
 from mse.model.gears import Fleet, Gear, Proportions, Sampled, Survey, Total
 from mse.model.schedules import Schedules
+from mse.model.sources import Source
 from mse.model.state import State
 
 Timing = np.ndarray | str
@@ -24,6 +25,26 @@ def settings_key(stream: Any) -> str:
     if isinstance(stream, Catch | Composition):
         return _KEYS[stream.part if isinstance(stream, Catch) else stream.kind]
     return "index" if isinstance(stream, Index) else "effort"
+
+
+def plus_group(stream: Composition, spec: Proportions) -> int | None:
+    """The oldest age that a series reads, if its data or its settings give one."""
+    stated = [age for age in (stream.plus_group, spec.plus_group) if age is not None]
+    return None if stream.kind == "size" else min(stated, default=None)
+
+
+def covered(source: Source, stream: Composition, spec: Proportions, labels: np.ndarray) -> slice:
+    """The classes of a composition: its `ages`, up to its plus group."""
+    if stream.kind == "size":
+        return slice(0, len(labels))
+    first, last = spec.ages or (labels[0], labels[-1])
+    oldest = plus_group(stream, spec)
+    if not labels[0] <= first <= last <= labels[-1] or (oldest is not None and oldest < first):
+        source.refuse(
+            f"{source.model.path(stream.fleet)}.{settings_key(stream)}.ages",
+            f"give ages from {labels[0]} to {labels[-1]}, and a plus_group among them.",
+        )
+    return slice(first - labels[0], min(last, oldest or last) - labels[0] + 1)
 
 
 def timing_of(gear: Gear, index: Index | None) -> Timing:
@@ -81,13 +102,14 @@ class Predictor:
             return seen
         return seen * along(schedules.edges(f"{place}.min_size") >= gear.min_size, SIZE)
 
-    def _weight(self, name: str, part: str = "landed") -> Array:
+    def _weight(self, name: str) -> Array:
+        """The weight of the fish that an index, or a survey's sample, counts."""
         schedules, gear = self.schedules, self.schedules.model.gears[name]
         if not isinstance(gear, Survey):
-            return schedules.fleets[name].weight(part)
+            return schedules.fleets[name].weight("landed")
         if gear.spawners:
             return schedules.spawning_weight
-        return schedules.special_weight(("catch_weight", name))
+        return schedules.special_weight(("catch_weight", name), ("weight", name))
 
     def catch_per_fish(self, stream: Catch, spec: Total, unit: str) -> Array:
         def build() -> Array:
@@ -125,16 +147,15 @@ class Predictor:
         schedules, place = self.schedules, self.schedules.model.path(stream.fleet)
         if stream.fleet not in schedules.fleets:
             seen = self._seen(stream.fleet)
+            seen = seen * self._weight(stream.fleet) if spec.unit == "weight" else seen
         else:
             fleet = schedules.fleets[stream.fleet]
             if stream.part == "discarded" and fleet.fleet.retention is None:
                 schedules.source.refuse(place, "discards need a retention. Add one.")
-            seen = fleet.caught(stream.part)
+            seen = (fleet.caught_weight if spec.unit == "weight" else fleet.caught)(stream.part)
         seen = (
             seen * self._counted(stream, spec) * (schedules.maturity if spec.mature_only else 1.0)
         )
-        if spec.unit == "weight":
-            seen = seen * self._weight(stream.fleet, stream.part)
         if stream.size_range is not None:
             edges, (low, high) = schedules.edges(f"{place}.age_composition"), stream.size_range
             seen = seen * along((edges >= low) & (edges < high), SIZE)
@@ -164,8 +185,20 @@ class Predictor:
             return total(sampled, GROUP, AGE)[0, 0]
         at_age, ageing = total(sampled, GROUP, SIZE), self.schedules.ageing
         if ageing is None:
-            return at_age[0, :, 0]
-        return total(at_age * during(ageing, state.years), AGE)[0, 0]
+            return self._pooled(at_age[0, :, 0], stream, spec)
+        return self._pooled(total(at_age * during(ageing, state.years), AGE)[0, 0], stream, spec)
+
+    def _pooled(self, read: Array, stream: Composition, spec: Proportions) -> Array:
+        """(age, year), with all the fish from a series' own plus group on in that age."""
+        oldest, ages = plus_group(stream, spec), self.grid.cohort_ages
+        if oldest is None or oldest >= ages[-1]:
+            return read
+        if oldest <= ages[0]:
+            place = f"{self.schedules.model.path(stream.fleet)}.{settings_key(stream)}.plus_group"
+            self.schedules.source.refuse(place, f"give an age from {ages[1]} to {ages[-1]}.")
+        at = oldest - int(ages[0])
+        older = np.zeros((len(ages) - at - 1, read.shape[-1]))
+        return np.concatenate([read[:at], total(read[at:], 0), older])
 
     def wild_share(
         self, stream: Composition, spec: Proportions, timing: Timing, state: State

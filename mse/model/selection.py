@@ -190,17 +190,17 @@ class Fishing:
             return self.selected * ((1.0 - self.retained) * counted)
         return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * self.retained)
 
-    def weight(self, part: str) -> Array:
-        choices = [("catch_weight", self.name), ("catch_weight", None)]
-        if part == "discarded":
-            choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
-        return self.life.special_weight(*choices)
-
     def caught_weight(self, part: str, dead_only: bool = False) -> Array:
-        """Like `caught`, in weight. In a total, the discards have their own weights."""
+        """The same in weight. A total is of landed and discarded fish, each at its own weight."""
         if part == "total" and self.fleet.retention is not None:
             return self.caught_weight("landed") + self.caught_weight("discarded", dead_only)
         return self.caught(part, dead_only) * self.weight(part)
+
+    def weight(self, part: str) -> Array:
+        choices = [("catch_weight", self.name), ("weight", self.name), ("catch_weight", None)]
+        if part == "discarded":
+            choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
+        return self.life.special_weight(*choices)
 
     @cached_property
     def dead(self) -> Array:
@@ -212,4 +212,4 @@ class Fishing:
 
     @cached_property
     def landed_weight(self) -> Array:
-        return self.life.collapse(self.caught("landed") * self.weight("landed"))
+        return self.life.collapse(self.caught_weight("landed"))

@@ -7,16 +7,21 @@ from typing import Literal, NoReturn
 import numpy as np
 
 from mse.biology.arrays import AGE, SIZE, Array, cells
-from mse.data.observations import TableKey
+from mse.data.observations import Sex, TableKey
 from mse.errors import InputError
 from mse.model.grid import Grid
 from mse.model.parameters import Parameter
+from mse.model.schema import Model
 
 Domain = Literal["positive", "share", "real"]
+Choice = tuple[str, str | None]
+SEXES: tuple[Sex, Sex] = ("female", "male")
 
 
 class Source(ABC):
     """Gives each parameter, by its dotted name in the file, and each biological table."""
+
+    model: Model
 
     def __init__(self, grid: Grid, label: str) -> None:
         self.grid, self.label = grid, label
@@ -42,6 +47,13 @@ class Source(ABC):
 
     def ageing_error(self) -> Mapping[int, np.ndarray]:
         return {}
+
+    def first_fleets(self) -> tuple[str, ...] | None:
+        """The fleets that fish as the history opens. None stands for all."""
+        return None
+
+    def note(self, text: str) -> None:  # noqa: B027  (only an estimator needs it)
+        """Tell the user of something that had to be assumed."""
 
     def pin(self, name: str, value: Array) -> None:  # noqa: B027  (only an estimator needs it)
         """Note that `value` must be 0 to fix a scale that the data leave free."""
@@ -87,18 +99,50 @@ class Source(ABC):
             self.refuse(name, f"{spec.value:g} is impossible. Give a value that is {allowed}.")
 
     def table(self, name: str, fleet: str | None = None) -> Array | None:
-        """A table on the four cell axes, by sex if the data and the model both are."""
+        """A table on the four cell axes: a fleet's own rows, or else those for all."""
+        return self.first_table([(name, fleet), (name, None)])
 
-        def laid_out(sex: Literal["female", "male"] | None) -> Array | None:
-            table = self.stored_table(TableKey(name, fleet, sex))
-            if table is None:
-                return None
-            shape = [1, 1, 1, len(table)]
-            shape[SIZE if name.endswith("_at_size") else AGE] = -1
-            return table.transpose(1, 0).reshape(shape)
+    def first_table(
+        self, choices: Sequence[Choice], otherwise: Array | None = None, of_females: bool = False
+    ) -> Array | None:
+        """For each sex, the first of these (table, fleet) that has rows for it or for both.
 
-        if self.grid.sexes == 2:
-            female, male = laid_out("female"), laid_out("male")
-            if female is not None and male is not None:
-                return self.by_sex(female, male)
-        return laid_out(None)
+        A sex that has none takes `otherwise`. With `of_females`, only their values matter.
+        """
+        if self.grid.sexes == 1:
+            merged = (self._for_one_sex(choice, of_females) for choice in choices)
+            return next((table for table in merged if table is not None), None)
+        female, male = (self._first_key(choices, sex) for sex in SEXES)
+        if female == male or (female is not None and of_females and male is None):
+            return None if female is None else self._laid_out(female)
+        if otherwise is None and None in (female, male):
+            name, lacking = (female or male or choices[0])[0], SEXES[female is not None]
+            self.refuse(
+                "sexes",
+                f"the table {name} has no rows for the sex {lacking}. Add them, or rows with an "
+                "empty sex.",
+            )
+        return self.by_sex(*(self._laid_out(key) if key else otherwise for key in (female, male)))
+
+    def _first_key(self, choices: Sequence[Choice], sex: Sex) -> TableKey | None:
+        keys = (TableKey(*choice, own) for choice in choices for own in (sex, None))
+        return next((key for key in keys if self.stored_table(key) is not None), None)
+
+    def _for_one_sex(self, choice: Choice, of_females: bool) -> Array | None:
+        if (both := self._laid_out(TableKey(*choice))) is not None:
+            return both
+        found = {sex: self._laid_out(TableKey(*choice, sex)) for sex in SEXES}
+        tables = {sex: table for sex, table in found.items() if table is not None}
+        if not tables or (of_females and "female" in tables):
+            return tables.get("female")
+        used = "the mean of the two sexes" if len(tables) == 2 else f"its {min(tables)} rows"
+        self.note(f"The table {choice[0]} is by sex, and the model has one sex: it takes {used}.")
+        return sum(tables.values()) / len(tables)
+
+    def _laid_out(self, key: TableKey) -> Array | None:
+        table = self.stored_table(key)
+        if table is None:
+            return None
+        shape = [1, 1, 1, len(table)]
+        shape[SIZE if key.name.endswith("_at_size") else AGE] = -1
+        return table.transpose(1, 0).reshape(shape)

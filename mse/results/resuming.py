@@ -1,6 +1,7 @@
 """Deciding whether a study may go on in a store that exists."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -25,14 +26,15 @@ def finished_replicates(out: Path, experiment: Experiment, replicates: int) -> n
     store, layout = out / STORE_NAME, experiment.layout
     with open_results(store) as results:
         study = json.loads(json.dumps(experiment.resolved))
-        _refuse_changes(store, json.loads(results.attrs["study"]), study)
+        unnoted = {"notes": None}
+        _refuse_changes(store, json.loads(results.attrs["study"]) | unnoted, study | unnoted)
         stored = results["finished"].values[:, :replicates] == 1
         finished = np.pad(stored, ((0, 0), (0, replicates - stored.shape[1])))
         axes = {axis: np.asarray(labels).tolist() for axis, labels in layout.axes.items()}
         before = {axis: results[axis].values.tolist() for axis in axes if axis in results.coords}
         _refuse_changes(store, before, axes)
+        _check_release(store, json.loads(results.attrs["versions"]), bool(finished.all()))
         if not finished.all():
-            _refuse_other_release(store, json.loads(results.attrs["versions"]))
             _refuse_changes(
                 store,
                 {"variables": {name: "stored" for name in results.data_vars}},
@@ -41,9 +43,15 @@ def finished_replicates(out: Path, experiment: Experiment, replicates: int) -> n
     return finished
 
 
-def _refuse_other_release(store: Path, versions: dict[str, str]) -> None:
+def _check_release(store: Path, versions: dict[str, str], complete: bool) -> None:
     then, now = versions.get("fishery-mse"), package_versions()["fishery-mse"]
-    if then != now:
+    if then != now and complete:
+        warnings.warn(
+            f"{store} holds the numbers of fishery-mse {then}, and this is {now}. If "
+            "docs/upgrading.md names a correction that touches this study, add --overwrite.",
+            stacklevel=2,
+        )
+    elif then != now:
         raise InputError(
             f"{store} was begun by fishery-mse {then}, and this is {now}, whose numbers may "
             f"differ. To add replicates, install {then}. {_FIX}"

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -87,7 +88,7 @@ class PreparedStudy:
         stock, streams = truth.operating_model, Streams(self.resolved["seed"], number)
         feedback = self.resolved["mode"] == "closed-loop"
         replicate = Replicate(stock, streams, stock.start(streams), feedback, on_error)
-        references = true_references(replicate.start.truth(stock.first_managed_year - 1))
+        references = true_references(replicate.start, stock.first_managed_year - 1)
         shapes = variable_shapes(self.layout)
         values = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         for index, procedure in enumerate(procedures):
@@ -126,7 +127,8 @@ def prepare(
     metrics = _metrics(study, variants, source)
     if chosen := [procedures] if isinstance(procedures, str) else list(procedures):
         variants = pick(variants, chosen, source)
-    truths = prepare_truths(truth_variants, study.managed_years, file.folder)
+    feedback = study.mode == "closed-loop"
+    truths = prepare_truths(truth_variants, study.managed_years, file.folder, feedback)
     by_procedure = [prepare_procedure(variant, truths, file.folder) for variant in variants]
     by_truth = list(zip(*by_procedure, strict=True))
     with located(source):
@@ -136,13 +138,35 @@ def prepare(
             fishery = truth.operating_model.start(Streams(study.seed, 0))
         for procedure in own:
             check_procedure(procedure, truth, fishery)
+    notes = _notes(truths, by_truth)
+    for note in notes:
+        warnings.warn(f"{source}: {note}", stacklevel=3)
     resolved = study.model_dump(mode="json", exclude={"replicates"}) | {
+        "notes": notes,
         "factors": list(study.factors),
         "metrics": metrics,
         "operating_models": {truth.name: truth.resolved for truth in truths},
         "procedures": {own[0].name: _resolved(own, truths) for own in by_procedure},
     }
     return PreparedStudy(_CarriedPlugins(), layout, resolved, truths, by_truth)
+
+
+def _notes(
+    truths: Sequence[PreparedTruth], procedures: Sequence[Sequence[PreparedProcedure]]
+) -> list[str]:
+    """Each note once, with the operating models or procedures that it is about."""
+    about: dict[tuple[str, str], dict[str, None]] = {}
+    for truth, own in zip(truths, procedures, strict=True):
+        stock = truth.operating_model
+        for note in stock.notes:
+            about.setdefault(("operating model", note), {})[truth.name] = None
+        for procedure in own:
+            for note in () if procedure.model is None else stock.notes_on(procedure.model):
+                if note not in stock.notes:
+                    about.setdefault(("procedure", note), {})[procedure.name] = None
+    return [
+        f"{kind} {', '.join(map(repr, names))}: {note}" for (kind, note), names in about.items()
+    ]
 
 
 def _metrics(study: Study, procedures: list[Variant[Any]], source: str) -> dict[str, Any]:

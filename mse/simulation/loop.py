@@ -1,6 +1,7 @@
 """The annual loop: observe, assess, advise, fish. A simulation test leaves out the feedback."""
 
 import math
+import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -8,9 +9,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mse.data.observations import Observations
-from mse.errors import MseError
+from mse.errors import MseError, suggest
 from mse.harvest.population import Population
+from mse.harvest.settings import SharedRule
 from mse.harvest.uncertainty import standard_error
+from mse.model.spans import holds
 from mse.simulation.baselines import Baseline, Perfect
 from mse.simulation.messages import Assessment, Fishery, OperatingModel, Quota
 from mse.simulation.procedures import PreparedProcedure
@@ -69,7 +72,7 @@ class Loop:
             made, waited = divmod(count, settings.interval)
             due = waited == 0 and (assessments is None or made < assessments)
             assessed = due and self._decide(year)
-            self._fish(year)
+            self._fish(year, assessed)
             if assessed:
                 self._note_estimates()
         self._finish()
@@ -108,7 +111,7 @@ class Loop:
         if not assessment.converged:
             return NOT_CONVERGED
         if self._replicate.feedback or assessment.population is not None:
-            quota = self._checked_quota(self._rule.advise(assessment, year))
+            quota = self._checked_quota(self._rule.advise(assessment, self._first_open(year)))
             self._regulator.accept(quota.by_fleet)
             self._note_advice(year, quota, assessment, truth)
         self._latest, self._latest_year = assessment, last_year
@@ -120,6 +123,12 @@ class Loop:
         if not assessment.converged:
             return assessment
         for name, series in assessment.series.items():
+            if name not in ESTIMATED:
+                warnings.warn(
+                    f"{self._procedure.place}: the series '{name}' is not stored, though the rule "
+                    f"can read it. {suggest(name, ESTIMATED)}",
+                    stacklevel=1,
+                )
             if name in ESTIMATED and (np.ndim(series) != 1 or not math.isfinite(series[-1])):
                 raise MseError(f"the series '{name}' must be by year, and end in a finite number.")
         for name in assessment.checks.keys() - self._procedure.check_names.keys():
@@ -166,15 +175,27 @@ class Loop:
     def _what_if(self, assessment: Assessment, year: int) -> float:
         """A quota that is only recorded, so that a fault in it changes no decision."""
         try:
-            return self._spare_rule.advise(assessment, year).total
+            return self._spare_rule.advise(assessment, self._first_open(year)).total
         except Exception:
             return math.nan
 
-    def _fish(self, year: int) -> None:
+    def _closed(self, year: int) -> list[str]:
+        fleets = self._replicate.stock.model.fishing_fleets
+        return [name for name, fleet in fleets.items() if not holds(fleet.years, year)]
+
+    def _first_open(self, year: int) -> int:
+        """The year to advise on: the first in which any fleet may fish while the advice stands."""
+        years = range(year, year + self._settings.interval)
+        return next((y for y in years if len(self._closed(y)) < len(self._catch_per_quota)), year)
+
+    def _fish(self, year: int, assessed: bool) -> None:
         if not self._replicate.feedback:
             self._fishery.fish(None, self._settings.reported)
             return
-        quota, position = self._regulator.set_quota(), year - self._first_year
+        # A plug-in's own choice of fleets for this year stands, and any shortfall shows it.
+        chosen = assessed and not isinstance(self._rule, SharedRule)
+        quota = self._regulator.set_quota(() if chosen else self._closed(year))
+        position = year - self._first_year
         intended = {f: value * self._catch_per_quota[f][position] for f, value in quota.items()}
         self._regulator.settle(quota, self._fishery.fish(intended, self._settings.reported))
         self._record.note("quota", year, sum(quota.values()))

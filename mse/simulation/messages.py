@@ -11,6 +11,7 @@ import numpy as np
 
 from mse.biology.recruitment import Curve
 from mse.data.observations import Observations
+from mse.harvest.basis import Basis
 from mse.harvest.population import Population
 from mse.model.schema import Model
 from mse.simulation.streams import Streams
@@ -68,6 +69,10 @@ class HarvestRule(Protocol):
 class Fishery(Protocol):
     """One replicate of a truth, standing at the start of a year."""
 
+    @property
+    def basis(self) -> Basis:
+        """Whether its curve is of mean or of median recruitment."""
+
     def fork(self) -> "Fishery":
         """An independent copy that will meet the same random numbers."""
 
@@ -89,9 +94,17 @@ class OperatingModel(Protocol):
     years: np.ndarray
     ages: np.ndarray
     first_managed_year: int
+    #: What a user should know about how its future was made.
+    notes: tuple[str, ...]
 
     def start(self, streams: Streams) -> Fishery:
         """A replicate at the start of the first managed year."""
+
+    def for_refits(self, model: Model) -> Model:
+        """An estimator's model on this truth's calendar."""
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        """What a user should know about how that model's spans are read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +119,8 @@ class History:
     drift: Mapping[str, float]
     survivors: np.ndarray
     wild: np.ndarray
+    spawners: np.ndarray
+    unfished_per_recruit: float
     residuals: np.ndarray
     curve: Curve
     intensity: Mapping[str, np.ndarray]

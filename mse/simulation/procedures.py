@@ -65,13 +65,17 @@ def prepare_procedure(
         own = None
         if settings.model is not None:
             own = ModelTable(model_table("models", settings.model, folder), settings.model)
-        tables = [own or _default_model(truth) for truth in truths]
-        built = {}
-        for table in tables:
-            if repr(table) not in built:
-                estimator, model = _statistical(kind, table, settings)
-                built[repr(table)] = prepared(estimator, model=model)
-        return [built[repr(table)] for table in tables]
+        built: dict[str, PreparedProcedure] = {}
+        keys = []
+        for truth in truths:
+            table = own or _default_model(truth)
+            model, label = _model(kind, table, settings)
+            refitted = truth.operating_model.for_refits(model)
+            keys.append(repr(table) + refitted.model_dump_json(exclude_unset=True))
+            if keys[-1] not in built:
+                estimator = _statistical(kind, refitted, label, settings)
+                built[keys[-1]] = prepared(estimator, model=model)
+        return [built[key] for key in keys]
 
 
 def _refuse_unused(settings: Procedure, kind: Any) -> None:
@@ -115,7 +119,8 @@ def _default_model(truth: PreparedTruth) -> ModelTable:
     return truth.assessment
 
 
-def _statistical(kind: Any, table: ModelTable, settings: Procedure) -> tuple[Estimator, Model]:
+def _model(kind: Any, table: ModelTable, settings: Procedure) -> tuple[Model, str]:
+    """The model as the study states it, and its name in messages."""
     if settings.settings.get("structure", kind.structure) != kind.structure:
         raise InputError(
             f"the estimator '{settings.estimator}' has the structure '{kind.structure}'. Remove "
@@ -124,15 +129,17 @@ def _statistical(kind: Any, table: ModelTable, settings: Procedure) -> tuple[Est
     label = f"{table.source} with its settings" if settings.settings else table.source
     # Each assessment ends with its data, whatever year the file was written for.
     changes = {**settings.settings, "last_year": "unset"}
-    model = build_model(table.table, label, kind.structure, changes)
-    estimator = kind(
+    return build_model(table.table, label, kind.structure, changes), label
+
+
+def _statistical(kind: Any, model: Model, label: str, settings: Procedure) -> Estimator:
+    return kind(
         model,
         label=label,
         hessian_interval=settings.hessian_interval,
         standard_errors=settings.standard_errors,
         record=tuple(settings.record),
     )
-    return estimator, model
 
 
 def check_procedure(procedure: PreparedProcedure, truth: PreparedTruth, fishery: Fishery) -> None:

@@ -1,7 +1,7 @@
 """From advice to catch: the fallback, the cap on change, payback and implementation error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -34,10 +34,11 @@ class Regulator:
             self._last = dict.fromkeys(self._last, 0.0)
         self._advice = self._last
 
-    def set_quota(self) -> ByFleet:
-        """This year's quota, which is to be asked for once."""
-        self._last = capped(self._advice, self._last, self._settings.max_change)
-        return {f: max(value - self._owed.get(f, 0.0), 0.0) for f, value in self._last.items()}
+    def set_quota(self, closed: Collection[str] = ()) -> ByFleet:
+        """This year's quota, which is to be asked for once. `closed` fleets pass theirs on."""
+        quota = capped(self._advice, self._last, self._settings.max_change)
+        self._last = quota = redivided(quota, closed) if closed else quota
+        return {f: max(value - self._owed.get(f, 0.0), 0.0) for f, value in quota.items()}
 
     def settle(self, quota: ByFleet, landed: Mapping[str, float]) -> None:
         """Note what each fleet must pay back next year, from the landings that it reported."""
@@ -56,6 +57,13 @@ def capped(advice: ByFleet, last: ByFleet, max_change: float | None) -> ByFleet:
     total = min(max(wanted, before * (1 - max_change)), before * (1 + max_change))
     shares, whole = (advice, wanted) if wanted > 0 else (last, before)
     return {fleet: value * (total / whole) for fleet, value in shares.items()}
+
+
+def redivided(quota: ByFleet, closed: Collection[str]) -> ByFleet:
+    """The same total among the fleets that are not closed; nothing, if they had no part of it."""
+    kept = {fleet: 0.0 if fleet in closed else value for fleet, value in quota.items()}
+    left = sum(kept.values())
+    return {f: value * (sum(quota.values()) / left) for f, value in kept.items()} if left else kept
 
 
 def payback(account: list[tuple[float, float]], threshold: float) -> float:

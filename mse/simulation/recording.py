@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from mse.harvest.basis import NAMES
 from mse.harvest.population import Population
 from mse.harvest.reference import reference_points, selectivity_at_age, stock_recruit_curve
-from mse.simulation.messages import Assessment
-from mse.simulation.records import CURVE_POINTS, ESTIMATED, Layout
+from mse.simulation.messages import Assessment, Fishery
+from mse.simulation.records import CURVE_POINTS, ESTIMATED, REFERENCE_POINTS, Layout
 
-REFERENCE_POINTS = ("unfished_ssb", "ssb_msy", "f_msy", "msy")
 _CURVE_REACH = 1.2
 
 
-def true_references(truth: Assessment) -> dict[str, Any]:
+def true_references(fishery: Fishery, year: int) -> dict[str, Any]:
     """The reference points of a truth, and the spawning biomasses at which to store curves."""
+    truth, basis, values = fishery.truth(year), fishery.basis, dict[str, Any]()
     assert truth.population is not None
-    points = reference_points(truth.population)
-    values: dict[str, Any] = {name: getattr(points, name) for name in REFERENCE_POINTS}
+    for kind in NAMES:
+        points = reference_points(basis.converted(truth.population, kind))
+        values |= {f"{name}_{kind}": getattr(points, name) for name in REFERENCE_POINTS}
+    values |= {name: values[f"{name}_{basis.name}"] for name in REFERENCE_POINTS}
     unfished = values["unfished_ssb"]
     highest = unfished if 0 < unfished < np.inf else np.max(truth.series["ssb"])
     values["curve_ssb"] = np.linspace(0, _CURVE_REACH * highest, CURVE_POINTS + 1)[1:]

@@ -30,6 +30,13 @@ ESTIMATED = {
     "f": ("per year", "fishing mortality, by default the highest of any age"),
     "m": ("per year", "natural mortality without lamprey, averaged over the spawners"),
 }
+REFERENCE_POINTS = {
+    "unfished_ssb": ("biomass", "equilibrium spawning biomass, unfished"),
+    "ssb_msy": ("biomass", "spawning biomass at MSY"),
+    "f_msy": ("per year", "fishing mortality at MSY"),
+    "msy": ("biomass", "maximum sustainable yield"),
+}
+_BASES = {"": "", "_mean": ", of mean recruitment", "_median": ", of median recruitment"}
 
 VARIABLES: dict[str, Variable] = {
     **{name: Variable(YEARLY, unit, f"true {text}") for name, (unit, text) in ESTIMATED.items()},
@@ -55,10 +62,11 @@ VARIABLES: dict[str, Variable] = {
     "estimated_quota": Variable(YEARLY, "biomass", "the rule's quota, before caps and payback"),
     "estimated_quota_se": Variable(YEARLY, "biomass", "standard error of the rule's quota"),
     "true_quota": Variable(YEARLY, "biomass", "the rule's quota, had it known the truth"),
-    "unfished_ssb": Variable((), "biomass", "true equilibrium spawning biomass, unfished"),
-    "ssb_msy": Variable((), "biomass", "true spawning biomass at MSY"),
-    "f_msy": Variable((), "per year", "true fishing mortality at MSY"),
-    "msy": Variable((), "biomass", "true maximum sustainable yield"),
+    **{
+        f"{name}{suffix}": Variable((), unit, f"true {text}{basis}")
+        for name, (unit, text) in REFERENCE_POINTS.items()
+        for suffix, basis in _BASES.items()
+    },
     "selectivity": Variable(("fleet", "age"), "share", "true F at age over its highest"),
     "estimated_selectivity": Variable(("fleet", "age"), "share", "the same, last assessment"),
     "curve_ssb": Variable(("point",), "biomass", "spawning biomass at which curves are stored"),

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.limits import LIMITS
-from mse.model.parameters import Correlation, NonNegative, Positive, Share
+from mse.model.parameters import Correlation, NonNegative, Positive, Share, Year
 from mse.settings import Settings
 
 Count = Annotated[int, Field(ge=1, le=LIMITS["years"])]
@@ -38,10 +38,20 @@ class Future(_Table):
     biology_years: Count = 3
     recruitment_sd: NonNegative | None = None
     recruitment_autocorrelation: Correlation = 0.0
+    recruitment_curve: Literal["beverton-holt", "ricker", "mean"] | None = None
+    steepness: Annotated[float, Field(gt=0.2)] | None = None
+    recruitment_period: Count | tuple[Year, Year] | None = None
+    recruitment_residuals: Literal["lognormal", "resampled"] = "lognormal"
     drift_persistence: Annotated[float, Field(ge=0, lt=1)] = 0.9
     drift: dict[str, NonNegative] = Field(default_factory=dict)
     sampling: dict[str, FutureSample] = Field(default_factory=dict)
     regimes: list[dict[str, Any]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _curve_has_steepness(self) -> Self:
+        if self.recruitment_curve == "mean" and self.steepness is not None:
+            raise ValueError("the curve 'mean' has no steepness. Remove one or the other.")
+        return self
 
 
 class Truth(_Table):
@@ -51,6 +61,7 @@ class Truth(_Table):
     settings: dict[str, Any] = Field(default_factory=dict)
     fit: str | None = None
     uncertainty: bool | Literal["mcmc"] = True
+    history: Literal["real", "sampled"] | None = None
     future: Future = Future()
     max_f: Positive = 5.0
 
@@ -60,8 +71,10 @@ class Truth(_Table):
             raise ValueError("give either a stock or a fit.")
         if self.fit is not None and self.settings:
             raise ValueError("a fit keeps its own settings. Change its future instead.")
-        if self.stock is not None and {"future", "uncertainty"} & self.model_fields_set:
-            raise ValueError("future and uncertainty belong to a fit. Use settings for a stock.")
+        if self.stock is not None and {"future", "uncertainty", "history"} & self.model_fields_set:
+            raise ValueError(
+                "history, future and uncertainty belong to a fit. Use settings for a stock."
+            )
         return self
 
 

@@ -15,6 +15,9 @@ from mse.simulation.factors import Variant
 from mse.simulation.messages import OperatingModel
 from mse.simulation.study import Truth
 
+#: Keys of `future` that a store names only if the study does, so that earlier stores match it.
+_STORED_IF_GIVEN = {"recruitment_curve", "steepness", "recruitment_period", "recruitment_residuals"}
+
 
 @dataclass(frozen=True)
 class ModelTable:
@@ -54,7 +57,7 @@ def located(place: str) -> Iterator[None]:
 
 
 def prepare_truths(
-    variants: list[Variant[Truth]], managed_years: int, folder: Path
+    variants: list[Variant[Truth]], managed_years: int, folder: Path, feedback: bool = True
 ) -> list[PreparedTruth]:
     fits: dict[str, Any] = {}
     prepared = []
@@ -65,7 +68,7 @@ def prepare_truths(
             else:
                 if path not in fits:
                     fits[path] = converged_fit(folder / expanded(path))
-                truth = _from_fit(variant, managed_years, fits[path])
+                truth = _from_fit(variant, managed_years, fits[path], feedback)
             check_limit("years", len(truth.operating_model.years), "history and managed_years")
         prepared.append(truth)
     return prepared
@@ -98,18 +101,25 @@ def _from_stock(variant: Variant[Truth], managed_years: int, folder: Path) -> Pr
     return PreparedTruth(variant.name, stock, assessment, {"stock": settings, "max_f": truth.max_f})
 
 
-def _from_fit(variant: Variant[Truth], managed_years: int, fit: Any) -> PreparedTruth:
+def _from_fit(
+    variant: Variant[Truth], managed_years: int, fit: Any, feedback: bool
+) -> PreparedTruth:
+    """Without feedback, the real data would give every replicate the same assessment."""
     truth = variant.settings
+    resample = truth.history == "sampled" if truth.history else not feedback
     stock = plugins.find("operating_model", "conditioned")(
         fit,
         future=truth.future,
         uncertainty=truth.uncertainty,
+        resample=resample,
         managed_years=managed_years,
         max_f=truth.max_f,
         label=str(truth.fit),
     )
     resolved = truth.model_dump(mode="json", include={"uncertainty", "max_f"})
-    resolved["future"] = stock.future.model_dump(mode="json")
+    unstated = _STORED_IF_GIVEN - truth.future.model_fields_set
+    resolved["future"] = stock.future.model_dump(mode="json", exclude=unstated)
+    resolved |= {"history": "sampled"} if resample else {}
     resolved["fit"] = {"digest": fit.digest, "model": fit.model.table()}
     assessment = ModelTable(fit.model.table(), f"the model of {truth.fit}")
     return PreparedTruth(variant.name, stock, assessment, resolved)

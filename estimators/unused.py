@@ -1,0 +1,142 @@
+"""What a fit was given and had no use for: tables, series, columns and settings."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from estimators.problem import Problem
+from mse.data.observations import Catch, Composition, Effort, Index, TableKey
+from mse.model.calendar import fished, idle_gears, largest_catch
+from mse.model.gears import Fleet, Gear, Proportions, Selectivity, Survey, Total
+from mse.model.parameters import Parameter, in_years
+from mse.model.predictions import settings_key
+from mse.model.processes import Growth
+from mse.model.spans import listing, settings_in
+
+_TOTALS = ("catch", "discards", "total_catch", "effort", "index")
+_SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
+#: The end of the place of a parameter in a list, which goes by the name of the list.
+_LISTED = re.compile(r"\.\d+(\.female|\.male)?$")
+#: The keys that only a true stock has a use for.
+_OF_A_STOCK: dict[type, tuple[str, ...]] = {
+    Fleet: ("history", "history_sd"),
+    Total: ("by_sex",),
+    Proportions: ("by_sex", "given_size"),
+    Growth: ("sample_size", "sample_years", "years_at_liberty"),
+}
+
+
+def unused_data(problem: Problem) -> tuple[str, ...]:
+    """The tables, series and columns that bear on no result."""
+    data, objective = problem.observations, problem.objective
+    model, found = objective.model, _unused_tables(problem)
+    fitted = {name for series in objective.series for name in series.streams}
+    kept = {name for _, name in objective.group("parameter")}
+    streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
+    for stream in streams:
+        drives = isinstance(stream, Effort) and f"fleets.{stream.fleet}.catchability" in kept
+        if stream.name in fitted:
+            found += _unused_parts(stream, model.gears[stream.fleet], data.years)
+        elif not drives and (stream.values > 0).any():
+            found.append(stream.name)
+    if data.growth is not None and ("term", "growth") not in objective.group("term"):
+        found.append("table growth")
+    if data.stocking and model.stocking is None:
+        found.append("table stocking")
+    aged = any(series.kind in ("age", "wild") for series in objective.series)
+    if data.ageing_error and (model.ageing_error is not None or not aged):
+        found.append("table ageing_error")
+    return tuple(found)
+
+
+def _unused_tables(problem: Problem) -> list[str]:
+    """A table is named whole if none of it is used, and else by its rows."""
+    used = problem.objective.tables
+
+    def label(key: TableKey) -> str:
+        if not any(own.name == key.name for own in used):
+            return f"table {key.name}"
+        rows = " ".join(word for word in key[1:] if word) or "all fleets and sexes"
+        return f"table {key.name} (rows for {rows})"
+
+    return list(dict.fromkeys(label(key) for key in problem.observations.tables if key not in used))
+
+
+def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
+    """The columns, years and ages of a fitted series that its settings overrule."""
+    spec = getattr(gear, settings_key(stream), None)
+    overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
+    overruled |= {"cv": getattr(spec, "sd", None) is not None, "timing": gear.timing is not None}
+    if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
+        overruled["cv"] |= stream.part == "landed"
+    for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():
+        if ignored and getattr(stream, column, None) is not None:
+            yield f"column {column} of {stream.name}"
+    if spec is None:
+        return
+    if isinstance(stream, Composition) and spec.sample_size is not None:
+        yield f"column sample_size of {stream.name}"
+    observed = (stream.values > 0).reshape(len(years), -1).any(axis=1)
+    if (left := observed & ~in_years(spec.years, years)).any():
+        yield f"{stream.name} of {listing(years[left])}"
+
+
+def idle_settings(problem: Problem) -> list[str]:
+    """The places in the model file whose settings have no effect."""
+    objective, data = problem.objective, problem.observations
+    model, years = problem.model, objective.grid.years
+    resting = [name for name in (*model.fleets, *model.surveys) if name not in model.gears]
+    skipped = tuple(f"{model.path(name)}." for name in (*resting, *idle_gears(model, data)))
+    kept = [f"{name}." for _, name in objective.group("parameter")]
+    idle = [place for name in model.gears for place in _idle_in_gear(problem, name)]
+    for place, table in settings_in(model):
+        if isinstance(table, Parameter):
+            whole = _LISTED.sub("", place)
+            idle += [] if any(name.startswith(f"{whole}.") for name in kept) else [whole]
+        elif isinstance(table, Selectivity):
+            for key in ("periods", "adjustments"):
+                spans = enumerate(getattr(table, key), 1)
+                idle += [
+                    f"{place}.{key}.{n}" for n, s in spans if not in_years(s.years, years).any()
+                ]
+        blocks = enumerate(getattr(table, "blocks", ()), 1)
+        idle += [f"{place}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
+        stated = table.model_fields_set
+        idle += [f"{place}.{key}" for key in _OF_A_STOCK.get(type(table), ()) if key in stated]
+    idle = [place for place in idle if not place.startswith(skipped)]
+    inner = tuple(f"{place}." for place in idle)
+    return [place for place in dict.fromkeys(idle) if not place.startswith(inner)]
+
+
+def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
+    gear, working = problem.model.gears[name], problem.objective.model.gears[name]
+    place, data = problem.model.path(name), problem.observations
+    fitted = {s.place.rpartition(".")[2] for s in problem.objective.series if s.gear == name}
+    for key in (key for key in _SERIES if key in gear.model_fields_set):
+        spec = getattr(gear, key)
+        if spec is None or spec.use is False or not spec.emphasis:
+            continue
+        if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
+            yield f"{place}.{key}"
+        elif isinstance(spec, Total):
+            yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear))
+    needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
+    if isinstance(gear, Fleet):
+        unknown = fished(data, name, gear) & np.isnan(largest_catch(data, name))
+        gaps = unknown.any() or gear.catch.years is not None or gear.fishing != "free"
+        needs |= {"discard_mortality": gear.retention is not None}
+        needs |= {"unobserved": gaps, "unobserved_sd": gaps and gear.unobserved == "penalised"}
+    for key, used in needs.items():
+        if key in gear.model_fields_set and not used:
+            yield f"{place}.{key}"
+
+
+def _idle_in_total(spec: Total, key: str, gear: Gear) -> Iterator[str]:
+    of_catch = key not in ("index", "effort")
+    exact = key == "catch" and getattr(gear, "fishing", None) == "exact"
+    used = {"reported": of_catch, "mean_weight": of_catch, "ages": key != "effort"}
+    used |= {"dead_only": of_catch and getattr(gear, "retention", None) is not None}
+    used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
+    return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

@@ -1,0 +1,66 @@
+"""What a reviewer should be told about the future of a conditioned truth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse.model.parameters import ends
+from mse.model.schema import Model
+from mse.model.spans import after, ending_in, trends_in
+from mse.simulation.study import Future
+from operating_models.future_recruits import Recruitment
+
+#: An autocorrelation is clear if it is over this, and over two standard errors.
+CLEAR = 0.3
+#: Future recruitment that is this many times above or below the curve makes its B0 misleading.
+ADRIFT = 1.2
+
+
+def span_notes(model: Model, last: int) -> Iterator[str]:
+    if places := ending_in(model, last):
+        yield (
+            f"{', '.join(places)}: these years reach the last data year, {last}, and go on into "
+            f"the future. Write {{ first = YEAR }} to say so, or {{ first = YEAR, last = {last} }} "
+            "to end them there."
+        )
+    if places := trends_in(model):
+        yield f"{', '.join(places)}: the trend stays as in {last}, in the truth and in refits."
+    years = model.recruitment.years
+    if years and not after(years, last - 1) and model.recruitment.varies != "trend":
+        yield (
+            f"recruitment.years ends in {max(ends(item)[1] for item in years)}, so refits estimate "
+            "no later year class, though the truth's vary. To hold only the last years of each "
+            "fit, use recruitment.hold_last."
+        )
+
+
+def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray) -> Iterator[str]:
+    """`future` is as the study gave it, and `spawners` are those of the fitted years."""
+    curve, count = fitted.curve.during(slice(-1, None)), np.isfinite(fitted.residuals).sum()
+    if curve.form == "none":
+        return
+    stated, persistence = future.model_fields_set, fitted.autocorrelation
+    clear = count and abs(persistence) > max(CLEAR, 2.0 / np.sqrt(count))
+    if clear and "recruitment_autocorrelation" not in stated:
+        yield (
+            f"the fit's recruitment residuals have an autocorrelation of {persistence:.2f}, but "
+            "the future has none, which misstates the risk of a run of poor years. Set "
+            f"future.recruitment_autocorrelation = {persistence:.2f}, or 0 if none is meant."
+        )
+    if not fitted.sd and "recruitment_sd" not in stated:
+        yield "the fit's recruits do not vary, so nor do the future's. Set future.recruitment_sd."
+    lowest, collapsed = (np.ravel(curve.recruits(spawners.min() * share))[0] for share in (1, 0.01))
+    if collapsed > 0.5 * lowest and future.recruitment_curve != "mean" and not future.steepness:
+        yield (
+            "recruits do not depend on spawners, so no fishing can lower them and the risk of a "
+            "high F is understated. Try future.steepness, such as 0.7, or set "
+            'future.recruitment_curve = "mean" if that is meant.'
+        )
+    mean = fitted.basis.ratio if fitted.basis.name == "median" else 1.0
+    ratio = np.ravel(fitted.level)[-1] / mean
+    if not 1.0 / ADRIFT < ratio < ADRIFT:
+        yield (
+            f"future recruitment goes on at {ratio:.2f} times the fit's curve, as the fitted "
+            "recruits were, while unfished SSB and MSY are those of the curve. Set "
+            f'future.recruitment_curve = "{curve.form}" to refit it to those recruits.'
+        )
