@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.curvature import flat_directions
+from estimators.holding import BEARING
+from estimators.plausibility import implausible
 from estimators.problem import Problem
 from estimators.reweighting import HIGHEST_FACTOR, LOWEST_SD, RECRUITMENT_SD, unsettled
 from estimators.solving import Solution
@@ -34,7 +36,8 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
             "for fixed values under which those data could not have been seen.",
             *problem.notes,
         )
-    found = [*_failures(problem, solution), *_bounds(problem, solution)]
+    found = [*_failures(problem, solution), *_held(problem, solution), *_bounds(problem, solution)]
+    found += implausible(problem, solution.x)
     found += _shortfalls(problem, solution) + _far_references(problem)
     found += _idle_settings(problem) + _high_mortality(problem, solution)
     if solution.converged:
@@ -44,6 +47,12 @@ def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
 
 def _failures(problem: Problem, solution: Solution) -> list[str]:
     names, found = problem.objective.names, []
+    if solution.stranded:
+        found.append(
+            "Abundance or F has run off to a default bound, so the data set no limit to it: "
+            f"{some([names[at] for at in solution.stranded])}. Check the catch and its unit there, "
+            "or give it a prior, bounds or a fleet's max_f."
+        )
     if solution.max_gradient > solution.tolerance:
         gradient = abs(problem.evaluator(solution.x)[1])
         steepest = names[int(np.argmin(abs(gradient - solution.max_gradient)))]
@@ -62,6 +71,19 @@ def _failures(problem: Problem, solution: Solution) -> list[str]:
             if len(group) > 1
         ]
     return found
+
+
+def _held(problem: Problem, solution: Solution) -> list[str]:
+    if solution.curvature is None or not solution.curvature.flat:
+        return []
+    names, held = np.array(problem.objective.names), solution.held
+    partners = (np.abs(solution.curvature.flat).max(axis=0) > 100 * BEARING) & ~held
+    cause = f"separate from {some(names[partners].tolist())}" if partners.any() else "determine"
+    return [
+        f"Held where the search left it: {some(names[held].tolist(), 12)}, which the data cannot "
+        f"{cause}. The last years' SSB, F and numbers do not depend on that; what does has no "
+        "standard error."
+    ]
 
 
 def _bounds(problem: Problem, solution: Solution) -> list[str]:

@@ -20,7 +20,7 @@ def effective_parameters(problem: Problem, solution: Solution) -> float:
         return problem.evaluator.jacobian(x, "penalties")[0]
 
     x, count = solution.x, len(solution.x) + float(problem.output(solution.x, "solved"))
-    here = slope(x)
+    here, count = slope(x), count - int(solution.held.sum())
     for index in np.flatnonzero(solution.free):
         moved = x.copy()
         moved[index] += _STEP

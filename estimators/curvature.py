@@ -21,13 +21,15 @@ HOPELESS = 300.0
 class Curvature:
     """`hessian` is of the `free` parameters. `inverse` is of all, and zero for the others.
 
-    If the Hessian is not `definite`, the inverse is that of a nearby matrix that is.
+    If the Hessian is not `definite`, the inverse is that of a nearby matrix that is. `flat` has a
+    direction for each parameter that is held, and so not `free`, though off its bounds.
     """
 
     free: np.ndarray
     hessian: np.ndarray
     inverse: np.ndarray
     definite: bool
+    flat: tuple[np.ndarray, ...] = ()
 
 
 def finite(values: np.ndarray) -> np.ndarray:
@@ -91,7 +93,7 @@ def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:
 def flat_directions(found: Curvature) -> list[np.ndarray]:
     """For each of the flattest directions, the parameters that it moves, the main ones first."""
     matrix, positions = np.nan_to_num(found.hessian), np.flatnonzero(found.free)
-    alone = matrix.diagonal() <= 0.0
+    alone = matrix.diagonal() <= HOPELESS**-2
     groups = [positions[[at]] for at in np.flatnonzero(alone)]
     matrix, positions = matrix[np.ix_(~alone, ~alone)], positions[~alone]
     scale = matrix.diagonal() ** -0.5

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from estimators.cautions import cautions
 from estimators.criteria import conditional_aic
 from estimators.histories import draw, history_at
+from estimators.holding import undetermined
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
-from estimators.solving import Solution, one_thread, solve
+from estimators.search import search
+from estimators.solving import Solution, one_thread
 from estimators.unused import unused_data
 from mse.data.observations import Observations
 from mse.errors import InputError
@@ -33,7 +36,7 @@ def fit_model(observations: Observations, model: Model, *, label: str = "model")
     """Fit from starting values that come from the data. `label` names the model in messages."""
     with one_thread():
         problem = Problem(observations, model, label)
-        return Fit(*reweighted(problem, solve(problem)))
+        return Fit(*reweighted(problem, search(problem)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +44,13 @@ class Fit:
     """A model fitted to data. Standard errors are by the delta method.
 
     `problem`, `solution` and `posterior` (MCMC draws of the parameters) are internal.
+    `folder` is where the fit was loaded from, and so where its diagnostics are kept.
     """
 
     problem: Problem
     solution: Solution
     posterior: np.ndarray | None = None
+    folder: Path | None = None
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -98,11 +103,17 @@ class Fit:
         return hashlib.sha256(text + self.solution.x.tobytes() + draws).hexdigest()[:16]
 
     def standard_errors(self, key: object, chosen: slice = slice(None)) -> np.ndarray:
-        """Those of the chosen elements of an output; NaN if the fit did not converge."""
-        slopes = self.problem.evaluator.jacobian(self.solution.x, key, chosen)
+        """Those of the chosen elements of an output; NaN if the fit did not converge, and
+        for an element that depends on where a parameter was held."""
+        solution = self.solution
+        slopes = self.problem.evaluator.jacobian(solution.x, key, chosen)
         if not self.converged:
             return np.full(len(slopes), np.nan)
-        return np.sqrt(np.maximum(((slopes @ self.solution.inverse) * slopes).sum(axis=1), 0.0))
+        se = np.sqrt(np.maximum(((slopes @ solution.inverse) * slopes).sum(axis=1), 0.0))
+        if solution.curvature is not None and solution.curvature.flat:
+            values = self.problem.output(solution.x, key).ravel()[chosen]
+            se[undetermined(slopes, values, solution.curvature)] = np.nan
+        return se
 
     @cached_property
     def timeseries(self) -> "pd.DataFrame":
@@ -127,7 +138,8 @@ class Fit:
                 np.where(log, np.exp(v), v) for v in (solution.x, *solution.bounds)
             )
         se = np.sqrt(abs(solution.inverse.diagonal())) * np.where(log, value, 1.0)
-        se[~(solution.free & self.converged)] = np.nan
+        loose = undetermined(np.eye(len(se)), np.where(log, 1.0, value), solution.curvature)
+        se[loose | ~(solution.free & self.converged)] = np.nan
         names = self.problem.objective.names
         return pd.DataFrame(
             {"name": names, "estimate": value, "se": se, "lower": lower, "upper": upper}

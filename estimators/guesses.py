@@ -39,6 +39,8 @@ class Guess(NamedTuple):
     value: Any
     lower: float | None = None
     upper: float | None = None
+    #: For the position of a curve, the first and last of its classes.
+    classes: tuple[float, float] | None = None
 
 
 class Spread(NamedTuple):
@@ -93,9 +95,23 @@ class Guesses:
             return self._of_gear(owner, name.removeprefix(self.model.path(owner) + "."), block)
         if name.startswith("maturity."):
             return self._of_curve(name.split(".")[-1], self._spread(None, self.model.maturity.by))
+        if name == "growth.moult.inflection":
+            sizes = self._spread(None, "size")
+            return Guess(sizes.high, classes=(sizes.first, sizes.last))
         if name.startswith(("growth.", "recruitment.sizes.", "initial.mean", "initial.sd")):
             return Guess(self._of_growth(name))
         return Guess(0.5 if block.domain == "share" else 1.0 if block.log else 0.0)
+
+    def placed(self, block: Block, share: float, steepness: float) -> Any:
+        """A curve's parameter, with the curve this `share` of the way through its classes, and
+        this many times as steep as the guess."""
+        guess, name = self(block), without_sex(block.name)
+        if guess.classes is not None:
+            first, last = guess.classes
+            return max(first + share * (last - first), 0.05 * last)
+        if name.endswith(("slope", "shape")):
+            return guess.value * steepness
+        return (stated(block.specs[0]) or guess.value) / steepness
 
     def _of_gear(self, gear: str, key: str, block: Block) -> Guess:
         words = key.split(".")
@@ -123,7 +139,7 @@ class Guesses:
     @staticmethod
     def _of_curve(name: str, at: Spread) -> Guess:
         rise, span = at.middle - at.low, at.last - at.first
-        place = (at.first / 20 if at.first > 0 else span / 1000, 3.0 * at.last)
+        place = (at.first / 20 if at.first > 0 else span / 1000, 3.0 * at.last, (at.first, at.last))
         steep = (0.05 / span, 300.0 / span)
         return {
             "inflection": Guess(at.quarter, *place),
@@ -216,7 +232,6 @@ class Guesses:
             "growth.slope": -shrink,
             "growth.variance_intercept": (0.4 * step) ** 2,
             "growth.variance_slope": 0.1 * step,
-            "growth.moult.inflection": at.high,
             "growth.moult.slope": 4.0 / span,
             "growth.size_sd": 0.03 * span,
             "recruitment.sizes.mean": 0.8 * at.first if grown else max(at.low, at.first),

@@ -1,7 +1,8 @@
 """Finding the optimum: from a start, or from an earlier fit with its curvature.
 
-Converged means that no element of the projected gradient is over `TOLERANCE`, and that the
-Hessian of the parameters off their bounds is positive definite.
+Converged means that no element of the projected gradient is over `TOLERANCE`, that the Hessian of
+the parameters that are neither held nor on a bound is positive definite, and that no abundance or
+F rests on a default bound.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +14,11 @@ from threadpoolctl import ThreadpoolController
 
 from estimators import curvature as curves
 from estimators.curvature import FORWARD_STEP, Curvature
+from estimators.holding import with_held
 from estimators.objective import Objective
 from estimators.optimiser import hessian_rows, largest_gradient, minimise
 from estimators.problem import Problem
+from estimators.scale_bounds import stranded, widened
 from estimators.starts import MODERATE_F, Start, default_start
 from estimators.tape.program import evaluate
 
@@ -26,13 +29,18 @@ ROUNDING = 1e-11
 #: The fall in the objective that a Newton step may still promise at an optimum.
 SETTLED = 1e-5
 ROUNDS = 12
-#: The total F of each cold start. The later ones are tried if the first does not converge.
+#: How often one descent may move out the default bounds of abundance and F.
+WIDENINGS = 3
+#: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
 STARTING_F = (MODERATE_F, 0.08, 0.6)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`inverse` is the inverse Hessian: exact if there is a `curvature`, else BFGS's."""
+    """`inverse` is the inverse Hessian: exact if there is a `curvature`, else BFGS's.
+
+    `stranded` are the positions of the abundances and Fs that rest on a default bound.
+    """
 
     x: np.ndarray
     bounds: np.ndarray
@@ -41,6 +49,7 @@ class Solution:
     inverse: np.ndarray
     evaluations: int
     curvature: Curvature | None = None
+    stranded: tuple[int, ...] = ()
 
     @property
     def tolerance(self) -> float:
@@ -50,11 +59,21 @@ class Solution:
     def converged(self) -> bool:
         definite = self.curvature is None or self.curvature.definite
         small = self.max_gradient <= self.tolerance
-        return bool(small and np.isfinite(self.objective) and definite)
+        return bool(small and np.isfinite(self.objective) and definite and not self.stranded)
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Which parameters are off their bounds."""
+        return (self.x > self.bounds[0]) & (self.x < self.bounds[1])
 
     @property
     def free(self) -> np.ndarray:
-        return (self.x > self.bounds[0]) & (self.x < self.bounds[1])
+        """Which are neither held nor on a bound."""
+        return self.inside if self.curvature is None else self.curvature.free
+
+    @property
+    def held(self) -> np.ndarray:
+        return self.inside & ~self.free
 
 
 @cache
@@ -71,17 +90,32 @@ def descend(
     problem: Problem, start: Start, inverse: np.ndarray, tolerance: float, iterations: int
 ) -> Solution:
     """BFGS from `start`. It takes over `inverse`."""
-    x, bounds = np.clip(start.x, *start.bounds), start.bounds
-    function = problem.evaluator.function()
-    value, gradient, count = minimise(function, x, bounds, inverse, tolerance, iterations)
-    return Solution(x, bounds, value, largest_gradient(x, gradient, *bounds), inverse, count)
+    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    function, objective = problem.evaluator.function(), problem.objective
+    for left in range(WIDENINGS, -1, -1):
+        value, gradient, used = minimise(function, x, bounds, inverse, tolerance, iterations)
+        count, resting = count + used, stranded(problem, x, gradient, bounds, TOLERANCE)
+        if not (resting and left) or (wider := widened(objective, x, bounds, resting)) is None:
+            break
+        bounds = wider
+    largest = largest_gradient(x, gradient, *bounds)
+    return Solution(x, bounds, value, largest, inverse, count, stranded=resting)
 
 
 def examined(problem: Problem, solution: Solution) -> Solution:
     """The same point, with its Hessian."""
-    found = curves.curvature(problem.evaluator.function(), solution.x, solution.free)
+    found = curves.curvature(problem.evaluator.function(), solution.x, solution.inside)
     count = solution.evaluations + len(found.hessian)
     return replace(solution, inverse=found.inverse, curvature=found, evaluations=count)
+
+
+def _holding(problem: Problem, solution: Solution) -> Solution:
+    """An examined optimum, with what the data cannot separate held, if that does no harm."""
+    assert solution.curvature is not None
+    if not solution.max_gradient <= solution.tolerance or solution.stranded:
+        return solution
+    found = with_held(problem, solution.x, solution.curvature)
+    return replace(solution, inverse=found.inverse, curvature=found)
 
 
 def _sharpened(problem: Problem, solution: Solution) -> Start:
@@ -100,13 +134,16 @@ def _sharpened(problem: Problem, solution: Solution) -> Start:
     return Start(x, solution.bounds)
 
 
-def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Solution:
+def finish(problem: Problem, solution: Solution) -> Solution:
     """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
-    for _ in range(rounds):
+    return _holding(problem, _polished(problem, solution))
+
+
+def _polished(problem: Problem, solution: Solution) -> Solution:
+    for _ in range(ROUNDS):
         if not np.isfinite(solution.objective + solution.max_gradient):
             break
         before = examined(problem, solution)
-        assert before.curvature is not None
         start, sound = Start(before.x, before.bounds), before.converged
         tolerance, iterations = (
             (1e-2 * TOLERANCE, 30) if sound else (0.1 * TOLERANCE, 4 * len(start.x))
@@ -126,8 +163,8 @@ def finish(problem: Problem, solution: Solution, rounds: int = ROUNDS) -> Soluti
     return examined(problem, solution)
 
 
-def solve_from(problem: Problem, start: Start, check: bool = True) -> Solution:
-    """Fit from any start. A parameter whose two bounds are equal is held there.
+def set_out(problem: Problem, start: Start) -> Solution:
+    """Descend from any start. A parameter whose two bounds are equal is held there.
 
     Estimated sds are held at first: from a poor fit they would grow and flatten the objective.
     """
@@ -144,21 +181,21 @@ def solve_from(problem: Problem, start: Start, check: bool = True) -> Solution:
         rough = descend(problem, Start(x, first), inverse, 1.0, 30)
         x, count = rough.x, rough.evaluations
     solution = descend(problem, Start(x, bounds), inverse, TOLERANCE, 5 * len(x) + 200)
-    solution = replace(solution, evaluations=solution.evaluations + count + len(matrix))
-    return finish(problem, solution) if check or not solution.converged else solution
+    return replace(solution, evaluations=solution.evaluations + count + len(matrix))
+
+
+def solve_from(problem: Problem, start: Start) -> Solution:
+    return finish(problem, set_out(problem, start))
 
 
 def solve(problem: Problem) -> Solution:
-    """Fit from starting values that come from the data."""
-    best = None
+    """Fit from starting values that come from the data. `search` goes on from there."""
+    tried = []
     for fishing in STARTING_F:
-        solution = solve_from(problem, default_start(problem, fishing))
-        if solution.converged:
-            return solution
-        if best is None or not solution.objective > best.objective:
-            best = solution
-    assert best is not None
-    return best
+        tried.append(solve_from(problem, default_start(problem, fishing)))
+        if tried[-1].converged and not tried[-1].held.any():
+            break
+    return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
 
 
 def _handover(earlier: Objective, later: Objective) -> tuple[np.ndarray, np.ndarray]:
@@ -194,14 +231,11 @@ def carried_start(
     return Start(np.clip(x, *bounds), bounds)
 
 
-def _carried_inverse(
-    problem: Problem, x: np.ndarray, own: np.ndarray, earlier: np.ndarray
-) -> np.ndarray:
-    """The earlier inverse Hessian, bordered with the measured curvature of new parameters.
+def bordered(problem: Problem, x: np.ndarray, inverse: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """An inverse Hessian, changed in place to take in the measured curvature of `new` parameters.
 
     The old ones keep their joint uncertainty, and the new ones follow them as the Hessian says.
     """
-    inverse, new = earlier.take(own, axis=0).take(own, axis=1), np.flatnonzero(own < 0)
     if not len(new):
         return inverse
     rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
@@ -227,7 +261,8 @@ def resolve(
     """
     start = start or carried_start(problem, earlier, solution)
     own = _handover(earlier, problem.objective)[0]
-    inverse = _carried_inverse(problem, start.x, own, solution.inverse)
+    inverse = solution.inverse.take(own, axis=0).take(own, axis=1)
+    inverse = bordered(problem, start.x, inverse, np.flatnonzero(own < 0))
     found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
     return finish(problem, found) if check or not found.converged else found
 
@@ -237,4 +272,6 @@ def at_point(problem: Problem, start: Start) -> Solution:
     gradient = np.empty(len(start.x))
     value = evaluate(problem.evaluator.function(), start.x, gradient)
     largest = largest_gradient(start.x, gradient, *start.bounds)
-    return examined(problem, Solution(*start, value, largest, np.zeros((0, 0)), 1))
+    resting = stranded(problem, start.x, gradient, start.bounds, TOLERANCE)
+    point = Solution(*start, value, largest, np.zeros((0, 0)), 1, stranded=resting)
+    return _holding(problem, examined(problem, point))

@@ -4,6 +4,7 @@ Shapes are guessed first. Abundance is then scaled until a moderate F gives the 
 each year's F is brought into line with its catch, and each q with its index.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,14 +41,27 @@ class Start(NamedTuple):
     bounds: np.ndarray
 
 
-def default_start(problem: Problem, fishing: float = MODERATE_F) -> Start:
-    """`fishing` is the total F from which the search sets out."""
+def default_start(
+    problem: Problem, fishing: float = MODERATE_F, shift: Callable[[Block], float] | None = None
+) -> Start:
+    """`fishing` is the total F from which the search sets out.
+
+    `shift` gives a change in the logarithm of each shape, to which abundance and F are then suited.
+    """
     with np.errstate(all="ignore"):
-        return _Calibration(problem, fishing).start()
+        calibration = _Calibration(problem, fishing)
+        if shift is not None:
+            calibration.reshape(shift)
+        return calibration.start()
 
 
 def _working(values: np.ndarray, block: Block) -> np.ndarray:
     return np.log(values) if block.log else values
+
+
+def _is_scale(block: Block) -> bool:
+    name = without_sex(block.name)
+    return name in ABUNDANCE or name.endswith(_SCALES)
 
 
 class _Calibration:
@@ -86,6 +100,16 @@ class _Calibration:
             self.open[where] = np.isnan(values)
             self.power[where] = ABUNDANCE.get(name, 0.0) * self.open[where]
             self.places.setdefault(name, []).append((block, where))
+
+    def reshape(self, shift: Callable[[Block], float]) -> None:
+        """Move the shapes and rates, but not their bounds. A prior limits how far."""
+        bounds = self._bounds()
+        for block, where in self.objective.blocks:
+            if block.role in ("level", "yearly") and not _is_scale(block):
+                self.given[:, where], prior = bounds[:, where], block.specs[0].prior
+                change = shift(block) * (1.0 if prior is None else min(2.0 * prior.sd, 1.0))
+                x = self.x[where] + change if block.log else self.x[where] * np.exp(change)
+                self.x[where] = np.clip(x, *bounds[:, where])
 
     def _shift(self, name: str, change: float | np.ndarray) -> None:
         """Add to the values that the model leaves open; `change` may be one for each year."""
@@ -200,8 +224,8 @@ class _Calibration:
         around = np.empty_like(self.given)
         for block, where in self.objective.blocks:
             name, values = without_sex(block.name), self.x[where]
-            wide = name in ABUNDANCE or name.endswith(_SCALES)
-            reach = np.log(SCALE_RANGE if wide else SHAPE_RANGE) if block.log else np.inf
+            factor = SCALE_RANGE if _is_scale(block) else SHAPE_RANGE
+            reach = np.log(factor) if block.log else np.inf
             ends = np.append(values, RESTING_F) if name.endswith(_SCALES[:2]) else values
             around[0, where], around[1, where] = ends.min() - reach, ends.max() + reach
         usual = np.where(np.isnan(self.usual), around, self.usual)

@@ -1,15 +1,22 @@
 """The statistical estimators of the loop. Each refit starts from the last one and its curvature."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from estimators.fitting import Fit
 from estimators.objective import model_key
+from estimators.plausibility import stray_curves
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
-from estimators.solving import resolve, solve
+from estimators.search import search
+from estimators.solving import Solution, at_point, resolve, solve
+from estimators.starts import Start, default_start
 from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.model.schema import Model
@@ -21,6 +28,24 @@ class Carry(NamedTuple):
 
     fit: Fit
     unchecked: int
+
+
+class _Mark(NamedTuple):
+    """A data set, known by the objective that it gives at one point."""
+
+    names: tuple[str, ...]
+    x: np.ndarray
+    objective: float
+
+    def is_of(self, problem: Problem) -> bool:
+        return self.names == problem.objective.names and math.isclose(
+            problem.evaluator(self.x)[0], self.objective, rel_tol=1e-12
+        )
+
+
+#: Where this process's thorough searches ended, by model and data, and how many are kept.
+_searched: dict[tuple[bytes, float], Start] = {}
+_MOST_KEPT = 256
 
 
 class StatisticalEstimator:
@@ -39,6 +64,7 @@ class StatisticalEstimator:
             raise InputError(f"{label}: at structure: this estimator needs '{self.structure}'.")
         self.model, self.label, self.record = model, label, tuple(record)
         self.hessian_interval, self.standard_errors = hessian_interval, standard_errors
+        self._marks: list[_Mark] = []
 
     @cached_property
     def _key(self) -> bytes:
@@ -50,8 +76,26 @@ class StatisticalEstimator:
         return _checks().check_names(self.record) if self.record else {}
 
     def check(self, observations: Observations) -> None:
-        """Refuse data that the model cannot be fitted to."""
-        Problem(observations, self.model, self.label, key=self._key).evaluator.function()
+        """Refuse data that the model cannot be fitted to, and mark them for a thorough search.
+
+        Where they are real, they are the first data of every replicate, and one search serves all.
+        """
+        problem = Problem(observations, self.model, self.label, key=self._key)
+        x = default_start(problem).x
+        self._marks.append(_Mark(problem.objective.names, x, problem.evaluator(x)[0]))
+        for text in stray_curves(problem, x, only_fixed=True):
+            warnings.warn(f"{self.label}: {text}", stacklevel=2)
+
+    def _first(self, problem: Problem) -> Solution:
+        mark = next((mark for mark in self._marks if mark.is_of(problem)), None)
+        if mark is None:
+            return search(problem, thorough=False)
+        if (point := _searched.get(place := (self._key, mark.objective))) is None:
+            found = search(problem)
+            if len(_searched) >= _MOST_KEPT:
+                _searched.clear()
+            point = _searched[place] = Start(found.x, found.bounds)
+        return at_point(problem, point)
 
     def assess(self, observations: Observations, previous: Assessment | None) -> Assessment:
         carry: Carry | None = None if previous is None else previous.carry
@@ -65,7 +109,7 @@ class StatisticalEstimator:
             solution = resolve(problem, earlier.problem.objective, earlier.solution, check)
         retried = solution is not None and not solution.converged
         if solution is None or retried:
-            solution, check = solve(problem), True
+            solution, check = self._first(problem) if previous is None else solve(problem), True
         fit = Fit(*reweighted(problem, solution, check))
         if fit.converged:
             carry = Carry(fit, unchecked if fit.solution.curvature is None else 0)

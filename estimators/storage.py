@@ -138,7 +138,7 @@ def load_fit(folder: str | Path) -> Fit:
         raise InputError(f"{path}: damaged at {error}. Restore it, or fit again.") from None
     bounds = np.array([np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)])
     with one_thread():
-        return Fit(problem, at_point(problem, Start(x, bounds)), _posterior(folder, len(x)))
+        return Fit(problem, at_point(problem, Start(x, bounds)), _posterior(folder, len(x)), folder)
 
 
 def _posterior(folder: Path, count: int) -> np.ndarray | None:

@@ -134,12 +134,18 @@ def advise(
 ) -> "Quota":
     """The quota of the 65% / 20% rule for `year`, by default two years after the last data.
 
-    `options` are the rule's other settings, such as `flat`.
+    `options` are the rule's other settings, such as `flat`. Reasons to doubt the quota, and any
+    unreported catch that it includes, come as warnings.
     """
     from mse.harvest import advice
+    from mse.harvest.advice_cautions import cautions
 
     options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
-    return advice.advise(_loaded(fit), year=year, **options)
+    loaded = _loaded(fit)
+    quota = advice.advise(loaded, year=year, **options)
+    for text in cautions(loaded, quota, getattr(loaded, "folder", None)):
+        warnings.warn(text, stacklevel=2)
+    return quota
 
 
 def reference_points(fit: "FittedStock | PathName", ssbr_ratio: float = 0.4) -> "pd.DataFrame":

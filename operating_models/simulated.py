@@ -1,5 +1,6 @@
 """A truth that is described by a stock file."""
 
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from mse.data.observations import Observations, Stocking
 from mse.errors import InputError
 from mse.harvest.basis import Basis, stated_basis
 from mse.model.calendar import Calendar, with_calendar
+from mse.model.curve_positions import outside_classes
 from mse.model.gears import Fleet
 from mse.model.grid import make_grid, stated_classes
 from mse.model.initial import first_survivors
@@ -132,6 +134,8 @@ class SimulatedStock:
         self._replicate(biology, other).observe(self.first_managed_year - 1)
         own.open_to_regimes |= other.open_to_regimes
         own.check_regimes("regimes")
+        for text in outside_classes(biology.schedules, own.given_out):
+            warnings.warn(f"{self.label}: {text}", stacklevel=2)
         return None if own.random else biology
 
     def start(self, streams: Streams) -> Replicate:

@@ -12,7 +12,7 @@ from estimators.diagnostics.workers import run_tasks
 from estimators.fitting import Fit
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
-from estimators.solving import at_point, solve_from
+from estimators.solving import Solution, at_point, solve_from
 from estimators.starts import Start, default_start
 
 #: Optima with the same objective are distinct if some year's SSB differs by more than this share.
@@ -26,7 +26,7 @@ class End(NamedTuple):
 
     converged: bool
     objective: float
-    x: np.ndarray
+    point: Start
     ssb: np.ndarray
 
     def same_as(self, other: "End") -> bool:
@@ -51,23 +51,24 @@ def scattered(problem: Problem, centre: Start, spread: float, random: np.random.
     return Start(np.clip(2.0 * np.clip(x, *centre.bounds) - x, *centre.bounds), centre.bounds)
 
 
-def _end(problem: Problem, converged: bool, objective: float, x: np.ndarray) -> End:
-    return End(converged, float(objective), x, problem.output(x, ("series", "ssb")))
+def _end(problem: Problem, found: Solution) -> End:
+    ssb = problem.output(found.x, ("series", "ssb"))
+    return End(found.converged, float(found.objective), Start(found.x, found.bounds), ssb)
 
 
 def _from_start(problem: Problem, centres: list[Start], options: Jitter, number: int) -> End:
     random = np.random.default_rng([options.seed, number])
     found = solve_from(problem, scattered(problem, centres[number % 2], options.spread, random))
-    return _end(problem, found.converged, found.objective, found.x)
+    return _end(problem, found)
 
 
 def jitter(fit: Fit, options: Jitter) -> tuple[Report, Fit]:
     """The findings, and the best fit. Half the starts lie about the estimates, half about the
     usual start. Weights from reweighting stay as they are until the best is chosen."""
     problem, bounds = fit.problem, fit.solution.bounds
-    own = _end(problem, fit.converged, fit.objective, fit.solution.x)
+    own = _end(problem, fit.solution)
     centres = [Start(default_start(problem).x, bounds)]
-    centres.append(Start(own.x, bounds) if np.isfinite(own.objective) else centres[0])
+    centres.append(own.point if np.isfinite(own.objective) else centres[0])
     run = partial(_from_start, problem, centres, options)
     ends = run_tasks(run, range(options.starts), options.jobs)
     optima = _distinct([own, *ends])
@@ -77,16 +78,16 @@ def jitter(fit: Fit, options: Jitter) -> tuple[Report, Fit]:
             "objective": end.objective,
             "count": reached.count(number),
             "is_fit": end is own,
-            "quota": quota_or_nan(problem, end.x, options.rule),
+            "quota": quota_or_nan(problem, end.point.x, options.rule),
             "ssb": end.ssb,
-            "differs_in": _furthest(fit, end.x),
+            "differs_in": _furthest(fit, end.point.x),
         }
         for number, end in enumerate(optima)
     ]
     no_gain = fit.converged and optima[0].objective > fit.objective - SAME_OBJECTIVE
     better = bool(optima) and not no_gain
     if better:
-        best = Fit(*reweighted(problem, at_point(problem, Start(optima[0].x, bounds))))
+        best = Fit(*reweighted(problem, at_point(problem, optima[0].point)))
     return {
         "objective": fit.objective,
         "better_optimum": better,

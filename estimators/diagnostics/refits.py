@@ -7,7 +7,8 @@ from typing import Any
 from estimators.fitting import Fit
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
-from estimators.solving import Solution, carried_start, resolve, solve
+from estimators.search import search
+from estimators.solving import Solution, carried_start, resolve
 from mse.errors import MseError
 
 #: Two objectives that are closer than this are the same.
@@ -17,9 +18,13 @@ FAILURES = (MseError, ArithmeticError, ValueError, RuntimeError)
 Report = dict[str, Any]
 
 
+def _afresh(problem: Problem) -> Solution:
+    return search(problem, thorough=False)
+
+
 @dataclass(frozen=True)
 class Refitter:
-    """Fits a changed problem afresh, as `mse fit` would, or else from the estimates of `fit`.
+    """Fits a changed problem afresh, as a study would, or else from the estimates of `fit`.
 
     The estimates come first if `fit` is not the optimum that a fresh fit of its own data finds.
     """
@@ -29,7 +34,7 @@ class Refitter:
 
     @classmethod
     def of(cls, fit: Fit) -> "Refitter":
-        return cls(fit, abs(solve(fit.problem).objective - fit.objective) < SAME_OBJECTIVE)
+        return cls(fit, abs(_afresh(fit.problem).objective - fit.objective) < SAME_OBJECTIVE)
 
     def from_estimates(self, problem: Problem) -> Solution:
         earlier, solution = self.fit.problem.objective, self.fit.solution
@@ -37,7 +42,7 @@ class Refitter:
         return resolve(problem, earlier, solution, start=start)
 
     def __call__(self, problem: Problem) -> Fit:
-        ways = (solve, self.from_estimates)
+        ways = (_afresh, self.from_estimates)
         first, second = ways if self.fresh_first else ways[::-1]
         solution = first(problem)
         if not solution.converged and (other := second(problem)).converged:

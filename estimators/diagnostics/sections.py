@@ -14,9 +14,8 @@ from estimators.diagnostics.mcmc import HIGHEST_R_HAT, LOWEST_ESS
 from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES, YEARLY, sensitivity_title
 from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
+from mse.harvest.advice_cautions import USUAL_RHO
 
-#: The usual rule of thumb for the rho of SSB in a long-lived stock.
-USUAL_RHO = (-0.15, 0.2)
 SHOWN = 10
 
 

@@ -86,7 +86,7 @@ def _stranded(fit: Fit, refitter: Refitter) -> bool:
 def _elsewhere(fit: Fit, base: Fit) -> bool:
     """Whether the objective differs, although no bound that holds either fit has moved."""
     moved = (fit.solution.bounds != base.solution.bounds).any(axis=0)
-    binding = (moved & ~(fit.solution.free & base.solution.free)).any()
+    binding = (moved & ~(fit.solution.inside & base.solution.inside)).any()
     return bool(abs(fit.objective - base.objective) > SAME_OBJECTIVE and not binding)
 
 

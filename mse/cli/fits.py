@@ -84,6 +84,7 @@ def advise(
 ) -> None:
     """Give the quota that keeps to limits on mortality and SSBR."""
     from mse.harvest.advice import USUAL_LAG
+    from mse.harvest.advice_cautions import reported_shares
 
     shares, loaded = read_shares(share or []), mse.load_fit(fit)
     year = int(loaded.observations.years[-1]) + USUAL_LAG if year is None else year
@@ -95,17 +96,23 @@ def advise(
         shares=shares,
         from_age=from_age,
     )
+    unreported = min(reported_shares(loaded).values()) < 1
     if as_json:
         figures = {"max_mortality": quota.max_mortality, "ssbr_ratio": quota.ssbr_ratio}
         table = {"year": year, "quota": quota.total, "quota_by_fleet": dict(quota.by_fleet)}
         table |= {name: value if math.isfinite(value) else None for name, value in figures.items()}
-        say(json.dumps(table | {"limited_by": quota.limited_by}, indent=2))
+        table |= {"limited_by": quota.limited_by, "includes_unreported": unreported}
+        say(json.dumps(table, indent=2))
         return
     say(f"Quota for {year}, in {loaded.model.units.biomass}:")
     rows = [*quota.by_fleet.items(), ("total", quota.total)]
     say_table([(fleet, number(value)) for fleet, value in rows])
     if any(catch.unit == "numbers" for catch in loaded.observations.catches):
         say("These are weights, though catch was given in numbers.")
+    if unreported:
+        say("The quota includes unreported catch.")
+    else:
+        say("The quota has no part for unreported catch: the fit takes all landings as reported.")
     say(f"Highest annual mortality: {quota.max_mortality:.1%} (at most {max_mortality:.1%})")
     say(f"SSBR over unfished: {quota.ssbr_ratio:.1%} (at least {min_ssbr:.1%})")
     say(f"Limited by: {quota.limited_by}")

@@ -37,6 +37,11 @@ class Source(ABC):
     ) -> Array:
         """Constant parameters, one for each of a run of classes."""
 
+    @property
+    def given_out(self) -> Mapping[str, Array]:
+        """The parameters that have been asked for so far."""
+        return self._known
+
     def stored_table(self, key: TableKey) -> Array | None:
         """A table of the data as (year or 1, class), if there is one."""
         return None

@@ -146,6 +146,9 @@ def test_advice_comes_as_text_and_as_json(command, fitted):
     assert (advice["limited_by"], advice["year"]) == ("mortality", 2018)
     assert advice["ssbr_ratio"] > 0.2
     assert f"{advice['quota']:.4g}" in command(*options).out
+    assert "no part for unreported" in command(*options).out and not advice["includes_unreported"]
+    bold = command("advise", fitted / "fit", "--max-mortality", 0.95, "--min-ssbr", 0.01)
+    assert "Warning: The quota is" in bold.err and "times the last catch" in bold.err
 
 
 @pytest.mark.parametrize(
