@@ -3,15 +3,20 @@
 import hashlib
 import io
 import json
+import warnings
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from estimators.fitting import Fit
+from estimators.cautions import some
+from estimators.fitting import SERIES, Fit
+from estimators.outdated import OutdatedFit, difference, stored_table
 from estimators.problem import Problem
 from estimators.solving import at_point, one_thread
 from estimators.starts import Start
+from mse.data.observations import Observations
 from mse.data.reading import read_data
 from mse.data.text import read_text
 from mse.data.writing import write_data
@@ -25,7 +30,7 @@ from mse.settings import validate
 
 FORMAT, VERSION = "fishery-mse fit", 1
 POSTERIOR = "posterior.npy"
-_DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "mcmc")
+_DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc")
 #: All that a fit and its diagnostics write. Overwriting removes these and nothing else.
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
 _OWN += ["data", "figures", *(f"{name}.json" for name in _DIAGNOSTICS)]
@@ -78,6 +83,7 @@ def _write(fit: Fit, folder: Path, report: bool) -> None:
     summary = {
         "format": FORMAT,
         "format_version": VERSION,
+        "release": version("fishery-mse"),
         "converged": fit.converged,
         "objective": _plain(fit.objective),
         "max_gradient": _plain(fit.max_gradient),
@@ -104,14 +110,14 @@ def _summary(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.parent}: this is not a fit. Give the --out folder of `mse fit`.")
     try:
         summary = json.loads(read_text(path))
-        known, version = summary["format"] == FORMAT, int(summary["format_version"])
+        known, written = summary["format"] == FORMAT, int(summary["format_version"])
     except (ValueError, KeyError, TypeError, RecursionError):
-        known, version = False, 0
+        known, written = False, 0
     if not known:
         raise InputError(f"{path}: this is not the file that `mse fit` wrote. Fit again.")
-    if version > VERSION:
+    if written > VERSION:
         raise InputError(
-            f"{path}: this fit has format version {version}, and this release reads up to "
+            f"{path}: this fit has format version {written}, and this release reads up to "
             f"{VERSION}. Upgrade fishery-mse."
         )
     return summary
@@ -129,16 +135,42 @@ def load_fit(folder: str | Path) -> Fit:
                     f"{folder / 'data' / name}: this is not the table that was fitted. Restore "
                     "it, or fit the changed data to a new folder."
                 )
-        model = validate(Model, summary["model"], str(path))
-        weights = {name: float(value) for name, value in summary["weights"].items()}
-        problem = Problem(read_data(folder / "data"), model, str(path), weights)
-        rows = [summary["working_values"][name] for name in problem.objective.names]
-        x, lower, upper = np.array(rows, dtype=float).T.copy()
+        model, data = validate(Model, summary["model"], str(path)), read_data(folder / "data")
+        fit, why = _rebuilt(folder, summary, model, data)
+        if fit is None or why:
+            fit = OutdatedFit(folder, summary, model, data, why)
+            warnings.warn(fit.warnings[0], stacklevel=3)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: damaged at {error}. Restore it, or fit again.") from None
+    return fit
+
+
+def _rebuilt(
+    folder: Path, summary: dict[str, Any], model: Model, data: Observations
+) -> tuple[Fit | None, str]:
+    """Today's model at the stored estimates, and how it differs from the one that was fitted."""
+    stored, earlier = summary["working_values"], summary.get("release") != version("fishery-mse")
+    weights = {name: float(value) for name, value in summary["weights"].items()}
+    try:
+        problem = Problem(data, model, str(folder / "fit.json"), weights)
+    except InputError as error:
+        if not earlier:
+            raise
+        return None, f"it is now refused ({str(error).rstrip('.')})"
+    names = problem.objective.names
+    if changed := sorted(stored.keys() ^ set(names)):
+        listed = stored_table(folder / "parameters.csv", "name")
+        if listed is None or set(listed["name"]) != stored.keys():
+            raise KeyError(next((name for name in changed if name not in stored), changed[0]))
+        return None, f"its parameters differ in {some(changed)}"
+    x, lower, upper = np.array([stored[name] for name in names], dtype=float).T.copy()
     bounds = np.array([np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)])
+    if (draws := _posterior(folder, len(x))) is not None:
+        draws = np.ascontiguousarray(draws[:, [list(stored).index(name) for name in names]])
     with one_thread():
-        return Fit(problem, at_point(problem, Start(x, bounds)), _posterior(folder, len(x)), folder)
+        fit = Fit(problem, at_point(problem, Start(x, bounds)), draws, folder)
+        series = stored_table(folder / "timeseries.csv", *SERIES) if earlier else None
+        return fit, difference(fit, summary, series)
 
 
 def _posterior(folder: Path, count: int) -> np.ndarray | None:

@@ -166,6 +166,23 @@ def _shortened(name: str) -> str:
     return name if len(name) <= 54 else f"{name[:24]}\N{HORIZONTAL ELLIPSIS}{name[-29:]}"
 
 
+def recovery(found: Report) -> Figure:
+    figure, panels = grid(2 * len(found["series"]), (3, 2), 1.1)
+    years = found["years"]
+    for at, (name, own) in enumerate(found["series"].items()):
+        (left, right), bands = panels[2 * at : 2 * at + 2], 100 * _numbers(own["quantiles"])
+        for low, high in ((0, 4), (1, 3)):
+            left.fill_between(years, bands[low], bands[high], color="C0", alpha=0.22, linewidth=0)
+        left.plot(years, bands[2])
+        left.axhline(0.0, color=style.INK, linestyle="--", linewidth=0.7)
+        right.plot(years, 100 * _numbers(own["coverage"]), "-o", markersize=2)
+        right.axhline(95.0, color=style.INK, linestyle="--", linewidth=0.7)
+        right.set_ylim(0, 103)
+        label(left, f"{TITLES[name]}: error (%)")
+        label(right, "Coverage (%)")
+    return figure
+
+
 def posterior(found: Report) -> Figure:
     figure, panels = grid(len(YEARLY), (1, 1), 1.5)
     for name, axes in zip(YEARLY, panels, strict=True):

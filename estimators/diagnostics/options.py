@@ -63,6 +63,11 @@ class Sensitivity(WithQuota):
     pass
 
 
+class SelfTest(WithQuota):
+    replicates: Annotated[int, Field(ge=2, le=100_000)] = 100
+    seed: Seed = 1
+
+
 class Mcmc(WithQuota):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     draws: Annotated[int, Field(ge=100, le=100_000)] = 2000

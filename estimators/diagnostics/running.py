@@ -14,6 +14,7 @@ from estimators.diagnostics.mcmc import mcmc
 from estimators.diagnostics.profile import profile
 from estimators.diagnostics.refits import Report
 from estimators.diagnostics.retrospective import retrospective
+from estimators.diagnostics.self_test import self_test
 from estimators.diagnostics.sensitivity import sensitivity
 from estimators.fitting import Fit
 from estimators.solving import one_thread
@@ -31,6 +32,7 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
     "profile": (settings.Profile, profile),
     "jitter": (settings.Jitter, jitter),
     "sensitivity": (settings.Sensitivity, sensitivity),
+    "self-test": (settings.SelfTest, self_test),
     "mcmc": (settings.Mcmc, mcmc),
 }
 
@@ -87,7 +89,7 @@ def _options(name: str, choices: Mapping[str, Any]) -> settings.Options:
 
 def _check(fit: Fit, name: str, options: settings.Options) -> None:
     """Refuse early what would otherwise fail after the work is done."""
-    needs_optimum = name in ("retrospective", "sensitivity")
+    needs_optimum = name in ("retrospective", "sensitivity", "self-test")
     if not fit.converged and (
         needs_optimum or (name != "jitter" and not np.isfinite(fit.objective))
     ):

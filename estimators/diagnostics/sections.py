@@ -17,6 +17,8 @@ from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
 from mse.harvest.advice_cautions import USUAL_RHO
 
 SHOWN = 10
+#: A self-test warns of a bias or a coverage that is clearly past these.
+LARGEST_BIAS, LOWEST_COVERAGE = 0.1, 0.9
 
 
 def _count(number: int, one: str, many: str = "") -> str:
@@ -151,6 +153,37 @@ def _sensitivity(found: Report) -> Section:
     )
 
 
+def _self_test(found: Report) -> Section:
+    total, rows, warnings = found["options"]["replicates"], [], []
+    good = total - found["failed"]
+    if found["failed"]:
+        reason = found["reasons"][0]
+        warnings.append(f"{found['failed']} refits failed, and are left out. The first: {reason}")
+    for name, last in found["last_year"].items():
+        bias, se, held = last["bias"], last["bias_se"], last.get("coverage")
+        yearly = [v for v in found["series"].get(name, {}).get("coverage", ()) if v is not None]
+        low, _, median, _, high = last["quantiles"]
+        shares = bias, se, median, low, high, held, np.mean(yearly) if yearly else None
+        rows.append((TITLES[name], *(None if v is None else 100 * v for v in shares)))
+        if se is not None and abs(bias) > max(LARGEST_BIAS, 2.0 * se):
+            warnings.append(f"{TITLES[name]} is biased by {bias:+.0%}, though the model is right.")
+        if held is not None and held < min(LOWEST_COVERAGE, 0.95 - 2.0 * np.sqrt(0.0475 / good)):
+            warnings.append(f"{TITLES[name]}: only {held:.0%} of the 95% intervals hold the truth.")
+    summary = (
+        f"The fit stood for the truth, and {good} of {total} refits to data drawn from it "
+        f"converged. Figures are percentages, of {found['years'][-1]}. Bias is the mean relative "
+        "error, and coverage the share of 95% intervals that hold the truth."
+    )
+    columns = ("Quantity", "Bias", "Its se", "Median", "5%", "95%", "Coverage", "In all years")
+    caption = (
+        "Left: the error of the refits, with its median and bands that hold 50% and 90% of them. "
+        "Right: the share of 95% intervals that hold the truth."
+    )
+    plates = [Plate("self-test", "Error and coverage", caption, partial(figures.recovery, found))]
+    tables = [table("", columns, rows, "z.1f")]
+    return Section("self-test", "Self-test", [summary], warnings, tables, plates if good else [])
+
+
 def _posterior_rows(described: Report, titles: dict[str, str]) -> list[tuple]:
     return [
         (
@@ -233,6 +266,7 @@ SECTIONS: dict[str, Callable[[Report], Section]] = {
     "profile": _profile,
     "jitter": _jitter,
     "sensitivity": _sensitivity,
+    "self-test": _self_test,
     "mcmc": _mcmc,
 }
 

@@ -11,7 +11,8 @@ from mse.cli.printing import say
 
 Count = int | None
 Number = float | None
-_QUOTA = "jitter, sensitivity, mcmc: for the quota, as in mse advise."
+_NAMES = "retrospective, profile, jitter, sensitivity, self-test or mcmc."
+_QUOTA = "jitter, sensitivity, self-test, mcmc: for the quota, as in mse advise."
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -21,7 +22,8 @@ def _option(metavar: str, text: str) -> Any:
 def diagnose(
     fit: Fit,
     name: Annotated[
-        str, Argument(metavar="NAME", help="retrospective, profile, jitter, sensitivity or mcmc.")
+        str,
+        Argument(metavar="NAME", help=_NAMES),
     ],
     peels: Annotated[Count, _option("N", "retrospective: years to take off. Default: 5.")] = None,
     parameter: Annotated[
@@ -36,6 +38,7 @@ def diagnose(
     save_best: Annotated[
         Path | None, _option("DIR", "jitter: save a better optimum there, as a new fit.")
     ] = None,
+    replicates: Annotated[Count, _option("N", "self-test: data sets. Default: 100.")] = None,
     chains: Annotated[Count, _option("N", "mcmc. Default: 4.")] = None,
     draws: Annotated[Count, _option("N", "mcmc: draws of each chain. Default: 2000.")] = None,
     tune: Annotated[Count, _option("N", "mcmc: draws before those. Default: 500.")] = None,
@@ -48,7 +51,7 @@ def diagnose(
     min_ssbr: Annotated[Number, _option("RATIO", _QUOTA)] = None,
     share: Annotated[list[str] | None, _option("FLEET=SHARE", _QUOTA)] = None,
     from_age: Annotated[Count, _option("AGE", _QUOTA)] = None,
-    seed: Annotated[Count, _option("N", "jitter, mcmc. Default: 1.")] = None,
+    seed: Annotated[Count, _option("N", "jitter, self-test, mcmc. Default: 1.")] = None,
     jobs: Annotated[Count, _option("N", "Workers. Default: every core, where that pays.")] = None,
 ) -> None:
     """Check a fit, and add the findings to its report."""

@@ -154,7 +154,7 @@ def _present(values: np.ndarray) -> slice:
 
 
 def trajectories(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
-    """True SSB, catch and mortality under the first `count` procedures."""
+    """True SSB, recruits, catch and mortality under the first `count` procedures."""
     ssb, unfished = outcomes.drawn("ssb", count), outcomes.drawn("unfished_ssb", count)
     years = _present(ssb)
     if np.isfinite(unfished).all():
@@ -164,6 +164,11 @@ def trajectories(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
     limits = outcomes.data["mortality_limit"].to_numpy().astype(float)[:count]
     quantities = [
         stock,
+        (
+            f"Recruits ({outcomes.units('recruitment')})",
+            outcomes.drawn("recruitment", count),
+            np.nan,
+        ),
         (f"Catch ({outcomes.units('catch')})", outcomes.drawn("catch", count), np.nan),
         ("Mortality of worst age (%)", 100 * outcomes.drawn("max_mortality", count), 100 * limits),
     ]

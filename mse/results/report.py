@@ -90,7 +90,7 @@ def _write_page(
         study=study,
         closed_loop=closed_loop,
         size=_size(results),
-        notes=[*_notes(results), *summary.notes],
+        notes=[*_notes(results), *study.get("notes", ()), *summary.notes],
         tables=study_tables,
         full_tables=[tables.by_metric(summary.metrics, truth) for truth in truths],
         periods=summary.periods,

@@ -18,6 +18,7 @@ from mse.disk.replacing import explained, replace_file
 from mse.errors import InputError
 from mse.harvest.advice import advise
 from mse.model.files import Kind, catalogue, locate
+from mse.model.spans import after, carried_on
 from mse.simulation.factors import cross
 from mse.simulation.messages import FittedStock
 from mse.simulation.study_files import read_study
@@ -28,7 +29,8 @@ _ESTIMATORS = {"age": "scaa", "size": "scsa", "age-size": "age-size"}
 _NOTES = {
     "biology_years": "weights, maturity and the like stay at their mean of this many last years",
     "recruitment_sd": "of log recruitment about its curve",
-    "recruitment_autocorrelation": "from one year to the next",
+    "recruitment_autocorrelation": "from one year to the next, as in the fit's residuals",
+    "recruitment_residuals": 'or "resampled", to draw from the fit\'s own',
     "drift_persistence": "the share of a drift that is kept each year, so that it stays bounded",
 }
 
@@ -140,13 +142,15 @@ def _first_limited_age(fit: FittedStock, path: Path) -> int | None:
 
 def _recent_shares(fit: FittedStock) -> dict[str, float]:
     """Each fleet's share of the recent landings; none unless all have landings by weight."""
-    landed = dict.fromkeys(fit.model.fishing_fleets, 0.0)
+    last = int(fit.observations.years[-1])
+    fleets = carried_on(fit.model, last).fishing_fleets
+    landed = {name: 0.0 for name, fleet in fleets.items() if after(fleet.years, last)}
     for catch in fit.observations.catches:
         weight = 1.0 if catch.unit == "weight" else catch.mean_weight
         if catch.fleet in landed and catch.part == "landed" and weight is not None:
             values = catch.values * weight / (1.0 if catch.reported is None else catch.reported)
             landed[catch.fleet] += float(np.nansum(values[-RECENT_YEARS:]))
-    if len(landed) == 1 or not all(landed.values()):
+    if len(landed) < 2 or not all(landed.values()):
         return {}
     shares = {fleet: round(value / sum(landed.values()), 4) for fleet, value in landed.items()}
     shares[max(shares, key=shares.__getitem__)] += 1 - sum(shares.values())

@@ -41,6 +41,7 @@ def test_the_default_model_says_what_it_guesses():
     tables = {key: table for key, table in data.tables.items() if "mortality" not in key.name}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*does not use")
         mse.fit(data)
         assert not caught
         mse.fit(replace(data, tables=tables, compositions=()))

@@ -17,6 +17,7 @@ SHORT = {
     "profile": ["--points", 4, "--range", 0.2, 0.4],
     "jitter": ["--starts", 3, "--share", "net=1"],
     "sensitivity": [],
+    "self-test": ["--replicates", 3],
     "mcmc": ["--chains", 2, "--draws", 100, "--tune", 100, "--target-accept", 0.8],
 }
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
+from estimators.diagnostics.refits import Refitter
 from mse.errors import InputError
 from tests.estimators import pond
 from tests.small_study import POND_MODEL
@@ -55,10 +56,18 @@ def test_hidden_catch_in_late_years_gives_a_warning(fit):
     assert "Warning" in str(wrong) and "Warning" not in str(right)
 
 
-def test_a_failed_peel_is_reported_and_the_others_go_on():
-    found = mse.diagnose(pond.fit(recruitment={"biology_year": 2012}), "retrospective")
+def test_a_failed_peel_is_reported_and_the_others_go_on(fit, monkeypatch):
+    refit = Refitter.__call__
+
+    def failing(self, problem):
+        if problem.observations.years[-1] < 2012:
+            raise ArithmeticError("too few years")
+        return refit(self, problem)
+
+    monkeypatch.setattr(Refitter, "__call__", failing)
+    found = mse.diagnose(fit, "retrospective", jobs=1)
     assert [peel["converged"] for peel in found["peels"]] == [True] * 3 + [False] * 2
-    assert found["failed"] == 2 and "biology_year" in found["peels"][3]["reason"]
+    assert found["failed"] == 2 and found["peels"][3]["reason"] == "too few years"
     assert np.isfinite(found["mohn_rho"]["ssb"]) and "ends in 2011 failed" in str(found)
 
 

@@ -77,6 +77,10 @@ def changed(population, changes):
     return replace(population, arrays={**population.arrays, **changes})
 
 
+def multiplied(population, abundance):
+    return changed(population, {n: population.arrays[n] * abundance for n in ("numbers", "inflow")})
+
+
 def quota(rule, population, year=LAST + 2):
     return rule.advise(Assessment(population=population), year)
 

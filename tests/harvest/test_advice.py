@@ -10,6 +10,7 @@ from mse.errors import ConvergenceError, InputError
 from mse.harvest.advice import advise
 from mse.harvest.rules import make_rule
 from mse.harvest.uncertainty import reference_table, standard_error
+from mse.model.files import build_model
 from mse.simulation.messages import Assessment
 from tests.harvest.stocks import LAST, YEARS, Plain, changed, one, quota, random_stock, simple_stock
 
@@ -26,7 +27,12 @@ def uncertain(stock):
 
 def fit_of(assessment, converged=True):
     data = SimpleNamespace(years=np.array(YEARS))
-    return SimpleNamespace(observations=data, converged=converged, assessment=lambda: assessment)
+    fit = SimpleNamespace(observations=data, converged=converged, assessment=lambda: assessment)
+    fit.model, fit.history = (
+        build_model({"recruitment": {"varies": "constant"}, "fleets": {"trap": {}}}, "m"),
+        lambda: None,
+    )
+    return fit
 
 
 FIT = fit_of(Assessment(population=random_stock("age")))

@@ -12,6 +12,7 @@ from tests.harvest.stocks import (
     Plain,
     changed,
     laid,
+    multiplied,
     one,
     quota,
     random_stock,
@@ -83,7 +84,9 @@ def test_catch_weights_scale_a_fleets_yield_at_given_multipliers():
 def test_the_quota_is_in_proportion_to_the_stock(shares, abundance):
     rule, stock = MortalityLimit(shares=shares), random_stock("age-size")
     expected = abundance * quota(rule, stock).total
-    assert quota(rule, stock.scaled(abundance)).total == pytest.approx(expected, rel=1e-9, abs=0)
+    assert quota(rule, multiplied(stock, abundance)).total == pytest.approx(
+        expected, rel=1e-9, abs=0
+    )
 
 
 @pytest.mark.parametrize("shares", [{}, {"trap": 0.3}])

@@ -12,7 +12,15 @@ from mse.errors import InputError
 from mse.harvest.reference import reference_points
 from mse.harvest.rules import make_rule
 from mse.simulation.messages import Assessment, Quota
-from tests.harvest.stocks import LAST, STRUCTURES, Plain, quota, random_stock, simple_stock
+from tests.harvest.stocks import (
+    LAST,
+    STRUCTURES,
+    Plain,
+    multiplied,
+    quota,
+    random_stock,
+    simple_stock,
+)
 
 NAN = np.nan
 DATA = Observations(
@@ -60,7 +68,7 @@ def test_a_fraction_of_fmsy():
     [(0.05, 0, "biomass"), (0.2, 0.1, "biomass"), (0.35, 0.25, "biomass"), (0.9, 0.3, "f")],
 )
 def test_the_hockey_stick(depletion, f, limited_by):
-    stock = simple_stock().scaled(depletion * 100 / (1 - np.exp(-0.2)) / 500)
+    stock = multiplied(simple_stock(), depletion * 100 / (1 - np.exp(-0.2)) / 500)
     result = quota(make_rule({"name": "hockey-stick", "f": 0.3}), stock, LAST)
     assert (0.1 * result.multipliers["trap"], result.limited_by) == (pytest.approx(f), limited_by)
 

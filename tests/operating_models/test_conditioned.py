@@ -147,6 +147,7 @@ def test_the_future_is_described_from_the_recent_data_and_the_description_change
         "trawl age composition": {"sample_size": 150, "every": 1},
         "survey age composition": {"sample_size": 80, "every": 2},
     }
+    described["recruitment_autocorrelation"] = 0.0
     plain, stated = (by_name(unmanaged(fit, 4, **f).observe(2024)) for f in ({}, described))
     for name, stream in plain.items():
         assert_array_equal(stream.values, stated[name].values)

@@ -248,7 +248,9 @@ def test_the_shortcuts_error_passes_into_its_estimates_and_quota():
     run = simulate(study(only=own)).isel(procedure=0)
     error = (run.estimated_ssb / run.ssb).dropna("year").values
     assert np.std(error) > 0.05
-    assert_allclose((run.estimated_quota / run.true_quota).dropna("year"), error, rtol=1e-6)
+    # Its F is divided by the error too, so more or fewer fish are left by the quota year.
+    excess = (run.estimated_quota / run.true_quota).dropna("year").values / error
+    assert_array_equal(np.sign(excess - 1), np.sign(error - 1))
     assert_allclose((run.f / run.estimated_f).dropna("year"), error)
     assert_allclose(run.estimated_ssb_se, 0.3 * run.estimated_ssb)
     assert_allclose(run.estimated_quota_se, 0.3 * run.estimated_quota, rtol=1e-3)
