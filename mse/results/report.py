@@ -69,6 +69,17 @@ def _notes(results: xr.Dataset) -> Iterator[str]:
         )
 
 
+def _bases(results: xr.Dataset) -> dict[str, list[str]]:
+    """The operating models whose reference points are of mean, and of median, recruitment."""
+    bases: dict[str, list[str]] = {}
+    for name in results["operating_model"].values if "unfished_ssb_mean" in results else ():
+        first = results.sel(operating_model=name).isel(procedure=0, replicate=0)
+        if first["unfished_ssb"].notnull():
+            basis = "mean" if first["unfished_ssb"] == first["unfished_ssb_mean"] else "median"
+            bases.setdefault(basis, []).append(str(name))
+    return bases
+
+
 def _size(results: xr.Dataset) -> str:
     counts = {axis: results.sizes[axis] for axis in ("operating_model", "procedure", "replicate")}
     return " \N{MULTIPLICATION SIGN} ".join(
@@ -90,6 +101,7 @@ def _write_page(
         study=study,
         closed_loop=closed_loop,
         size=_size(results),
+        bases=_bases(results),
         notes=[*_notes(results), *study.get("notes", ()), *summary.notes],
         tables=study_tables,
         full_tables=[tables.by_metric(summary.metrics, truth) for truth in truths],
