@@ -162,7 +162,7 @@ def _rebuilt(
         listed = stored_table(folder / "parameters.csv", "name")
         if listed is None or set(listed["name"]) != stored.keys():
             raise KeyError(next((name for name in changed if name not in stored), changed[0]))
-        return None, f"its parameters differ in {some(changed)}"
+        return None, f"its parameters differ in {some(changed, 2)}"
     x, lower, upper = np.array([stored[name] for name in names], dtype=float).T.copy()
     bounds = np.array([np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)])
     if (draws := _posterior(folder, len(x))) is not None:

@@ -68,7 +68,9 @@ def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
     """The columns, years and ages of a fitted series that its settings overrule."""
     spec = getattr(gear, settings_key(stream), None)
     overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
-    overruled |= {"cv": getattr(spec, "sd", None) is not None, "timing": gear.timing is not None}
+    overruled["cv"] = getattr(spec, "sd", None) is not None
+    if (timing := getattr(stream, "timing", None)) is not None and gear.timing is not None:
+        overruled["timing"] = gear.timing == "mean" or (abs(timing - gear.timing) > 1e-9).any()
     if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
         overruled["cv"] |= stream.part == "landed"
     for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():

@@ -44,6 +44,30 @@ def test_a_fit_kept_from_format_1_opens(tmp_path):
     assert mse.advise(assert_whole(tmp_path)).total > 0
 
 
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [
+        ("mature-recruits", "its objective was"),
+        ("idle-fleet", "its parameters differ"),
+        ("spawning-time", "its ssb is no longer"),
+    ],
+)
+def test_a_fit_that_a_correction_outdates_keeps_its_estimates_and_asks_for_a_refit(
+    name, why, tmp_path
+):
+    """Release 0.1.0 wrote these fits of the pond."""
+    with zipfile.ZipFile(Path(__file__).parent / "outdated-fits-format-1.zip") as archive:
+        archive.extractall(tmp_path)
+    folder = tmp_path / name
+    with pytest.warns(UserWarning, match=f"{why}.*Fit it again"):
+        fit = assert_whole(folder)
+    assert sum(fit.components.values()) == pytest.approx(fit.objective) and why in fit.warnings[0]
+    for use in (mse.advise, mse.reference_points, mse.simulate_data):
+        with pytest.raises(mse.InputError, match="Fit it again"):
+            use(fit)
+    assert mse.advise(mse.fit(folder / "data", folder / "model.toml")).total > 0
+
+
 def test_overwriting_is_asked_for_and_spares_other_files(folder):
     with pytest.raises(mse.InputError, match="holds a fit"):
         save_fit(pond.fit(), folder)
