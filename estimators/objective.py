@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from estimators.compositions import fit_compositions
@@ -158,10 +157,8 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> No
 
 def model_key(model: Model) -> bytes:
     """Equal for models with the same settings and the same plug-in curves."""
-    curves = {
-        k: v for k, v in plugins.registered().items() if k[0] in ("selectivity", "recruitment")
-    }
-    return model.model_dump_json(exclude_unset=True).encode() + cloudpickle.dumps(curves)
+    curves = plugins.fingerprint("selectivity", "recruitment")
+    return model.model_dump_json(exclude_unset=True).encode() + curves
 
 
 def _outline(data: Observations) -> tuple[Any, ...]:

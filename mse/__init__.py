@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mse.errors import ConvergenceError, InputError, MseError
     from mse.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
     from mse.plugins import register
+    from mse.results.export import export_results
     from mse.results.store import open_results
     from mse.simulation.messages import Assessment, Quota
     from mse.simulation.pseudo_data import simulate_data
@@ -32,6 +33,7 @@ __all__ = [
     "Tuning",
     "advise",
     "diagnose",
+    "export_results",
     "fit",
     "init",
     "load_fit",
@@ -53,6 +55,7 @@ _MODULES = {
     "errors": "ConvergenceError InputError MseError",
     "fits": "advise diagnose fit load_fit read_data reference_points save_fit",
     "plugins": "register",
+    "results.export": "export_results",
     "results.store": "open_results",
     "simulation.messages": "Assessment Quota",
     "simulation.pseudo_data": "simulate_data",

@@ -6,13 +6,24 @@ sums, the last digits would differ between a first run and its workers. Hot loop
 vectors and fused operations instead.
 """
 
+import atexit
 import hashlib
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.serialize import dumps
+
+from mse.disk.replacing import replace_file
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -39,13 +50,78 @@ def scalar_kernel(function: Callable[..., Any]) -> Any:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    # Numba's cache does not notice a changed callee in another file, so widen its stamp.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        package = Path(function.__code__.co_filename).parent
-        index._source_stamp = (_digest(package), _digest(Path(__file__).parent / "biology"))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if compiled is not function and (_cached(compiled) or (_lend_folder() and _cached(compiled))):
+        compiled._cache._cache_file = _Files(function, Path(compiled.stats.cache_path))
     return compiled
+
+
+def _cached(compiled: Any) -> bool:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Numba can write neither beside the code nor in the home folder
+        return False
+    return True
+
+
+@cache
+def _lend_folder() -> bool:
+    """Keep kernels in a temporary folder, which this process shares with its workers."""
+    warnings.warn(
+        "Neither the installation nor the home folder can be written, so each run compiles anew. "
+        "To spare that, set NUMBA_CACHE_DIR to a folder of your own.",
+        stacklevel=1,
+    )
+    try:
+        folder = tempfile.mkdtemp(prefix="mse-kernels-")
+    except OSError:
+        return False
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    numba.core.config.reload_config()
+    return True
+
+
+class _Files:
+    """Stands in for Numba's index of one function's compiled forms.
+
+    That index misses a changed callee in another file. It also numbers its files without a lock,
+    so two processes that compile at once can leave one's code under the other's signature or
+    processor. Here each form has a file named for it, which says what it was compiled from.
+    """
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        source = Path(function.__code__.co_filename)
+        self._folder, self._name = folder, f"{source.stem}.{function.__name__}"
+        self._place = function.__qualname__, function.__code__.co_firstlineno
+        sources = _digest(source.parent), _digest(Path(__file__).parent / "biology")
+        self._stamp = repr((numba.__version__, sources)).encode()
+
+    def _path(self, key: Any) -> Path:
+        form = repr((self._place, sys.implementation.cache_tag, key)).encode()
+        return self._folder / f"{self._name}-{hashlib.sha256(form).hexdigest()[:16]}.nbc"
+
+    def _seal(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + content).digest()
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored = self._path(key).read_bytes()
+        except OSError:
+            return None
+        if stored[:32] != self._seal(stored[32:]):  # stale or damaged
+            return None
+        own_key, data = pickle.loads(stored[32:])
+        return data if own_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps((key, data))
+        with suppress(OSError):  # on a full disk, the kernel is compiled again next time
+            replace_file(self._path(key), self._seal(content) + content)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._name}-*.nbc"):
+            path.unlink(missing_ok=True)
 
 
 @cache

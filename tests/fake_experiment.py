@@ -91,7 +91,6 @@ class FakeExperiment:
     def _note(self, operating_model, replicate):
         if self.log is None:
             return
-        import numba
         from threadpoolctl import threadpool_info
 
         call = {
@@ -99,7 +98,7 @@ class FakeExperiment:
             "pid": os.getpid(),
             "thread": threading.get_ident(),
             "copy": self.__dict__.setdefault("copy", uuid4().hex),
-            "threads": max(numba.get_num_threads(), *(p["num_threads"] for p in threadpool_info())),
+            "threads": max(pool["num_threads"] for pool in threadpool_info()),
         }
         Path(self.log).mkdir(exist_ok=True)
         with open(Path(self.log) / "calls", "a") as file:

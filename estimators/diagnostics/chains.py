@@ -1,6 +1,8 @@
 """What MCMC draws say about one quantity, and whether its chains agree. All are (chain, draw)."""
 
+import os
 import warnings
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,13 +18,33 @@ def load_arviz() -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            import arviz
+            arviz = _import_arviz()
             import nutpie  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"mcmc needs nutpie and ArviZ ({error}). Install them with: "
-            "pip install 'fishery-mse[mcmc]'"
+            f"mcmc needs nutpie and ArviZ ({error}). In the project's folder, run: "
+            'python -m pip install ".[mcmc]"'
         ) from None
+    return arviz
+
+
+def _import_arviz() -> Any:
+    """ArviZ 0.23 fails to import if it cannot write a note in the home folder."""
+    try:
+        import arviz
+    except OSError:
+        with TemporaryDirectory() as folder:
+            lent = dict.fromkeys(
+                ("HOME", "XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), folder
+            )
+            before = {name: os.environ[name] for name in lent if name in os.environ}
+            os.environ.update(lent)
+            try:
+                import arviz
+            finally:
+                for name in lent:
+                    del os.environ[name]
+                os.environ.update(before)
     return arviz
 
 

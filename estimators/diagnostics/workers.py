@@ -1,16 +1,15 @@
 """Independent tasks, run here or in joblib's workers with the same results."""
 
-import os
-import pickle
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from estimators.solving import one_thread
-from mse import plugins
 from mse.errors import MseError
+from mse.simulation.parcels import Parcel, pack, unpack
+from mse.user_code import start_method_left_open
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -40,30 +39,24 @@ def _run(function: Callable[[T], R], task: T) -> R:
         return function(task)
 
 
+@start_method_left_open()
 def in_workers(function: Callable[[T], R], tasks: Sequence[T], jobs: int | None) -> list[R]:
     """The results in order, from `jobs` workers or one for each core."""
     from concurrent.futures import BrokenExecutor
 
-    import cloudpickle
-    from joblib import Parallel, cpu_count, delayed, parallel_config
+    from joblib import cpu_count, delayed
 
-    from mse.simulation.workers import follow_parent
+    from mse.simulation.pools import local_workers
 
     count = min(jobs or cpu_count(), len(tasks))
     if count == 1:
         return [_run(function, task) for task in tasks]
-    # A fit is unpacked only once the worker has the plug-in curves that its model may name.
-    packed, registered = cloudpickle.dumps(function), plugins.registered()
-    with parallel_config("loky", inner_max_num_threads=1):
-        parallel = Parallel(
-            count, max_nbytes=None, initializer=follow_parent, initargs=(os.getpid(),)
-        )
+    parcel, parallel = pack(function), local_workers(count)
     try:
-        return list(parallel(delayed(_run_packed)(packed, task, registered) for task in tasks))
+        return list(parallel(delayed(_run_packed)(parcel, task) for task in tasks))
     except BrokenExecutor as error:
         raise MseError("A worker died. If memory ran out, use fewer --jobs.") from error
 
 
-def _run_packed(packed: bytes, task: Any, registered: Mapping[Any, Any]) -> Any:
-    plugins.restore(registered)
-    return _run(pickle.loads(packed), task)
+def _run_packed(parcel: Parcel, task: Any) -> Any:
+    return _run(unpack(parcel), task)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -140,17 +141,26 @@ def read_shares(texts: list[str]) -> dict[str, float]:
 
 def export(
     source: Annotated[
-        str, Argument(metavar="DATA_OR_STOCK", help="Data, a built-in stock or a stock's file.")
+        str, Argument(metavar="SOURCE", help="Data, a built-in stock, a stock's file or a run.")
     ],
     out: Annotated[Path, Option(metavar="DIR", help="A folder for CSV files, or an .xlsx file.")],
     seed: Annotated[int, Option(metavar="N", help="For a stock.")] = 1,
     replicate: Annotated[int, Option(metavar="N", help="For a stock, counted from 0.")] = 0,
+    variable: Annotated[
+        list[str] | None, Option(metavar="NAME", help="For a run: only this. May be repeated.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write data of any format, or a stock's pseudo-data, as tables."""
+    """Write data, a stock's pseudo-data or a run's replicates as tables."""
     from mse.model.files import catalogue
 
     path = expanded(source)
+    if source not in catalogue("stocks") and _is_a_run(path):
+        files = mse.export_results(path, out, variables=variable or (), overwrite=overwrite)
+        say(f"Wrote {', '.join(file.name for file in files)} to {out}.")
+        return
+    if variable:
+        raise InputError(f"--variable is for the folder of a run, which {source} is not.")
     by_name = source == path.name and not path.suffix and not path.exists()
     if source in catalogue("stocks") or path.suffix.lower() == ".toml" or by_name:
         data = mse.simulate_data(source, seed=seed, replicate=replicate)
@@ -158,3 +168,17 @@ def export(
         data = mse.read_data(path)
     mse.write_data(data, out, overwrite=overwrite)
     say(f"Wrote the data of {data.years[0]}-{data.years[-1]} to {out}.")
+
+
+def _is_a_run(path: Path) -> bool:
+    """A folder that holds data as well as a store stands for the data."""
+    if (path / "zarr.json").is_file():
+        return True
+    if not (path / "results.zarr").is_dir():
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            mse.read_data(path)
+    except InputError:
+        return True
+    return False

@@ -32,12 +32,12 @@ def _spreadsheet_text(value: Any) -> Any:
     return value
 
 
-def to_csv(frame: pd.DataFrame) -> str:
+def to_csv(frame: pd.DataFrame, header: bool = True) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     safe = frame.rename(columns=_spreadsheet_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(_spreadsheet_text)
-    return str(safe.to_csv(index=False, lineterminator="\r\n"))
+    return str(safe.to_csv(index=False, header=header, lineterminator="\r\n"))
 
 
 def _one_line(text: str) -> str:

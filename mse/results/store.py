@@ -18,6 +18,7 @@ from mse.disk.operations import PAUSES, patiently
 from mse.disk.paths import resolved
 from mse.disk.replacing import settle
 from mse.errors import InputError
+from mse.user_code import start_method_left_open
 
 FORMAT_VERSION = 1
 STORE_NAME = "results.zarr"
@@ -73,6 +74,7 @@ class _PinnedStore(PatientStore):
         return self._vouch(key, super().get_sync(key, **options))
 
 
+@start_method_left_open()
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """The results of a run, given its folder or the `results.zarr` in it.
 

@@ -36,23 +36,10 @@ from mse.simulation.workers import variable_shapes
 _log = logging.getLogger("mse")
 
 
-class _CarriedPlugins:
-    """Registers the script's plug-ins in a worker, before the rest of the study is unpacked."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore_plugins, (plugins.registered(),)
-
-
-def _restore_plugins(registered: dict[tuple[str, str], Any]) -> _CarriedPlugins:
-    plugins.restore(registered)
-    return _CarriedPlugins()
-
-
 @dataclass(frozen=True)
 class PreparedStudy:
     """An `Experiment`. `procedures` holds those of each of `truths`."""
 
-    plugins: _CarriedPlugins
     layout: Layout
     resolved: dict[str, Any]
     truths: Sequence[PreparedTruth]
@@ -148,7 +135,7 @@ def prepare(
         "operating_models": {truth.name: truth.resolved for truth in truths},
         "procedures": {own[0].name: _resolved(own, truths) for own in by_procedure},
     }
-    return PreparedStudy(_CarriedPlugins(), layout, resolved, truths, by_truth)
+    return PreparedStudy(layout, resolved, truths, by_truth)
 
 
 def _notes(

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -13,13 +14,14 @@ from typing import Any, Protocol
 
 from joblib import Parallel, delayed, parallel_config
 
+from mse import plugins
 from mse.errors import MseError
 from mse.results.folder import RESUME
+from mse.simulation.parcels import Parcel
 from mse.simulation.records import Experiment
 from mse.simulation.workers import (
     Batch,
     Job,
-    Parcel,
     follow_parent,
     one_thread,
     run_batch,
@@ -55,12 +57,9 @@ class LocalWorkers:
     workers: int
 
     def run(self, batches: Iterable[Sequence[Job]]) -> Batches:
-        with parallel_config("loky", inner_max_num_threads=1):
-            parallel = unordered(
-                n_jobs=self.workers, initializer=follow_parent, initargs=(os.getpid(),)
-            )
+        parallel = local_workers(self.workers, return_as="generator_unordered", batch_size=1)
         try:
-            yield from dispatch(parallel, self.parcel, batches)
+            yield from _dispatch(parallel, self.parcel, batches)
         except BrokenExecutor as error:
             raise MseError(
                 "A worker died. If memory ran out, use fewer --jobs. The finished replicates are "
@@ -68,12 +67,25 @@ class LocalWorkers:
             ) from error
 
 
-def unordered(**options: Any) -> Parallel:
-    """A joblib runner that hands back each task as it ends, and puts nothing on disk."""
-    return Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)
+def local_workers(count: int, **options: Any) -> Parallel:
+    """A joblib runner that puts nothing on disk.
+
+    joblib keeps its workers for the next call, unless the arguments of their initializer differ.
+    So those hold all that a worker takes over from this process when it starts.
+    """
+    inherited: list[Any] = [[*sys.path], os.getcwd()]
+    if plugins.any_added():
+        inherited += [dict(os.environ), plugins.file_times()]
+    with parallel_config("loky", inner_max_num_threads=1):
+        arguments = os.getpid(), hash(repr(inherited))
+        return Parallel(count, max_nbytes=None, initializer=_start, initargs=arguments, **options)
 
 
-def dispatch(parallel: Parallel, parcel: Parcel, batches: Iterable[Sequence[Job]]) -> Batches:
+def _start(parent: int, _inherited: int) -> None:
+    follow_parent(parent)
+
+
+def _dispatch(parallel: Parallel, parcel: Parcel, batches: Iterable[Sequence[Job]]) -> Batches:
     with ExitStack() as stack:
         with _new_workers_shielded():
             finished = parallel(delayed(run_parcel)(parcel, jobs) for jobs in batches)

@@ -22,9 +22,11 @@ from mse.results.folder import explain_write_errors, lock_results
 from mse.results.resuming import finished_replicates
 from mse.results.store import STORE_NAME
 from mse.results.writing import Replicate, Writer, block_length, create_store
+from mse.simulation.parcels import pack
 from mse.simulation.pools import Batches, LocalWorkers, Pool, ThisProcess
 from mse.simulation.records import Experiment, check_factor_names
-from mse.simulation.workers import Batch, Job, one_thread, pack, variable_shapes
+from mse.simulation.workers import Batch, Job, one_thread, variable_shapes
+from mse.user_code import start_method_left_open
 
 BATCH_SECONDS = 0.5
 SAVE_SECONDS = 1.0
@@ -33,6 +35,7 @@ UNSAVED_BYTES = 16_000_000
 ROUND_BYTES = 32_000_000
 
 
+@start_method_left_open()
 def sweep(
     experiment: Experiment,
     out: Path,
@@ -155,7 +158,7 @@ def _run(pool: Pool, jobs: Iterator[Job], count: int, round_length: int) -> Batc
         count -= length
         with closing(pool.run(batches(length, workers))) as finished:
             for batch in finished:
-                seconds = max(batch.seconds, 1e-6)
+                seconds = max(batch.seconds, 1e-6) if batch.jobs else seconds
                 yield batch
 
 
@@ -171,7 +174,8 @@ class _Saver:
         self._unsaved += [
             Replicate(*job, values) for job, values in zip(batch.jobs, batch.values, strict=True)
         ]
-        if len(self._unsaved) >= self._capacity or time.monotonic() >= self._due:
+        due = len(self._unsaved) >= self._capacity or time.monotonic() >= self._due
+        if self._unsaved and due:
             self._save()
 
     def close(self) -> None:

@@ -1,23 +1,21 @@
 """What runs inside a worker of a sweep. Workers compute; only the main process writes."""
 
 import os
-import pickle
 import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from importlib.metadata import version
 from typing import NamedTuple
-from uuid import uuid4
 
-import cloudpickle
 import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mse.errors import InputError, MseError
+from mse import plugins
+from mse.errors import MseError
+from mse.simulation.parcels import Parcel, unpack
 from mse.simulation.records import Experiment, Layout
 
 Job = tuple[int, int]
@@ -35,47 +33,25 @@ class Batch(NamedTuple):
     seconds: float
 
 
-class Parcel(NamedTuple):
-    """A pickled experiment, with a token by which a worker knows that it has it already."""
-
-    token: str
-    release: str
-    content: bytes
-
-
-def pack(experiment: Experiment) -> Parcel:
-    try:
-        content = cloudpickle.dumps(experiment)
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"The study cannot be sent to workers ({error}). Keep open files and the like out of "
-            "plug-ins, or run with --jobs 1."
-        ) from error
-    return Parcel(uuid4().hex, version("fishery-mse"), content)
-
-
 def run_parcel(parcel: Parcel, jobs: Sequence[Job]) -> Batch:
-    """Run `jobs` in a worker, which unpacks each experiment once."""
+    """Run `jobs` in a worker."""
+    return run_batch(_experiment(parcel), jobs)
+
+
+def warm_up(parcel: Parcel) -> Batch:
+    """Compile, in a worker, what the jobs will need."""
+    if hasattr(experiment := _experiment(parcel), "warm_up"):
+        experiment.warm_up()
+    return Batch([], [], 0.0)
+
+
+def _experiment(parcel: Parcel) -> Experiment:
+    """A worker unpacks each experiment once, and stays on one thread."""
     if getattr(_local, "token", None) != parcel.token:
-        _local.experiment = _unpack(parcel)
+        _local.experiment = unpack(parcel)
         _local.token = parcel.token
         _limit_threads()
-    return run_batch(_local.experiment, jobs)
-
-
-def _unpack(parcel: Parcel) -> Experiment:
-    if (release := version("fishery-mse")) != parcel.release:
-        raise InputError(
-            f"A worker has fishery-mse {release}, but the sweep runs {parcel.release}. "
-            "Install the same release everywhere."
-        )
-    try:
-        return pickle.loads(parcel.content)
-    except ImportError as error:
-        raise InputError(
-            f"A worker cannot load the study ({error}). Install each plug-in's package on every "
-            "worker, or define the plug-in in the script that starts the run."
-        ) from error
+    return _local.experiment
 
 
 def run_batch(experiment: Experiment, jobs: Sequence[Job]) -> Batch:
@@ -109,21 +85,30 @@ def _checked(
     return {name: np.array(values[name], dtype=np.float64) for name in shapes}
 
 
-def _limit_threads() -> threadpool_limits:
+def _limit_threads() -> ExitStack:
+    """Closing the result lifts the limits."""
     import_module("scipy.linalg")  # SciPy's own BLAS can be limited only once it is loaded
-    numba.set_num_threads(1)
-    return threadpool_limits(limits=1)
+    limits = ExitStack()
+    # No kernel of ours is parallel, and asking Numba for its threads would start them.
+    if plugins.any_added() or _numba_has_threads():
+        limits.callback(numba.set_num_threads, numba.get_num_threads())
+        numba.set_num_threads(1)
+    limits.enter_context(threadpool_limits(limits=1))
+    return limits
+
+
+def _numba_has_threads() -> bool:
+    try:
+        return bool(numba.threading_layer())
+    except ValueError:
+        return False
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Compute as a worker does, since the order of a sum depends on the number of threads."""
-    threads = numba.get_num_threads()
-    try:
-        with _limit_threads():
-            yield
-    finally:
-        numba.set_num_threads(threads)
+    with _limit_threads():
+        yield
 
 
 def follow_parent(parent: int) -> None:

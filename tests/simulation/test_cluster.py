@@ -16,6 +16,7 @@ from mse.errors import InputError
 from mse.results.store import open_results
 from mse.simulation import sweep as sweeping
 from mse.simulation import workers
+from mse.simulation.parcels import pack
 from mse.simulation.sweep import sweep
 from tests.fake_experiment import (
     FakeExperiment,
@@ -147,7 +148,7 @@ def test_without_dask_the_extra_is_named(tmp_path, monkeypatch):
 
 
 def test_a_worker_with_another_release_or_without_a_plugin_says_so():
-    parcel = workers.pack(FakeExperiment())
+    parcel = pack(FakeExperiment())
     with pytest.raises(InputError, match=r"the sweep runs 0\.0\.1"):
         workers.run_parcel(parcel._replace(release="0.0.1"), [(0, 0)])
     renamed = parcel.content.replace(b"tests.fake_experiment", b"tests.lost_experiment")
