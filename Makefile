@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -23,3 +23,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The lowest versions that pyproject.toml allows, in a second environment, installed as a user would.
+LOWEST := .venv/lowest
+lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		--requirements pyproject.toml --extra cluster --extra mcmc
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --no-cache .
+	$(LOWEST)/bin/python -I .ci/lowest.py

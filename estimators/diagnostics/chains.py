@@ -75,6 +75,6 @@ def describe(draws: np.ndarray) -> Report:
     return found | {
         "r_hat": float(arviz.rhat(draws)),
         "ess": float(arviz.ess(draws)),
-        "ess_tail": float(arviz.ess(draws, method="tail")),
+        "ess_tail": float(arviz.ess(draws, method="tail", prob=(0.05, 0.95))),
         "geweke": [geweke(chain) for chain in draws],
     }

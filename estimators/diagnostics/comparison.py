@@ -84,20 +84,26 @@ def _quiet() -> Iterator[None]:
         yield
 
 
+def _before_1() -> bool:
+    """ArviZ 1 has other names, rounds unless told not to, and gives differences the other sign."""
+    return bool(load_arviz().__version__.startswith("0."))
+
+
 def loo(fit: Fit) -> Any:
     """ArviZ's result. The draws are thinned, and their relative efficiency is measured."""
     arviz, values = load_arviz(), log_likelihood(fit)[None]
     efficiency = min(float(arviz.ess(values.sum(axis=2), method="mean")) / values.shape[1], 1.0)
     with _quiet():
-        trace = arviz.from_dict(log_likelihood={"data": values})
+        groups = {"log_likelihood": {"data": values}}
+        trace = arviz.from_dict(**groups) if _before_1() else arviz.from_dict(groups)
         return arviz.loo(trace, pointwise=True, reff=efficiency)
 
 
 def loo_report(result: Any) -> Report:
     """The likelihoods leave out constants, so only differences in `elpd` have a meaning."""
     return {
-        "elpd": result.elpd_loo,
-        "p_loo": result.p_loo,
+        "elpd": result.elpd_loo if _before_1() else result.elpd,
+        "p_loo": result.p_loo if _before_1() else result.p,
         "points": int(result.n_data_points),
         "doubtful_points": int((result.pareto_k > DOUBTFUL_K).sum()),
     }
@@ -106,9 +112,9 @@ def loo_report(result: Any) -> Report:
 def ranking(results: Mapping[str, Any]) -> list[Report]:
     """The best model first, each with its distance from the best and its stacking weight."""
     with _quiet():
-        table = load_arviz().compare(dict(results))
+        table = load_arviz().compare(dict(results), **({} if _before_1() else {"round_to": "none"}))
     return [
         {"fit": name, **loo_report(results[name])}
-        | {"difference": row.elpd_diff, "difference_se": row.dse, "weight": row.weight}
+        | {"difference": abs(row.elpd_diff), "difference_se": row.dse, "weight": row.weight}
         for name, row in table.iterrows()
     ]
