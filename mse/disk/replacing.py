@@ -1,9 +1,10 @@
 """Replacing a result whole, or not at all.
 
 The new files are written to FOLDER/.mse-XXXXXXXX/new. The old ones then move to `old` beside it,
-`new` is renamed `ready`, and its files move in. So the folder never holds files of both results,
+`old` is renamed `past`, and the new files move in. So the folder never holds files of both results,
 and wherever a process stops, `settle` can tell from the names alone what to do: finish if there
-is a `ready`, and otherwise put `old` back.
+is a `past`, and otherwise put `old` back. `new` is never renamed, as Windows would refuse that
+while a scanner holds a file in it, which is just when the way back is needed.
 """
 
 import errno
@@ -26,7 +27,7 @@ _LOCK = ".mse-writing.lock"
 #: No reader takes a folder for a fit or for data without these. They leave first and arrive last.
 _KEYS = ("fit", "catch")
 _SCRATCH = re.compile(r"\.mse-[0-9a-f]{8}")
-_STAGED = re.compile(rf"[/\\]{_SCRATCH.pattern}([/\\](new|old|ready))?")
+_STAGED = re.compile(rf"[/\\]{_SCRATCH.pattern}([/\\](new|old|past))?")
 _FIXES = dict.fromkeys(NO_ROOM, "Free some space") | {errno.EEXIST: "Move that away"}
 
 
@@ -102,7 +103,8 @@ def failed_file(error: OSError, place: Path) -> str:
 
 
 def _swap(scratch: Path, folder: Path, outdated: list[Path]) -> None:
-    new, old, ready = (scratch / name for name in ("new", "old", "ready"))
+    new, old, past = (scratch / name for name in ("new", "old", "past"))
+    make_folder(old)
     for inner, _, _ in os.walk(new):
         sync_folder(Path(inner))
     taken = dict.fromkeys(outdated)
@@ -114,12 +116,12 @@ def _swap(scratch: Path, folder: Path, outdated: list[Path]) -> None:
             taken[target] = None
     leaving = sorted(taken, key=_is_key, reverse=True)
     _move_all((path, old / path.relative_to(folder)) for path in leaving if os.path.lexists(path))
-    moves = [(new, ready), *((ready / s.relative_to(new), t) for s, t in _moves(new, folder))]
+    moves = [(old, past), *_moves(new, folder)]
     try:
         _move_all(moves[:1])
         _move_all(moves[1:])
     except BaseException:
-        with suppress(OSError):  # if the way back is barred too, `ready` stays and is finished
+        with suppress(OSError):  # if the way back is barred too, `past` stays and it is finished
             _move_all((target, source) for source, target in moves[::-1] if target.exists())
         raise
 
@@ -161,7 +163,7 @@ def _scratches(folder: Path) -> list[Path]:
 
 def _unfinished(scratch: Path, folder: Path) -> list[Move]:
     """The moves that make the folder whole. They replace nothing."""
-    moves = _moves(scratch / ("ready" if (scratch / "ready").is_dir() else "old"), folder)
+    moves = _moves(scratch / ("new" if (scratch / "past").is_dir() else "old"), folder)
     return [(source, target) for source, target in moves if not os.path.lexists(target)]
 
 
@@ -174,11 +176,6 @@ def _recover(folder: Path) -> None:
 
 
 def _discard(scratch: Path) -> None:
-    """`ready` goes only after `old`, lest `old` be put back. What is left waits for next time."""
+    """What cannot go now waits for the next writer."""
     with suppress(OSError):
-        if (scratch / "old").is_symlink():
-            (scratch / "old").unlink()
-        elif (scratch / "old").exists():
-            patiently(shutil.rmtree, scratch / "old")
-            sync_folder(scratch)
         patiently(shutil.rmtree, scratch)

@@ -76,7 +76,7 @@ def _is_ours(store: Path) -> bool:
 
 
 @contextmanager
-def explain_write_errors(out: Path) -> Iterator[None]:
+def explain_write_errors(out: Path, then: str = RESUME) -> Iterator[None]:
     """Turn a failure to write under `out` into a message for the user."""
     try:
         yield
@@ -85,7 +85,7 @@ def explain_write_errors(out: Path) -> Iterator[None]:
         if error.errno in NO_ROOM:
             raise MseError(
                 f"There is no room to write {file} ({reason}). The replicates already stored are "
-                f"safe. Free some space. {RESUME}"
+                f"safe. Free some space. {then}"
             ) from error
         raise InputError(
             f"Cannot write in {out}: {file} ({reason}). Close any program that has it open, check "

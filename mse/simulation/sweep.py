@@ -18,7 +18,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.limits import check_limit
-from mse.results.folder import explain_write_errors, lock_results
+from mse.results.folder import RESUME, explain_write_errors, lock_results
 from mse.results.resuming import finished_replicates
 from mse.results.store import STORE_NAME
 from mse.results.writing import Replicate, Writer, block_length, create_store
@@ -81,7 +81,10 @@ def sweep(
 
 
 def _open_store(out: Path, experiment: Experiment, replicates: int, resuming: bool) -> Writer:
-    with explain_write_errors(out), _interrupts_deferred():
+    # Without --overwrite, the next run would take up the store that was to be replaced.
+    replaced = not resuming and (out / STORE_NAME).exists()
+    then = "Then run the same command again." if replaced else RESUME
+    with explain_write_errors(out, then), _interrupts_deferred():
         if not resuming:
             create_store(out, experiment, replicates)
         writer = Writer(out)
