@@ -78,3 +78,13 @@ def test_links_lead_somewhere(page):
     text = re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"))
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_install_commands_need_no_index_and_suit_every_shell():
+    """cmd.exe keeps single quotes, and zsh takes bare brackets for a pattern."""
+    sources = [path for name in ("mse", "estimators") for path in (ROOT / name).rglob("*.py")]
+    texts = "".join(path.read_text(encoding="utf-8") for path in (*PAGES, *sources))
+    commands = re.findall(r"(python -m )?pip install (?:-e )?(\S+?)(?:'?\s|`)", texts)
+    assert len(commands) > 5
+    for prefix, target in commands:
+        assert prefix and re.fullmatch(r'\.|"\.\[\w+\]"|dask-jobqueue', target), target

@@ -1,6 +1,7 @@
 """A store's replicates as tidy CSV, for R and other programs that cannot read the store."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.disk.operations import write_file, write_pieces
+from mse.disk.operations import patiently, write_file, write_pieces
 from mse.disk.paths import contents, resolved
 from mse.disk.replacing import explained, replacing, settle
 from mse.errors import InputError, suggest
@@ -45,9 +46,7 @@ def export_results(
         settle(out)
         if (out.is_file() or contents(out)) and not overwrite:
             raise InputError(f"{out}: already exists. Choose another name, or ask to overwrite.")
-    # An earlier export may have held other variables, and so other files.
-    earlier = [out / file for file in _tables(data, [])]
-    with replacing(out, lambda _: filter(Path.is_file, earlier)) as stage:
+    with replacing(out, _earlier_tables) as stage:
         for file, names in tables.items():
             write_pieces(stage / file, partial(_pieces, data, names))
         for axis, file in _LABELS.items():
@@ -55,6 +54,14 @@ def export_results(
             write_file(stage / file, to_csv(pd.DataFrame({k: v.values for k, v in along.items()})))
         write_file(stage / INDEX, to_csv(_index(data, tables)))
     return [out / file for file in (*tables, *_LABELS.values(), INDEX)]
+
+
+def _earlier_tables(out: Path) -> list[Path]:
+    """Those that an earlier export lists, which may be of another run or other variables."""
+    if not (out / INDEX).is_file():
+        return []
+    listed = re.findall(rb",(by_\w+\.csv),", patiently(Path.read_bytes, out / INDEX))
+    return [out / name.decode() for name in dict.fromkeys(listed)]
 
 
 def _tables(data: xr.Dataset, wanted: list[str]) -> dict[str, list[str]]:

@@ -128,5 +128,5 @@ def test_geweke_is_standard_normal_for_correlated_chains_and_sees_a_drift(few_ke
 
 def test_without_the_extra_it_says_how_to_install_it(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie", None)
-    with pytest.raises(InputError, match=r"pip install 'fishery-mse\[mcmc\]'"):
+    with pytest.raises(InputError, match=r'python -m pip install "\.\[mcmc\]"'):
         mse.diagnose(fit, "mcmc")

@@ -154,3 +154,31 @@ def test_a_worker_with_another_release_or_without_a_plugin_says_so():
     renamed = parcel.content.replace(b"tests.fake_experiment", b"tests.lost_experiment")
     with pytest.raises(InputError, match=r"cannot load the study .*lost_experiment"):
         workers.run_parcel(parcel._replace(content=renamed), [(0, 0)])
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "message"),
+    [("raise ImportError('No module named mse')", "lacks fishery-mse"), (None, "the same release")],
+    ids=["absent", "other code"],
+)
+def test_a_cluster_without_this_release_is_refused_and_lives_on(
+    tmp_path, monkeypatch, stand_in, message
+):
+    sweep(FakeExperiment(), tmp_path / "out", 1, jobs=1, progress=False)
+    if stand_in:  # it comes first on the path of the scheduler and of the worker
+        (tmp_path / "mse.py").write_text(stand_in)
+    else:
+        monkeypatch.setattr("mse.simulation.remote.RELEASE", "0.0.1")
+    with started_cluster(tmp_path, 1) as cluster:
+        with pytest.raises(InputError, match=message):
+            sweep(FakeExperiment(), tmp_path / "out", 2, scheduler=cluster.address, overwrite=True)
+        assert cluster.workers[0].poll() is None
+    assert_true_values(tmp_path / "out", FakeExperiment(), 1)
+
+
+def test_the_loss_of_the_last_worker_is_told(tmp_path):
+    with (
+        started_cluster(tmp_path, 1) as cluster,
+        running_sweep(tmp_path / "out", 2, {"fault": "die"}, scheduler=cluster.address) as run,
+    ):
+        assert "has lost all its workers" in run.stderr.readline()

@@ -1,5 +1,6 @@
 """A user's own curves, estimator, rule and metric, in a parallel sweep."""
 
+import importlib
 import os
 import runpy
 import shutil
@@ -13,6 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from mse.results.store import open_results
+from tests.estimators import pond
+from tests.fake_experiment import ROOT
 from tests.small_study import FILES, study
 
 SCRIPT, STUDY = FILES / "own_plugins.py", FILES / "own-plugins.toml"
@@ -56,7 +59,8 @@ def test_plug_ins_of_an_installed_package_serve_the_command_line(serial, tmp_pat
     text = "".join(points.format(kind, plugin.__name__) for kind, plugin in PLUGINS.items())
     (about / "entry_points.txt").write_text(text)
     command = [sys.executable, "-m", "mse", "run", STUDY, "--jobs", "2"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    path = os.pathsep.join(["site", str(ROOT)])
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
     out = tmp_path / "results" / "own-plugins"
     assert open_results(out).equals(serial.data)
     assert (out / "figures" / "trajectories-1.png").exists()
@@ -81,3 +85,57 @@ def test_a_plug_in_with_a_built_in_name_is_not_passed_over(register):
     register("estimator", "perfect", PLUGINS["estimator"])
     with pytest.raises(mse.InputError, match="'perfect' is built in"):
         mse.run(study(only={}))
+
+
+@pytest.fixture
+def edit(tmp_path, monkeypatch):
+    """Writes and loads a module of the user's, whose folder is put on the path only then."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    names = set()
+
+    def load(name, text):
+        (tmp_path / f"{name}.py").write_text(text)
+        if not names:
+            monkeypatch.syspath_prepend(tmp_path)
+        names.add(name)
+        importlib.invalidate_caches()
+        return importlib.reload(importlib.import_module(name))
+
+    yield load
+    for name in names:
+        del sys.modules[name]
+
+
+def test_kept_workers_run_the_code_that_is_loaded_now(register, edit, tmp_path):
+    """Only a helper's module changes, so the same workers serve all three runs."""
+    edit("my_limits", "def quota():\n    return 0\n")
+    text = "import mse, my_limits\n"
+    text += "def rule(a, year):\n    return mse.Quota({'net': my_limits.quota()})"
+    register("rule", "mine", edit("my_rule", text).rule)
+    for quota in (20, 30, 40):
+        edit("my_limits", f"def quota():\n    return {quota}\n")
+        if quota == 40:  # saved, but not reloaded
+            (tmp_path / "my_limits.py").write_text("def quota():\n    return 50\n")
+        tables = study(years=2, only={"rule": "mine"})
+        found = mse.run(tables, replicates=4, jobs=2, progress=False).data.quota
+        assert found.min() == found.max() == quota
+
+
+def test_a_fit_uses_a_reloaded_curve(register, edit):
+    curve = {"replace": True, "form": "mine", "middle": 2.5}
+    objectives = []
+    for slope in (2.5, 1.0, 2.5):
+        text = "import numpy as np\ndef curve(x, middle):\n"
+        text += f"    return 1 / (1 + np.exp({slope} * (middle - x)))"
+        register("selectivity", "mine", edit("my_curve", text).curve)
+        objectives.append(pond.fit(fleets={"net": {"selectivity": curve}}).objective)
+    assert objectives[0] == pytest.approx(objectives[2]) and objectives[1] > objectives[0] + 1
+
+
+@pytest.mark.parametrize("package", ["scenarios", "estimators", "operating_models"])
+def test_a_users_file_that_hides_a_package_is_named(tmp_path, monkeypatch, package):
+    (tmp_path / f"{package}.py").write_text("LIMITS = [0.45, 0.55]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, package, raising=False)
+    with pytest.raises(mse.InputError, match=rf"{package}\.py hides the package"):
+        mse.fit(mse.simulate_data("whitefish"), "whitefish")
