@@ -34,7 +34,8 @@ class Problem:
             model, key = without(model, waiting), None
         self.model, self.label, self.weights = model, label, dict(weights or {})
         self.key = key or model_key(model)
-        self.data, self._waiting = Data(as_meant(self.observations), self.weights), waiting
+        meant = as_meant(self.observations, model.weight.zeros == "kept")
+        self.data, self._waiting = Data(meant, self.weights), waiting
         self.objective = find_objective(model, self.key, self.data, label)
         self.evaluator = Evaluator(self.objective.program, self.data)
 
@@ -52,10 +53,13 @@ class Problem:
         stated = self.model.recruitment.biology_year
         if (year := self.objective.model.recruitment.biology_year) != stated:
             notes.append(f"recruitment.biology_year is after the data, so {year} stands for it.")
-        if tables := dict.fromkeys(key.name for key in zero_weights(self.observations)):
+        if tables := ", ".join(dict.fromkeys(key.name for key in zero_weights(self.observations))):
             notes.append(
-                f"No fish weighs 0, so the zeros in {', '.join(tables)} are taken as gaps, and "
-                "filled from the nearest years."
+                f"No fish weighs 0, but the zeros in {tables} are kept, as in ASAP, unless a year "
+                'has nothing else. To fill them from the nearest years, set weight.zeros = "gaps".'
+                if self.model.weight.zeros == "kept"
+                else f"No fish weighs 0, so the zeros in {tables} are taken as gaps, and filled "
+                "from the nearest years."
             )
         return tuple(dict.fromkeys(filter(None, notes)))
 

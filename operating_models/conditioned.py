@@ -72,7 +72,8 @@ class ConditionedStock:
         self.first_managed_year = int(data.years[-1]) + 1
         self._lay_out(future, managed_years)
         self.series = real_series(self.model, data, self.estimate)
-        known = future_biology(data, future.biology_years, int(self.years[-1]))
+        keep_zeros = fit.model.weight.zeros == "kept"
+        known = future_biology(data, future.biology_years, int(self.years[-1]), keep_zeros)
         self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
         self.future = self._resolved(future)
         self.notes = (

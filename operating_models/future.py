@@ -38,14 +38,20 @@ def continued(values: np.ndarray, future: np.ndarray | float, count: int) -> np.
     return np.concatenate([values, later])
 
 
-def future_biology(data: Observations, recent: int, last_year: int) -> Observations:
-    """The tables and the stocking through `last_year`, at their recent means. It has no series."""
-    years = np.arange(data.years[0], last_year + 1)
+def future_biology(
+    data: Observations, recent: int, last_year: int, keep_zeros: bool = False
+) -> Observations:
+    """The tables and the stocking through `last_year`, at their recent means. It has no series.
 
-    def table(values: np.ndarray) -> np.ndarray:
-        if len(values) == 1:
-            return values
-        return continued(values, values[-recent:].mean(axis=0), len(years))
+    Weights of zero that the past keeps are no part of those means.
+    """
+    years, filled = np.arange(data.years[0], last_year + 1), with_weights_filled(data).tables
+    past = with_weights_filled(data, keep_zeros).tables
+
+    def table(key: TableKey) -> np.ndarray:
+        if len(past[key]) == 1:
+            return past[key]
+        return continued(past[key], filled[key][-recent:].mean(axis=0), len(years))
 
     def released(numbers: np.ndarray) -> np.ndarray:
         return continued(numbers, np.nan_to_num(numbers[-recent:]).mean(), len(years))
@@ -57,7 +63,7 @@ def future_biology(data: Observations, recent: int, last_year: int) -> Observati
         efforts=(),
         indices=(),
         compositions=(),
-        tables={key: table(values) for key, values in with_weights_filled(data).tables.items()},
+        tables={key: table(key) for key in past},
         stocking=tuple(
             Stocking(s.site, released(s.yearlings), released(s.fingerlings)) for s in data.stocking
         ),

@@ -17,7 +17,7 @@ def test_the_same_model_gives_the_same_estimates(stock, shared_data):
     result = compare(stock, shared_data)
     assert result.converged
     assert {"ssb", "recruitment"} <= set(result.differences.dropna(axis=1))
-    assert result.differences.max(axis=None) < (0.001 if stock.program == "ADMB" else 0.01)
+    assert result.differences.max(axis=None) < (2e-4 if "pollock" in stock.folder else 1e-5)
 
 
 @pytest.mark.parametrize("stock", IMPORTED, ids=lambda stock: stock.folder)

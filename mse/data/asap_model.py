@@ -10,6 +10,7 @@ import numpy as np
 
 from mse.data.asap import ANNUAL_MEAN, has_discards, usable_cv
 from mse.data.asap_file import AsapFile
+from mse.data.meaning import zero_weights
 from mse.data.observations import Observations, TableKey
 from mse.errors import InputError
 
@@ -33,6 +34,7 @@ def asap_model(file: AsapFile, data: Observations, notes: list[str]) -> Settings
         "description": "The settings of an ASAP3 input file. Ages count from 1, as in ASAP.",
         "structure": "age",
         "units": {"numbers": _unit_of_numbers(data)},
+        "weight": {"zeros": "kept"} if zero_weights(data) else {},
         "spawning": {"timing": float(fields.spawning_time), "female_share": 1.0},
         "recruitment": _recruitment(file, data),
         "initial": _initial(file),

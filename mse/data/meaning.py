@@ -11,8 +11,8 @@ from mse.data.observations import Composition, Observations, TableKey
 ROUNDING = 0.04
 
 
-def as_meant(data: Observations) -> Observations:
-    return with_sex_ratios(with_weights_filled(data))
+def as_meant(data: Observations, keep_zeros: bool = False) -> Observations:
+    return with_sex_ratios(with_weights_filled(data, keep_zeros))
 
 
 def zero_weights(data: Observations) -> list[TableKey]:
@@ -21,10 +21,11 @@ def zero_weights(data: Observations) -> list[TableKey]:
     return [key for key, table in data.tables.items() if (filled[key] != table).any()]
 
 
-def with_weights_filled(data: Observations) -> Observations:
+def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observations:
     """No fish weighs 0, so such a cell is on the line between the nearest years with a weight.
 
-    A class that a catch has no weight for in any year takes the stock's.
+    A class that a catch has no weight for in any year takes the stock's. With `keep_zeros`, only
+    the years that have no weight at all are filled.
     """
     gappy = [key for key, table in data.tables.items() if "weight" in key.name and not table.all()]
     if not gappy:
@@ -40,6 +41,9 @@ def with_weights_filled(data: Observations) -> Observations:
         stock = tables.get(TableKey("weight", None, key.sex), tables.get(TableKey("weight")))
         if stock is not None and not tables[key].all():
             tables[key] = np.where(tables[key] > 0, tables[key], stock)
+    for key in gappy if keep_zeros else ():
+        given = data.tables[key]
+        tables[key] = np.where(given.any(axis=1, keepdims=True), given, tables[key])
     return replace(data, tables=tables)
 
 

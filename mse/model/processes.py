@@ -83,6 +83,7 @@ class Weight(Settings):
     values: list[NonNegative] | None = None
     scale: Parameter = Parameter()
     power: Parameter = fixed(3.0)
+    zeros: Literal["gaps", "kept"] = "gaps"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
