@@ -63,7 +63,7 @@ def trials(name: str, structure: str, replicates: range, quiet: bool = False) ->
     for replicate in replicates:
         fishery = truth.start(Streams(1, replicate))
         data, start = fishery.observe(int(truth.years[-1])), time.process_time()
-        fit = fit_model(data, model)
+        fit = fit_model(data, model, thorough=False)
         seconds.append(time.process_time() - start)
         converged.append(fit.converged)
         errors.append(fit.timeseries["ssb"].to_numpy() / fishery.record()["ssb"] - 1)

@@ -32,11 +32,16 @@ SERIES = ("ssb", "recruitment", "f", "m")
 ROUNDING = 1e-12
 
 
-def fit_model(observations: Observations, model: Model, *, label: str = "model") -> "Fit":
-    """Fit from starting values that come from the data. `label` names the model in messages."""
+def fit_model(
+    observations: Observations, model: Model, *, label: str = "model", thorough: bool = True
+) -> "Fit":
+    """Fit from starting values that come from the data. `label` names the model in messages.
+
+    Unless `thorough`, the further starts are only those that a study makes for simulated data.
+    """
     with one_thread():
         problem = Problem(observations, model, label)
-        return Fit(*reweighted(problem, search(problem)))
+        return Fit(*reweighted(problem, search(problem, thorough)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

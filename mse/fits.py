@@ -15,6 +15,7 @@ from mse.errors import InputError
 from mse.model.defaults import default_guesses, default_model
 from mse.model.files import build_model, model_table
 from mse.model.schema import Model
+from mse.model.spans import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +70,12 @@ def fit(
     built = build_model(table, label, structure, settings)
     observations, built = _match_discards(source.observations, built)
     result = plugins.find("backend", "fit")(observations, built, label=label)
+    if len(later := observations.years[observations.years > result.observations.years[-1]]):
+        warnings.warn(
+            f"{label}: last_year leaves out the data of {listing(later)}. To fit them, start a "
+            'model file from this one, with last_year = "unset".',
+            stacklevel=2,
+        )
     if result.unused:
         warnings.warn(f"{label} does not use: {', '.join(result.unused)}.", stacklevel=2)
     if out is not None:

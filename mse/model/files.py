@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,11 +19,36 @@ Kind = Literal["studies", "stocks", "models"]
 
 def catalogue(kind: Kind) -> dict[str, Path]:
     """The built-in files of one kind, and those of installed catalogues, by name."""
+    found = {path.stem: path for folder in _folders(kind) for path in _files(folder)}
+    return found | {name: path for own in families(kind).values() for name, path in own.items()}
+
+
+def families(kind: Kind) -> dict[str, dict[str, Path]]:
+    """The files in each subfolder of a catalogue, whose names start with the subfolder's."""
+    inner = [path for folder in _folders(kind) for path in contents(folder) if path.is_dir()]
+    found = {own.name: {f"{own.name}-{path.stem}": path for path in _files(own)} for own in inner}
+    return {name: members for name, members in found.items() if members}
+
+
+def _folders(kind: Kind) -> list[Path]:
     packages = [plugins.find("catalogue", name) for name in plugins.names("catalogue")]
-    folders = [Path(package.__file__).parent / kind for package in packages]
-    return {
-        path.stem: path for folder in folders for path in contents(folder) if path.match("*.toml")
-    }
+    return [Path(package.__file__).parent / kind for package in packages]
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in contents(folder) if path.match("*.toml")]
+
+
+def _suggestion(kind: Kind, name: str) -> str:
+    """The nearest name, or else a list in which each family is one item."""
+    names, grouped = list(catalogue(kind)), families(kind)
+    for family, members in grouped.items():
+        if (whole := f"{family}-{name.lower()}") in members:
+            return f"Did you mean '{whole}'?"
+    if not get_close_matches(name, names):
+        names = [own for own in names if not any(own in members for members in grouped.values())]
+        names += [f"{family}-* (see `mse list`)" for family in grouped]
+    return suggest(name, names)
 
 
 def locate(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
@@ -34,7 +60,7 @@ def locate(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
     if not path.is_file():
         raise InputError(
             f"{path}: no such file, and none of the built-in {kind} has that name. "
-            + suggest(str(name), built_in)
+            + _suggestion(kind, str(name))
         )
     return path
 
