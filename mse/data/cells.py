@@ -13,8 +13,7 @@ _SPACED = re.compile(r"[+-]?[0-9]{1,3}([ '][0-9]{3})+([.,][0-9]*)?")
 _POINT = re.compile(
     r"[+-]?(([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 )
-# The commonest cells, for speed. Three decimals may be a group of thousands, so they are left out.
-_PLAIN = re.compile(r"[0-9]{1,99}(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
+_PLAIN = re.compile(r"([0-9]{1,99})(?:([.,])([0-9]+))?")  # the commonest cells, for speed
 _SWAP = str.maketrans(".,", ",.")
 _CLASS = re.compile(
     r"(?:ages?|a|x|sizes?|lengths?|len|l|class|bin)?[ _.:]*(?P<over>>=|\u2265)? *"
@@ -43,7 +42,7 @@ def is_missing(cell: Cell) -> bool:
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it. Not observed is NaN."""
     if isinstance(cell, str) and (plain := _PLAIN.fullmatch(cell)):
-        return dict.fromkeys("." if plain[1] else ".,", float(cell))
+        return _plain_readings(*plain.groups())
     if is_missing(cell):
         values = dict.fromkeys(".,", math.nan)
     elif isinstance(cell, str):
@@ -64,6 +63,15 @@ def readings(cell: Cell) -> dict[str, float]:
         for mark, value in values.items()
         if not math.isinf(value)
     }
+
+
+def _plain_readings(whole: str, mark: str | None, rest: str) -> dict[str, float]:
+    if not mark:
+        return dict.fromkeys(".,", float(whole))
+    value = float(f"{whole}.{rest}")
+    if len(rest) == 3 and len(whole) <= 3 and whole[0] != "0":  # it may mark thousands
+        return dict.fromkeys(".,", float(whole + rest)) | {mark: value}
+    return {mark: value}
 
 
 def class_label(cell: Cell) -> tuple[float, bool] | None:

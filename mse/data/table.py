@@ -56,6 +56,8 @@ class Table:
 
     def numbers(self, column: Column, quantity: str | None = None) -> np.ndarray:
         """A column within the range of `quantity` (default: its name). Not observed is NaN."""
+        if column not in self:
+            return np.full(len(self), np.nan)
         low, high, advice = allowed_range(quantity or str(column))
         values = np.array(
             [self._number(row, column, c) for row, c in enumerate(self.cells(column))]
@@ -69,9 +71,12 @@ class Table:
     def _number(self, row: int, column: Column, cell: Cell) -> float:
         values = readings(cell)
         if not values:
+            fix = "leave the cell empty if it was not observed"
+            if column == "year":
+                fix = "remove the row if it holds totals or remarks"
             raise InputError(
                 f"{self.place(row, column)}: '{show(cell):.40}' is not a number. Write the "
-                "number alone, or leave the cell empty if it was not observed."
+                f"number alone, or {fix}."
             )
         first, *others = values.values()
         if not others or math.isnan(first) or first == others[0]:
@@ -150,6 +155,8 @@ def _make_table(name: str, sheet: Sheet, notes: list[str]) -> Table:
     table = Table(name, sheet.source, headings, positions, body, sheet.delimiter)
     _check_widths(table, sheet.ends_in_line, notes)
     used = [row for row in body if _holds_data(row[1], positions)]
+    if not used:
+        notes.append(f"{sheet.source}: there are no rows under the header, so it gives no data.")
     table = replace(table, rows=used)
     return replace(table, decimal=_own_decimal(table))
 

@@ -189,3 +189,8 @@ def test_a_set_without_surveys_says_so(tmp_path):
     assert any(
         "no survey" in note for note in read_source(folder_with(tmp_path, survey=None)).notes
     )
+
+
+def test_recruits_are_labelled_as_the_catch_numbers_are(tmp_path):
+    model = read_source(write_folder(tmp_path / "data", LOWESTOFT, ".dat")).model
+    assert "thousands" in model["units"]["numbers"]

@@ -1,7 +1,10 @@
 """Slips that would give a plausible but wrong fit are refused, or named in a note."""
 
+from itertools import product
+
 import pytest
 
+from mse.data.cells import readings
 from mse.data.reading import read_data, read_source
 from mse.errors import InputError
 from mse.limits import LIMITS
@@ -80,3 +83,12 @@ def test_a_file_past_the_limit_of_cells_is_refused(tmp_path, monkeypatch, name):
     monkeypatch.setitem(LIMITS, "cells in a table", 25)
     with pytest.raises(InputError, match=f"{name}.*cells in a table is over the limit"):
         read_data(tmp_path)
+
+
+def test_plain_numbers_read_as_signed_ones_do():
+    """Only those without a sign take the short cut."""
+    wholes, rests = ("0", "7", "012", "120", "1234"), ("", "5", "25", "000", "125", "1250")
+    for whole, mark, rest in product(wholes, ("", ".", ","), rests):
+        cell = whole + mark + rest
+        assert list(readings(cell).items()) == list(readings(f"+{cell}").items()), cell
+    assert readings("1,234") == {".": 1234, ",": 1.234}

@@ -223,6 +223,7 @@ FAULTS = {
     "cell B3.*'trpa' and 'trap'.*spelt two ways": swap("catch", "2002,trap", "2002,trpa"),
     "cell B4.*'gill' and 'gill net'": swap("age_composition", "gill net", "gill"),
     "cell A2.*'seine' is not in any": {"catch_weight": "fleet,4,5,6\nseine,1,1,1\n"},
+    "cell A8.*remove the row if it holds totals": {"catch": TABLES["catch"] + "Total,,9,,\n"},
     "cell C5.*-5400 is negative": swap("catch", "5400", "-5400"),
     "cell C5.*'54OO' is not a number": swap("catch", "5400", "54OO"),
     "cell F5.*under no heading": swap("catch", "5400", "5,400"),
@@ -336,3 +337,9 @@ def test_paths_that_are_no_data_set(tmp_path):
         read_data(tmp_path)
     with pytest.raises(InputError, match="Give its folder"):
         read_data(write_folder(tmp_path / "data") / "catch.csv")
+
+
+def test_a_table_with_only_its_header_is_noted(tmp_path):
+    source = read_source(write_folder(tmp_path / "data", index="year,fleet,index\n"))
+    assert not source.observations.indices
+    assert "index.csv: there are no rows" in source.notes[0]

@@ -76,10 +76,9 @@ class Disk:
             return descriptor
 
         kinds = {"replace": "rename", "rename": "rename", "mkdir": "mkdir"}
+        kinds |= dict.fromkeys(("unlink", "remove", "rmdir"), "delete")
         with pytest.MonkeyPatch.context() as patch:
-            for name, kind in (
-                kinds | dict.fromkeys(("unlink", "remove", "rmdir"), "delete")
-            ).items():
+            for name, kind in kinds.items():
                 patch.setattr(os, name, self._guarded(kind, getattr(os, name)))
             patch.setattr(os, "fsync", self._guarded("sync", lambda descriptor: None))
             patch.setattr(os, "open", open_descriptor)
