@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax
 
 from estimators.diagnostics.chains import load_arviz
 from estimators.diagnostics.editing import setting
@@ -95,8 +96,29 @@ def loo(fit: Fit) -> Any:
     efficiency = min(float(arviz.ess(values.sum(axis=2), method="mean")) / values.shape[1], 1.0)
     with _quiet():
         groups = {"log_likelihood": {"data": values}}
-        trace = arviz.from_dict(**groups) if _before_1() else arviz.from_dict(groups)
-        return arviz.loo(trace, pointwise=True, reff=efficiency)
+        if _before_1():
+            return arviz.loo(arviz.from_dict(**groups), pointwise=True, reff=efficiency)
+        trace = arviz.from_dict(groups)
+        like = trace["log_likelihood"]["data"]
+        weights, k = zip(*(_smoothed(point, efficiency) for point in values[0].T), strict=True)
+        return arviz.loo(
+            trace,
+            pointwise=True,
+            reff=efficiency,
+            log_weights=like.copy(data=np.transpose(weights)[None]),
+            pareto_k=like.isel(chain=0, draw=0, drop=True).copy(data=np.array(k)),
+        )
+
+
+def _smoothed(point: np.ndarray, efficiency: float) -> tuple[np.ndarray, float]:
+    """ArviZ 1 refuses a flat or short tail. Earlier ones leave it raw, with an infinite k."""
+    from arviz_stats.base import array_stats
+
+    try:
+        weights, k = array_stats.psislw(point, r_eff=efficiency)
+    except ValueError:
+        return log_softmax(-point), np.inf
+    return weights, float(k)
 
 
 def loo_report(result: Any) -> Report:
