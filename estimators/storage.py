@@ -16,6 +16,7 @@ from estimators.outdated import OutdatedFit, difference, stored_table
 from estimators.problem import Problem
 from estimators.solving import at_point, one_thread
 from estimators.starts import Start
+from mse.data.meaning import zero_weights
 from mse.data.observations import Observations
 from mse.data.reading import read_data
 from mse.data.text import read_text
@@ -136,6 +137,8 @@ def load_fit(folder: str | Path) -> Fit:
                     "it, or fit the changed data to a new folder."
                 )
         model, data = validate(Model, summary["model"], str(path)), read_data(folder / "data")
+        if "release" not in summary:
+            model = _as_first_released(model, data)
         fit, why = _rebuilt(folder, summary, model, data)
         if fit is None or why:
             fit = OutdatedFit(folder, summary, model, data, why)
@@ -143,6 +146,13 @@ def load_fit(folder: str | Path) -> Fit:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: damaged at {error}. Restore it, or fit again.") from None
     return fit
+
+
+def _as_first_released(model: Model, data: Observations) -> Model:
+    """Release 0.1.0 kept weights of zero unasked, which is right for a model from ASAP3."""
+    if not (model.description.startswith("The settings of an ASAP3") and zero_weights(data)):
+        return model
+    return model.model_copy(update={"weight": model.weight.model_copy(update={"zeros": "kept"})})
 
 
 def _rebuilt(

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import mse
 from estimators.storage import load_fit, save_fit
+from mse.data.observations import TableKey
 from tests.estimators import pond
 
 
@@ -66,6 +68,19 @@ def test_a_fit_that_a_correction_outdates_keeps_its_estimates_and_asks_for_a_ref
         with pytest.raises(mse.InputError, match="Fit it again"):
             use(fit)
     assert mse.advise(mse.fit(folder / "data", folder / "model.toml")).total > 0
+
+
+def test_an_asap_fit_of_the_first_release_keeps_its_weights_of_zero(tmp_path):
+    data = pond.data()
+    weights = np.tile(data.tables[TableKey("weight")][-1], (len(data.years), 1))
+    weights[-1, 1] = 0.0
+    data = replace(data, tables={**data.tables, TableKey("catch_weight", "net"): weights})
+    fit = pond.fit(data, description="The settings of an ASAP3 file", weight={"zeros": "kept"})
+    save_fit(fit, tmp_path / "fit", report=False)
+    summary = json.loads((tmp_path / "fit" / "fit.json").read_text())
+    del summary["release"], summary["model"]["weight"]
+    (tmp_path / "fit" / "fit.json").write_text(json.dumps(summary))
+    assert mse.advise(assert_whole(tmp_path / "fit")).total == pytest.approx(mse.advise(fit).total)
 
 
 def test_overwriting_is_asked_for_and_spares_other_files(folder):
