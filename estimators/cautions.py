@@ -101,7 +101,7 @@ def _shortfalls(problem: Problem, solution: Solution) -> list[str]:
     found, fleets = [], problem.model.fishing_fleets
     for name in (name for name, fleet in fleets.items() if fleet.fishing == "exact"):
         highest = problem.output(solution.x, ("intensity", name)).max(axis=(0, 1, 2))
-        capped = highest >= (fleets[name].max_f or HIGHEST_F)
+        capped = highest >= (1.0 - 1e-12) * (fleets[name].max_f or HIGHEST_F)
         if capped.any():
             found.append(
                 f"The F of {name} is at its cap in {listing(problem.observations.years[capped])}: "
@@ -127,7 +127,7 @@ def _far_references(problem: Problem) -> list[str]:
 
 def _idle_settings(problem: Problem) -> list[str]:
     idle = idle_settings(problem)
-    return [f"No data fall under {', '.join(idle)}, so that has no effect."] if idle else []
+    return [f"These settings have no effect on this fit: {', '.join(idle)}."] if idle else []
 
 
 def _high_mortality(problem: Problem, solution: Solution) -> list[str]:

@@ -52,7 +52,11 @@ class Dynamics:
         exact: Mapping[str, Landings],
     ) -> None:
         self.schedules, self.tape, self.recruits = schedules, source.recorder.tape, recruits
-        self.intensity, self.exact = intensity, exact
+        # The solver has one cap, so a fleet with a lower one takes that much less for a unit of F.
+        self.intensity, self.cap = intensity, max((f.cap for f in exact.values()), default=0.0)
+        self.exact = {
+            n: f._replace(pattern=f.pattern * (f.cap / self.cap)) for n, f in exact.items()
+        }
         self.count, self.shape = len(source.grid.years), source.grid.shape
         self.survivors, self.earlier = first_survivors(schedules)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
@@ -161,7 +165,7 @@ class Dynamics:
             np.concatenate([fleet.target[now] for fleet in fleets]),
             [numbers, mortality, *dead, *landed],
             (*self.shape, 1),
-            max(fleet.cap for fleet in fleets),
+            self.cap,
         )
         each = [cells(solved[at : at + 1]) for at in range(len(dead))]
         mortality = mortality + sum(f * pattern for f, pattern in zip(each, dead, strict=True))

@@ -129,6 +129,7 @@ class Intensity:
         text = how if isinstance(how, str) else f"fixed at {how:g}"
         note = f"{self.name} has no {what} in {years}; its F there is {text} (see unobserved)."
         self.recorder.notes.append(lambda data: note)
+        self.recorder.outputs["unobserved", self.name] = gaps
 
     def _from_effort(self) -> Array:
         """F = q x effort. An unknown effort is interpolated, and may then deviate at a cost."""

@@ -1,24 +1,22 @@
 """What a fit was given and had no use for: tables, series, columns and settings."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
 
 from estimators.problem import Problem
 from mse.data.observations import Catch, Composition, Effort, Index, TableKey
-from mse.model.calendar import fished, idle_gears, largest_catch
+from mse.model.calendar import idle_gears
 from mse.model.gears import Fleet, Gear, Proportions, Selectivity, Survey, Total
-from mse.model.parameters import Parameter, in_years
+from mse.model.idle import idle_keys, outermost, unasked
+from mse.model.parameters import in_years
 from mse.model.predictions import settings_key
 from mse.model.processes import Growth
 from mse.model.spans import listing, settings_in
 
 _TOTALS = ("catch", "discards", "total_catch", "effort", "index")
 _SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
-#: The end of the place of a parameter in a list, which goes by the name of the list.
-_LISTED = re.compile(r"\.\d+(\.female|\.male)?$")
 #: The keys that only a true stock has a use for.
 _OF_A_STOCK: dict[type, tuple[str, ...]] = {
     Fleet: ("history", "history_sd"),
@@ -89,15 +87,11 @@ def idle_settings(problem: Problem) -> list[str]:
     """The places in the model file whose settings have no effect."""
     objective, data = problem.objective, problem.observations
     model, years = problem.model, objective.grid.years
-    resting = [name for name in (*model.fleets, *model.surveys) if name not in model.gears]
-    skipped = tuple(f"{model.path(name)}." for name in (*resting, *idle_gears(model, data)))
-    kept = [f"{name}." for _, name in objective.group("parameter")]
     idle = [place for name in model.gears for place in _idle_in_gear(problem, name)]
+    idle += unasked(model, [name for _, name in objective.group("parameter")])
+    idle += idle_keys(model, years, is_stock=False)
     for place, table in settings_in(model):
-        if isinstance(table, Parameter):
-            whole = _LISTED.sub("", place)
-            idle += [] if any(name.startswith(f"{whole}.") for name in kept) else [whole]
-        elif isinstance(table, Selectivity):
+        if isinstance(table, Selectivity):
             for key in ("periods", "adjustments"):
                 spans = enumerate(getattr(table, key), 1)
                 idle += [
@@ -107,14 +101,13 @@ def idle_settings(problem: Problem) -> list[str]:
         idle += [f"{place}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
         stated = table.model_fields_set
         idle += [f"{place}.{key}" for key in _OF_A_STOCK.get(type(table), ()) if key in stated]
-    idle = [place for place in idle if not place.startswith(skipped)]
-    inner = tuple(f"{place}." for place in idle)
-    return [place for place in dict.fromkeys(idle) if not place.startswith(inner)]
+    return outermost(model, idle, idle_gears(model, data))
 
 
 def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
     gear, working = problem.model.gears[name], problem.objective.model.gears[name]
     place, data = problem.model.path(name), problem.observations
+    totals: tuple[Catch | Index, ...] = (*data.catches, *data.indices)
     fitted = {s.place.rpartition(".")[2] for s in problem.objective.series if s.gear == name}
     for key in (key for key in _SERIES if key in gear.model_fields_set):
         spec = getattr(gear, key)
@@ -123,22 +116,23 @@ def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
         if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
             yield f"{place}.{key}"
         elif isinstance(spec, Total):
-            yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear))
+            units = {s.unit for s in totals if (s.fleet, settings_key(s)) == (name, key)}
+            yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear, units))
     needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
     if isinstance(gear, Fleet):
-        unknown = fished(data, name, gear) & np.isnan(largest_catch(data, name))
-        gaps = unknown.any() or gear.catch.years is not None or gear.fishing != "free"
-        needs |= {"discard_mortality": gear.retention is not None}
+        gaps = ("unobserved", name) in problem.objective.group("unobserved")
         needs |= {"unobserved": gaps, "unobserved_sd": gaps and gear.unobserved == "penalised"}
     for key, used in needs.items():
         if key in gear.model_fields_set and not used:
             yield f"{place}.{key}"
 
 
-def _idle_in_total(spec: Total, key: str, gear: Gear) -> Iterator[str]:
+def _idle_in_total(spec: Total, key: str, gear: Gear, units: Set[str]) -> Iterator[str]:
+    """`units` are those of the data, which the setting `unit` does not change."""
     of_catch = key not in ("index", "effort")
     exact = key == "catch" and getattr(gear, "fishing", None) == "exact"
     used = {"reported": of_catch, "mean_weight": of_catch, "ages": key != "effort"}
-    used |= {"dead_only": of_catch and getattr(gear, "retention", None) is not None}
+    used["unit"] = of_catch or spec.unit in units
+    used["mean_weight"] &= units != {"numbers"} or not spec.mean_weight
     used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
     return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

@@ -31,7 +31,7 @@ from operating_models.future_samples import (
     real_series,
 )
 from operating_models.monitoring import Monitoring
-from operating_models.outlook import recruitment_notes, span_notes
+from operating_models.outlook import recruitment_notes, span_notes, unknown_spans
 from operating_models.past_samples import past_sampler, with_growth_resampled
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
@@ -78,6 +78,7 @@ class ConditionedStock:
         self.future = self._resolved(future)
         self.notes = (
             *self.notes_on(fit.model),
+            *unknown_spans(fit.model, self.years, len(data.years)),
             *recruitment_notes(self.recruitment, future, self.estimate.spawners),
         )
 
@@ -89,6 +90,9 @@ class ConditionedStock:
             return model
         working = at_work(model, data).fleets
         idle = {name: working[name] for name in idle_gears(model, data) if name in working}
+        for name, fleet in idle.items():  # The truth has no catchability to give it an effort.
+            fishing = "exact" if fleet.fishing == "exact" else "free"
+            idle[name] = fleet.model_copy(update={"fishing": fishing, "effort": None})
         return model.model_copy(update={"fleets": model.fleets | idle})
 
     def notes_on(self, model: Model) -> Iterator[str]:

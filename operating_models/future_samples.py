@@ -74,10 +74,20 @@ def _is_main(stream: Any, data: Observations) -> bool:
     return stream.part == next(part for part in ("landed", "total", "discarded") if part in parts)
 
 
+def _pooled_by_the_model(stream: Any, spec: Any, data: Observations) -> bool:
+    """Whether real samples have ages past the model's plus group. New ones must have them too."""
+    if getattr(spec, "plus_group", None) is None or stream.kind != "age" or data.ages is None:
+        return False
+    read = (stream.values[:, data.ages > spec.plus_group] >= 0).any()
+    return bool(read) and (spec.ages is None or spec.ages[1] > spec.plus_group)
+
+
 def _recent(
     model: Model, data: Observations, history: History, streams: list[Any]
 ) -> RealSeries | None:
     first, spec = streams[0], _settings(model, streams[0])
+    if _pooled_by_the_model(first, spec, data):
+        spec = spec.model_copy(update={"plus_group": None})
     levels = history.sample_size if isinstance(first, Composition) else history.sd
     used = levels.get(first.name, np.full(len(history.wild), np.nan))
     level, seen = recent_mean(used, RECENT_SAMPLES), np.isfinite(used)

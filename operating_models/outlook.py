@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.model.parameters import ends
+from mse.model.calendar import is_estimated
+from mse.model.parameters import ends, in_years
 from mse.model.schema import Model
-from mse.model.spans import after, ending_in, trends_in
+from mse.model.spans import after, ending_in, settings_in, trends_in
 from mse.simulation.study import Future
 from operating_models.future_recruits import Recruitment
 
@@ -31,6 +32,24 @@ def span_notes(model: Model, last: int) -> Iterator[str]:
             f"recruitment.years ends in {max(ends(item)[1] for item in years)}, so refits estimate "
             "no later year class, though the truth's vary. To hold only the last years of each "
             "fit, use recruitment.hold_last."
+        )
+
+
+def unknown_spans(fitted: Model, years: np.ndarray, count: int) -> Iterator[str]:
+    """A note on the blocks and periods that begin after the `count` fitted years, unstated."""
+    places = []
+    for place, table in settings_in(fitted):
+        periods = enumerate(getattr(table, "periods", ()), 1)
+        spans = {f"periods.{n}": own.years for n, own in periods if is_estimated(own)}
+        if getattr(table, "estimated", True) or not table.values:
+            spans |= {f"blocks.{n}": own for n, own in enumerate(getattr(table, "blocks", ()), 1)}
+        for key, own in spans.items():
+            inside = in_years(own, years)
+            places += [f"{place}.{key}"] * bool(inside.any() and not inside[:count].any())
+    if places:
+        yield (
+            f"{', '.join(places)}: no fitted year falls there, so the truth goes on as in the year "
+            "before. To change it, give fixed values and fit again."
         )
 
 

@@ -108,10 +108,11 @@ class TrueSource(Source):
 
 
 class StatedSource(TrueSource):
-    """The parameters of a stock file."""
+    """The parameters of a stock file. `listed` collects the names of the lists asked for."""
 
     def __init__(self, model: Model, grid: Grid, label: str, streams: Streams | None) -> None:
         super().__init__(model, grid, label, grid.years, streams)
+        self.listed: set[str] = set()
 
     def unmanaged(self, name: str) -> np.ndarray:
         """A fleet's usual F without management: its `history`, or else its `intensity`."""
@@ -153,6 +154,7 @@ class StatedSource(TrueSource):
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> np.ndarray:
         values = []
+        self.listed.add(name)
         for number, spec in enumerate(specs, 1):
             if spec.varies != "constant" or spec.female is not None:
                 self.refuse(f"{name}.{number}", "this cannot vary by year or sex. Give one value.")

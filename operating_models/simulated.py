@@ -15,6 +15,7 @@ from mse.model.calendar import Calendar, with_calendar
 from mse.model.curve_positions import outside_classes
 from mse.model.gears import Fleet
 from mse.model.grid import make_grid, stated_classes
+from mse.model.idle import idle_keys, outermost, unasked
 from mse.model.initial import first_survivors
 from mse.model.parameters import (
     RANDOM_VARIATION,
@@ -76,7 +77,10 @@ class Biology:
 
 
 class SimulatedStock:
-    """An `OperatingModel`. The model's own years are the history; managed years follow."""
+    """An `OperatingModel`. The model's own years are the history; managed years follow.
+
+    `idle` are the places of the settings that have no effect on it.
+    """
 
     def __init__(
         self, model: Model, *, managed_years: int = 0, max_f: float = 5.0, label: str = "stock"
@@ -134,6 +138,8 @@ class SimulatedStock:
         self._replicate(biology, other).observe(self.first_managed_year - 1)
         own.open_to_regimes |= other.open_to_regimes
         own.check_regimes("regimes")
+        idle = unasked(self.model, [*own.given_out, *own.listed, *other.given_out, *other.listed])
+        self.idle = outermost(self.model, idle + idle_keys(self.model, self.years, is_stock=True))
         for text in outside_classes(biology.schedules, own.given_out):
             warnings.warn(f"{self.label}: {text}", stacklevel=2)
         return None if own.random else biology

@@ -49,8 +49,33 @@ def _loops(*views: View) -> list[tuple[int, tuple[int, ...]]]:
     return loops
 
 
-@lru_cache(maxsize=64)
-def _offsets(loops: tuple[tuple[int, tuple[int, ...]], ...]) -> np.ndarray:
+Loops = tuple[tuple[int, tuple[int, ...]], ...]
+
+
+@lru_cache(maxsize=4096)
+def _plan(
+    *layouts: tuple[tuple[int, ...], ...],
+) -> tuple[Loops, int, tuple[int, ...], int, bool, int]:
+    """How to loop over a target and two factors, each given as (shape, steps).
+
+    It is the outer loops; the length, steps and pattern of the inner one; whether the factors
+    change places; and how many elements are written, or -1 if any is written twice.
+    """
+    loops = _loops(*(View(0, *layout) for layout in layouts)) or [(1, (0, 0, 0))]
+    inner = max(loops, key=lambda loop: loop[0] * (6 if max(loop[1]) <= 1 else 1))
+    loops.remove(inner)
+    length, steps = inner
+    if swapped := steps[1] < steps[2]:
+        steps = steps[0], steps[2], steps[1]
+        loops = [(n, (t, second, first)) for n, (t, first, second) in loops]
+    pattern = PATTERNS.get(steps, STRIDED) if length > 2 else STRIDED  # type: ignore[arg-type]
+    once = all(step[0] for _, step in loops) and (steps[0] or pattern != STRIDED or length == 1)
+    covered = math.prod(n for n, step in [*loops, inner] if step[0]) if once else -1
+    return tuple(loops), length, steps, pattern, swapped, covered
+
+
+@lru_cache(maxsize=256)
+def _offsets(loops: Loops) -> np.ndarray:
     """(row, view): how far from its start each view is in each turn of these loops."""
     rows = np.zeros((1, 3), dtype=np.int64)
     for count, step in loops:
@@ -145,21 +170,13 @@ class Assembler:
         self, start: int, size: int, target: View, a: View, b: View, scale: float
     ) -> None:
         """`target += scale a b`, inside the block at `start`, whose first write clears it."""
-        loops = _loops(target, a, b) or [(1, (0, 0, 0))]
-        inner = max(loops, key=lambda loop: loop[0] * (6 if max(loop[1]) <= 1 else 1))
-        loops.remove(inner)
-        length, steps = inner
-        if steps[1] < steps[2]:
-            a, b, steps = b, a, (steps[0], steps[2], steps[1])
-            loops = [(n, (t, second, first)) for n, (t, first, second) in loops]
-        pattern = PATTERNS.get(steps, STRIDED) if length > 2 else STRIDED  # type: ignore[arg-type]
-        once = all(step[0] for _, step in loops) and (steps[0] or pattern != STRIDED or length == 1)
-        covered = math.prod(n for n, step in [*loops, inner] if step[0])
-        assign = start not in self._written and bool(once) and covered == size
+        outer, length, steps, pattern, swapped, covered = _plan(target[1:], a[1:], b[1:])
+        a, b = (b, a) if swapped else (a, b)
+        assign = start not in self._written and covered == size
         if not assign:
             self._clear(start, size)
         self._written.add(start)
-        rows = np.add(_offsets(tuple(loops)), (target.start, a.start, b.start))
+        rows = np.add(_offsets(outer), (target.start, a.start, b.start))
         self._multiply(pattern, rows, length, assign, steps, scale)
 
     def _multiply(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 
 from mse.data.cells import Cell, class_label, fold, show
 from mse.data.layout import CLASS_COLUMNS, LAYOUTS, VALUE_COLUMNS
@@ -32,6 +33,7 @@ def cell_name(line: int, position: int) -> str:
     return f"{letters}{line}"
 
 
+@cache
 def _known(name: str) -> dict[str, str]:
     """The column that each folded heading stands for."""
     layout = LAYOUTS[name]

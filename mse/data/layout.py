@@ -28,7 +28,7 @@ LAYOUTS = {
         ("year", "fleet"), (*_SAMPLE, "size_from", "size_to", "plus_group"), "age"
     ),
     "size_composition": Layout(("year", "fleet"), _SAMPLE, "size"),
-    "wild_share": Layout(("year", "fleet", "sample_size"), _SAMPLE[1:], "age"),
+    "wild_share": Layout(("year", "fleet", "sample_size"), (*_SAMPLE[1:], "plus_group"), "age"),
     "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
     "stocking": Layout(("year", "site"), ("yearlings", "fingerlings")),
     "ageing_error": Layout(("age",), ("year",), "age"),

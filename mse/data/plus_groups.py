@@ -50,6 +50,11 @@ def pool_series(
     age = int(used.min(initial=ages[-1]))
     if age == ages[-1]:
         return series
+    if used.max() > age and series.kind == "wild":
+        raise InputError(
+            f"{source}: the plus group of the {series.name} varies from {age} to {used.max():g} "
+            "between years, and shares cannot be pooled. Give all its years one plus group."
+        )
     if used.max() > age:
         notes.append(
             f"{source}: the plus group of the {series.name} varies from {age} to {used.max():g} "

@@ -161,7 +161,7 @@ def read_compositions(
     streams = group_rows([keys[row] for row in first])
     check_limit("cell-years", len(streams) * len(years) * len(classes), table.source)
     order = np.nan_to_num(table.numbers("order"))
-    oldest = sample_plus_groups(table, groups, values, classes) if kind == "age" else None
+    oldest = sample_plus_groups(table, groups, values, classes) if kind != "size" else None
     result = []
     for (fleet, part, sex, size_range), rows in streams.items():
         cells, size = (by_year(x[rows], given[first[rows]], years) for x in (values, sizes))

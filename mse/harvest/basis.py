@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from mse.harvest.population import Population
 from mse.model.processes import Recruitment
@@ -59,15 +60,23 @@ def fitted_basis(spec: Recruitment, history: "History") -> Basis:
     return Basis("median", float(np.exp(0.5 * spread(residuals) ** 2)))
 
 
+def _median_with_booms(sd: float, chance: float, ratio: float) -> float:
+    """Of a lognormal with median 1, which with this chance is `ratio` times as high."""
+    if not sd:
+        return ratio if chance > 0.5 else 1.0
+
+    def excess(logs: float) -> float:
+        return (1.0 - chance) * ndtr(logs / sd) + chance * ndtr((logs - np.log(ratio)) / sd) - 0.5
+
+    return float(np.exp(brentq(excess, -sd, np.log(ratio) + sd, xtol=1e-14)))
+
+
 def stated_basis(spec: Recruitment, sd: float) -> Basis:
     """That of a stock file whose recruitment has this sd. Booms keep the mean."""
     noisy = spec.varies in _NOISE and spec.curve != "none"
     sd, median = sd if noisy else 0.0, 1.0
     if spec.boom is not None:
         chance, ratio = spec.boom.probability, spec.boom.ratio
-        strengths = np.outer([1.0, ratio], np.exp(sd * ndtri((np.arange(1000) + 0.5) / 1000)))
-        weights = np.outer([1.0 - chance, chance], np.ones(1000))
-        middle = np.quantile(strengths, 0.5, weights=weights, method="inverted_cdf")
-        median = float(middle) / (1.0 - chance + chance * ratio)
+        median = _median_with_booms(sd, chance, ratio) / (1.0 - chance + chance * ratio)
     name: Name = "median" if noisy and not spec.bias_correction else "mean"
     return Basis(name, float(np.exp(0.5 * sd**2)) / (median if name == "mean" else 1.0))

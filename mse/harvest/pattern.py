@@ -19,13 +19,15 @@ class Pattern:
     """Each fleet's recent mean F, and the weight that it lands for each fish-year.
 
     `dead` and `landed` are (fleet, group, age, size), for the `fleets` that land something.
-    `bycatch` (group, age, size) is the F of the rest, which no quota controls.
+    `bycatch` (group, age, size) is the F of the rest, which no quota controls. Unless some of
+    the fleets have `fished`, the pattern is only their selectivity.
     """
 
     fleets: tuple[str, ...]
     dead: np.ndarray
     landed: np.ndarray
     bycatch: np.ndarray
+    fished: bool = True
 
 
 def check_shares(shares: Mapping[str, float], fleets: Collection[str]) -> None:
@@ -102,10 +104,11 @@ def recent_pattern(
         return open_years(population, names, skip_last)[-years:]
 
     dead, landed = np.zeros((2, len(fleets), *shape))
-    recent = last_open(fleets)
+    recent, fished = last_open(fleets), False
     for members, _ in parties(fleets, shares or {}):
         own = recent if len(members) == len(fleets) else last_open(members)
         chosen = recent if len(own) and own[-1] >= recent[0] else own
+        fished |= len(own) > 0
         for name in members:
             row = fleets.index(name)
             dead[row] = _mean_f(population, "dead", name, chosen)
@@ -114,7 +117,7 @@ def recent_pattern(
     for name in population.fleets:
         if name not in (*fleets, *closed) and len(chosen := last_open(population.fleets)):
             bycatch += _mean_f(population, "dead", name, chosen)
-    return Pattern(fleets, dead, landed, bycatch)
+    return Pattern(fleets, dead, landed, bycatch, fished)
 
 
 def _mean_f(population: Population, part: str, fleet: str, years: np.ndarray) -> np.ndarray:

@@ -68,8 +68,9 @@ class Equilibria:
         self.population = population
         self.cohort = Cohort(population, pattern or lasting_pattern(population))
         dead = self.cohort.pattern.dead
-        self.recent_level = float(dead.sum(axis=0).max())
-        self._unit = np.full(len(dead), 1.0 / (self.recent_level or np.inf))
+        highest = float(dead.sum(axis=0).max())
+        self.recent_level = highest if self.cohort.pattern.fished else 0.0
+        self._unit = np.full(len(dead), 1.0 / (highest or np.inf))
         recruits = population.recent_recruits(RECRUITMENT_YEARS)
         self._recent_recruits = float(recruits.sum())
         self._stocked = float((recruits * population.grid.stocked[:, 0, :, 0]).sum())

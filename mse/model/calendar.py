@@ -67,7 +67,8 @@ def fished(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
     """The years of its span in which a fleet fished.
 
     A zero catch closes a year, and so does a zero effort where the catch is unknown. While
-    others fish, a penalised F with an offset fits a zero catch instead.
+    others fish, a penalised F with an offset fits a zero catch instead. Among zeros alone, an
+    unknown catch has nothing to be inferred from, and the fleet has not yet fished.
     """
     inside, caught = span(data, name, fleet), largest_catch(data, name)
     offset = fleet.catch.offset or (fleet.total_catch is not None and fleet.total_catch.offset)
@@ -75,8 +76,13 @@ def fished(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
         anybody = np.fmax.reduce([catch.values for catch in data.catches]) != 0
         return inside & (anybody | np.isnan(caught))
     unknown = np.isnan(caught)
-    if unknown.any() and (effort := effort_of(data, name)) is not None:
-        inside = inside & ~(unknown & (effort == 0))
+    if unknown.any():
+        effort = effort_of(data, name)
+        signs = caught if effort is None else np.fmax(caught, effort)
+        inferred = isinstance(fleet.unobserved, str) and fleet.intensity.varies == "free"
+        if inferred and (caught == 0).any() and not (signs[inside] > 0).any():
+            return np.zeros_like(inside)
+        inside = inside if effort is None else inside & ~(unknown & (effort == 0))
     return inside & (caught != 0)
 
 

@@ -121,6 +121,23 @@ def _pairs_of_years(value: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[
                 yield from _pairs_of_years(item, (*place, str(number)))
 
 
+def warn_of_idle(
+    places: list[str], stock: str | None, settings: Mapping[str, Any] | None, label: str
+) -> None:
+    """Name a stock's idle settings. Of a built-in one, only those among the user's `settings`."""
+
+    def given(place: str) -> bool:
+        table: Any = settings or {}
+        for key in place.split("."):
+            if isinstance(table, Mapping) and (table := table.get(key)) is None:
+                return False
+        return True
+
+    if named := [place for place in places if given(place) or stock not in catalogue("stocks")]:
+        text = f"{label}: these settings have no effect on a true stock: {', '.join(named)}."
+        warnings.warn(text, stacklevel=3)
+
+
 def load_model(name: str | Path, kind: Kind = "models") -> Model:
     """A built-in model or stock, or the one in a TOML file."""
     return build_model(model_table(kind, name), str(name))

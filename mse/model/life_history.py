@@ -16,7 +16,6 @@ from mse.biology.selectivity import logistic
 from mse.model.parameters import Parameter
 from mse.model.schema import Model
 from mse.model.sources import Choice, Source
-from mse.model.spans import settings_in
 
 
 def first_given(*choices: Array | None) -> Array | None:
@@ -206,7 +205,9 @@ class LifeHistory:
     def maturity(self) -> Array:
         spec = self.model.maturity
         if spec.form == "table":
-            sampled = any(getattr(own, "mature_only", False) for _, own in settings_in(self.model))
+            gears = self.model.gears.values()
+            samples = [(g.age_composition, g.size_composition, g.wild_share) for g in gears]
+            sampled = any(own is not None and own.mature_only for each in samples for own in each)
             males = self.model.spawning.count_males or (sampled and self.grid.sexes == 2)
             return self._tabled("maturity", spec.by, spec.values, of_females=not males)
         x = self.x(spec.by, "maturity.by")

@@ -141,7 +141,10 @@ class Predictor:
         model = self.schedules.model
         name = f"{model.path(stream.fleet)}.index_power"
         power = self.schedules.source.shared(name, model.gears[stream.fleet].index_power)
-        return (seen ** during(power, state.years)).reshape(-1)
+        if is_zero(excess := during(power, state.years) - 1.0):
+            return seen.reshape(-1)
+        # Written so, it has a gradient where nothing is seen, as of male spawners.
+        return (seen * (seen + 1e-100) ** excess).reshape(-1)
 
     def _sampled_per_fish(self, stream: Composition, spec: Proportions) -> Array:
         schedules, place = self.schedules, self.schedules.model.path(stream.fleet)

@@ -118,7 +118,7 @@ class Source(ABC):
             merged = (self._for_one_sex(choice, of_females) for choice in choices)
             return next((table for table in merged if table is not None), None)
         female, male = (self._first_key(choices, sex) for sex in SEXES)
-        if female == male or (female is not None and of_females and male is None):
+        if female == male or (of_females and (female is not None or otherwise is not None)):
             return None if female is None else self._laid_out(female)
         if otherwise is None and None in (female, male):
             name, lacking = (female or male or choices[0])[0], SEXES[female is not None]

@@ -63,12 +63,13 @@ def settings_in(value: Any, place: str = "") -> Iterator[tuple[str, Any]]:
 def _given(value: Any, place: str) -> list[tuple[Any, str, Any]]:
     """The key, place and value of each item that a table or list states."""
     items: dict[Any, Any]
-    if isinstance(value, Settings):
-        items = {key: item for key, item in value if key in value.model_fields_set}
-    elif isinstance(value, dict | list):
+    if isinstance(value, dict | list):
         items = value if isinstance(value, dict) else dict(enumerate(value))
-    else:
+    elif not isinstance(value, Settings):
         return []
+    else:
+        stated = value.model_fields_set
+        items = {key: item for key, item in vars(value).items() if key in stated}
 
     def inner(key: Any) -> str:
         if key == "parameters" and hasattr(value, "periods"):  # They stand beside the other keys.

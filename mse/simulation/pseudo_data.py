@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from mse import plugins
 from mse.data.observations import Observations
 from mse.errors import ConvergenceError, InputError
-from mse.model.files import build_model, model_table
+from mse.model.files import build_model, model_table, warn_of_idle
 from mse.simulation.messages import FittedStock, OperatingModel
 from mse.simulation.streams import Streams
 
@@ -80,7 +80,9 @@ def _operating_model(stock: Any, settings: Mapping[str, Any] | None) -> Operatin
         label = (str(stock) if named else "the stock") + (" with its settings" if settings else "")
         table = model_table("stocks", str(stock)) if named else stock
         model = build_model(table, label, changes=settings)
-        return plugins.find("operating_model", "simulated")(model, managed_years=1, label=label)
+        truth = plugins.find("operating_model", "simulated")(model, managed_years=1, label=label)
+        warn_of_idle(truth.idle, str(stock) if named else None, settings, label)
+        return truth
     if not hasattr(stock, "history"):
         raise InputError(
             f"simulate_data: a {type(stock).__name__} is no stock. Give a built-in name, a TOML "

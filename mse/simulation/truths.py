@@ -10,7 +10,7 @@ from mse import plugins
 from mse.disk.paths import expanded
 from mse.errors import ConvergenceError, InputError
 from mse.limits import check_limit
-from mse.model.files import build_model, locate, model_table
+from mse.model.files import build_model, locate, model_table, warn_of_idle
 from mse.simulation.factors import Variant
 from mse.simulation.messages import OperatingModel
 from mse.simulation.study import Truth
@@ -91,6 +91,7 @@ def _from_stock(variant: Variant[Truth], managed_years: int, folder: Path) -> Pr
     stock = plugins.find("operating_model", "simulated")(
         model, managed_years=managed_years, max_f=truth.max_f, label=label
     )
+    warn_of_idle(stock.idle, name, truth.settings, label)
     assessment = None
     if model.assessment is not None:
         with located(f"{label}: at assessment"):

@@ -1,0 +1,240 @@
+"""Settings that have no effect, because of others in the same file or of who reads it.
+
+Each rule maps the keys of one kind of table to whether they are in force.
+"""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.model import processes
+from mse.model.gears import Fleet, Gear, Proportions, Retention, Selectivity, Survey, Total
+from mse.model.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
+from mse.model.schema import Model, Reporting
+from mse.model.spans import settings_in
+
+Needs = dict[str, bool]
+#: The end of the place of a parameter in a list, which goes by the name of the list.
+_LISTED = re.compile(r"\.\d+(\.female|\.male)?$")
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A true stock or an estimator, with its years."""
+
+    model: Model
+    is_stock: bool
+    years: np.ndarray
+
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        return dict(settings_in(self.model))
+
+    def owner(self, place: str) -> Any:
+        return self.tables.get(place.rpartition(".")[0])
+
+
+def idle_keys(model: Model, years: np.ndarray, is_stock: bool) -> list[str]:
+    """The places of the settings that differ from their defaults, and to no effect."""
+    reader, idle = _Reader(model, is_stock, years), []
+    for place, table in reader.tables.items():
+        rules = (rule for kind, rule in _RULES.items() if isinstance(table, kind))
+        for key, used in (item for rule in rules for item in rule(table, place, reader).items()):
+            if not used and getattr(table, key) != type(table).model_fields[key].default:
+                idle += [f"{place}.{key}".lstrip(".")] * (key in table.model_fields_set)
+    return idle
+
+
+def unasked(model: Model, asked: Collection[str]) -> list[str]:
+    """The places of the parameters that are stated, but whose names are not among `asked`."""
+    names = [f"{name}." for name in asked]
+    places = (_LISTED.sub("", p) for p, table in settings_in(model) if isinstance(table, Parameter))
+    return [place for place in places if not any(n.startswith(f"{place}.") for n in names)]
+
+
+def outermost(model: Model, places: Iterable[str], resting: Iterable[str] = ()) -> list[str]:
+    """Each place once, without those inside another, or in a gear that is `resting` or unused."""
+    unused = [name for name in (*model.fleets, *model.surveys) if name not in model.gears]
+    places = list(dict.fromkeys(places))
+    outer = tuple(f"{place}." for place in (*places, *map(model.path, (*unused, *resting))))
+    return [place for place in places if not place.startswith(outer)]
+
+
+def _variation(spec: Any, reader: _Reader) -> Needs:
+    yearly = spec.varies not in ("constant", "blocks")
+    needs = {"years": yearly, "hold_last": yearly, "degree": spec.varies == "trend"}
+    return needs | {"emphasis": spec.varies in RANDOM_VARIATION and not reader.is_stock}
+
+
+def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
+    if spec.female is not None:
+        return {key: key in ("female", "male") for key in Parameter.model_fields}
+    moves = spec.varies in (*RANDOM_VARIATION, "trend")
+    steps = spec.varies in ("random-walk", "ar1")
+    gaps = steps and bool((np.diff(knots_of(spec, reader.years)[0]) > 1).any())
+    needs = _variation(spec, reader) | {"scale_gaps": gaps}
+    if reader.is_stock:
+        drawn = spec.draw is not None
+        level = spec.varies != "free" and not (spec.draw and spec.draw.uniform)
+        needs |= {"value": level, "scale": moves or drawn, "bounds": moves or drawn}
+        return needs | {"estimate": False, "prior": False}
+    listed = spec.varies in ("blocks", "free")
+    free = spec.estimated or (listed and not spec.values)
+    needs |= {"values": spec.varies != "constant" and (spec.varies != "trend" or not free)}
+    needs |= {"prior": spec.estimated or (free and spec.varies == "blocks")}
+    return needs | {"scale": free or moves, "bounds": free or spec.varies != "constant"}
+
+
+def _deviation(spec: Deviation, place: str, reader: _Reader) -> Needs:
+    own = not reader.is_stock and (spec.value is not None or spec.estimate)
+    return {"estimate": own, "prior": own}
+
+
+def _selectivity(spec: Selectivity, place: str, reader: _Reader) -> Needs:
+    shaped = spec.same_as is None and spec.form != "flat"
+    specs = [*spec.parameters.values(), *(spec.values or ())]
+    varies = any((own or s).varies != "constant" for s in specs for own in (s.female, s.male))
+    varies |= bool(reader.model.regimes) or spec.by == "length"
+    return {
+        "form": spec.same_as is None,
+        "by": shaped or bool(spec.adjustments),
+        "scale": shaped,
+        "flat_from": shaped,
+        "reference": shaped and spec.scaling == "reference",
+        "scale_year": shaped and varies and spec.scaling in ("max", "reference"),
+        "years": bool(re.search(r"\.periods\.\d+$", place)),
+    }
+
+
+def _retention(spec: Retention, place: str, reader: _Reader) -> Needs:
+    return {"by": spec.form != "table"}
+
+
+def _total(spec: Total, place: str, reader: _Reader) -> Needs:
+    gear, key = reader.owner(place), place.rpartition(".")[2]
+    survive = getattr(gear, "retention", None) is not None and gear.discard_mortality < 1
+    # The settings of `catch` serve the discards of a fleet whose data have no landings.
+    needs = {"dead_only": survive and (key != "catch" or not reader.is_stock)}
+    if reader.is_stock:
+        return needs | {"emphasis": False, "offset": False}
+    return needs | {"years": key != "catch" or gear.fishing != "exact"}
+
+
+def _proportions(spec: Proportions, place: str, reader: _Reader) -> Needs:
+    key, fitted = place.rpartition(".")[2], not reader.is_stock
+    paired = key != "wild_share" and (reader.model.sexes == 2 if fitted else spec.by_sex)
+    return {
+        "emphasis": fitted,
+        "rescale": fitted and key != "wild_share",
+        "constant": fitted and spec.likelihood != "robust-multinomial",
+        "likelihood": fitted or spec.likelihood != "robust-multinomial",
+        "joint_sexes": paired,
+        "plus_group": key != "size_composition",
+    }
+
+
+def _gear(gear: Gear, place: str, reader: _Reader) -> Needs:
+    looks = isinstance(gear, Survey) or gear.index is not None or not reader.is_stock
+    return {"timing": looks, "min_size": looks}
+
+
+def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
+    keeper = reader.model.fleets.get(survey.retained_by or "")
+    keeps = keeper is not None and keeper.retention is not None
+    return {"analytic_catchability": not reader.is_stock, "retained_by": keeps}
+
+
+def _fleet(fleet: Fleet, place: str, reader: _Reader) -> Needs:
+    needs = dict.fromkeys(("intensity_by_sex", "unobserved", "unobserved_sd"), not reader.is_stock)
+    return needs | {"discard_mortality": fleet.retention is not None}
+
+
+def _growth(spec: processes.Growth, place: str, reader: _Reader) -> Needs:
+    sized = reader.model.structure != "age"
+    if not reader.is_stock:
+        return dict.fromkeys(("distribution", "data", "emphasis"), sized)
+    sampled = spec.sample_size > 0 and spec.data != "unused"
+    needs = dict.fromkeys(("sample_size", "sample_years", "years_at_liberty"), sampled)
+    needs |= {"data": spec.sample_size > 0, "emphasis": False}
+    return needs | {"distribution": sized or sampled}
+
+
+def _weight(spec: processes.Weight, place: str, reader: _Reader) -> Needs:
+    return {"zeros": not reader.is_stock}
+
+
+def _spawning(spec: processes.Spawning, place: str, reader: _Reader) -> Needs:
+    sexed, eggs = reader.model.sexes == 2, reader.model.recruitment.on == "eggs"
+    return {
+        "female_share": sexed or not spec.count_males,
+        "count_males": sexed or spec.female_share not in (None, 1.0) or not reader.is_stock,
+        "eggs_per_weight": eggs,
+        "eggs_intercept": eggs,
+    }
+
+
+def _recruitment(spec: processes.Recruitment, place: str, reader: _Reader) -> Needs:
+    noisy = spec.varies in ("white-noise", "ar1", "sum-to-zero")
+    # A study may give a fit another curve, which then counts the spawners as the fit does.
+    spawned = spec.curve not in ("mean", "none") or not reader.is_stock
+    unfished = spec.by_steepness or reader.model.mortality.at_zero_biomass is not None
+    return _variation(spec, reader) | {
+        "on": spawned,
+        "lag": spawned,
+        "biology_year": unfished or not reader.is_stock,
+        "sd": spec.varies in RANDOM_VARIATION,
+        "bias_correction": noisy,
+        "bias_ramp": noisy and spec.bias_correction,
+        "log_expected_term": not reader.is_stock,
+        "sizes": reader.model.structure != "age",
+    }
+
+
+def _recruit_sizes(spec: processes.RecruitSizes, place: str, reader: _Reader) -> Needs:
+    return {"classes": spec.form == "gamma"}
+
+
+def _stocking(spec: processes.Stocking, place: str, reader: _Reader) -> Needs:
+    return {"fingerling_conversion": bool(spec.fingerlings) or not reader.is_stock}
+
+
+def _initial(spec: processes.Initial, place: str, reader: _Reader) -> Needs:
+    free, ages = reader.model.initial_form == "free", reader.model.ages
+    by_age = free and reader.model.structure != "size"
+    short = by_age and spec.oldest is not None and (ages is None or spec.oldest < ages[1])
+    return {"by_sex": free, "oldest": by_age, "older": short, "penalty": not reader.is_stock}
+
+
+def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
+    return {"f_weighting": spec.f_ages is not None}
+
+
+def _model(model: Model, place: str, reader: _Reader) -> Needs:
+    shared = any(isinstance(own, Deviation) and own.share for own in reader.tables.values())
+    return {"observation_share": shared, "reweighting": not reader.is_stock}
+
+
+_RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
+    Parameter: _parameter,
+    Deviation: _deviation,
+    Selectivity: _selectivity,
+    Retention: _retention,
+    Total: _total,
+    Proportions: _proportions,
+    Gear: _gear,
+    Survey: _survey,
+    Fleet: _fleet,
+    processes.Growth: _growth,
+    processes.Weight: _weight,
+    processes.Spawning: _spawning,
+    processes.Recruitment: _recruitment,
+    processes.RecruitSizes: _recruit_sizes,
+    processes.Stocking: _stocking,
+    processes.Initial: _initial,
+    Reporting: _reporting,
+    Model: _model,
+}
