@@ -22,6 +22,13 @@ def shares_between(distribution, inner_edges):
     return np.diff([0.0, *distribution.cdf(inner_edges), 1.0])
 
 
+def with_plus_group(read, ages, oldest):
+    """Shares by age read, with all fish from `oldest` on in that age. Older ones are unknown."""
+    return np.where(
+        ages < oldest, read, np.where(ages == oldest, read[ages >= oldest].sum(), np.nan)
+    )
+
+
 class Reference:
     def __init__(self, stock):
         self.stock, self.structure = stock, stock["structure"]
@@ -40,7 +47,7 @@ class Reference:
         self.maturity = logistic(self.sizes, maturity["inflection"], maturity["slope"])
         self.natural = self.by_sex(stock["mortality"]["rate"]) * np.ones(self.shape)
         self.transition, self.entry = self.transition_matrix(), self.recruit_shares()
-        self.numbers, self.fishing, self.spawners = [], [], []
+        self.numbers, self.fishing, self.spawning_biomass, self.spawners = [], [], [], []
 
     def by_sex(self, value):
         pair = [value[sex] for sex in SEXES] if isinstance(value, dict) else [value, value]
@@ -132,6 +139,11 @@ class Reference:
         z = self.mortality(fishing)
         return fishing[name] * self.key * self.caught(name, part) / z * numbers * (1 - np.exp(-z))
 
+    def total_weight(self, year, name, landed_weight, discard_weight):
+        """A total catch in weight, where landed and discarded fish each have weights at age."""
+        weights = {"landed": landed_weight, "discarded": discard_weight}
+        return sum(self.sampled(year, name, p).sum((0, 1, 3)) @ w for p, w in weights.items())
+
     def fishing_for(self, landings):
         """The F of each fleet that lands these weights in the coming year."""
         numbers = self.next_numbers()
@@ -153,6 +165,10 @@ class Reference:
         alive = numbers * np.exp(-self.stock["spawning"]["timing"] * mortality)
         return (alive * self.mean(self.maturity * self.weight))[0].sum()
 
+    def parents(self, numbers, mortality):
+        """What the curve counts. With no lag, that is the spawners as the year starts (A.1.4)."""
+        return self.ssb(numbers, mortality if self.stock["recruitment"]["lag"] else 0.0)
+
     def per_recruit(self, mortality):
         step = self.transition * np.exp(-mortality).ravel()
         return np.linalg.solve(np.eye(len(step)) - step, self.entry.ravel()).reshape(self.shape)
@@ -161,7 +177,7 @@ class Reference:
         """A.1.3, or the Ricker curve with the same meaning of steepness."""
         spec = self.stock["recruitment"]
         unfished, h = spec["unfished"], spec["steepness"]
-        ratio = spawners / (unfished * self.ssb(self.per_recruit(self.natural), self.natural))
+        ratio = spawners / (unfished * self.parents(self.per_recruit(self.natural), self.natural))
         if spec["curve"] == "ricker":
             return unfished * ratio * np.exp(1.25 * np.log(5 * h) * (1 - ratio))
         return 4 * h * unfished * ratio / (1 - h + (5 * h - 1) * ratio)
@@ -174,7 +190,7 @@ class Reference:
             dead[1] /= fleets[name].get("male_ratio", 1.0)
             mortality += dead * self.stock["initial"]["fishing_mortality"] / len(fleets)
         numbers = self.per_recruit(mortality)
-        each, unfished = self.ssb(numbers, mortality), self.stock["recruitment"]["unfished"]
+        each, unfished = self.parents(numbers, mortality), self.stock["recruitment"]["unfished"]
         recruits = optimize.brentq(
             lambda r: self.curve(r * each) / r - 1, unfished / 1e3, unfished * 10, rtol=1e-15
         )
@@ -188,15 +204,28 @@ class Reference:
         if year:
             alive = self.numbers[-1] * np.exp(-self.mortality(self.fishing[-1]))
             survivors = (self.transition @ alive.ravel()).reshape(self.shape)
+        strength = np.exp(spec["values"][year] - spec["sd"] ** 2 / 2)
+        if not spec["lag"]:  # Mature recruits are among their own parents.
+
+            def excess(recruits):
+                return (
+                    strength * self.curve(self.parents(survivors + recruits * self.entry, 0))
+                    - recruits
+                )
+
+            return (
+                survivors
+                + optimize.brentq(excess, 0, 100 * spec["unfished"], rtol=1e-15) * self.entry
+            )
         if year >= spec["lag"]:
             spawners = self.spawners[year - spec["lag"]]
-        recruits = self.curve(spawners) * np.exp(spec["values"][year] - spec["sd"] ** 2 / 2)
-        return survivors + recruits * self.entry
+        return survivors + strength * self.curve(spawners) * self.entry
 
     def step(self, fishing):
         self.numbers.append(self.next_numbers())
         self.fishing.append(fishing)
-        self.spawners.append(self.ssb(self.numbers[-1], self.mortality(fishing)))
+        self.spawning_biomass.append(self.ssb(self.numbers[-1], self.mortality(fishing)))
+        self.spawners.append(self.parents(self.numbers[-1], self.mortality(fishing)))
 
     def sampled(self, year, name, part="landed"):
         """The numbers that a fleet catches (A.1.20), or that a survey sees (A.1.23)."""

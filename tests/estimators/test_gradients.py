@@ -5,7 +5,7 @@ import pytest
 
 from estimators.problem import Problem
 from estimators.starts import default_start
-from tests.estimators.options import LAST, draw_case
+from tests.invariants.generator import draw_case
 
 
 def assert_slopes(function, x, slopes, names):
@@ -23,8 +23,7 @@ def assert_slopes(function, x, slopes, names):
 
 @pytest.mark.parametrize("seed", range(100))
 def test_gradient_matches_differences(seed):
-    fishery, model = draw_case(seed)
-    problem = Problem(fishery.observe(LAST), model)
+    problem = Problem(*draw_case(seed))
     start, names, ssb = default_start(problem).x, problem.objective.names, ("series", "ssb")
     x = start + np.random.default_rng(seed).normal(0, 0.03, len(start))
     assert_slopes(lambda at: problem.evaluator(at)[0], x, problem.evaluator(x)[1], names)

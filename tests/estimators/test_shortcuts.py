@@ -14,7 +14,7 @@ from estimators.problem import Problem
 from estimators.starts import default_start
 from estimators.tape.functions import gamma_cdf
 from mse.model.files import build_model, model_table
-from tests.estimators.options import LAST, draw_case
+from tests.invariants.generator import draw_case
 
 GEAR_OFF = {
     "male_ratio": 1.0,
@@ -43,8 +43,7 @@ def whitefish(structure, changes=None):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_hessian_rows_equal_differences_of_whole_gradients(seed):
-    fishery, model = draw_case(seed)
-    problem = Problem(fishery.observe(LAST), model)
+    problem = Problem(*draw_case(seed))
     x = default_start(problem).x
     for chosen in (np.arange(len(x)), np.random.default_rng(seed).permutation(len(x))[:5]):
         rows = hessian_rows(problem.evaluator.function(), x, chosen, 1e-4)
@@ -57,8 +56,7 @@ def test_hessian_rows_equal_differences_of_whole_gradients(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_an_output_alone_equals_that_output_among_all(seed):
-    fishery, model = draw_case(seed)
-    problem = Problem(fishery.observe(LAST), model)
+    problem = Problem(*draw_case(seed))
     x = default_start(problem).x
     for key, value in problem.evaluator.outputs(x, problem.objective.program.outputs).items():
         problem.evaluator.outputs(x + 0.1, problem.objective.program.outputs)

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mse.data.observations import TableKey
+from mse.data.observations import Catch, TableKey
 from mse.harvest.reference import reference_points
 from mse.model.files import build_model
+from mse.model.gears import Total
+from mse.model.predictions import Predictor
+from mse.model.schedules import Schedules
 from mse.simulation.streams import Streams
+from operating_models.parameters import StatedSource
 from operating_models.simulated import SimulatedStock
 from tests.operating_models.stocks import EXACT, STRUCTURES, by_name, start, survey, table
-from tests.reference import SEXES, Reference
+from tests.reference import SEXES, Reference, with_plus_group
 
 AGEING = 0.8 * np.eye(8) + 0.1 * np.eye(8, k=1) + 0.1 * np.eye(8, k=-1)
 AGEING /= AGEING.sum(axis=1, keepdims=True)
@@ -20,7 +24,7 @@ HISTORY = {"trawl": {2001: 0.1, 2006: 0.6, 2010: 0.2}, "gill": {2003: 0.3, 2008:
 LANDINGS = [{"trawl": 6e4, "gill": 3e4}, {"trawl": 1e4, "gill": 9e4}]
 
 
-def rich_stock(structure, curve):
+def rich_stock(structure, curve, lag=2):
     """Two sexes, two platoons, two fleets with discards, and a survey, all observed exactly."""
     aged, parts = structure != "size", ["landed", "discarded", "total"]
     gill = {"by": "age", "median": 4, "spread": 0.4} if aged else {"by": "size", "median": 350}
@@ -34,7 +38,11 @@ def rich_stock(structure, curve):
         },
         "weight": {"scale": {"replace": True, "female": 1e-8, "male": 0.9e-8}},
         "mortality": {"rate": {"replace": True, "female": 0.22, "male": 0.3}},
-        "recruitment": {"curve": curve, "values": (0.6 * np.sin(np.arange(13) * 2.0)).tolist()},
+        "recruitment": {
+            "curve": curve,
+            "lag": lag,
+            "values": (0.6 * np.sin(np.arange(13) * 2.0)).tolist(),
+        },
         "fleets": {
             "trawl": {
                 "history": {"replace": True, **HISTORY["trawl"]},
@@ -59,15 +67,15 @@ def rich_stock(structure, curve):
     ages = {
         "ageing_error": {"matrices": {2001: AGEING.tolist()}},
         "fleets": {"trawl": {"age_composition": {**EXACT, "given_size": [100, 300]}}},
-        **survey(age_composition={**EXACT, "mature_only": True}),
+        **survey(age_composition={**EXACT, "mature_only": True, "plus_group": 6}),
     }
     return table(changes, survey(index={"sd": 0}, size_composition=EXACT), ages if aged else {})
 
 
 @pytest.fixture(
     scope="module",
-    params=[(s, c) for s in STRUCTURES for c in ("beverton-holt", "ricker")],
-    ids="-".join,
+    params=[(s, c, lag) for s in STRUCTURES for c in ("beverton-holt", "ricker") for lag in (0, 2)],
+    ids=str,
 )
 def pair(request):
     stock = rich_stock(*request.param)
@@ -91,7 +99,7 @@ def test_dynamics_match_the_reference(pair):
     record, weight = fishery.record(), reference.weight
     landed = [[(reference.sampled(y, n) * weight).sum() for y in range(12)] for n in HISTORY]
     biomass = [(numbers * reference.mean(weight)).sum() for numbers in reference.numbers]
-    assert_allclose(record["ssb"], reference.spawners, rtol=1e-10)
+    assert_allclose(record["ssb"], reference.spawning_biomass, rtol=1e-10)
     assert_allclose(record["fleet_catch"], landed, rtol=1e-10)
     assert_allclose(record["biomass"], biomass, rtol=1e-10)
 
@@ -116,6 +124,23 @@ def test_totals_match_the_reference(pair):
         assert_allclose(data["trawl male catch"].mean_weight[year], mean_weight, rtol=1e-10)
 
 
+def test_a_total_has_the_weights_of_both_its_parts():
+    stock, weight = rich_stock("age", "ricker"), np.linspace(0.2, 1.1, 8)
+    fishery, reference = start(stock), Reference(stock)
+    reference.step({name: f[min(f)] for name, f in HISTORY.items()})
+    tables = {"weight": weight, "catch_weight": 1.2 * weight, "discard_weight": weight**2}
+
+    class Tabled(StatedSource):
+        def stored_table(self, key):
+            return tables[key.name][None] if key.name in tables and not any(key[1:]) else None
+
+    model = build_model(stock, "stock", changes={"weight": {"replace": True}})
+    state = fishery.trajectory.state(slice(0, 1))
+    predictor = Predictor(Schedules(model, Tabled(model, state.schedules.grid, "stock", None)))
+    found = predictor.catch(Catch("trawl", np.zeros(1), "total"), Total(), "weight", state)
+    assert_allclose(found, reference.total_weight(0, "trawl", 1.2 * weight, weight**2), rtol=1e-10)
+
+
 def test_compositions_match_the_reference(pair):
     fishery, reference = pair
     compositions = fishery.observe(2012).compositions
@@ -130,6 +155,8 @@ def test_compositions_match_the_reference(pair):
         shares = fish / fish.sum()
         shares = shares.sum(axis=0) if stream.sex is None else shares[SEXES.index(stream.sex)]
         expected = shares.sum((0, 1)) if stream.kind == "size" else shares.sum((0, 2)) @ AGEING
+        if stream.name == "survey age composition":
+            expected = with_plus_group(expected, reference.ages, 6)
         assert_allclose(stream.values[year] / 1e30, expected, atol=1e-10, err_msg=stream.name)
 
 

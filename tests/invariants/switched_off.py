@@ -1,0 +1,124 @@
+"""An option that is switched off gives the numbers of the model without it.
+
+Each function takes a stock or a model, and gives it without the option and with the option off.
+"""
+
+import mse
+from mse.settings import merge
+from tests.invariants.case import assert_close, assert_same_series, series_of
+from tests.invariants.generator.calendars import FIRST, LAST
+from tests.invariants.generator.parameters import AGES, EDGES
+from tests.invariants.passed_over import stock_outcome
+
+
+def _setting(path, off, without="unset"):
+    def change(table, value):
+        for key in reversed(path.split(".")):
+            value = {key: value}
+        return merge(table, value)
+
+    def pair(table):
+        plain = change(change(table, "unset"), without)
+        return plain, change(plain, off(plain) if callable(off) else off)
+
+    pair.__name__ = path
+    return pair
+
+
+def _by_class(table, value):
+    return [value] * (AGES if table["structure"] == "age" else len(EDGES))
+
+
+def density_dependence(table):
+    plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    return plain, merge(plain, {"mortality": {"at_zero_biomass": 0.3}})
+
+
+def mortality_by_length(table):
+    plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    return plain, merge(plain, {"mortality": {"length_power": 0.0, "reference_length": 30.0}})
+
+
+def like_sexes(table):
+    plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    both = {"replace": True, "female": 0.3, "male": 0.3} if table["sexes"] == 2 else 0.3
+    return plain, merge(plain, {"mortality": {"rate": both}})
+
+
+def stocking_nothing(table):
+    if "stocking" in table or table["initial"]["form"] != "equilibrium":
+        return None
+    return table, table | {"stocking": {"movement": {"bay": 0.0}, "yearlings": {"bay": 100.0}}}
+
+
+def a_flat_factor(table):
+    off = {"surveys": {"survey": {"selectivity": {"times": "even"}}}}
+    return table, merge(table, off | {"selectivities": {"even": {"form": "flat"}}})
+
+
+def a_like_period(table):
+    plain = merge(
+        table, {"surveys": {"survey": {"selectivity": {"replace": True, "form": "flat"}}}}
+    )
+    period = {"periods": [{"form": "flat", "years": [[2004, LAST]]}]}
+    return plain, merge(plain, {"surveys": {"survey": {"selectivity": period}}})
+
+
+def the_oldest_as_plus_group(table):
+    if table["structure"] == "size":
+        return None
+    return _setting("surveys.survey.age_composition.plus_group", table["ages"][1])(table)
+
+
+def _no_variance(form):
+    off = {"replace": True, "value": 0.1, "varies": form, "sd": 0.0}
+    return _setting("surveys.survey.catchability", off, 0.1)
+
+
+OF_BOTH = (
+    _setting("refuge", 0.0),
+    _setting("platoons", {"shares": [1.0], "size_ratios": [1.0]}),
+    _setting("platoons", {"shares": [0.3, 0.7], "size_ratios": [1.0, 1.0]}),
+    _setting("mortality.multiplier", 1.0),
+    _setting("surveys.survey.index_power", 1.0),
+    _setting("fleets.net.male_ratio", 1.0),
+    _setting("fleets.net.catch.reported", 1.0),
+    _setting("fleets.net.years", [[FIRST - 5, 2100]]),
+    density_dependence,
+    mortality_by_length,
+    like_sexes,
+    stocking_nothing,
+    a_flat_factor,
+    a_like_period,
+    the_oldest_as_plus_group,
+)
+OF_STOCKS = (
+    _setting("mortality.lamprey", lambda table: _by_class(table, 0.0)),
+    _setting("ageing_error", {"cv": 0.0}),
+    _setting("recruitment.boom", {"probability": 0.3, "ratio": 1.0}),
+    _setting("regimes", [{"parameter": "recruitment", "first_year": 2005, "factor": 1.0}]),
+    _setting("fleets.net.history_sd", 0.0),
+    _setting("fleets.net.catch.extra_cv", 0.0),
+    _setting("weight.power", {"replace": True, "value": 3.0, "draw": {"sd": 0.0}}, 3.0),
+    *map(_no_variance, ("white-noise", "sum-to-zero", "random-walk", "ar1")),
+)
+
+
+def off_is_absent(case):
+    """An option that is off, or a variance of zero, gives the simpler model's numbers."""
+    dice = case.dice("off is absent")
+    option = dice.choice([o for o in (*OF_BOTH, *OF_STOCKS) if o(case.stock("noisy"))])
+    plain, off = (stock_outcome(stock)[0] for stock in option(case.stock("noisy")))
+    for name, values in plain.items():
+        # A count of fish is not continuous in its chance, and growth is drawn group by group.
+        if not name.startswith("/") or (name.endswith("values") and "/compositions" not in name):
+            assert_close(off[name], values, 1e-7, f"{name} with {option.__name__} off")
+    noise = case.untidiest()
+    if option in OF_BOTH and (models := option(case.model(noise))):
+        data, same = case.data(noise), models[0] == case.model(noise)
+        first = case.fit(noise) if same else mse.fit(data, models[0])
+        second, what = mse.fit(data, models[1]), f"the fit with {option.__name__} off"
+        if first.converged or second.converged:
+            assert_same_series(series_of(second), series_of(first), 1e-3, what)
+        else:
+            case.skip("the fit converged neither without the option nor with it off")

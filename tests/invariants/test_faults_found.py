@@ -1,0 +1,149 @@
+"""A small case of each fault that the drawn stocks showed."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mse
+from mse.harvest.basis import stated_basis
+from mse.harvest.reference import reference_points
+from mse.model.processes import Recruitment
+from mse.simulation.experiment import prepare
+from tests import exact_pond as exact
+from tests.operating_models.stocks import STEADY, by_name, start, trawl
+from tests.small_study import POND, POND_MODEL
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not use")
+
+
+@pytest.fixture(scope="module")
+def data():
+    return exact.sampled()[0]
+
+
+def net(**settings):
+    return {"fleets": {"net": settings}}
+
+
+def test_a_stock_that_was_never_fished_has_no_recent_f():
+    unfished = start(STEADY, {"initial": {"fishing_mortality": 0}}, trawl(history={2001: 0.0}))
+    points = reference_points(unfished.truth(2010).population)
+    assert points.recent_f == points.yield_per_recruit == 0
+    assert_allclose(points.ssbr, points.unfished_ssbr)
+    fished = reference_points(start(STEADY).truth(2010).population)
+    assert_allclose(points.msy, fished.msy)
+
+
+def test_a_wild_share_keeps_its_plus_group_in_a_file(tmp_path):
+    stocking = {"movement": {"bay": 1.0}, "yearlings": {"bay": 300.0}}
+    survey = {"trawl": {"wild_share": {"sample_size": 100, "plus_group": 4}}}
+    data = exact.sampled(stocking=stocking, surveys=survey)[0]
+    mse.write_data(data, tmp_path / "data")
+    read, written = (
+        by_name(d)["trawl wild share"] for d in (mse.read_data(tmp_path / "data"), data)
+    )
+    assert read.plus_group == 4
+    assert_array_equal(read.values, written.values)
+
+
+def test_new_samples_have_the_ages_of_the_real_ones_whatever_the_model_pools(data):
+    fit = exact.fit(data, **net(age_composition={"plus_group": 4}))
+    real, drawn = (by_name(d)["net age composition"] for d in (data, mse.simulate_data(fit)))
+    assert_allclose(drawn.values / 1e8, real.values / 1e8, atol=0.003)
+
+
+def test_an_index_with_a_power_may_see_nothing():
+    survey = {"spawners": True, "index_power": 0.8}
+    counted = {"trawl": survey | {"index": {"by_sex": True}}}
+    data, truth = exact.sampled(sexes=2, surveys=counted)
+    fit = exact.fit(data, sexes=2, surveys={"trawl": survey})
+    assert not by_name(data)["trawl male index"].values.any()
+    assert_allclose(fit.timeseries.ssb, truth.ssb, rtol=0.01)
+
+
+def test_each_exact_fleet_keeps_its_own_cap():
+    data = mse.simulate_data(POND)
+    fleets = {"net": {"fishing": "exact", "max_f": 0.1}, "line": {"fishing": "exact"}}
+    fit = mse.fit(data, POND_MODEL, settings={"fleets": fleets})
+    assert fit.history().intensity["net"].max() <= 0.1 * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("ratio", [1.0, 4.0])
+def test_the_median_of_recruits_with_booms_is_exact(ratio):
+    spec = Recruitment.model_validate({"boom": {"probability": 0.3, "ratio": ratio}})
+    median = np.exp(0.5 * 0.4**2) / stated_basis(spec, 0.4).ratio * (0.7 + 0.3 * ratio)
+    assert_allclose(stats.lognorm(0.4, scale=[1, ratio]).cdf(median) @ [0.7, 0.3], 0.5)
+
+
+def test_a_period_that_no_fitted_year_informs_is_named_in_a_study(data, tmp_path):
+    period = {"years": [{"first": 2018}], "inflection": {"prior": {"median": 4, "sd": 0.1}}}
+    fit = exact.fit(data, **net(selectivity={"periods": [period]}))
+    with pytest.warns(UserWarning, match="fleets.net.selectivity.periods.1: no fitted year"):
+        prepare(exact.study_of(fit, tmp_path))
+
+
+def test_a_peel_leaves_out_a_fleet_with_only_zeros_and_gaps():
+    late = {"years": [{"first": 2015}], "catch": {"years": [2001, {"first": 2003}]}}
+    fit = exact.fit(exact.sampled(fleets={"line": late})[0])
+    assert mse.diagnose(fit, "retrospective", peels=1, jobs=1)["failed"] == 0
+
+
+def test_a_fleet_that_first_opens_in_a_study_needs_no_effort(tmp_path):
+    late = {"years": [{"first": 2016}], "fishing": "effort"}
+    data = exact.sampled(fleets={"line": late | {"catchability": 0.01}})[0]
+    rule = {"name": "constant-f", "f": 0.3, "shares": {"line": 0.3}}
+    run = exact.run(exact.study_of(exact.fit(data, fleets={"line": late}), tmp_path, 3, rule=rule))
+    assert run.fleet_catch.sel(fleet="line", year=2016) > 0
+    assert (run.status.sel(year=[2017, 2018]) <= 1).all()
+
+
+def test_the_maturity_of_males_who_are_not_counted_is_named():
+    data = exact.sampled(sexes=2)[0]
+    assert "table maturity (rows for male)" in exact.fit(data, sexes=2).unused
+
+
+PRIOR = {"median": 0.2, "sd": 0.1}
+WALK = {"female": 0.3, "male": 0.4, "varies": "random-walk", "sd": 0.1}
+IDLE_IN_A_MODEL = {
+    "mortality.rate.prior": {"mortality": {"rate": {"estimate": False, "prior": PRIOR}}},
+    "mortality.rate.years": {"mortality": {"rate": {"years": [[2003, 2005]]}}},
+    "recruitment.bias_ramp": {"recruitment": {"bias_correction": False, "bias_ramp": [1, 2, 3, 4]}},
+    "spawning.eggs_per_weight": {"spawning": {"eggs_per_weight": 5.0}},
+    "reporting.f_weighting": {"reporting": {"f_weighting": "numbers"}},
+    "initial.oldest": {"initial": {"oldest": 4}},
+    "surveys.trawl.index.unit": {"surveys": {"trawl": {"index": {"unit": "numbers"}}}},
+    "fleets.net.unobserved": net(fishing="exact", unobserved=0.2),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("place", IDLE_IN_A_MODEL)
+def test_a_fit_names_a_setting_that_has_no_effect(data, place):
+    notes = exact.fit(data, **IDLE_IN_A_MODEL[place]).warnings
+    assert any(re.search(rf"no effect.* {place}\b", note) for note in notes)
+
+
+IDLE_IN_A_STOCK = {
+    "mortality.rate.varies": {"sexes": 2, "mortality": {"rate": WALK}},
+    "fleets.net.discard_mortality": net(discard_mortality=0.5),
+    "fleets.net.catchability": net(catchability=0.1),
+    "fleets.net.timing": net(timing=0.5),
+    "fleets.net.age_composition.joint_sexes": net(age_composition={"joint_sexes": False}),
+    "growth.sample_years": {"growth": {"sample_years": [2005]}},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("place", IDLE_IN_A_STOCK)
+def test_a_stock_names_a_setting_that_has_no_effect(place):
+    with pytest.warns(UserWarning, match=f"no effect on a true stock:.* {place}"):
+        exact.sampled(**IDLE_IN_A_STOCK[place])
+
+
+def test_a_built_in_stock_names_only_the_settings_laid_over_it():
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        mse.simulate_data("whitefish", settings={"reporting": {"f_weighting": "numbers"}})
+    assert [str(note.message).split(": ")[-1] for note in notes] == ["reporting.f_weighting."]
