@@ -73,8 +73,8 @@ class FishingYears:
         samples = [own for own in observations.compositions if own.fleet == self.name]
         sampled = any((own.sample_size[outside] > 0).any() for own in samples)
         return (
-            f"{self.name} has no catch row in {listing(years[outside])}, and is taken not to have "
-            f"fished then{', though it has samples' * sampled}. If it did, give that fleet its "
+            f"{self.name} has no catch given in {listing(years[outside])}, and is taken not to "
+            f"have fished then{', though it has samples' * sampled}. If it did, give that fleet its "
             f"years in the model, such as years = [{{ first = {years[0]} }}]."
         )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.assumptions import factor_notes
 from estimators.objective import find_objective, model_key
 from estimators.recorder import Data
 from estimators.suitability import in_model_years
@@ -13,7 +14,7 @@ from estimators.tape.program import Evaluator
 from mse.data.meaning import as_meant, zero_weights
 from mse.data.observations import Observations
 from mse.harvest.population import Population
-from mse.model.calendar import without, yet_to_start
+from mse.model.calendar import with_later_fleets, without, yet_to_start
 from mse.model.schema import Model
 from mse.model.spans import going_on
 
@@ -29,7 +30,7 @@ class Problem:
         weights: Mapping[str, float] | None = None,
         key: bytes | None = None,
     ) -> None:
-        self.observations = in_model_years(model, observations, label)
+        self.observations = with_later_fleets(model, in_model_years(model, observations, label))
         if waiting := yet_to_start(model, self.observations):
             model, key = without(model, waiting), None
         self.model, self.label, self.weights = model, label, dict(weights or {})
@@ -50,6 +51,7 @@ class Problem:
         """What was assumed about, or left out of, the data."""
         notes = [note(self.data) for note in self.objective.notes]
         notes += [f"{name} has no data yet, and is left out." for name in self._waiting]
+        notes += factor_notes(self.objective.model, self.observations)
         stated = self.model.recruitment.biology_year
         if (year := self.objective.model.recruitment.biology_year) != stated:
             notes.append(f"recruitment.biology_year is after the data, so {year} stands for it.")
@@ -59,7 +61,7 @@ class Problem:
                 'has nothing else. To fill them from the nearest years, set weight.zeros = "gaps".'
                 if self.model.weight.zeros == "kept"
                 else f"No fish weighs 0, so the zeros in {tables} are taken as gaps, and filled "
-                "from the nearest years."
+                "from the nearest years, or else from the stock's weights or a younger class."
             )
         return tuple(dict.fromkeys(filter(None, notes)))
 

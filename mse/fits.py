@@ -150,7 +150,7 @@ def advise(
     options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
     loaded = _loaded(fit)
     quota = advice.advise(loaded, year=year, **options)
-    for text in cautions(loaded, quota, getattr(loaded, "folder", None)):
+    for text in cautions(loaded, quota, getattr(loaded, "folder", None), year):
         warnings.warn(text, stacklevel=2)
     return quota
 

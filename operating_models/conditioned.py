@@ -31,7 +31,7 @@ from operating_models.future_samples import (
     real_series,
 )
 from operating_models.monitoring import Monitoring
-from operating_models.outlook import recruitment_notes, span_notes, unknown_spans
+from operating_models.outlook import change_notes, recruitment_notes, span_notes, unknown_spans
 from operating_models.past_samples import past_sampler, with_growth_resampled
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
@@ -79,6 +79,7 @@ class ConditionedStock:
         self.notes = (
             *self.notes_on(fit.model),
             *unknown_spans(fit.model, self.years, len(data.years)),
+            *change_notes(fit.model, self.first_managed_year - 1, int(self.years[-1])),
             *recruitment_notes(self.recruitment, future, self.estimate.spawners),
         )
 

@@ -34,7 +34,9 @@ class Recruitment:
     level: np.ndarray | float
     residuals: np.ndarray
     latest: float = 0.0
+    #: Those of a curve that was refitted.
     steepness: float | None = None
+    unfished_spawners: float = np.nan
 
     @property
     def sd(self) -> float:
@@ -77,7 +79,9 @@ def fitted_recruitment(source: FittedSource, schedules: Schedules) -> Recruitmen
         curve = curve.scaled(level(chosen) / level(informed))
     latest = residuals[-1] - residuals[chosen].mean() if informed[-1] else 0.0
     kept = np.where(chosen, residuals, np.nan)
-    return Recruitment(curve, basis, level(informed), kept, latest, steepness)
+    each = history.unfished_per_recruit
+    unfished = np.nan if steepness is None else each * float(np.ravel(curve.equilibrium(each))[0])
+    return Recruitment(curve, basis, level(informed), kept, latest, steepness, unfished)
 
 
 def _period(source: FittedSource, informed: np.ndarray) -> np.ndarray:
@@ -141,10 +145,12 @@ def _refitted(
         steepness = steepness or _best(lambda h: _variance(at(h), misfit), *STEEPNESS[form])
         found = at(steepness)
     if found is None:
+        tried = np.arange(21, 100 * STEEPNESS[form][1] + 1) / 100
+        lowest = next((f"{h:g} or more" for h in tried if at(h) is not None), "another curve")
         source.refuse(
             "future.steepness",
             f"a {form} curve with a steepness of {steepness:.3g} cannot give as many recruits for "
-            "each spawner as the fit found. Give a higher one, or leave it to be estimated.",
+            f"each spawner as the fit found. Give {lowest}.",
         )
     residuals = np.full(source.fitted, np.nan)
     residuals[usable] = misfit(found)

@@ -7,7 +7,7 @@ import numpy as np
 from mse.model.calendar import is_estimated
 from mse.model.parameters import ends, in_years
 from mse.model.schema import Model
-from mse.model.spans import after, ending_in, settings_in, trends_in
+from mse.model.spans import after, changing, ending_in, settings_in, trends_in
 from mse.simulation.study import Future
 from operating_models.future_recruits import Recruitment
 
@@ -15,6 +15,8 @@ from operating_models.future_recruits import Recruitment
 CLEAR = 0.3
 #: Future recruitment that is this many times above or below the curve makes its B0 misleading.
 ADRIFT = 1.2
+#: So does an unfished recruitment that is this many times that of the most spawners seen.
+EXTRAPOLATED = 2.0
 
 
 def span_notes(model: Model, last: int) -> Iterator[str]:
@@ -53,6 +55,15 @@ def unknown_spans(fitted: Model, years: np.ndarray, count: int) -> Iterator[str]
         )
 
 
+def change_notes(model: Model, last: int, until: int) -> Iterator[str]:
+    if places := changing(model, last, until):
+        yield (
+            f"{', '.join(places)} begins or ends in the managed years. The built-in rules take the "
+            "last assessed year's biology and the recent pattern of fishing, so they miss their "
+            "targets until their data show the change."
+        )
+
+
 def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray) -> Iterator[str]:
     """`future` is as the study gave it, and `spawners` are those of the fitted years."""
     curve, count = fitted.curve.during(slice(-1, None)), np.isfinite(fitted.residuals).sum()
@@ -72,9 +83,19 @@ def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray)
     if collapsed > 0.5 * lowest and future.recruitment_curve != "mean" and not future.steepness:
         yield (
             "recruits do not depend on spawners, so no fishing can lower them and the risk of a "
-            "high F is understated. Try future.steepness, such as 0.7, or set "
-            'future.recruitment_curve = "mean" if that is meant.'
+            "high F is understated. Try future.steepness, or future.recruitment_curve = "
+            '"beverton-holt" to estimate it; or set that to "mean" if this is meant.'
         )
+    if fitted.steepness is not None:
+        yield from _extrapolation(fitted, spawners.max())
+    if fitted.basis.name == "median" and future.recruitment_sd is not None:
+        median = np.exp(0.5 * (fitted.sd**2 - future.recruitment_sd**2))
+        if abs(median - 1.0) > 0.05:
+            yield (
+                "future.recruitment_sd keeps the mean of recruitment, so its median is "
+                f"{median:.2f} times the fit's, which unfished SSB and MSY rest on. The store has "
+                "them for mean recruitment too, as unfished_ssb_mean and so on."
+            )
     mean = fitted.basis.ratio if fitted.basis.name == "median" else 1.0
     ratio = np.ravel(fitted.level)[-1] / mean
     if not 1.0 / ADRIFT < ratio < ADRIFT:
@@ -82,4 +103,17 @@ def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray)
             f"future recruitment goes on at {ratio:.2f} times the fit's curve, as the fitted "
             "recruits were, while unfished SSB and MSY are those of the curve. Set "
             f'future.recruitment_curve = "{curve.form}" to refit it to those recruits.'
+        )
+
+
+def _extrapolation(fitted: Recruitment, highest: float) -> Iterator[str]:
+    """A refitted curve that barely bends over the fitted spawners says little of the unfished."""
+    reach = fitted.unfished_spawners / highest
+    seen, unfished = (np.ravel(fitted.curve.recruits(highest * own))[0] for own in (1.0, reach))
+    if unfished > EXTRAPOLATED * seen:
+        yield (
+            f"the refitted curve (steepness {fitted.steepness:.2f}) puts the unfished spawners at "
+            f"{reach:,.0f} times the most that were fitted, with {unfished / seen:,.1f} times the "
+            "recruits. The data do not determine that, so do not trust B0, MSY or the risks that "
+            "rest on them. Give a higher future.steepness."
         )

@@ -24,8 +24,8 @@ def zero_weights(data: Observations) -> list[TableKey]:
 def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observations:
     """No fish weighs 0, so such a cell is on the line between the nearest years with a weight.
 
-    A class that a catch has no weight for in any year takes the stock's. With `keep_zeros`, only
-    the years that have no weight at all are filled.
+    A class that has no weight in any year takes the stock's, or else that of the class before it.
+    With `keep_zeros`, only the years that have no weight at all are filled.
     """
     gappy = [key for key, table in data.tables.items() if "weight" in key.name and not table.all()]
     if not gappy:
@@ -37,10 +37,12 @@ def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observa
         for column in table.T:
             if (known := column > 0).any():
                 column[:] = np.interp(years, years[known], column[known])
-    for key in (key for key in gappy if key.name in ("catch_weight", "discard_weight")):
+    for key in sorted(gappy, key=lambda key: key.name != "weight"):
         stock = tables.get(TableKey("weight", None, key.sex), tables.get(TableKey("weight")))
-        if stock is not None and not tables[key].all():
+        if stock is not None and key.name != "weight_at_size" and not tables[key].all():
             tables[key] = np.where(tables[key] > 0, tables[key], stock)
+        weighed = np.where(tables[key].any(axis=0), np.arange(tables[key].shape[1]), 0)
+        tables[key] = tables[key][:, np.maximum.accumulate(weighed)]
     for key in gappy if keep_zeros else ():
         given = data.tables[key]
         tables[key] = np.where(given.any(axis=1, keepdims=True), given, tables[key])

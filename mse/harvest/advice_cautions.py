@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mse.harvest.advice import USUAL_LAG
 from mse.harvest.population import Population
 from mse.harvest.reference import Equilibria
+from mse.model.spans import changing
 from mse.simulation.messages import FittedStock, Quota
 
 #: The share of the unfished SSB under which a stock is depleted.
@@ -17,12 +19,19 @@ LEAP = 2.0
 USUAL_RHO = (-0.15, 0.2)
 
 
-def cautions(fit: FittedStock, quota: Quota, folder: Path | None = None) -> list[str]:
-    """`folder` is the fit's, and may hold a retrospective."""
+def cautions(
+    fit: FittedStock, quota: Quota, folder: Path | None = None, year: int | None = None
+) -> list[str]:
+    """`year` is the quota's. `folder` is the fit's, and may hold a retrospective."""
     assessment = fit.assessment()
     population, ssb = assessment.population, assessment.series["ssb"]
     assert population is not None
     found = _depleted(population, ssb[-1]) + _leap(population, quota, fit.model.units.biomass)
+    if places := changing(fit.model, population.year, year or population.year + USUAL_LAG):
+        found.append(
+            f"{', '.join(places)} begins or ends after {population.year}, which the quota does not "
+            "allow for: the rule takes that year's biology and the recent pattern of fishing."
+        )
     if folder is not None:
         found += _poor_retrospective(folder / "retrospective.json")
     return found + _unreported(fit, quota)

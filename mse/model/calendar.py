@@ -5,12 +5,13 @@ has the same answer however many years of data it then sees.
 """
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse.biology.selectivity import parameter_names
-from mse.data.observations import Observations
+from mse.data.observations import Catch, Observations
 from mse.model.gears import Fleet, Gear, Selectivity, Survey
 from mse.model.parameters import Parameter, Span, Years, ends, in_years
 from mse.model.schema import Model
@@ -129,6 +130,13 @@ def yet_to_start(model: Model, data: Observations) -> list[str]:
 
     gears = {name: gear for name, gear in model.gears.items() if waiting(gear)}
     return [name for name in gears if name not in (*data.fleets, *data.surveys)]
+
+
+def with_later_fleets(model: Model, data: Observations) -> Observations:
+    """The data with a catch of zero for each fleet that has yet to open, so it can have a quota."""
+    later = [name for name in yet_to_start(model, data) if name in model.fleets]
+    zeros = [Catch(name, np.zeros(len(data.years))) for name in later]
+    return replace(data, catches=(*data.catches, *zeros)) if later else data
 
 
 def without(model: Model, gears: Collection[str]) -> Model:

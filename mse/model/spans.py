@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mse.model.parameters import Span, Years, ends
+from mse.model.parameters import Span, Years, ends, in_years
 from mse.settings import Settings
 
 S = TypeVar("S", bound=Settings)
@@ -150,3 +150,16 @@ def carried_on(model: S, last: int) -> S:
 
     model = with_spans(model, lambda _, years, beside: for_good(going_on(years, last, beside)))
     return rewritten(model, stopped)
+
+
+def changing(model: Settings, last: int, until: int) -> list[str]:
+    """The blocks, periods and adjustments that begin or end after `last`, and by `until`."""
+    places = []
+    for place, table in settings_in(carried_on(model, last)):
+        spans = {f"blocks.{n}": own for n, own in enumerate(getattr(table, "blocks", ()), 1)}
+        for key in ("periods", "adjustments"):
+            spans |= {f"{key}.{n}": own.years for n, own in enumerate(getattr(table, key, ()), 1)}
+        for key, years in spans.items() if not place.startswith("surveys.") else ():
+            if np.ptp(in_years(years, np.arange(last, until + 1)).astype(int)):
+                places.append(f"{place}.{key}")
+    return places

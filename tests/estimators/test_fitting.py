@@ -70,7 +70,7 @@ def test_f_in_a_year_without_catch_can_be_fixed_or_interpolated():
 def test_a_fleet_that_starts_late_is_named():
     fit = pond.fit(pond.with_values(pond.data(), "catches", 1, [2001, 2002], np.nan))
     assert pond.intensity(fit, "line")[2002] == 0
-    assert any("line has no catch row in 2001-2002" in warning for warning in fit.warnings)
+    assert any("line has no catch given in 2001-2002" in warning for warning in fit.warnings)
 
 
 def test_a_catch_series_longer_than_the_survey():

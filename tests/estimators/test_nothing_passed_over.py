@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import mse
 from mse.data.observations import TableKey
 from tests import exact_pond as exact
+from tests.estimators import pond
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +110,26 @@ def test_a_series_may_have_a_younger_plus_group(sampled):
         assert_allclose(fit.timeseries.ssb, truth.ssb, rtol=0.005)
     unsaid = mse.fit(replace(data, compositions=(*others, short)), exact.model())
     assert "plus_group = 4" in str(unsaid.warnings)
+
+
+@pytest.mark.parametrize(("name", "source"), [("spawning_weight", -1), ("weight", -2)])
+def test_an_age_that_weighs_0_in_every_year_is_filled(sampled, name, source):
+    weight = sampled[0].tables[TableKey("weight")]
+    gappy, whole = weight.copy(), weight.copy()
+    gappy[:, -1], whole[:, -1] = 0.0, weight[:, source]
+    fit, right = (
+        exact.fit(with_tables(sampled[0], ["spawning_weight"], **{name: {(None, None): table}}))
+        for table in (gappy, whole)
+    )
+    assert_allclose(fit.timeseries.ssb, right.timeseries.ssb)
+    assert f"zeros in {name}" in str(fit.warnings)
+
+
+def test_shares_reported_that_are_left_open_are_named():
+    retention = {"by": "age", "inflection": 2.5, "slope": 2}
+    data = pond.data(fleets={"net": {"retention": retention, "discards": {"sd": 0.1}}})
+    landed = replace(data.catches[0], reported=np.where(data.years < 2013, 0.8, np.nan))
+    net = {"retention": retention, "catch": {"reported": 0.9}}
+    fit = pond.fit(replace(data, catches=(landed, *data.catches[1:])), fleets={"net": net})
+    for text in ("reported is empty in 2013-2015", "are multiplied", "net discards is taken as"):
+        assert text in str(fit.warnings)

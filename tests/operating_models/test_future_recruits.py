@@ -112,9 +112,24 @@ def test_an_old_block_does_not_set_the_future():
         ({"recruitment_period": 2}, "recruitment_period.*3 or more"),
         ({"recruitment_period": (1950, 1990)}, "from 1986 to 2015"),
         ({"steepness": 1.5}, "at most 1"),
-        ({"steepness": 0.21}, "Give a higher one"),
+        ({"steepness": 0.21}, r"Give 0\.\d+ or more"),
     ],
 )
 def test_a_future_that_cannot_be_is_refused(fit, future, message):
     with pytest.raises(mse.InputError, match=message):
         conditioned(fit, **future)
+
+
+def test_the_lowest_steepness_that_is_offered_works_and_its_b0_is_doubted(fit):
+    with pytest.raises(mse.InputError) as refusal:
+        conditioned(fit, steepness=0.21)
+    lowest = float(str(refusal.value).split("Give ")[1].split()[0])
+    assert "do not trust B0" in str(conditioned(fit, steepness=lowest).notes)
+    assert "do not trust B0" not in str(conditioned(fit, steepness=0.8).notes)
+
+
+def test_an_sd_that_moves_the_median_from_the_reference_points_is_named(fit):
+    median = exact.fit(fit.observations, recruitment=FLAT | {"bias_correction": False})
+    ratio = np.exp(0.5 * (np.log(fit.timeseries.recruitment).var() - 1))
+    assert f"median is {ratio:.2f} times" in str(conditioned(median, recruitment_sd=1).notes)
+    assert "median is" not in str(conditioned(fit, recruitment_sd=1).notes)

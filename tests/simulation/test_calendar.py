@@ -108,3 +108,24 @@ def test_the_recent_f_of_a_closed_fishery_names_its_years():
 def test_a_slip_in_a_span_is_named(years, message):
     with pytest.raises(mse.InputError, match=f"fleets.net.years.*{message}"):
         exact.sampled(fleets={"net": {"years": years}})
+
+
+def test_a_fleet_that_is_not_in_the_data_can_open_with_a_share(tmp_path):
+    sport = {"years": [{"first": 2017}], "selectivity": {"inflection": 2, "slope": 2}}
+    fit = exact.fit(exact.sampled()[0], fleets={"sport": sport})
+    quota = mse.advise(fit, shares={"sport": 0.3})
+    assert quota.by_fleet["sport"] == pytest.approx(0.3 * quota.total)
+    run = exact.run(exact.study_of(fit, tmp_path, rule={"shares": {"sport": 0.3}}))
+    share = (run.fleet_catch.sel(fleet="sport") / run.catch).sel(year=MANAGED)
+    assert_allclose(share, [0, 0.3, 0.3, 0.3, 0.3], atol=1e-6)
+    assert_no_drift(run)
+
+
+def test_a_change_that_the_rule_cannot_see_is_named(tmp_path):
+    period = {"years": [{"first": 2017}], "inflection": 4, "slope": 3}
+    fit = exact.fit(exact.sampled()[0], fleets={"net": {"selectivity": {"periods": [period]}}})
+    with pytest.warns(UserWarning, match="fleets.net.selectivity.periods.1 begins or ends after"):
+        mse.advise(fit)
+    for years, named in ((1, False), (2, True)):
+        notes = prepare(exact.study_of(fit, tmp_path, years)).resolved["notes"]
+        assert ("periods.1 begins or ends in the managed" in str(notes)) == named
