@@ -74,8 +74,8 @@ class FishingYears:
         sampled = any((own.sample_size[outside] > 0).any() for own in samples)
         return (
             f"{self.name} has no catch given in {listing(years[outside])}, and is taken not to "
-            f"have fished then{', though it has samples' * sampled}. If it did, give that fleet its "
-            f"years in the model, such as years = [{{ first = {years[0]} }}]."
+            f"have fished then{', though it has samples' * sampled}. If it did, give that fleet "
+            f"its years in the model, such as years = [{{ first = {years[0]} }}]."
         )
 
 
