@@ -134,6 +134,25 @@ def _sharpened(problem: Problem, solution: Solution) -> Start:
     return Start(x, solution.bounds)
 
 
+def _by_gradient_alone(problem: Problem, solution: Solution, inverse: np.ndarray) -> Solution:
+    """Newton steps that promise next to nothing, for as long as they lower the gradient.
+
+    With large samples, what is left to gain is lost in the rounding of the objective's terms, so
+    a line search stops short of the tolerance. The gradient is still exact.
+    """
+    gradient = problem.evaluator(solution.x)[1]
+    for _ in range(ROUNDS):
+        if not 0.0 < gradient @ (step := inverse @ gradient) < SETTLED:
+            break
+        x = np.clip(solution.x - step, *solution.bounds)
+        value, gradient = problem.evaluator(x)
+        largest = largest_gradient(x, gradient, *solution.bounds)
+        if not (largest < solution.max_gradient and value < solution.objective + SETTLED):
+            break
+        solution = replace(solution, x=x, objective=value, max_gradient=largest)
+    return solution
+
+
 def finish(problem: Problem, solution: Solution) -> Solution:
     """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
     return _holding(problem, _polished(problem, solution))
@@ -154,6 +173,8 @@ def _polished(problem: Problem, solution: Solution) -> Solution:
         solution = replace(solution, evaluations=solution.evaluations + before.evaluations)
         gain = before.objective - solution.objective
         settled = gain < SETTLED + 1e-13 * abs(solution.objective)
+        if settled and solution.max_gradient > solution.tolerance:
+            solution = _by_gradient_alone(problem, solution, before.inverse)
         if settled and before.max_gradient <= before.tolerance:
             if sound and solution.converged and np.array_equal(solution.free, before.free):
                 return replace(solution, inverse=before.inverse, curvature=before.curvature)

@@ -9,7 +9,7 @@ from estimators.problem import Problem
 from mse.data.observations import Catch, Composition, Effort, Index, TableKey
 from mse.model.calendar import idle_gears
 from mse.model.gears import Fleet, Gear, Proportions, Selectivity, Survey, Total
-from mse.model.idle import idle_keys, outermost, unasked
+from mse.model.idle import idle_keys, is_changed, outermost, unasked
 from mse.model.parameters import in_years
 from mse.model.predictions import settings_key
 from mse.model.processes import Growth
@@ -89,6 +89,8 @@ def idle_settings(problem: Problem) -> list[str]:
     model, years = problem.model, objective.grid.years
     idle = [place for name in model.gears for place in _idle_in_gear(problem, name)]
     idle += unasked(model, [name for _, name in objective.group("parameter")])
+    if data.growth is None:
+        idle += [f"growth.{key}" for key in ("data", "emphasis") if is_changed(model.growth, key)]
     idle += idle_keys(model, years, is_stock=False)
     for place, table in settings_in(model):
         if isinstance(table, Selectivity):

@@ -238,7 +238,8 @@ class ConditionedStock:
         shape, recent = (self.grid.shape[0], len(history.wild)), self.future.biology_years
         by_fleet = [history.intensity[name][:, 0, 0] for name in self.model.fishing_fleets]
         past = np.array([dense(values, shape) for values in by_fleet]).transpose(2, 0, 1).copy()
-        pattern = np.ones(past.shape[1:])
+        female, fleets = dense(self.grid.female.reshape(-1), shape[:1]), self.model.fishing_fleets
+        pattern = np.array([np.where(female, 1.0, own.male_ratio) for own in fleets.values()])
         for fleet, own in enumerate(past.transpose(1, 0, 2)):
             if len(fished := own[own[:, 0] > 0][-recent:]):
                 pattern[fleet] = fished.sum(axis=0) / fished[:, 0].sum()

@@ -1,6 +1,7 @@
 """One replicate of a truth, as the loop sees it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 
 import numpy as np
@@ -122,8 +123,9 @@ class Replicate:
         """The true series over all years; NaN in those not yet fished."""
         trajectory, schedules = self.trajectory, self.trajectory.rates.schedules
         years = slice(0, trajectory.position)
-        state, length = trajectory.state(years), length_of(schedules)
-        mean_size = np.nan
+        state, length, mean_size = trajectory.state(years), None, np.nan
+        with suppress(InputError):  # A fit has no estimate of a growth curve that it did not need.
+            length = length_of(schedules)
         if length is not None:
             fish = state.numbers + TINY
             length = length if length.shape[-1] == 1 else length[..., years]

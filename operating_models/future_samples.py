@@ -10,7 +10,7 @@ from mse.data.meaning import with_sex_ratios
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, map_series
 from mse.errors import InputError, suggest
 from mse.model.gears import Proportions, Total
-from mse.model.parameters import in_years
+from mse.model.parameters import Deviation, Parameter, in_years
 from mse.model.predictions import Timing, covered, plus_group, settings_key, timing_of
 from mse.model.schema import Model
 from mse.model.spans import after
@@ -23,6 +23,7 @@ from operating_models.samplers import CompositionSampler, Sampler, total_sampler
 
 #: How many of a series' last observations set its future error and frequency.
 RECENT_SAMPLES = 5
+USUAL_SD = LANDINGS_SD.value or 0.0
 GROUPS = ("catches", "efforts", "indices", "compositions")
 
 
@@ -94,7 +95,7 @@ def _recent(
     if _is_main(first, data):
         if model.fleets[first.fleet].fishing == "exact":
             return RealSeries((first,), spec, 0.0 * used, 0.0, 1, 0, required=True)
-        level = level if seen.any() else LANDINGS_SD.value or 0.0
+        level = level if seen.any() else _stated_sd(model, history, first, spec)
         return RealSeries((first,), spec, used, level, 1, 0, required=first.part != "discarded")
     if isinstance(first, Effort) and not seen.any():
         drives = f"fleets.{first.fleet}.catchability" in history.parameters
@@ -107,6 +108,24 @@ def _recent(
     last = int(np.flatnonzero(seen)[-1])
     every = _interval(seen[chances]) if after(spec.years, data.years[-1]) else 0
     return RealSeries(tuple(streams), spec, used, level, every, last, required=False)
+
+
+def _stated_sd(model: Model, history: History, catch: Catch, spec: Total) -> float:
+    """The sd that refits will give to the catch of a fleet that has not fished yet."""
+    if (sd := spec.sd) is None:
+        known = np.zeros(0) if catch.cv is None else catch.cv[catch.cv >= 0]
+        if len(known):
+            return float(np.sqrt(np.log1p(known[-1] ** 2 + spec.extra_cv**2)))
+        return float(np.hypot(USUAL_SD, spec.extra_cv))
+    if sd.ratio is None and sd.share is None:
+        return sd.by_year[-1] if sd.by_year else _centre(sd) or USUAL_SD
+    share = model.observation_share if sd.share == "observation" else 1.0 - model.observation_share
+    sigma = np.ravel(history.parameters.get("sigma", _centre(model.sigma) or 0.0))[0]
+    return float((sd.ratio or np.sqrt(share)) * sigma) or USUAL_SD
+
+
+def _centre(spec: Deviation | Parameter) -> float | None:
+    return spec.value if spec.prior is None else spec.prior.centre
 
 
 def _interval(seen: np.ndarray) -> int:

@@ -27,14 +27,16 @@ class Refitter:
     """Fits a changed problem afresh, as a study would, or else from the estimates of `fit`.
 
     The estimates come first if `fit` is not the optimum that a fresh fit of its own data finds.
+    With `both`, the other way is always tried too, and the better optimum is kept.
     """
 
     fit: Fit
     fresh_first: bool
+    both: bool = False
 
     @classmethod
-    def of(cls, fit: Fit) -> "Refitter":
-        return cls(fit, abs(_afresh(fit.problem).objective - fit.objective) < SAME_OBJECTIVE)
+    def of(cls, fit: Fit, both: bool = False) -> "Refitter":
+        return cls(fit, abs(_afresh(fit.problem).objective - fit.objective) < SAME_OBJECTIVE, both)
 
     def from_estimates(self, problem: Problem) -> Solution:
         earlier, solution = self.fit.problem.objective, self.fit.solution
@@ -45,8 +47,9 @@ class Refitter:
         ways = (_afresh, self.from_estimates)
         first, second = ways if self.fresh_first else ways[::-1]
         solution = first(problem)
-        if not solution.converged and (other := second(problem)).converged:
-            solution = other
+        if (self.both or not solution.converged) and (other := second(problem)).converged:
+            better = other.objective < solution.objective - SAME_OBJECTIVE
+            solution = other if better or not solution.converged else solution
         return Fit(*reweighted(problem, solution))
 
 

@@ -28,7 +28,7 @@ def retrospective(fit: Fit, options: Retrospective) -> Report:
             f"{most} peels. Give fewer --peels, or more data."
         )
     last_years = years[-2::-1][: min(options.peels, most)].tolist()
-    peels = run_tasks(partial(_peel, Refitter.of(fit)), last_years, options.jobs)
+    peels = run_tasks(partial(_peel, Refitter.of(fit, both=True)), last_years, options.jobs)
     good = [peel for peel in peels if peel["converged"]]
     errors = {name: _errors(name, full[name], good) for name in YEARLY}
     return {

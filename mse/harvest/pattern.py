@@ -123,7 +123,7 @@ def recent_pattern(
 def _mean_f(population: Population, part: str, fleet: str, years: np.ndarray) -> np.ndarray:
     selected, intensity = population.arrays[part, fleet], population.arrays["intensity", fleet]
     if not len(years):
-        return selected[..., -1]
+        return (selected * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
     product = selected.take(years, -1, mode="clip") * intensity.take(years, -1, mode="clip")
     return product.sum(axis=-1) / len(years)
 

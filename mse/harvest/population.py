@@ -102,6 +102,8 @@ def population_arrays(
         arrays["curve", name] = one_year(cells(value), position)
     for name, fleet in schedules.fleets.items():
         arrays["intensity", name] = intensity[name]
+        if (males := fleet.fleet.male_ratio) != 1:
+            arrays["by_sex", name] = schedules.source.by_sex(1.0, males)
         arrays["dead", name] = during(fleet.dead, history)
         arrays["landed", name] = during(fleet.landed, history)
         arrays["landed_weight", name] = one_year(fleet.landed_weight, position)

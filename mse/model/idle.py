@@ -16,6 +16,7 @@ from mse.model.gears import Fleet, Gear, Proportions, Retention, Selectivity, Su
 from mse.model.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
 from mse.model.schema import Model, Reporting
 from mse.model.spans import settings_in
+from mse.settings import Settings
 
 Needs = dict[str, bool]
 #: The end of the place of a parameter in a list, which goes by the name of the list.
@@ -44,9 +45,15 @@ def idle_keys(model: Model, years: np.ndarray, is_stock: bool) -> list[str]:
     for place, table in reader.tables.items():
         rules = (rule for kind, rule in _RULES.items() if isinstance(table, kind))
         for key, used in (item for rule in rules for item in rule(table, place, reader).items()):
-            if not used and getattr(table, key) != type(table).model_fields[key].default:
-                idle += [f"{place}.{key}".lstrip(".")] * (key in table.model_fields_set)
+            if not used and is_changed(table, key):
+                idle.append(f"{place}.{key}".lstrip("."))
     return idle
+
+
+def is_changed(table: Settings, key: str) -> bool:
+    """Whether a setting is stated, and is not its default."""
+    default = type(table).model_fields[key].get_default(call_default_factory=True)
+    return key in table.model_fields_set and getattr(table, key) != default
 
 
 def unasked(model: Model, asked: Collection[str]) -> list[str]:
@@ -150,6 +157,7 @@ def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
 
 def _fleet(fleet: Fleet, place: str, reader: _Reader) -> Needs:
     needs = dict.fromkeys(("intensity_by_sex", "unobserved", "unobserved_sd"), not reader.is_stock)
+    needs["fishing"] = fleet.effort is None or not reader.is_stock
     return needs | {"discard_mortality": fleet.retention is not None}
 
 

@@ -40,6 +40,8 @@ def main():
             found += (own := outcomes(seed, options.only or list(CHECKS)))
             for outcome in (outcome for outcome in own if outcome.failure):
                 print(outcome, flush=True)
+            if sys.stderr.isatty():
+                print(f"seed {seed}", end="\r", file=sys.stderr)
     summarise(found)
     return any(outcome.failure for outcome in found)
 

@@ -188,6 +188,16 @@ def _setting_changes(settings, table, ages, place=()):
                     yield from _setting_changes(item, own, ages, (*place, *inner))
 
 
+def _has_gaps(case, name):
+    """Whether a survey's series, or a fleet's fishing, miss any year."""
+    for table in (case.stock("noisy"), case.model("noisy")):
+        gear = (table["fleets"] | table["surveys"])[name]
+        own = [gear] if name in table["fleets"] else gear.values()
+        if any(isinstance(spec, dict) and "years" in spec for spec in own):
+            return True
+    return False
+
+
 def _heeds_setting(case, dice, table, outcome, is_model):
     """Some other value of one setting moves a result, or the setting is named or refused."""
     changes = [
@@ -216,6 +226,9 @@ def _heeds_setting(case, dice, table, outcome, is_model):
         tried.append(owner[key])
     if tried and key in CHOOSERS:
         case.skip(f"{key} had only like years or rows to choose among")
+        return False
+    if tried and {"periods", "adjustments"} & {*place} and _has_gaps(case, place[1]):
+        case.skip("a period or adjustment moved nothing, in a gear that rests in some years")
         return False
     whose = "model" if is_model else "stock"
     assert not tried, f"the {whose}'s {'.'.join(place)} = {tried} changes nothing, unnamed"

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
+from estimators.diagnostics import refits
 from mse.harvest.basis import stated_basis
+from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
 from mse.model.processes import Recruitment
 from mse.simulation.experiment import prepare
+from mse.simulation.streams import Streams
+from operating_models.conditioned import ConditionedStock
 from tests import exact_pond as exact
 from tests.operating_models.stocks import STEADY, by_name, start, trawl
 from tests.small_study import POND, POND_MODEL
@@ -65,6 +70,14 @@ def test_an_index_with_a_power_may_see_nothing():
     assert_allclose(fit.timeseries.ssb, truth.ssb, rtol=0.01)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_converges_where_rounding_hides_its_last_gains(seed):
+    large = {"age_composition": {"likelihood": "dirichlet", "sample_size": 1e7, "constant": 1e-9}}
+    gears = {"fleets": {"net": large, "line": large}, "surveys": {"trawl": large}}
+    data, truth = mse.simulate_data(exact.stock(**gears), seed=seed, truth=True)
+    assert_allclose(exact.fit(data, **gears).timeseries.ssb, truth.ssb, rtol=0.01)
+
+
 def test_each_exact_fleet_keeps_its_own_cap():
     data = mse.simulate_data(POND)
     fleets = {"net": {"fishing": "exact", "max_f": 0.1}, "line": {"fishing": "exact"}}
@@ -99,6 +112,48 @@ def test_a_fleet_that_first_opens_in_a_study_needs_no_effort(tmp_path):
     run = exact.run(exact.study_of(exact.fit(data, fleets={"line": late}), tmp_path, 3, rule=rule))
     assert run.fleet_catch.sel(fleet="line", year=2016) > 0
     assert (run.status.sel(year=[2017, 2018]) <= 1).all()
+
+
+def test_a_fleet_that_has_not_fished_yet_keeps_its_male_ratio(tmp_path):
+    late = {"line": {"years": [{"first": 2016}], "male_ratio": 0.2}}
+    late["line"]["selectivity"] = {"inflection": 3, "slope": 2}
+    fit = exact.fit(exact.sampled(sexes=2, fleets=late)[0], sexes=2, fleets=late)
+    truth = ConditionedStock(fit, uncertainty=False, managed_years=1).start(Streams(1, 0))
+    truth.fish({"line": 10.0})
+    females, males = truth.truth(2016).population.arrays["intensity", "line"][:, 0, 0, -1]
+    assert_allclose(males / females, 0.2)
+    females, males = recent_pattern(fit.assessment().population, shares={"line": 0.5}).dead[1]
+    assert_allclose(males / females, 0.2)
+
+
+@pytest.mark.parametrize("sd", [0.2, {"ratio": 2.0}, {"by_year": [0.1, 0.2]}])
+def test_a_fleet_that_has_not_fished_yet_reports_with_its_stated_error(sd):
+    late = {"years": [{"first": 2016}]}
+    data = exact.sampled(fleets={"line": late})[0]
+    fit = exact.fit(data, sigma=0.1, fleets={"line": late | {"catch": {"sd": "unset"}}})
+    fit = mse.fit(data, fit.model, settings={"fleets": {"line": {"catch": {"sd": sd}}}})
+    assert ConditionedStock(fit, managed_years=1).future.sampling["line catch"].sd == 0.2
+
+
+def test_a_peel_takes_the_better_of_its_two_starts(data, monkeypatch):
+    """The fresh fit of each peel is made to stop at a stock twice too large."""
+    fit, afresh = exact.fit(data), refits._afresh
+
+    def misled(problem):
+        found = afresh(problem)
+        if problem is fit.problem:
+            return found
+        recruits = np.char.startswith(problem.objective.names, "recruitment")
+        x = found.x + np.log(2.0) * recruits
+        return replace(found, x=x, objective=problem.evaluator(x)[0])
+
+    monkeypatch.setattr(refits, "_afresh", misled)
+    assert abs(mse.diagnose(fit, "retrospective", peels=1, jobs=1)["mohn_rho"]["ssb"]) < 0.01
+
+
+def test_a_fit_with_a_growth_curve_that_it_does_not_need_can_be_a_truth(data):
+    fit = exact.fit(data, growth={"asymptotic_size": {}})
+    assert_allclose(mse.simulate_data(fit, truth=True)[1].ssb, fit.timeseries.ssb)
 
 
 def test_the_maturity_of_males_who_are_not_counted_is_named():
