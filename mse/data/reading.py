@@ -54,9 +54,13 @@ def read_source(path: str | Path) -> DataSet:
 
 
 def _files(folder: Path) -> list[Path]:
-    """A folder's files, without hidden ones and those that systems and spreadsheets leave."""
+    """A folder's files, without hidden ones and those that systems and spreadsheets leave.
+
+    iCloud's hidden stand-in for a file that is not downloaded is kept, so that a note names it.
+    """
     paths = [path for path in sorted(folder.iterdir()) if path.name.lower() not in _SYSTEM_FILES]
-    return [path for path in paths if not path.is_dir() and not path.name.startswith((".", "~$"))]
+    paths = [p for p in paths if p.suffix == ".icloud" or not p.name.startswith((".", "~$"))]
+    return [path for path in paths if not path.is_dir()]
 
 
 def _table_in(path: Path) -> str | None:

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
@@ -23,6 +23,7 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 HEADER_ROWS = 50
 LONGEST_HEAD = 1_000_000  # the characters in which the delimiter is sought
 _TABLE_NAMES = {fold(name): name for name in LAYOUTS}
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
 
 Row = tuple[int, list[Cell]]
 
@@ -130,9 +131,15 @@ def read_workbook(path: Path, notes: list[str]) -> dict[str, Sheet]:
                 for saved in (True, False)
             )
             titles = {sheet.title: sheet.title for sheet in values.worksheets}
+            tables = match_tables(titles, str(path), notes)
+            notes.extend(
+                f"{path}, sheet '{title}': the cells {cells} are merged, so all but their first "
+                "row are read as empty. If the value holds in each row, write it in each."
+                for title, cells in _merged_rows(raw, tables.values())
+            )
             return {
                 name: _sheet(f"{path}, sheet '{title}'", values[title], formulas[title])
-                for name, title in match_tables(titles, str(path), notes).items()
+                for name, title in tables.items()
             }
     except InputError:
         raise
@@ -140,6 +147,18 @@ def read_workbook(path: Path, notes: list[str]) -> dict[str, Sheet]:
         raise InputError(
             f"{path}: not a readable workbook ({error}). Save it again as .xlsx, with no password."
         ) from None
+
+
+def _merged_rows(raw: bytes, titles: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each sheet's first cells that are merged across rows, which openpyxl's streams omit."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(raw), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    for sheet, link in reader.parser.find_sheets():
+        if sheet.name in titles and (match := _MERGED.search(reader.archive.read(link.target))):
+            yield sheet.name, match[1].decode()
 
 
 def _sheet(source: str, values: Any, formulas: Any) -> Sheet:

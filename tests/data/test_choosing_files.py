@@ -164,3 +164,19 @@ def test_one_odd_code_is_noted(tmp_path, clean):
     source = read(tmp_path, named(CODED | {"pm": coded(CODED["pm"], 7)}))
     assert plain(source.observations) == clean
     assert any(re.search("pm.dat.*7, means F before", note) for note in source.notes)
+
+
+def test_an_index_that_points_to_another_folder_does_not_get_the_file_beside_it(tmp_path, clean):
+    files = named(CODED)
+    files["index.low"] = index_of(files).replace("cn.dat", "new\\cn.dat")
+    assert plain(read(tmp_path, files).observations) == clean
+    write_folder(tmp_path / "new", {"cn.dat": CODED["cn"]}, "")
+    assert plain(read_data(tmp_path)) == clean
+    write_folder(tmp_path / "new", {"cn.dat": altered(CODED["cn"])}, "")
+    with pytest.raises(InputError, match=r"lists new.cn\.dat, which differs from the cn\.dat"):
+        read_data(tmp_path)
+
+
+def test_a_table_that_icloud_has_not_downloaded_is_named(tmp_path):
+    source = read(tmp_path, {"catch.csv": TABLES["catch"], ".index.csv.icloud": "\0"})
+    assert any("not read: .index.csv.icloud" in note for note in source.notes)

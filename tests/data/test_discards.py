@@ -118,6 +118,12 @@ FAULTS = {
     "lanum.txt and.*disnum.txt do not give the same split": FLR | {"disnum": file(22, CATCH / 9)},
     "exchanged: canum.txt.*lanum.txt": FLR | {"canum": LANDED["lanum"], "lanum": WHOLE["canum"]},
     "canum.txt may or may not include": WHOLE | DISCARDED | {"canum": file(2, CATCH)},
+    "canum.txt is named as the catch numbers, but code 25.*all.txt": WHOLE
+    | {"canum": LANDED["lanum"], "all": WHOLE["canum"]},
+    "weca.txt is named as the catch weights, but code 26.*all.txt": WHOLE
+    | {"weca": LANDED["weland"], "all": WHOLE["weca"]},
+    "lf.txt, line 6: 6 is over 1": SAM | {"lf": SAM["lf"].replace("0.6", "6", 1)},
+    "lf.txt, line 6: 4 is over 1": SAM | {"lf": file(1, [4, 6, 8, 9])},
     "weland.txt.*Add the discard weights": LANDED | {"disnum": DISCARDED["disnum"]},
 }
 

@@ -194,3 +194,30 @@ def test_a_set_without_surveys_says_so(tmp_path):
 def test_recruits_are_labelled_as_the_catch_numbers_are(tmp_path):
     model = read_source(write_folder(tmp_path / "data", LOWESTOFT, ".dat")).model
     assert "thousands" in model["units"]["numbers"]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("12\t\t6\t1", "a cell between tabs is empty"),
+        ("12\t18 000\t6\t1", "'18 000' may be one number or several"),
+        ("12\t18\xa0000.5\t6", "may be one number or several"),
+    ],
+)
+def test_cells_between_tabs_do_not_move_to_other_ages(tmp_path, row, cause):
+    text = f"Catch\n1 2\n2001 2004\n1 3\n1\n10\t20\t5\t1\n{row}\n8\t22\t4\t1\n9\t16\t7\t1\n"
+    with pytest.raises(InputError, match=f"cn.dat, line 7: .*{cause}"):
+        read_data(folder_with(tmp_path, cn=text))
+    aligned = read_source(folder_with(tmp_path, cn=text.replace(row, "12\t\t18\t6\t1")))
+    assert_array_equal(aligned.observations.compositions[0].values[1], [12, 18, 6])
+
+
+def test_survey_files_may_be_joined_with_their_titles(tmp_path):
+    expected = plain(read_data(folder_with(tmp_path)))
+    joined = swap("survey", "Larvae", "Plankton cruises\n101\nLarvae")
+    assert plain(read_data(folder_with(tmp_path, **joined))) == expected
+
+
+def test_a_repeated_row_of_a_survey_is_named(tmp_path):
+    source = read_source(folder_with(tmp_path, **swap("survey", "2 10 30\n", "2 10 30\n" * 2)))
+    assert any("Line 8 repeats the one above" in note for note in source.notes)

@@ -343,3 +343,17 @@ def test_a_table_with_only_its_header_is_noted(tmp_path):
     source = read_source(write_folder(tmp_path / "data", index="year,fleet,index\n"))
     assert not source.observations.indices
     assert "index.csv: there are no rows" in source.notes[0]
+
+
+@pytest.mark.parametrize(("cells", "noted"), [("D2:D3", True), ("D2:E2", False)])
+def test_cells_that_are_merged_across_rows_are_named(tmp_path, cells, noted):
+    book = openpyxl.Workbook()
+    book.active.title = "Notes"
+    book.active.merge_cells("A1:A9")
+    sheet = book.create_sheet("catch")
+    for row in (["year", "fleet", "catch", "reported"], [2001, "trap", 5, 0.8], [2002, "trap", 6]):
+        sheet.append(row)
+    sheet.merge_cells(cells)
+    book.save(tmp_path / "data.xlsx")
+    notes = [note for note in read_source(tmp_path / "data.xlsx").notes if "are merged" in note]
+    assert [f"sheet 'catch': the cells {cells}" in note for note in notes] == [True] * noted

@@ -4,20 +4,46 @@ from collections.abc import Iterable, Mapping
 from itertools import permutations
 from pathlib import Path
 
-from mse.data.lowestoft.roles import AS_LANDED, CATCH, CODES, DISCARDED, IN_INDEX, LANDED, File
+from mse.data.lowestoft.roles import (
+    AS_LANDED,
+    CATCH,
+    CODES,
+    DISCARDED,
+    IN_INDEX,
+    LANDED,
+    NAMES,
+    File,
+)
 from mse.errors import InputError
 
 _FIX = "Correct the names, the index file or the codes."
+_WHOLE_CODES = {2: 25, 3: 26}
 
 
 def code_roles(files: Iterable[File]) -> dict[int | None, str]:
     """What each code means in a set: 2 and 3 are the landings beside FLCore's codes."""
     codes = {file.code for file in files}
     roles: dict[int | None, str] = dict(CODES.items())
-    for landed, whole in ((2, 25), (3, 26)):
+    for landed, whole in _WHOLE_CODES.items():
         if codes & {22, whole}:
             roles[landed] = AS_LANDED[CODES[landed]]
     return roles
+
+
+def refuse_unread_whole(folder: Path, found: Mapping[str, File], others: list[File]) -> None:
+    """Stop where a file is named as the catch, but the codes make it the landings of another."""
+    for landed, whole in _WHOLE_CODES.items():
+        role = CODES[whole]
+        if (file := found.get(role)) is None or file.code != landed:
+            continue
+        for other in others:
+            if other.code == whole and not other.is_backup and not other.same_as(file):
+                raise InputError(
+                    f"{folder}: {file.name} is named as the {role}, but code {whole} in line 2 "
+                    f"of {other.name} claims those, and makes code {landed} the {AS_LANDED[role]}. "
+                    f"If that is right, rename {file.name} to {NAMES[AS_LANDED[role]][1]}.dat. "
+                    f"If not, move {other.name} away."
+                )
 
 
 def check_roles(folder: Path, found: Mapping[str, File], notes: list[str]) -> None:

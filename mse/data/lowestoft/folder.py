@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from mse.data.cells import fold
-from mse.data.lowestoft.conflicts import check_roles, code_roles
+from mse.data.lowestoft.conflicts import check_roles, code_roles, refuse_unread_whole
 from mse.data.lowestoft.index import is_index_file, listed_files, listed_names
 from mse.data.lowestoft.parts import PARTS
 from mse.data.lowestoft.roles import (
@@ -63,7 +63,9 @@ def find_files(
             named = [file for file in named if not file.is_backup]
         if named:
             found[role] = _one(folder, named, role)
-    _add_by_code(folder, [file for file in free if not file.named(prefix)], found)
+    nameless = [file for file in free if not file.named(prefix)]
+    _add_by_code(folder, nameless, found)
+    refuse_unread_whole(folder, {r: f for r, f in found.items() if f in free}, nameless)
     check_roles(folder, found, notes)
     return {role: file.path for role, file in found.items()}, [f.path for f in surveys], index
 

@@ -1,11 +1,12 @@
 """The index file of a Lowestoft set, which lists the others."""
 
 import re
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from mse.data.lowestoft.lines import HEAD
 from mse.data.lowestoft.roles import IN_INDEX, TOTAL, File
 from mse.data.text import read_text
+from mse.errors import InputError
 
 
 def _entries(text: str) -> list[str]:
@@ -27,6 +28,19 @@ def listed_names(index: Path) -> list[str]:
     return [name if name.strip("*") else "" for name in names]
 
 
+def _refuse_namesake(index: Path, entry: str, file: File) -> None:
+    """Paths from other machines are passed over, but not one that leads to other values here."""
+    listed = PureWindowsPath(entry)
+    if listed.anchor or len(listed.parts) < 2:
+        return
+    meant = File(index.parent.joinpath(*listed.parts))
+    if meant.is_data and not meant.same_as(file):
+        raise InputError(
+            f"{index}: it lists {entry}, which differs from the {file.name} beside it. Only files "
+            "beside an index are read: put the right one there, and list it by its name alone."
+        )
+
+
 def listed_files(index: Path, files: list[File], notes: list[str]) -> list[tuple[File, str | None]]:
     """Each file that an index lists, with the role of its place in the list."""
     names = listed_names(index)
@@ -34,6 +48,9 @@ def listed_files(index: Path, files: list[File], notes: list[str]) -> list[tuple
     listed = [present.get(name) or present.get(name.lower()) for name in names]
     if absent := [name for name, file in zip(names, listed, strict=True) if name and not file]:
         notes.append(f"{index}: it lists files that are not in its folder: {', '.join(absent)}.")
+    for entry, file in zip(_entries(read_text(index)), listed, strict=True):
+        if file:
+            _refuse_namesake(index, entry, file)
     first = listed[0].quantity if listed[0] else None
     named = File(Path(names[0] or "ct")).named(None) or ""
     totals_first = named.startswith("total") or (first is not None and first.shape == 5)

@@ -12,6 +12,7 @@ from mse.limits import check_limit
 
 Line = tuple[int, list[str]]
 HEAD = 20_000  # the characters that suffice to tell what kind of file a text is
+_THOUSANDS = re.compile(r"\d{1,3}(\s\d{3})+(\.\d*)?")
 
 
 def content_lines(text: str) -> list[Line]:
@@ -100,4 +101,34 @@ def check_surplus_columns(
                 f"{path}, line {number}: there are more values than ages, so a comma may be a "
                 "decimal or thousands mark. Use decimal points, and remove any surplus values."
             )
+    _refuse_shifted_cells(path, {number: typed[number - 1] for number, _ in body}, columns)
     notes.append(f"{place}: values beyond the stated ages are dropped, not pooled.")
+
+
+def _refuse_shifted_cells(path: Path, typed: dict[int, str], columns: int) -> None:
+    """Stop where the cells between a spreadsheet's tabs are not one word each."""
+    table = {
+        number: [cell.strip() for cell in line.partition("#")[0].rstrip().split("\t")]
+        for number, line in typed.items()
+    }
+    full = {len(cells) for cells in table.values() if all(cells) and len(cells) > columns}
+    for number, cells in table.items():
+        if len(cells) in full and not all(cells[:columns]):
+            raise InputError(
+                f"{path}, line {number}: a cell between tabs is empty, so later values would move "
+                "to younger ages. Write NA in it."
+            )
+        marked = next(filter(_THOUSANDS.fullmatch, cells[:columns]), None)
+        if marked and sum(map(bool, cells)) >= columns:
+            raise InputError(
+                f"{path}, line {number}: '{marked:.40}' may be one number or several. Use no "
+                "thousands mark, and a tab between all values."
+            )
+
+
+def repeated_row(body: list[Line], count: int) -> str:
+    """A remark for rows past `count`, if as many of those before repeat their neighbour."""
+    twins = [body[at][0] for at in range(1, count) if body[at][1] == body[at - 1][1]]
+    if len(twins) != len(body) - count:
+        return ""
+    return f" Line {twins[0]} repeats the one above. If that is a slip, later rows are a year late."

@@ -79,12 +79,15 @@ def landed_share(found: Mapping[str, Quantity], notes: list[str]) -> np.ndarray 
                 f"{found[role].source}: the highest value is 100, so these look like percentages. "
                 "Write shares of the catch numbers, such as 0.5, or the numbers landed."
             )
-        share = values if role == SHARE and top <= 1 + ROUNDING else values / whole
+        counted = role != SHARE or top > 1 + ROUNDING
+        share = values / whole if counted else values
         if np.nansum(share * whole) > (1 + ROUNDING) * np.nansum(whole):
             raise InputError(
                 f"{found[role].source}: these are to be a part of the catch in {catch.source}, but "
                 "they are more. Check which file is which, and their units."
             )
+        if role == SHARE and counted:
+            _check_counted(found[role], values, whole)
         shares[found[role].source] = 1 - share if role == DISCARDED else share
     if not shares:
         return None
@@ -102,6 +105,23 @@ def landed_share(found: Mapping[str, Quantity], notes: list[str]) -> np.ndarray 
             f"{catch.years[odd.any(axis=1)][0]}. They are taken as the whole catch."
         )
     return np.clip(share, 0, 1) if (share[whole > 0] < 1 - 1e-6).any() else None
+
+
+def _check_counted(given: Quantity, values: np.ndarray, whole: np.ndarray) -> None:
+    """Stop at a file of shares that passes 1, unless it follows the catch as landed numbers do.
+
+    The thresholds are illustrative.
+    """
+    seen = (values > 0) & (whole > 0)
+    values, whole = values[seen], whole[seen]
+    stay_low = ((values <= 1) & (whole > 2)).sum() >= len(values) / 2
+    if stay_low or np.median(values / whole) < 0.05 or (values > 1.5 * whole).mean() > 0.2:
+        row, column = np.argwhere(given.values > 1 + ROUNDING)[0]
+        raise InputError(
+            f"{given.source}, line {given.lines[row]}: {given.values[row, column]:g} is over 1, "
+            "yet the file does not look like numbers landed. Write shares, such as 0.5 for 50%. "
+            "If these are numbers in the unit of the catch, rename the file ln.dat."
+        )
 
 
 def split_weights(

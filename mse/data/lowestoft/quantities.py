@@ -12,6 +12,7 @@ from mse.data.lowestoft.lines import (
     is_value,
     is_years,
     numbers,
+    repeated_row,
     rows,
     span,
     starts_with_numbers,
@@ -111,8 +112,7 @@ def _check_surplus_rows(
             f"{path}, line {body[1][0]}: the shape code says that one row serves all years, but "
             f"there are {len(filled)} rows that differ. Correct the code: {_SHAPES}."
         )
-    twins = [body[at][0] for at in range(1, count) if body[at][1] == body[at - 1][1]]
-    doubt = f" Line {twins[0]} repeats the one above." if len(twins) == len(body) - count else ""
+    doubt = repeated_row(body, count)
     notes.append(
         f"{path}, line {body[count][0]}: {len(body) - count} surplus rows from here on are not "
         f"read. The stated years are {years[0]}-{years[-1]}; check that they are right.{doubt}"

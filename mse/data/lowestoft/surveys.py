@@ -13,6 +13,7 @@ from mse.data.lowestoft.lines import (
     is_value,
     is_years,
     numbers,
+    repeated_row,
     rows,
     span,
     starts_with_numbers,
@@ -75,6 +76,7 @@ def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
         survey, at = _survey(path, text, name, lines, at, notes)
         surveys.append(survey)
         check_limit("fleets and surveys", len(surveys), str(path))
+        at += 2 * _starts_another_file(lines[at : at + 5])
         nameless = at < len(lines) and is_years(lines[at]) and len(lines[at][1]) < 4
         remark = nameless and _remarked_name(typed[lines[at - 1][0] : lines[at][0] - 1])
         at += not remark
@@ -87,6 +89,12 @@ def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
                 f"are {len(surveys)}. Check that the file is not cut short."
             )
     return surveys
+
+
+def _starts_another_file(lines: list[Line]) -> bool:
+    """Whether a title and a count of surveys come before the next name, as in joined files."""
+    counted = len(lines) == 5 and starts_with_numbers(lines[1]) and not is_years(lines[1])
+    return counted and is_years(lines[3]) and _is_timing(lines[4])
 
 
 def _remarked_name(typed: list[str]) -> str:
@@ -129,6 +137,7 @@ def _survey(
         notes.append(
             f"{path}, line {lines[stop][0]}: {after - stop} surplus rows of '{name:.40}' are not "
             f"read. Its stated years are {years[0]}-{years[-1]}; check that they are right."
+            + repeated_row(lines[at + 3 : after], len(years))
         )
     index = values[:, 1:] / np.where(values[:, :1] > 1e-100, values[:, :1], np.nan)
     rates = Quantity(str(path), years, ages, index, [number for number, _ in body])
