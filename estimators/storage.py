@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +19,9 @@ from estimators.solving import at_point, one_thread
 from estimators.starts import Start
 from mse.data.meaning import zero_weights
 from mse.data.observations import Observations
-from mse.data.reading import read_data
+from mse.data.tables import read_table_files
 from mse.data.text import read_text
-from mse.data.writing import write_data
+from mse.data.writing import tables_in, write_data
 from mse.disk.operations import write_file
 from mse.disk.paths import contents, is_litter
 from mse.disk.replacing import explained, replacing, settle
@@ -32,9 +33,24 @@ from mse.settings import validate
 FORMAT, VERSION = "fishery-mse fit", 1
 POSTERIOR = "posterior.npy"
 _DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc")
-#: All that a fit and its diagnostics write. Overwriting removes these and nothing else.
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
-_OWN += ["data", "figures", *(f"{name}.json" for name in _DIAGNOSTICS)]
+_OWN += [f"{name}.json" for name in _DIAGNOSTICS]
+_PLATES = "stock|selectivity|stock-recruit|growth|totals|compositions|mcmc-series|mcmc-draws"
+_FIGURE = re.compile(rf"({_PLATES}|{'|'.join(_DIAGNOSTICS)})(-\d+)?\.(png|pdf)")
+
+
+def figures_in(folder: Path) -> list[Path]:
+    """The figures that a fit and its diagnostics wrote, among any of the user's."""
+    return [path for path in contents(folder) if _FIGURE.fullmatch(path.name)]
+
+
+def _earlier_fit(folder: Path) -> list[Path]:
+    """All that a fit and its diagnostics write. Overwriting removes these and nothing else."""
+    found = [folder / name for name in _OWN]
+    for inner, ours in ((folder / "data", tables_in), (folder / "figures", figures_in)):
+        shared = not inner.is_symlink() and ours(inner) != contents(inner)
+        found += ours(inner) if shared else [inner]
+    return found
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -53,7 +69,7 @@ def save_fit(fit: Fit, folder: str | Path, *, overwrite: bool = False, report: b
     folder = Path(folder)
     with explained(folder):
         check_destination(folder, overwrite)
-    with replacing(folder, lambda _: [folder / name for name in _OWN]) as stage:
+    with replacing(folder, _earlier_fit) as stage:
         check_destination(folder, overwrite)  # another writer may have come first
         _write(fit, stage, report)
 
@@ -71,7 +87,7 @@ def _plain(value: float) -> float | None:
 
 def _fingerprints(folder: Path) -> dict[str, str]:
     """Of each table, whatever its line endings."""
-    texts = {path.name: path.read_bytes() for path in contents(folder) if path.match("*.csv")}
+    texts = {path.name: path.read_bytes() for path in tables_in(folder)}
     return {k: hashlib.sha256(v.replace(b"\r\n", b"\n")).hexdigest() for k, v in texts.items()}
 
 
@@ -136,7 +152,8 @@ def load_fit(folder: str | Path) -> Fit:
                     f"{folder / 'data' / name}: this is not the table that was fitted. Restore "
                     "it, or fit the changed data to a new folder."
                 )
-        model, data = validate(Model, summary["model"], str(path)), read_data(folder / "data")
+        model = validate(Model, summary["model"], str(path))
+        data = read_table_files(folder / "data", tables_in(folder / "data"), [])
         if "release" not in summary:
             model = _as_first_released(model, data)
         fit, why = _rebuilt(folder, summary, model, data)

@@ -17,7 +17,7 @@ LEFT, RIGHT, ABOVE, BELOW = 0.58, 0.1, 0.36, 0.36
 
 
 class Plate(NamedTuple):
-    """`name` is the stem of the figure's files."""
+    """`name` is the stem of the figure's files, and one that `storage.figures_in` knows."""
 
     name: str
     title: str

@@ -18,7 +18,7 @@ from estimators.diagnostics.self_test import self_test
 from estimators.diagnostics.sensitivity import sensitivity
 from estimators.fitting import Fit
 from estimators.solving import one_thread
-from estimators.storage import check_destination, load_fit, save_fit, write_posterior
+from estimators.storage import check_destination, figures_in, load_fit, save_fit, write_posterior
 from mse.disk.operations import patiently, write_file
 from mse.disk.paths import contents, resolved
 from mse.disk.replacing import replacing
@@ -133,8 +133,7 @@ def _save(findings: Findings, fit: Fit, folder: Path, identity: bytes) -> None:
     name = findings["diagnostic"]
 
     def outdated(folder: Path) -> list[Path]:
-        figures = contents(folder / "figures")
-        return [p for p in figures if p.name.startswith(name) and p.suffix in (".png", ".pdf")]
+        return [path for path in figures_in(folder / "figures") if path.name.startswith(name)]
 
     with replacing(folder, outdated) as stage:
         if _identity(folder) != identity:

@@ -41,12 +41,12 @@ def write_data(observations: Observations, path: str | Path, overwrite: bool = F
         if workbook:
             replace_file(path, _workbook(grids))
             return
-        with staging(path, _tables_in) as stage:
+        with staging(path, tables_in) as stage:
             for name, grid in grids.items():
                 write_file(stage / f"{name}.csv", _csv(grid))
 
 
-def _tables_in(folder: Path) -> list[Path]:
+def tables_in(folder: Path) -> list[Path]:
     texts = (file for file in contents(folder) if file.suffix.lower() in TEXT_SUFFIXES)
     return [file for file in texts if table_name(file.stem) and not file.is_dir()]
 

@@ -115,3 +115,19 @@ def test_a_pickled_posterior_is_never_loaded(folder):
     np.save(folder / "posterior.npy", np.array([{"a": 1}], dtype=object))
     with pytest.raises(mse.InputError, match="not draws of this fit"):
         load_fit(folder)
+
+
+def test_the_users_files_among_tables_and_figures_are_passed_over_and_kept(tmp_path):
+    folder, other = tmp_path / "fit", pond.fit(pond.data(1))
+    save_fit(pond.fit(), folder)
+    mine = ["data/Copy of catch.csv", "data/growth2.txt", "figures/stock for the board.png"]
+    for name in mine:
+        (folder / name).write_text("mine")
+    assert load_fit(folder).digest == pond.fit().digest
+    (folder / "data/stocking.txt").write_text("year,site,yearlings\n2004,bay,10\n")
+    with pytest.raises(mse.InputError, match=r"stocking\.txt: this is not the table"):
+        load_fit(folder)
+    save_fit(other, folder, overwrite=True, report=False)
+    assert load_fit(folder).digest == other.digest
+    assert [(folder / name).read_text() for name in mine] == ["mine"] * 3
+    assert [path.name for path in (folder / "figures").iterdir()] == ["stock for the board.png"]
