@@ -91,6 +91,9 @@ def idle_settings(problem: Problem) -> list[str]:
     idle += unasked(model, [name for _, name in objective.group("parameter")])
     if data.growth is None:
         idle += [f"growth.{key}" for key in ("data", "emphasis") if is_changed(model.growth, key)]
+    sexed = model.sexes == 2 or any(key.sex for key in objective.tables)
+    if model.spawning.count_males and not sexed and model.spawning.female_share in (None, 1.0):
+        idle.append("spawning.count_males")
     idle += idle_keys(model, years, is_stock=False)
     for place, table in settings_in(model):
         if isinstance(table, Selectivity):
@@ -103,7 +106,7 @@ def idle_settings(problem: Problem) -> list[str]:
         idle += [f"{place}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
         stated = table.model_fields_set
         idle += [f"{place}.{key}" for key in _OF_A_STOCK.get(type(table), ()) if key in stated]
-    return outermost(model, idle, idle_gears(model, data))
+    return outermost(model, idle, set(idle_gears(model, data)) & set(model.fleets))
 
 
 def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
@@ -117,7 +120,11 @@ def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
             continue
         if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
             yield f"{place}.{key}"
-        elif isinstance(spec, Total):
+        elif isinstance(spec, Proportions):
+            sexes = {s.sex for s in data.compositions if (s.fleet, settings_key(s)) == (name, key)}
+            if not spec.joint_sexes and not {"female", "male"} <= sexes:
+                yield f"{place}.{key}.joint_sexes"
+        else:
             units = {s.unit for s in totals if (s.fleet, settings_key(s)) == (name, key)}
             yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear, units))
     needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
@@ -134,7 +141,7 @@ def _idle_in_total(spec: Total, key: str, gear: Gear, units: Set[str]) -> Iterat
     of_catch = key not in ("index", "effort")
     exact = key == "catch" and getattr(gear, "fishing", None) == "exact"
     used = {"reported": of_catch, "mean_weight": of_catch, "ages": key != "effort"}
-    used["unit"] = of_catch or spec.unit in units
+    used["unit"] = spec.unit in units
     used["mean_weight"] &= units != {"numbers"} or not spec.mean_weight
     used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
     return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

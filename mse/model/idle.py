@@ -123,9 +123,9 @@ def _retention(spec: Retention, place: str, reader: _Reader) -> Needs:
 
 def _total(spec: Total, place: str, reader: _Reader) -> Needs:
     gear, key = reader.owner(place), place.rpartition(".")[2]
-    survive = getattr(gear, "retention", None) is not None and gear.discard_mortality < 1
+    discards = getattr(gear, "retention", None) is not None and key not in ("index", "effort")
     # The settings of `catch` serve the discards of a fleet whose data have no landings.
-    needs = {"dead_only": survive and (key != "catch" or not reader.is_stock)}
+    needs = {"dead_only": discards and (key != "catch" or not reader.is_stock)}
     if reader.is_stock:
         return needs | {"emphasis": False, "offset": False}
     return needs | {"years": key != "catch" or gear.fishing != "exact"}

@@ -25,8 +25,8 @@ from tests.invariants.same_facts import GROUPS
 #: Labels, and limits or starting points, which are in force even when they move no number.
 INERT = ("description", "units", "assessment", "bounds", "max_f", "iterations")
 STARTS = ("value", "values")
-#: These choose among years or rows, and move no number where those are all alike.
-CHOOSERS = ("biology_year", "scale_year", "rescale", "zeros")
+#: These choose among years, rows or fish, and move no number where those are all alike.
+CHOOSERS = ("biology_year", "scale_year", "rescale", "zeros", "dead_only", "share")
 #: The changes of each kind that are made to a draw, and the most that may be refused on the way.
 CHANGES, ATTEMPTS = 1, 20
 
@@ -51,6 +51,7 @@ def fit_outcome(fit, data, model):
     found |= {"objective": problem.evaluator(x)[0], "log": problem.objective.on_log_scale}
     found |= {key: problem.output(x, key) for key in ("spawners", "unfished_per_recruit")}
     found |= {year: sorted(population.closed(year)) for year in FUTURE} | {"lag": population.lag}
+    found |= {"q": problem.group(x, "parameter").get("surveys.acoustic.catchability", 0.0)}
     other = Fit(problem, fit.solution)
     return found, [*other.warnings, *other.unused]
 
@@ -106,7 +107,9 @@ def _series_changes(data, dice):
                 if values is None and column in optional:
                     values = np.full(len(data.years), 0.5)
                 if isinstance(values, np.ndarray):
-                    changed = replace(stream, **{column: _tilted(values)})
+                    changed = replace(
+                        stream, **{column: _tilted(values + 0.1 * (column == "timing"))}
+                    )
                     streams = tuple(changed if s is stream else s for s in getattr(data, group))
                     if column == "sample_size":  # With its other sex, to under any cap.
                         own = replace(stream, sex=None).name
@@ -157,7 +160,7 @@ def _other_values(key, field, value, ages):
         plain = isinstance(value, list) and value and all(type(v) is float for v in value)
         return [_tilted(np.array(value)).tolist()] if plain else []
     if Parameter in kinds or Deviation in kinds:
-        return [0.83 * (getattr(value, "value", None) or 0.4)]
+        return [factor * (getattr(value, "value", None) or 0.4) for factor in (0.83, 2.0)]
     if bool in kinds:
         return [other for other in (False, True) if other != value]
     if float in kinds:
@@ -225,7 +228,7 @@ def _heeds_setting(case, dice, table, outcome, is_model):
             return True
         tried.append(owner[key])
     if tried and key in CHOOSERS:
-        case.skip(f"{key} had only like years or rows to choose among")
+        case.skip(f"{key} had only like things to choose among")
         return False
     if tried and {"periods", "adjustments"} & {*place} and _has_gaps(case, place[1]):
         case.skip("a period or adjustment moved nothing, in a gear that rests in some years")

@@ -96,7 +96,7 @@ def honest_samples(case):
         share = np.where(whole.observe(END).years > LAST, 0.7, 1.0)
         for told, true in zip(hidden.observe(END).catches, whole.observe(END).catches, strict=True):
             assert_close(told.values, share * true.values, 1e-9, f"the reported {told.name}")
-    _assert_resampled(case.fit("exact"), case.seed)
+    _assert_resampled(case.fit("exact"), case.seed + 1)
 
 
 def _assert_resampled(fit, seed):

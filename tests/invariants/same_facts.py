@@ -62,6 +62,8 @@ def absent_rows(case, data, model):
 def years_for_zeros(case, data, model):
     absent = {name: _closed(data, name) for name in data.fleets}
     for name, closed in absent.items():
+        if not (closed.all() or (_largest(data, name) > 0).any()):
+            return None  # Years would say that it fished in the gaps among its zeros.
         model["fleets"][name]["years"] = [[y, y] for y in data.years[~closed].tolist()] + [LAST + 1]
     return (_without_rows(data, absent), model) if np.any(list(absent.values())) else None
 

@@ -1,0 +1,69 @@
+"""Each invariant catches a fault that is planted in the product."""
+
+from dataclasses import replace
+from pkgutil import resolve_name
+
+import numpy as np
+import pytest
+
+from estimators.objective import _Shelf
+from mse import plugins
+from tests.invariants import same_facts, switched_off
+from tests.invariants.checks import outcomes
+
+
+def scaled(factor):
+    return lambda real: lambda *given: factor * np.asarray(real(*given))
+
+
+def harder_fished(real):
+    return lambda *given: (1.01 * real(*given)[0], real(*given)[1])
+
+
+def reporting(share):
+    return lambda real: lambda self, landings, reported=1.0: real(self, landings, share)
+
+
+def with_larger_catches(real):
+    def window(self, first, last):
+        data, factor = real(self, first, last), 1.2 if last < self.years[-1] else 1.0
+        catches = tuple(replace(own, values=factor * own.values) for own in data.catches)
+        return replace(data, catches=catches)
+
+    return window
+
+
+def sized_by_its_sum(real):
+    return lambda self, stream: real(self, replace(stream, sample_size=stream.values.sum(axis=1)))
+
+
+def rounding(real):
+    return lambda cell: real(round(cell, 4) if isinstance(cell, float) else cell)
+
+
+FAULTS = {
+    "same-stock": ("operating_models.conditioned.ConditionedStock._fishing", harder_fished),
+    "no-drift": ("operating_models.fishery.Replicate.fish", reporting(0.8)),
+    "no-pattern": ("mse.data.observations.Observations.window", with_larger_catches),
+    "at-rest": ("mse.model.initial._first_mortality", scaled(1.01)),
+    "quota-taken": ("mse.simulation.loop.catch_per_quota", scaled(0.999)),
+    "honest-samples": ("operating_models.fishery.Replicate.fish", reporting(1.0)),
+    "same-facts": ("estimators.compositions.Sample._shares", sized_by_its_sum),
+    "nothing-passed-over": ("operating_models.simulated.outermost", lambda _: lambda *_: []),
+    "round-trip": ("mse.data.writing.show", rounding),
+    "off-is-absent": ("mse.model.life_history.density_factor", scaled(1.001)),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_planted_fault_is_caught(name, monkeypatch):
+    place, fault = FAULTS[name]
+    monkeypatch.setattr(place, fault(resolve_name(place)))
+    monkeypatch.setattr(plugins, "_registered", {})
+    monkeypatch.setattr("estimators.problem.find_objective", _Shelf().find)
+    monkeypatch.setattr(same_facts, "WITH_NOISE", [same_facts.proportions_for_counts])
+    monkeypatch.setattr(same_facts, "WITHOUT_NOISE", [])
+    monkeypatch.setattr(switched_off, "OF_BOTH", [])
+    monkeypatch.setattr(switched_off, "OF_STOCKS", [switched_off.density_dependence])
+    failures = (outcome.failure for seed in range(1, 9) for outcome in outcomes(seed, [name]))
+    assert next(filter(None, failures)).startswith("AssertionError")
