@@ -13,7 +13,7 @@ import numpy as np
 from estimators.parameters import TapeSource
 from estimators.recruits import Recruits
 from estimators.tape import operations
-from mse.biology.arrays import YEAR, Array, cells, during, one_year
+from mse.biology.arrays import YEAR, Array, cells, during, is_zero, one_year
 from mse.model.initial import first_survivors
 from mse.model.schedules import Schedules
 from mse.model.state import State
@@ -111,10 +111,7 @@ class Dynamics:
     def _year_by_year(self) -> Course:
         schedules, lag, survivors = self.schedules, self.schedules.lag, self.survivors
         given = None if self.by_curve else self._given_recruits()
-        earlier, first = self.earlier, slice(0, 1)
-        if earlier is None:
-            natural = during(schedules.natural + schedules.lamprey, first)
-            earlier = schedules.spawners(survivors, natural, during(self.mortality, first), first)
+        earlier = self._first_parents() if self.earlier is None else self.earlier
         parents, rows = [earlier] * lag, []
         for year in range(self.count):
             now = slice(year, year + 1)
@@ -131,6 +128,34 @@ class Dynamics:
             whole = np.broadcast_to(numbers, (*self.shape, 1))
             rows.append((whole, cells(natural), cells(wild), cells(expected), *solved))
         return self._joined(rows, np.concatenate(parents[lag:], YEAR))
+
+    def _first_parents(self) -> Array:
+        """The first survivors stand for earlier spawners, under the first year's mortality.
+
+        The F of exact landings depends a little on the recruits of these, so it is found in turns.
+        """
+        schedules, survivors, first = self.schedules, self.survivors, slice(0, 1)
+        natural = during(schedules.natural, first)
+        if self.by_density:
+            depletion = schedules.biomass(survivors, first) / schedules.unfished_biomass
+            natural = schedules.natural_at(depletion, first)
+        natural = natural + during(schedules.lamprey, first)
+        known = natural + during(self.fishing, first)
+        parents = schedules.spawners(survivors, natural, known, first)
+        matters = self.by_curve and schedules.lag and not is_zero(schedules.spawning_timing[1])
+        for _ in range(2 if self.exact and matters else 0):
+            wild = self._on_curve(parents, survivors, first) * during(
+                self.recruits.multiplier, first
+            )
+            solved = self._rates(survivors + schedules.youngest * schedules.inflow(wild, first), 0)[
+                1
+            ]
+            fishing = sum(
+                f * fleet.pattern * during(schedules.fleets[name].dead, first)
+                for f, (name, fleet) in zip(solved, self.exact.items(), strict=True)
+            )
+            parents = schedules.spawners(survivors, natural, known + fishing, first)
+        return parents
 
     def _on_curve(self, parents: Array | None, survivors: Array, now: slice) -> Array:
         """The curve's recruits. With no lag their parents are this year's, themselves included."""

@@ -94,7 +94,10 @@ def idle_settings(problem: Problem) -> list[str]:
     sexed = model.sexes == 2 or any(key.sex for key in objective.tables)
     if model.spawning.count_males and not sexed and model.spawning.female_share in (None, 1.0):
         idle.append("spawning.count_males")
-    idle += idle_keys(model, years, is_stock=False)
+    if model.stocking is not None and is_changed(model.stocking, "fingerling_conversion"):
+        released = any((site.fingerlings > 0).any() for site in data.stocking)
+        idle += [] if released or model.stocking.fingerlings else ["stocking.fingerling_conversion"]
+    idle += idle_keys(model, objective.grid, is_stock=False)
     for place, table in settings_in(model):
         if isinstance(table, Selectivity):
             for key in ("periods", "adjustments"):

@@ -139,7 +139,7 @@ class SimulatedStock:
         own.open_to_regimes |= other.open_to_regimes
         own.check_regimes("regimes")
         idle = unasked(self.model, [*own.given_out, *own.listed, *other.given_out, *other.listed])
-        self.idle = outermost(self.model, idle + idle_keys(self.model, self.years, is_stock=True))
+        self.idle = outermost(self.model, idle + idle_keys(self.model, self.grid, is_stock=True))
         for text in outside_classes(biology.schedules, own.given_out):
             warnings.warn(f"{self.label}: {text}", stacklevel=2)
         return None if own.random else biology

@@ -12,7 +12,7 @@ import numpy as np
 
 from mse.biology.selectivity import parameter_names
 from mse.data.observations import Catch, Observations
-from mse.model.gears import Fleet, Gear, Selectivity, Survey
+from mse.model.gears import Fleet, Gear, Selectivity, Survey, Total
 from mse.model.parameters import Parameter, Span, Years, ends, in_years
 from mse.model.schema import Model
 from mse.model.spans import as_spans, for_good, settings_in
@@ -177,7 +177,7 @@ def at_work(model: Model, data: Observations) -> Model:
         if retention is not None and retention.form == "logistic" and name not in kept:
             curve = retention.inflection, retention.slope, retention.asymptote
             if retention.asymptote.value != 0 and any(map(_is_unknown, curve)):
-                changes["retention"] = None
+                changes |= {"retention": None, "discards": Total(use=False)}
         fleets[name] = fleets[name].model_copy(update=changes)
     for name, fleet in model.fishing_fleets.items():
         fleets[name] = _with_main_series(fleets[name], name, data) if fleet.use else fleet

@@ -13,6 +13,7 @@ import numpy as np
 
 from mse.model import processes
 from mse.model.gears import Fleet, Gear, Proportions, Retention, Selectivity, Survey, Total
+from mse.model.grid import Grid
 from mse.model.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
 from mse.model.schema import Model, Reporting
 from mse.model.spans import settings_in
@@ -25,11 +26,12 @@ _LISTED = re.compile(r"\.\d+(\.female|\.male)?$")
 
 @dataclass(frozen=True)
 class _Reader:
-    """A true stock or an estimator, with its years."""
+    """A true stock or an estimator, with its years and size classes."""
 
     model: Model
     is_stock: bool
     years: np.ndarray
+    edges: np.ndarray | None
 
     @cached_property
     def tables(self) -> dict[str, Any]:
@@ -39,9 +41,9 @@ class _Reader:
         return self.tables.get(place.rpartition(".")[0])
 
 
-def idle_keys(model: Model, years: np.ndarray, is_stock: bool) -> list[str]:
+def idle_keys(model: Model, grid: Grid, is_stock: bool) -> list[str]:
     """The places of the settings that differ from their defaults, and to no effect."""
-    reader, idle = _Reader(model, is_stock, years), []
+    reader, idle = _Reader(model, is_stock, grid.years, grid.edges), []
     for place, table in reader.tables.items():
         rules = (rule for kind, rule in _RULES.items() if isinstance(table, kind))
         for key, used in (item for rule in rules for item in rule(table, place, reader).items()):
@@ -203,7 +205,11 @@ def _recruitment(spec: processes.Recruitment, place: str, reader: _Reader) -> Ne
 
 
 def _recruit_sizes(spec: processes.RecruitSizes, place: str, reader: _Reader) -> Needs:
-    return {"classes": spec.form == "gamma"}
+    # Grown recruits set out from the classes under the first, and one class has no distribution.
+    edges = reader.edges
+    single = spec.form == "grown" and edges is not None and edges[0] <= 1.5 * (edges[1] - edges[0])
+    single |= spec.form == "gamma" and spec.classes == 1
+    return {"classes": spec.form == "gamma", "mean": not single, "sd": not single}
 
 
 def _stocking(spec: processes.Stocking, place: str, reader: _Reader) -> Needs:

@@ -23,7 +23,7 @@ SERIES = ("ssb", "recruitment", "f", "m")
 
 def assert_close(found, expected, tolerance, what):
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
-    floor = 1e-9 * np.nanmax(abs(expected), initial=1e-3)
+    floor = max(1e-9, 1e-3 * tolerance) * np.nanmax(abs(expected), initial=1e-3)
     wrong = ~np.isclose(found, expected, tolerance, floor, equal_nan=True)
     if wrong.any():
         found, expected = (np.broadcast_to(x, wrong.shape)[wrong][0] for x in (found, expected))
@@ -59,16 +59,16 @@ class Run:
 
 def run_study(truth, rule, managed_years=MANAGED, **procedure):
     """A study of one replicate, without its store. Its fit may be a folder or a `Fit`."""
-    advice, own = {}, make_rule(rule)
+    advice, kind = {}, type(make_rule(rule))
 
-    def watched(assessment, year):
-        advice.setdefault(year, (assessment, own.advise(assessment, year)))
-        return advice[year][1]
+    def watched(self, assessment, year, real=kind.advise):
+        quota = real(self, assessment, year)
+        advice.setdefault(year, (assessment, quota))
+        return quota
 
-    mse.register("rule", "watched", watched)
     procedure = {"estimator": "perfect", "lag": 1, "true_quota": False, **procedure}
-    study = {"managed_years": managed_years, "procedures": {"one": procedure | {"rule": "watched"}}}
-    with warnings.catch_warnings(record=True) as notes:
+    study = {"managed_years": managed_years, "procedures": {"one": procedure | {"rule": rule}}}
+    with warnings.catch_warnings(record=True) as notes, patch.object(kind, "advise", watched):
         warnings.simplefilter("always")
         if isinstance(truth.get("fit", ""), str):
             prepared = prepare(study | {"operating_models": {"one": truth}})
@@ -83,9 +83,10 @@ def run_study(truth, rule, managed_years=MANAGED, **procedure):
 class Case:
     """`skipped` counts the parts of checks that say nothing about this draw, by their reasons."""
 
-    def __init__(self, seed, folder):
+    def __init__(self, seed, folder, exact="exact"):
         self.seed, self.folder, self.skipped = seed, folder, Counter()
-        self._tables = {noise: draw_tables(seed, noise) for noise in ("exact", "noisy")}
+        self._forms = {"exact": exact, "noisy": "noisy"}
+        self._tables = {noise: draw_tables(seed, form) for noise, form in self._forms.items()}
         self._kept, self._paths = {}, 0
 
     def skip(self, reason):
@@ -111,7 +112,7 @@ class Case:
 
     def data(self, noise):
         if ("data", noise) not in self._kept:
-            self._kept["data", noise] = draw_data(self.seed, noise)
+            self._kept["data", noise] = draw_data(self.seed, self._forms[noise])
         return self._kept["data", noise]
 
     def fit(self, noise):

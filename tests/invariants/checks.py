@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from time import process_time
 from typing import NamedTuple
@@ -25,6 +25,7 @@ CHECKS = {
         *(nothing_passed_over, round_trip, off_is_absent),
     )
 }
+OF_RECOVERY = ("no-drift", "no-pattern")
 SEARCH_EVERY = 50
 
 
@@ -41,10 +42,10 @@ class Outcome(NamedTuple):
         return f"{self.name}, seed {self.seed}: {self.failure or 'holds'}"
 
 
-def _outcomes(seed, names):
+def _outcomes(seed, names, exact):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        case = Case(seed, Path(folder))
+        case = Case(seed, Path(folder), exact)
         for name in names:
             start, failure, case.skipped = process_time(), "", Counter()
             try:
@@ -61,18 +62,26 @@ def one_start():
     def first(problem, thorough=True):
         return solve(problem)
 
-    with patch("estimators.fitting.search", first), patch("estimators.statistical.search", first):
+    in_loops = patch.multiple("estimators.statistical", search=first, _searched={})
+    with patch("estimators.fitting.search", first), in_loops:
         yield
 
 
 def outcomes(seed, names=tuple(CHECKS)):
-    """Fits take their further starts on some seeds, and for any check that fails without them."""
-    if seed % SEARCH_EVERY == 0:
-        return list(_outcomes(seed, names))
-    with one_start():
-        found = {outcome.name: outcome for outcome in _outcomes(seed, names)}
-    for again in _outcomes(seed, [name for name in names if found[name].failure]):
-        if not again.failure:
-            again.skipped["a try from one start, as it failed and further starts did not"] += 1
-        found[again.name] = again._replace(seconds=again.seconds + found[again.name].seconds)
+    """A check that fails is tried again with further starts, which some seeds always take.
+
+    One of recovery is then tried on sharper data, where noise shrinks and a fault does not.
+    """
+    with one_start() if seed % SEARCH_EVERY else nullcontext():
+        found = {outcome.name: outcome for outcome in _outcomes(seed, names, "exact")}
+
+    def again(chosen, exact, reason):
+        for own in _outcomes(seed, [n for n in names if n in chosen and found[n].failure], exact):
+            own.skipped.update([] if own.failure else [reason])
+            if not own.failure or exact == "exact":
+                found[own.name] = own._replace(seconds=own.seconds + found[own.name].seconds)
+
+    if seed % SEARCH_EVERY:
+        again(names, "exact", "a miss from one start, which further starts did not make")
+    again(OF_RECOVERY, "sharper", "a miss that sharper data did not make")
     return list(found.values())

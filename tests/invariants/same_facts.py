@@ -54,7 +54,11 @@ def absent_rows(case, data, model):
             if (_largest(data, name)[~ends][[0, -1]] > 0).all():
                 absent[name] = ends
     others = [absent.get(name, np.zeros(len(data.years), bool)) for name in data.fleets]
-    if not np.any(others) or np.all(others, axis=0)[-1]:  # With no last row, the data would end.
+    left = [
+        _largest(data, name)[-1] >= 0 and not gone[-1]
+        for name, gone in zip(data.fleets, others, strict=True)
+    ]
+    if not np.any(others) or not any(left):  # With no last row, the data would end.
         return None
     return _without_rows(data, absent), model
 
@@ -62,8 +66,8 @@ def absent_rows(case, data, model):
 def years_for_zeros(case, data, model):
     absent = {name: _closed(data, name) for name in data.fleets}
     for name, closed in absent.items():
-        if not (closed.all() or (_largest(data, name) > 0).any()):
-            return None  # Years would say that it fished in the gaps among its zeros.
+        if not (closed | (_largest(data, name) > 0)).all():
+            return None  # Years would say more than the data do about an unknown catch.
         model["fleets"][name]["years"] = [[y, y] for y in data.years[~closed].tolist()] + [LAST + 1]
     return (_without_rows(data, absent), model) if np.any(list(absent.values())) else None
 

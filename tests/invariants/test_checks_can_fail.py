@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from estimators.objective import _Shelf
-from mse import plugins
 from tests.invariants import same_facts, switched_off
-from tests.invariants.checks import outcomes
+from tests.invariants.checks import _outcomes, one_start
 
 
 def scaled(factor):
@@ -59,11 +58,13 @@ FAULTS = {
 def test_a_planted_fault_is_caught(name, monkeypatch):
     place, fault = FAULTS[name]
     monkeypatch.setattr(place, fault(resolve_name(place)))
-    monkeypatch.setattr(plugins, "_registered", {})
     monkeypatch.setattr("estimators.problem.find_objective", _Shelf().find)
     monkeypatch.setattr(same_facts, "WITH_NOISE", [same_facts.proportions_for_counts])
     monkeypatch.setattr(same_facts, "WITHOUT_NOISE", [])
     monkeypatch.setattr(switched_off, "OF_BOTH", [])
     monkeypatch.setattr(switched_off, "OF_STOCKS", [switched_off.density_dependence])
-    failures = (outcome.failure for seed in range(1, 9) for outcome in outcomes(seed, [name]))
-    assert next(filter(None, failures)).startswith("AssertionError")
+    failures = (
+        outcome.failure for seed in range(1, 9) for outcome in _outcomes(seed, [name], "exact")
+    )
+    with one_start():
+        assert next(filter(None, failures)).startswith("AssertionError")

@@ -78,6 +78,25 @@ def test_a_fit_converges_where_rounding_hides_its_last_gains(seed):
     assert_allclose(exact.fit(data, **gears).timeseries.ssb, truth.ssb, rtol=0.01)
 
 
+@pytest.mark.parametrize("mortality", [{}, {"at_zero_biomass": 0.1}])
+def test_the_first_recruits_have_the_parents_that_the_truth_gives_them(mortality):
+    """With free first numbers they are those fish, at spawning time under all their mortality."""
+    both = {"spawning": {"timing": 1.0}, "mortality": mortality}
+    both["recruitment"] = {"varies": "constant", "steepness": 0.3, "unfished": 1000}
+    both["initial"] = {"replace": True, "form": "free", "numbers": [500, 300, 200, 100, 100]}
+    data, truth = exact.sampled(**both)
+    fit = exact.fit(data, **both, **net(fishing="exact"))
+    assert_allclose(fit.timeseries.recruitment, truth.recruitment, rtol=1e-3)
+
+
+def test_a_new_fleet_whose_retention_is_unknown_is_refitted_without_it(tmp_path):
+    late = {"years": [{"first": 2016}], "discards": {"sd": 0.1}}
+    data = exact.sampled(fleets={"line": late | {"retention": {"inflection": 2, "slope": 2}}})[0]
+    fit = exact.fit(data, fleets={"line": late | {"retention": {}}})
+    rule = {"name": "constant-f", "f": 0.3, "shares": {"line": 0.3}}
+    assert exact.run(exact.study_of(fit, tmp_path, 2, rule=rule)).status.sel(year=2017) <= 1
+
+
 def test_each_exact_fleet_keeps_its_own_cap():
     data = mse.simulate_data(POND)
     fleets = {"net": {"fishing": "exact", "max_f": 0.1}, "line": {"fishing": "exact"}}

@@ -2,15 +2,13 @@
 
 import pytest
 
-from mse import plugins
 from tests.invariants.checks import outcomes
 
 SEEDS = range(20)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_every_invariant_holds(seed, monkeypatch):
-    monkeypatch.setattr(plugins, "_registered", {})
+def test_every_invariant_holds(seed):
     found = outcomes(seed)
     for outcome in found:
         for reason, count in outcome.skipped.items():

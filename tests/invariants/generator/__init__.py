@@ -58,7 +58,7 @@ def draw_tables(seed, noise):
 def draw_data(seed, noise):
     stock, model = draw_tables(seed, noise)
     data = mse.simulate_data(stock, seed=seed)
-    return data if noise == "exact" else untidied(data, model, Dice(f"{seed} untidy"))
+    return data if noise != "noisy" else untidied(data, model, Dice(f"{seed} untidy"))
 
 
 def draw_case(seed):

@@ -22,6 +22,13 @@ class ByNoise:
 
     exact: object
     noisy: object
+    #: The power of the exact data's error to which the setting is in proportion.
+    power: int = 0
+
+    @property
+    def sharper(self):
+        """For data with a fifth of the error of the exact ones."""
+        return self.exact * 0.2**self.power if self.power else self.exact
 
 
 def in_stock(value):
@@ -37,7 +44,7 @@ def if_noisy(value):
 
 
 def resolved(table, side, noise):
-    """The plain table of the "stock" or the "model", for "exact" or "noisy" data."""
+    """The plain table of the "stock" or the "model", for "exact", "sharper" or "noisy" data."""
     if isinstance(table, Either | ByNoise):
         return resolved(getattr(table, side if isinstance(table, Either) else noise), side, noise)
     if isinstance(table, list):

@@ -59,8 +59,8 @@ def selectivity(draw, seen):
 
 
 def total(draw, sd, has_cv=True, **more):
-    stated = ByNoise(EXACT_SD, sd)
-    tied = {"ratio": ByNoise(EXACT_SD / SIGMA, sd / SIGMA)}
+    stated = ByNoise(EXACT_SD, sd, 1)
+    tied = {"ratio": ByNoise(EXACT_SD / SIGMA, sd / SIGMA, 1)}
     return {
         "likelihood": draw.maybe(0.3, "gamma"),
         "sd": draw.pick(in_stock(stated) if has_cv else stated, stated, Either(stated, tied)),
@@ -77,7 +77,7 @@ def proportions(draw, leads=False, **more):
     return {
         "likelihood": likelihood,
         "dispersion": draw.estimated(2.0) if likelihood == "dirichlet-multinomial" else None,
-        "sample_size": in_stock(ByNoise(EXACT_SAMPLE, 200)),
+        "sample_size": in_stock(ByNoise(EXACT_SAMPLE, 200, -2)),
         "max_sample_size": in_model(if_noisy(draw.maybe(0.2, 100))),
         "emphasis": in_model(draw.maybe(0.3, 0.5)),
         "by_sex": in_stock(by_sex or None),
@@ -186,7 +186,7 @@ def yearly_survey(draw):
     """The survey that makes a draw identifiable: it sees every class, if exact in each year."""
     by, at, slope = ("size", 18.0, 0.15) if draw.sized else ("age", draw.youngest + 0.5, 1.5)
     years = in_stock(if_noisy(draw.maybe(0.3, draw.calendars.early())))
-    wild = {"sample_size": in_stock(ByNoise(EXACT_SAMPLE, 100))}
+    wild = {"sample_size": in_stock(ByNoise(EXACT_SAMPLE, 100, -2))}
     wild["plus_group"] = draw.maybe(0.2, in_stock(draw.oldest - 1))
     unit = in_stock(draw.pick("weight", "numbers"))
     return {

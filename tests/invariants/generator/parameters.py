@@ -34,7 +34,7 @@ class Outline(Dice):
         if not self.chance(self.share_estimated):
             return value
         unit = abs(value) if real else 1.0
-        prior = {"median": value, "sd": ByNoise(0.001 * unit, 0.1 * unit)}
+        prior = {"median": value, "sd": ByNoise(0.001 * unit, 0.1 * unit, 1)}
         return Either(value, {"prior": prior})
 
     def unknown(self, value):
