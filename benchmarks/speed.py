@@ -43,8 +43,6 @@ class Row(NamedTuple):
     model: str
     ours: Callable[[], float]
     theirs: Callable[[], float]
-    required: int | None = None
-    aim: int | None = None
 
 
 class Referee:
@@ -83,9 +81,9 @@ def single_fit_rows(referee: Referee, name: str, problem: Problem) -> list[Row]:
         return lambda: peer.evaluate(name, EVALUATIONS, with_objective)
 
     return [
-        Row("Objective and gradient", label, gradient, theirs(True), 2, 4),
+        Row("Objective and gradient", label, gradient, theirs(True)),
         Row("The same, against TMB's `gr` alone", label, gradient, theirs(False)),
-        Row("Cold fit with Hessian", label, cold, lambda: peer.fit(name, True).seconds, 10, 20),
+        Row("Cold fit with Hessian", label, cold, lambda: peer.fit(name, True).seconds),
     ]
 
 
@@ -130,7 +128,7 @@ def cycle(procedure: str, **settings: Any) -> Callable[[], float]:
     return lambda: (swept(whole) - swept(first_year)) / refits
 
 
-def loop_rows(referee: Referee, procedure: str, required: int) -> tuple[Problem, list[Row]]:
+def loop_rows(referee: Referee, procedure: str) -> tuple[Problem, list[Row]]:
     """TMB refits one year of each replicate. The years are spread evenly over the run."""
     study, label, names = whitefish(procedure), f"whitefish {procedure.upper()}", []
     for replicate in range(REPLICATES):
@@ -146,7 +144,7 @@ def loop_rows(referee: Referee, procedure: str, required: int) -> tuple[Problem,
 
     checked = cycle(procedure, hessian_interval=1)
     return fits[0].problem, [
-        Row("Yearly cycle, against TMB's refit", label, cycle(procedure), refit, required, 40),
+        Row("Yearly cycle, against TMB's refit", label, cycle(procedure), refit),
         Row("The same, Hessian at every fit", label, checked, refit),
     ]
 
@@ -167,8 +165,7 @@ def timed(rows: list[Row]) -> dict[Callable[[], float], float]:
 
 
 def line(row: Row, ours: float, theirs: float) -> str:
-    targets = [f"{target}x" if target else "" for target in (row.required, row.aim)]
-    cells = row.measure, row.model, shown(ours), shown(theirs), f"{theirs / ours:.1f}x", *targets
+    cells = row.measure, row.model, shown(ours), shown(theirs), f"{theirs / ours:.1f}x"
     return f"| {' | '.join(cells)} |"
 
 
@@ -195,14 +192,14 @@ def main() -> None:
     with one_thread(), closing(Peer()) as peer:
         referee, rows = Referee(peer), []
         problems = {"WFM-03 SCAA": Problem(read_source(folder).observations, load_model("wfm03"))}
-        for procedure, required in (("scaa", 15), ("scsa", 10)):
-            first_problem, own = loop_rows(referee, procedure, required)
+        for procedure in ("scaa", "scsa"):
+            first_problem, own = loop_rows(referee, procedure)
             problems[f"whitefish {procedure.upper()}"] = first_problem
             rows += own
         rows = [r for pair in problems.items() for r in single_fit_rows(referee, *pair)] + rows
         measures, times = [row.measure for row in rows], timed(rows)
-        print("| Measure | Model | fishery-mse | TMB | Ratio | Required | Aim |")
-        print("|---" * 7 + "|")
+        print("| Measure | Model | fishery-mse | TMB | Ratio |")
+        print("|---" * 5 + "|")
         for row in sorted(rows, key=lambda row: measures.index(row.measure)):
             print(line(row, times[row.ours], times[row.theirs]))
         print("", *footnotes(referee, list(problems.values())), sep="\n")

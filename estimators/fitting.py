@@ -13,6 +13,8 @@ from estimators.cautions import cautions
 from estimators.criteria import conditional_aic
 from estimators.histories import draw, history_at
 from estimators.holding import undetermined
+from estimators.outputs.estimates import arrays_at, errors_at, labelled
+from estimators.outputs.tables import covariance_table, residual_table
 from estimators.problem import Problem
 from estimators.reweighting import reweighted
 from estimators.search import search
@@ -22,10 +24,14 @@ from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.harvest.population import Population
 from mse.model.schema import Model
+from mse.simulation import fit as public
 from mse.simulation.messages import Assessment, History
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
+
+    from estimators.figures.plots import Plots
 
 SERIES = ("ssb", "recruitment", "f", "m")
 #: A standard error under this share of its value is the rounding of a fixed value.
@@ -45,21 +51,13 @@ def fit_model(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A model fitted to data. Standard errors are by the delta method.
-
-    `problem`, `solution` and `posterior` (MCMC draws of the parameters) are internal.
-    `folder` is where the fit was loaded from, and so where its diagnostics are kept.
-    """
+class Fit(public.Fit):
+    """`problem`, `solution` and `posterior` (MCMC draws of the parameters) are internal."""
 
     problem: Problem
     solution: Solution
     posterior: np.ndarray | None = None
     folder: Path | None = None
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "not converged"
-        return f"<Fit: {len(self.solution.x)} parameters, objective {self.objective:.3f}, {state}>"
 
     @property
     def model(self) -> Model:
@@ -87,22 +85,18 @@ class Fit:
 
     @cached_property
     def unused(self) -> tuple[str, ...]:
-        """The tables, series and columns of the data that the model has no use for."""
         return unused_data(self.problem)
 
     @cached_property
     def components(self) -> dict[str, float]:
-        """The parts of the objective."""
         return {k: float(v) for k, v in self.problem.group(self.solution.x, "term").items()}
 
     @cached_property
     def aic(self) -> float:
-        """The conditional AIC, which is the usual one if there are no priors or deviations."""
         return conditional_aic(self.problem, self.solution)
 
     @cached_property
     def digest(self) -> str:
-        """A fingerprint of the model, the estimates and any posterior."""
         draws = b"" if self.posterior is None else self.posterior.tobytes()
         text = self.model.model_dump_json(exclude_unset=True).encode()
         return hashlib.sha256(text + self.solution.x.tobytes() + draws).hexdigest()[:16]
@@ -122,7 +116,6 @@ class Fit:
 
     @cached_property
     def timeseries(self) -> "pd.DataFrame":
-        """By year: ssb, recruitment, f and m, each with its `_se`."""
         import pandas as pd
 
         values, columns = self.problem.group(self.solution.x, "series"), dict[str, np.ndarray]()
@@ -134,7 +127,6 @@ class Fit:
 
     @cached_property
     def parameters(self) -> "pd.DataFrame":
-        """Each estimate on its natural scale, with its `se` and its bounds."""
         import pandas as pd
 
         solution, log = self.solution, self.problem.objective.on_log_scale
@@ -150,8 +142,32 @@ class Fit:
             {"name": names, "estimate": value, "se": se, "lower": lower, "upper": upper}
         )
 
+    @cached_property
+    def estimates(self) -> "xr.Dataset":
+        with np.errstate(all="ignore"):
+            return labelled(self.problem, arrays_at(self.problem, self.solution.x))
+
+    @cached_property
+    def estimates_se(self) -> "xr.Dataset":
+        with one_thread(), np.errstate(all="ignore"):
+            return labelled(self.problem, errors_at(self.problem, self.solution))
+
+    @cached_property
+    def residuals(self) -> "pd.DataFrame":
+        with np.errstate(all="ignore"):
+            return residual_table(self.problem, self.solution.x)
+
+    @cached_property
+    def covariance(self) -> "pd.DataFrame":
+        return covariance_table(self.parameters, self.solution)
+
+    @property
+    def plot(self) -> "Plots":
+        from estimators.figures.plots import Plots
+
+        return Plots(self, self.problem, self.solution.x)
+
     def assessment(self, standard_errors: bool = True) -> Assessment:
-        """What a harvest rule needs."""
         problem, x, last = self.problem, self.solution.x, slice(-1, None)
         wanted = SERIES if standard_errors else ()
         return Assessment(
@@ -176,7 +192,6 @@ class Fit:
     def history(
         self, random: np.random.Generator | None = None, posterior: bool = False
     ) -> History:
-        """The stock at the estimate, or at a draw from its uncertainty."""
         x = self.solution.x
         if posterior and self.posterior is None:
             raise InputError("This fit has no posterior. Run `mse diagnose FIT mcmc` first.")

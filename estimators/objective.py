@@ -147,6 +147,7 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> No
     recorder.outputs.setdefault("residuals", np.zeros(0))
     recorder.outputs |= {
         "numbers": state.numbers,
+        "natural": state.natural,
         "survivors": course.survivors,
         "wild": course.wild.reshape(-1),
         "spawners": course.spawners.reshape(-1),

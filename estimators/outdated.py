@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.fitting import SERIES, Fit
 from mse.data.observations import Observations
+from mse.display import Rows
 from mse.errors import InputError
 from mse.model.schema import Model
 
@@ -22,7 +23,7 @@ def stored_table(path: Path, *columns: str) -> "pd.DataFrame | None":
     import pandas as pd
 
     try:
-        table = pd.read_csv(path, float_precision="round_trip")
+        table = pd.read_csv(path)
     except (OSError, ValueError):
         return None
     return table if set(columns) <= set(table.columns) else None
@@ -68,8 +69,8 @@ class OutdatedFit(Fit):
             _stored=(summary, model, data),
         )
 
-    def __repr__(self) -> str:
-        return f"<Fit: objective {self.objective:.3f}, to be fitted again>"
+    def _summary(self) -> tuple[str, Rows]:
+        return f"Fit: objective {self.objective:.3f}, to be fitted again", ()
 
     def __getattr__(self, name: str) -> Any:
         if name in ("problem", "solution"):

@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from estimators.diagnostics.recorded import check_names, run_checks
 from estimators.fitting import Fit
 from estimators.objective import model_key
 from estimators.plausibility import stray_curves
@@ -73,7 +74,7 @@ class StatisticalEstimator:
     @property
     def check_names(self) -> dict[str, str]:
         """What `Assessment.checks` will hold, with a description of each."""
-        return _checks().check_names(self.record) if self.record else {}
+        return check_names(self.record) if self.record else {}
 
     def check(self, observations: Observations) -> None:
         """Refuse data that the model cannot be fitted to, and mark them for a thorough search.
@@ -115,16 +116,9 @@ class StatisticalEstimator:
             carry = Carry(fit, unchecked if fit.solution.curvature is None else 0)
         elif carry is not None:
             carry = Carry(carry.fit, self.hessian_interval)
-        checks = _checks().run_checks(fit, self.record) if self.record and fit.converged else {}
+        checks = run_checks(fit, self.record) if self.record and fit.converged else {}
         assessment = fit.assessment(self.standard_errors)
         return replace(assessment, retried=retried, checks=checks, carry=carry)
-
-
-def _checks() -> Any:
-    """The diagnostics, which a study that records none need not load."""
-    from estimators.diagnostics import recorded
-
-    return recorded
 
 
 class CatchAtAge(StatisticalEstimator):

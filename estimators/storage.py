@@ -14,6 +14,7 @@ import numpy as np
 from estimators.cautions import some
 from estimators.fitting import SERIES, Fit
 from estimators.outdated import OutdatedFit, difference, stored_table
+from estimators.outputs.estimates import tidy
 from estimators.problem import Problem
 from estimators.solving import at_point, one_thread
 from estimators.starts import Start
@@ -26,16 +27,21 @@ from mse.disk.operations import write_file
 from mse.disk.paths import contents, is_litter
 from mse.disk.replacing import explained, replacing, settle
 from mse.errors import InputError
-from mse.model.files import model_toml
 from mse.model.schema import Model
+from mse.model.toml_text import model_toml
+from mse.results.formats import to_csv
 from mse.settings import validate
 
 FORMAT, VERSION = "fishery-mse fit", 1
 POSTERIOR = "posterior.npy"
+#: The pairs of more parameters than this would not fit in a spreadsheet.
+MOST_IN_COVARIANCE = 1000
 _DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc")
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
+_OWN += ["estimates.csv", "residuals.csv", "covariance.csv"]
 _OWN += [f"{name}.json" for name in _DIAGNOSTICS]
 _PLATES = "stock|selectivity|stock-recruit|growth|totals|compositions|mcmc-series|mcmc-draws"
+_PLATES += "|status|catchability|catch-rates"
 _FIGURE = re.compile(rf"({_PLATES}|{'|'.join(_DIAGNOSTICS)})(-\d+)?\.(png|pdf)")
 
 
@@ -95,6 +101,10 @@ def _write(fit: Fit, folder: Path, report: bool) -> None:
     write_data(fit.observations, folder / "data")
     write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
     write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
+    write_file(folder / "estimates.csv", to_csv(tidy(fit.estimates)))
+    write_file(folder / "residuals.csv", to_csv(fit.residuals))
+    if len(fit.solution.x) <= MOST_IN_COVARIANCE:
+        write_file(folder / "covariance.csv", to_csv(fit.covariance))
     write_file(folder / "model.toml", model_toml(fit.model))
     rows = zip(fit.problem.objective.names, fit.solution.x, *fit.solution.bounds, strict=True)
     summary = {

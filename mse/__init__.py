@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mse.plugins import register
     from mse.results.export import export_results
     from mse.results.store import open_results
+    from mse.simulation.fit import Findings, Fit
     from mse.simulation.messages import Assessment, Quota
     from mse.simulation.pseudo_data import simulate_data
     from mse.simulation.runs import Results, report, run
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Assessment",
     "ConvergenceError",
+    "Findings",
+    "Fit",
     "InputError",
     "MseError",
     "Observations",
@@ -57,6 +60,7 @@ _MODULES = {
     "plugins": "register",
     "results.export": "export_results",
     "results.store": "open_results",
+    "simulation.fit": "Findings Fit",
     "simulation.messages": "Assessment Quota",
     "simulation.pseudo_data": "simulate_data",
     "simulation.runs": "Results report run",

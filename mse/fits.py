@@ -16,11 +16,12 @@ from mse.model.defaults import default_guesses, default_model
 from mse.model.files import build_model, model_table
 from mse.model.schema import Model
 from mse.model.spans import listing
+from mse.simulation.fit import Findings, Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse.simulation.messages import FittedStock, Quota
+    from mse.simulation.messages import Quota
 
 PathName = str | PathLike[str]
 ModelLike = PathName | Mapping[str, Any] | Model
@@ -46,7 +47,7 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     out: PathName | None = None,
     overwrite: bool = False,
-) -> Any:
+) -> Fit:
     """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
 
     `model` is a built-in name, a TOML file or its tables. Without one, the data's own model is
@@ -60,7 +61,7 @@ def fit(
     label = "model"
     if model is None:
         table = source.model or default_model(source.observations, structure)
-        label = f"the model chosen for {source.observations.source}"
+        label = f"the model {'of' if source.model else 'chosen for'} {source.observations.source}"
         for note in () if source.model or settings else default_guesses(source.observations, table):
             warnings.warn(note, stacklevel=2)
     elif isinstance(model, Model | Mapping):
@@ -116,22 +117,22 @@ def _check_free(out: Path, overwrite: bool) -> None:
     plugins.find("backend", "check_fit_folder")(out, overwrite)
 
 
-def save_fit(fit: "FittedStock", folder: PathName, *, overwrite: bool = False) -> None:
+def save_fit(fit: Fit, folder: PathName, *, overwrite: bool = False) -> None:
     """Write a fit with its data, model and report."""
     plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite)
 
 
-def load_fit(folder: PathName) -> Any:
+def load_fit(folder: PathName) -> Fit:
     """The fit that `mse fit` or `save_fit` wrote."""
     return plugins.find("backend", "load_fit")(resolved(folder))
 
 
-def _loaded(fit: "FittedStock | PathName") -> Any:
+def _loaded(fit: Fit | PathName) -> Fit:
     return load_fit(fit) if isinstance(fit, str | PathLike) else fit
 
 
 def advise(
-    fit: "FittedStock | PathName",
+    fit: Fit | PathName,
     *,
     year: int | None = None,
     max_mortality: float = 0.65,
@@ -144,24 +145,24 @@ def advise(
     `options` are the rule's other settings, such as `flat`. Reasons to doubt the quota, and any
     unreported catch that it includes, come as warnings.
     """
-    from mse.harvest import advice
+    from mse.harvest.advice import advise as quota_of
     from mse.harvest.advice_cautions import cautions
 
     options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
     loaded = _loaded(fit)
-    quota = advice.advise(loaded, year=year, **options)
-    for text in cautions(loaded, quota, getattr(loaded, "folder", None), year):
+    quota = quota_of(loaded, year=year, **options)
+    for text in cautions(loaded, quota, loaded.folder, year):
         warnings.warn(text, stacklevel=2)
     return quota
 
 
-def reference_points(fit: "FittedStock | PathName", ssbr_ratio: float = 0.4) -> "pd.DataFrame":
+def reference_points(fit: Fit | PathName, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
     """A fit's reference points with their standard errors, F at `ssbr_ratio` among them."""
     from mse.harvest.uncertainty import reference_table
 
     return reference_table(_loaded(fit), ssbr_ratio)
 
 
-def diagnose(fit: "FittedStock | PathName", name: str, **options: Any) -> Any:
+def diagnose(fit: Fit | PathName, name: str, **options: Any) -> Findings:
     """Run one diagnostic. Given a folder, write NAME.json there and add to its report."""
     return plugins.find("backend", "diagnose")(fit, name, **options)

@@ -113,7 +113,8 @@ def find(kind: str, name: str, built_in: Mapping[str, Any] | None = None) -> Any
     choices = [*(built_in or ()), *names(kind)]
     raise InputError(
         f"there is no {kind} named '{name}'. {suggest(name, choices)} "
-        "Your own needs mse.register or an entry point."
+        "Your own needs mse.register, in a script that a command is given as --plug-in FILE.py, "
+        "or an entry point."
     )
 
 

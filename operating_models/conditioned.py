@@ -17,7 +17,8 @@ from mse.model.schedules import Schedules
 from mse.model.schema import Model
 from mse.model.spans import carried_on, holds
 from mse.settings import validate
-from mse.simulation.messages import FittedStock, History
+from mse.simulation.fit import Fit
+from mse.simulation.messages import History
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
 from operating_models.dynamics import Drivers, Rates, Trajectory
@@ -52,7 +53,7 @@ class ConditionedStock:
 
     def __init__(
         self,
-        fit: FittedStock,
+        fit: Fit,
         *,
         future: Future | None = None,
         uncertainty: bool | Literal["mcmc"] = True,
@@ -100,7 +101,7 @@ class ConditionedStock:
         return span_notes(model, self.first_managed_year - 1)
 
     @staticmethod
-    def describe_future(fit: FittedStock) -> dict[str, Any]:
+    def describe_future(fit: Fit) -> dict[str, Any]:
         """The `Future` table, with the fit's values filled in."""
         stock = ConditionedStock(fit, uncertainty=False, managed_years=1)
         table = stock.future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})

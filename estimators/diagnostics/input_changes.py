@@ -29,7 +29,7 @@ def _with_tables(data: Observations, tables: Mapping[TableKey, np.ndarray]) -> O
 def _weights(fit: Fit) -> Iterator[Change]:
     """Each fleet's catch weights. Weights by size belong to no fleet, and change for all fish."""
     data, spec = fit.observations, fit.model.weight
-    by_age = fitted_rates(fit).axis(spec.by) != "size"
+    by_age = fitted_rates(fit.problem, fit.solution.x).axis(spec.by) != "size"
     own = by_age and spec.form == "table" and spec.values is None
     for fleet in fit.model.fishing_fleets if own else ():
         sources = (("catch_weight", fleet), ("catch_weight", None), ("weight", None))
@@ -64,7 +64,7 @@ def _estimates(fit: Fit, path: str) -> bool:
 
 def _maturity(fit: Fit) -> Iterator[Change]:
     """A schedule by size moves by a year's growth."""
-    rates, data = fitted_rates(fit), fit.observations
+    rates, data = fitted_rates(fit.problem, fit.solution.x), fit.observations
     grid, maturity = rates.grid, cells(rates.maturity)
     by_size = maturity.shape[SIZE] > 1
     groups: dict[Sex | None, int] = {None: 0}
@@ -154,7 +154,7 @@ def _spawning_time(fit: Fit) -> Iterator[Change]:
     data, spec = fit.observations, fit.model.spawning
     tables = {key: t for key, t in data.tables.items() if key.name.endswith("before_spawning")}
     times = {"spawning.timing": spec.timing, "spawning.fishing_timing": spec.fishing_timing}
-    now = fitted_rates(fit).spawning_timing[0]
+    now = fitted_rates(fit.problem, fit.solution.x).spawning_timing[0]
     for text, step in (("later", STEP), ("earlier", -STEP)):
         moved = float(abs(np.clip(now + step, 0.0, 1.0) - now).max())
         settings = {k: min(max(v + step, 0.0), 1.0) for k, v in times.items() if v is not None}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from estimators.diagnostics.plates import Plate
+from mse.results.style import Plate
 from mse.results.tables import MISSING, Cell, Row, Table
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from functools import partial
-from os import PathLike, fspath
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from estimators.diagnostics.weak_priors import listed, weak_priors
 from estimators.diagnostics.workers import in_workers
 from estimators.fitting import Fit
 from estimators.problem import Problem
-from estimators.storage import load_fit
-from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.harvest.mortality_rules import MortalityLimit
 from mse.harvest.reference import reference_points
@@ -33,7 +30,9 @@ THIS_FIT = "this fit"
 def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
     """The findings, and the fit with thinned draws as its posterior."""
     load_arviz()
-    problem, others = fit.problem, _others(fit, options)
+    problem, others = fit.problem, options.compare
+    for name, other in others.items():
+        comparison.check_comparable(fit, other, name)
     if options.chains * options.draws * len(fit.solution.x) > 10 * LIMITS["cell-years"]:
         raise InputError("mcmc: so many draws would not fit in memory. Give fewer --draws.")
     priors = weak_priors(fit, options.prior_sd)
@@ -56,18 +55,6 @@ def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
         "comparison": comparison.ranking(results) if others else [],
         **found,
     }, sampled
-
-
-def _others(fit: Fit, options: Mcmc) -> dict[str, Fit]:
-    """The fits to compare with, which are checked before any sampling."""
-    others = {}
-    for number, given in enumerate(options.compare, 1):
-        if not isinstance(given, Fit | str | PathLike):
-            raise InputError("mcmc: at compare: give a list of fits, or of their folders.")
-        name = f"fit {number}" if isinstance(given, Fit) else fspath(given)
-        others[name] = given if isinstance(given, Fit) else load_fit(resolved(given))
-        comparison.check_comparable(fit, others[name], name)
-    return others
 
 
 def _mismatched(fit: Fit) -> list[str]:

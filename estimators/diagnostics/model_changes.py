@@ -130,7 +130,7 @@ def _fecundity(fit: Fit) -> Iterator[Change]:
 
     The mean spawner keeps its eggs, so the curve's priors keep their meaning.
     """
-    model, rates = fit.model, fitted_rates(fit)
+    model, rates = fit.model, fitted_rates(fit.problem, fit.solution.x)
     if model.recruitment.curve in ("mean", "none"):
         return
     numbers = fit.problem.output(fit.solution.x, "numbers")

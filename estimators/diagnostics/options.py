@@ -75,4 +75,5 @@ class Mcmc(WithQuota):
     target_accept: Fraction = 0.97
     prior_sd: Positive = 2.0
     seed: Seed = 1
-    compare: list[Any] = Field(default_factory=list)
+    #: The fits to compare with, by name.
+    compare: dict[str, Any] = Field(default_factory=dict)

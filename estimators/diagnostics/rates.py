@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.fitting import Fit
+from estimators.problem import Problem
 from mse.data.observations import TableKey
 from mse.model.parameters import Parameter
 from mse.model.schedules import Schedules
@@ -12,10 +12,10 @@ from mse.model.sources import Domain, Source
 
 
 class _Estimates(Source):
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit.problem.objective.grid, fit.problem.label)
-        self._values = fit.problem.group(fit.solution.x, "parameter")
-        self._tables = fit.problem.data.observations.tables
+    def __init__(self, problem: Problem, x: np.ndarray) -> None:
+        super().__init__(problem.objective.grid, problem.label)
+        self._values = problem.group(x, "parameter")
+        self._tables = problem.data.observations.tables
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         return self._values[name]
@@ -29,6 +29,6 @@ class _Estimates(Source):
         return self._tables.get(key)
 
 
-def fitted_rates(fit: Fit) -> Schedules:
+def fitted_rates(problem: Problem, x: np.ndarray) -> Schedules:
     """Only the rates that the fit itself used can be asked for."""
-    return Schedules(fit.problem.objective.model, _Estimates(fit))
+    return Schedules(problem.objective.model, _Estimates(problem, x))

@@ -1,6 +1,5 @@
 """FIT/report.html: the fit, and the findings of each diagnostic that has been run on it."""
 
-import gc
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,20 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from estimators.diagnostics.layout import Section, table, text
-from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES
 from estimators.diagnostics.residuals import fitted_series
 from estimators.diagnostics.sections import SECTIONS
-from estimators.diagnostics.series_figures import series_plates
-from estimators.diagnostics.stock_figures import stock_plates
+from estimators.diagnostics.status import status_section
 from estimators.fitting import SERIES, Fit
 from estimators.reweighting import RECRUITMENT_SD
 from estimators.solving import one_thread
 from mse.disk.operations import patiently
 from mse.disk.paths import contents
-from mse.model.files import model_toml
+from mse.model.toml_text import model_toml
 from mse.results import style
 from mse.results.pages import write_page
+from mse.results.style import Plate
 
 #: What findings that were changed by hand may raise.
 _DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
@@ -31,7 +29,7 @@ def write_report(fit: Fit, folder: str | Path, kept: Iterable[Path] = ()) -> Non
     """Write report.html and its figures. `kept` are findings and figures that lie elsewhere."""
     folder = Path(folder)
     files = {path.name: path for path in (*kept, *contents(folder))}
-    with one_thread(), np.errstate(all="ignore"), style.figure_style():
+    with one_thread(), np.errstate(all="ignore"):
         sections, figures = _fit_sections(fit), dict[str, style.SavedFigure]()
         for section in sections:
             figures |= _figures(section, folder, files)
@@ -68,21 +66,24 @@ def _figures(
 def _saved(plate: Plate, folder: Path, files: dict[str, Path]) -> style.SavedFigure:
     if path := files.get(f"{plate.name}.png"):
         return style.SavedFigure(path, plate.title, plate.caption)
-    saved = style.save_figure(plate.draw(), folder, plate.name, plate.title, plate.caption)
-    gc.collect(1)
-    return saved
+    return style.save_figure(plate._replace(draw=style.styled(plate.draw)), folder)
 
 
 def _fit_sections(fit: Fit) -> list[Section]:
     """A fit whose objective is not finite has nothing to draw."""
-    years, last, fitted = fit.observations.years, fit.timeseries.iloc[-1], fitted_series(fit)
-    drawn = np.isfinite(fit.objective)
+    years, last, fitted = (
+        fit.observations.years,
+        fit.timeseries.iloc[-1],
+        fitted_series(fit.problem, fit.solution.x),
+    )
+    drawn, plots = np.isfinite(fit.objective), fit.plot
+    status = [status_section(fit, plots.status_plate())] if fit.converged else []
     rows = [(TITLES[name], last[name], last[f"{name}_se"]) for name in SERIES]
     stock = Section(
         "stock",
         "Estimates",
         tables=[table("", (f"In {years[-1]}", "Estimate", "Standard error"), rows)],
-        plates=list(stock_plates(fit)) if drawn else (),
+        plates=list(plots.stock_plates()) if drawn else (),
     )
     parts, weights = dict(fit.components), fit.problem.weights
     lines: list[tuple] = [
@@ -108,8 +109,12 @@ def _fit_sections(fit: Fit) -> list[Section]:
     if RECRUITMENT_SD in weights:
         summary.append(f"Reweighting set the sd of recruitment to {weights[RECRUITMENT_SD]:.3g}.")
     tables = [table("", columns, [line[: len(columns)] for line in lines], "z,.2f")]
-    plates = list(series_plates(fitted, years)) if drawn else []
-    return [stock, Section("data", "Fit to the data", summary, tables=tables, plates=plates)]
+    plates = list(plots.series_plates()) if drawn else []
+    return [
+        *status,
+        stock,
+        Section("data", "Fit to the data", summary, tables=tables, plates=plates),
+    ]
 
 
 def _model_section(fit: Fit) -> Section:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.fitting import Fit
+from estimators.problem import Problem
 from estimators.recorder import Series
 
 #: Added to an expected share in its variance, so that one stray fish does not swamp the rest.
@@ -66,11 +66,11 @@ def _sd(values: np.ndarray) -> float:
     return float(np.std(known, ddof=1)) if len(known) > 1 else float("nan")
 
 
-def fitted_series(fit: Fit) -> list[Fitted]:
+def fitted_series(problem: Problem, x: np.ndarray) -> list[Fitted]:
     kinds = ("observed", "expected", "used", "sd", "residual", "counted", "sample_size")
-    outputs = {kind: fit.problem.group(fit.solution.x, kind) for kind in kinds}
+    outputs = {kind: problem.group(x, kind) for kind in kinds}
     found = []
-    for series in fit.problem.objective.series:
+    for series in problem.objective.series:
         own = {kind: values.get(series.name) for kind, values in outputs.items()}
         found.append((_composition if series.classes else _total)(series, own))
     return found

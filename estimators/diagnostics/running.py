@@ -1,10 +1,10 @@
 """Running one diagnostic by name, and keeping what it finds in the fit's folder."""
 
 import json
-from collections.abc import Mapping
-from os import PathLike
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,12 @@ from mse.disk.replacing import replacing
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.harvest.mortality_rules import MortalityLimit
 from mse.settings import validate
+from mse.simulation import fit as public
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from estimators.diagnostics.layout import Section
 
 VERSION = 1
 DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
@@ -37,18 +43,29 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
 }
 
 
-class Findings(dict[str, Any]):
-    """What NAME.json holds. `fit` is the fit to go on with: the best that jitter found, or the
-    one with its posterior. Printing gives the main findings."""
+class Findings(public.Findings):
+    fit: Fit
 
     def __init__(self, found: Report, fit: Fit) -> None:
         super().__init__(found)
         self.fit = fit
 
-    def __str__(self) -> str:
-        from estimators.diagnostics.sections import SECTIONS, as_text
+    def _section(self) -> "Section":
+        from estimators.diagnostics.sections import SECTIONS
 
-        return as_text(SECTIONS[self["diagnostic"]](self))
+        return SECTIONS[self["diagnostic"]](self)
+
+    def plot(self, page: int = 1) -> "Figure":
+        from mse.results.style import styled
+
+        if not 1 <= page <= len(plates := self._section().plates):
+            raise InputError(f"These findings have no figure {page}, but {len(plates)} in all.")
+        return styled(plates[page - 1].draw)()
+
+    def __str__(self) -> str:
+        from estimators.diagnostics.sections import as_text
+
+        return as_text(self._section())
 
     __repr__ = __str__
 
@@ -84,7 +101,19 @@ def _options(name: str, choices: Mapping[str, Any]) -> settings.Options:
     given = {key: value for key, value in choices.items() if value is not None}
     if isinstance(given.get("save_best"), str | PathLike):
         given["save_best"] = resolved(given["save_best"])
+    if "compare" in given:
+        given["compare"] = _named_fits(given["compare"])
     return validate(kind, given, name)
+
+
+def _named_fits(given: Any) -> dict[str, Fit]:
+    given = [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [None]
+    if not all(isinstance(one, Fit | str | PathLike) for one in given):
+        raise InputError("mcmc: at compare: give a list of fits, or of their folders.")
+    return dict(
+        (f"fit {number}", one) if isinstance(one, Fit) else (fspath(one), load_fit(resolved(one)))
+        for number, one in enumerate(given, 1)
+    )
 
 
 def _check(fit: Fit, name: str, options: settings.Options) -> None:

@@ -11,10 +11,10 @@ from estimators.cautions import some
 from estimators.diagnostics import finding_figures as figures
 from estimators.diagnostics.layout import Section, table, text
 from estimators.diagnostics.mcmc import HIGHEST_R_HAT, LOWEST_ESS
-from estimators.diagnostics.plates import Plate
 from estimators.diagnostics.quantities import TITLES, YEARLY, sensitivity_title
 from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
 from mse.harvest.advice_cautions import USUAL_RHO
+from mse.results.style import Plate
 
 SHOWN = 10
 #: A self-test warns of a bias or a coverage that is clearly past these.

@@ -1,47 +1,16 @@
 """Figures of the fit to each series of data."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from estimators.diagnostics.plates import Plate, from_zero, grid, label
+from estimators.diagnostics.plates import from_zero, grid, label
 from estimators.diagnostics.residuals import Fitted
 from mse.results import style
 
-#: The series of one figure, and the most of each kind that are drawn.
-ROWS, MOST = 6, 24
 LARGEST_BUBBLE = 4.0
-_TOTALS = (
-    "Left: observed values (points, with the 95% range of their assumed error) and the fit (line). "
-    "Right: residuals in standard deviations; 95% should lie between the dotted lines, with no "
-    "long runs of one sign."
-)
-_COMPOSITIONS = (
-    "Left: Pearson residuals, blue where more fish were seen than expected and orange where "
-    f"fewer; area is in proportion, up to {LARGEST_BUBBLE:g} standard deviations. Bands along a "
-    "row point to selectivity, and along a diagonal to a cohort. Middle: all years together, "
-    "observed (grey) and expected (line). Right: the yearly mean, observed (with the 95% range "
-    "that the sample size implies) and expected."
-)
-
-
-def series_plates(fitted: Sequence[Fitted], years: np.ndarray) -> Iterator[Plate]:
-    kinds = [
-        (True, "totals", "Catch, effort and indices", _TOTALS, _totals),
-        (False, "compositions", "Compositions", _COMPOSITIONS, _compositions),
-    ]
-    for is_total, name, title, caption, draw in kinds:
-        own = [one for one in fitted if one.is_total == is_total and one.years_used.any()]
-        if len(own) > MOST:
-            own, caption = own[:MOST], f"{caption} Only the first {MOST} of {len(own)} are drawn."
-        pages = np.array_split(np.arange(len(own)), -(-len(own) // ROWS)) if own else []
-        for number, page in enumerate(pages, 1):
-            part = f", {number} of {len(pages)}" if len(pages) > 1 else ""
-            chosen = [own[at] for at in page]
-            yield Plate(f"{name}-{number}", title + part, caption, partial(draw, chosen, years))
 
 
 def _points(axes: Axes, x: np.ndarray, y: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
@@ -49,7 +18,7 @@ def _points(axes: Axes, x: np.ndarray, y: np.ndarray, low: np.ndarray, high: np.
     axes.plot(x, y, "o", color=style.INK, markersize=2.2)
 
 
-def _totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
+def totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
     figure, panels = grid(2 * len(fitted), (3, 2), 1.0)
     for one, left, right in zip(fitted, panels[::2], panels[1::2], strict=True):
         factor = np.exp(1.96 * one.spread)
@@ -68,7 +37,7 @@ def _totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
     return figure
 
 
-def _compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
+def compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
     figure, panels = grid(3 * len(fitted), (2.2, 1, 1.25), 1.55)
     for row, one in enumerate(fitted):
         bubbles, pooled, means = panels[3 * row : 3 * row + 3]

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import mse
 from mse.cli.fits import Fit, read_shares
 from mse.cli.printing import say
+from mse.cli.scripts import PlugIns
 
 Count = int | None
 Number = float | None
@@ -53,10 +54,11 @@ def diagnose(
     from_age: Annotated[Count, _option("AGE", _QUOTA)] = None,
     seed: Annotated[Count, _option("N", "jitter, self-test, mcmc. Default: 1.")] = None,
     jobs: Annotated[Count, _option("N", "Workers. Default: every core, where that pays.")] = None,
+    plug_in: PlugIns = None,
 ) -> None:
     """Check a fit, and add the findings to its report."""
     given = {key: value for key, value in locals().items() if value not in (None, [])}
-    options = {key: given[key] for key in given.keys() - {"fit", "name", "share"}}
+    options = {key: given[key] for key in given.keys() - {"fit", "name", "share", "plug_in"}}
     if share:
         options["shares"] = read_shares(share)
     findings = mse.diagnose(fit, name, **options)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import mse
 from mse.cli.printing import number, say, say_table
+from mse.cli.scripts import PlugIns
 from mse.cli.studies import Overwrite
 from mse.disk.paths import expanded
 from mse.errors import InputError
@@ -35,6 +36,7 @@ def fit(
         str | None, Option(metavar="NAME", help="age, size or age-size. Default: the model's own.")
     ] = None,
     overwrite: Overwrite = False,
+    plug_in: PlugIns = None,
 ) -> None:
     """Fit an assessment model to data, and write its report."""
     from mse.results.terminal import waiting
@@ -82,6 +84,7 @@ def advise(
         int, Option(metavar="AGE", help="Leave younger ages out of the limit on mortality.")
     ] = 0,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    plug_in: PlugIns = None,
 ) -> None:
     """Give the quota that keeps to limits on mortality and SSBR."""
     from mse.harvest.advice import USUAL_LAG
@@ -150,6 +153,7 @@ def export(
         list[str] | None, Option(metavar="NAME", help="For a run: only this. May be repeated.")
     ] = None,
     overwrite: Overwrite = False,
+    plug_in: PlugIns = None,
 ) -> None:
     """Write data, a stock's pseudo-data or a run's replicates as tables."""
     from mse.model.files import catalogue

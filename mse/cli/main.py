@@ -10,6 +10,7 @@ import typer
 
 from mse.cli import diagnose, fits, studies
 from mse.cli.printing import say
+from mse.cli.scripts import PlugIns
 from mse.errors import InputError, MseError
 
 NOT_DONE, BAD_INPUT = 1, 2
@@ -50,6 +51,7 @@ def _options(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
     ),
+    plug_in: PlugIns = None,
 ) -> None:
     pass
 

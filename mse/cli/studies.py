@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import mse
 from mse.cli.printing import number, say, say_table
+from mse.cli.scripts import PlugIns
 
 INTERRUPTED = 130
 Study = Annotated[str, Argument(metavar="STUDY", help="A built-in study or a TOML file.")]
@@ -50,6 +51,7 @@ def init(
         Path | None, Option(metavar="FIT", help="Condition the truth on this fit.")
     ] = None,
     overwrite: Overwrite = False,
+    plug_in: PlugIns = None,
 ) -> None:
     """Write a commented study to edit."""
     mse.init(file, from_study=from_study, from_fit=from_fit, overwrite=overwrite)
@@ -67,6 +69,7 @@ def run(
     ] = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    plug_in: PlugIns = None,
 ) -> None:
     """Run a study, or resume it, and write its report."""
     from mse.results.folder import RESUME
@@ -89,17 +92,19 @@ def run(
     except KeyboardInterrupt:
         say(f"Stopped. Any finished replicates are kept in {out}. {RESUME}", error=True)
         raise typer.Exit(INTERRUPTED) from None
-    print_summary(results.metrics, out)
+    print_summary(results.data, results.metrics, out)
 
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder that mse run wrote.")],
+    plug_in: PlugIns = None,
 ) -> None:
     """Rebuild a run's metrics, figures and report from its store."""
     from mse.results.terminal import print_summary
     from mse.simulation.runs import results_folder
 
-    print_summary(mse.report(folder).metrics, results_folder(folder))
+    results = mse.report(folder)
+    print_summary(results.data, results.metrics, results_folder(folder))
 
 
 def tune(
@@ -115,6 +120,7 @@ def tune(
     jobs: Jobs = None,
     seed: Seed = None,
     scheduler: Scheduler = None,
+    plug_in: PlugIns = None,
 ) -> None:
     """Find the setting of a procedure that just meets a target."""
     tuning = mse.tune(

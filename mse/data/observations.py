@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from mse.display import Rows, Summarised, listed
+
 Sex = Literal["female", "male"]
 Part = Literal["landed", "discarded", "total"]
 Unit = Literal["weight", "numbers"]
@@ -151,8 +153,8 @@ def map_series(stream: Yearly, change: Callable[[np.ndarray], np.ndarray]) -> Ye
     return type(stream)(**values)
 
 
-@dataclass(frozen=True, eq=False)
-class Observations:
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations(Summarised):
     """A data set.
 
     `years` and `ages` are consecutive integers, the oldest age a plus group. `sizes` are the lower
@@ -184,6 +186,23 @@ class Observations:
         """The names that have an index or a composition but no catch."""
         names = [index.fleet for index in self.indices] + [c.fleet for c in self.compositions]
         return tuple(name for name in dict.fromkeys(names) if name not in self.fleets)
+
+    def _summary(self) -> tuple[str, Rows]:
+        classes = {"ages": self.ages, "sizes": self.sizes}
+        spans = [f"{k} {v[0]:g}-{v[-1]:g}+" for k, v in classes.items() if v is not None]
+        others = {
+            "growth": self.growth,
+            "stocking": self.stocking,
+            "ageing_error": self.ageing_error,
+        }
+        return f"Observations: {listed([f'{self.years[0]}-{self.years[-1]}', *spans])}", [
+            ("Fleets", listed(self.fleets)),
+            ("Surveys", listed(self.surveys)),
+            ("Effort", listed(effort.fleet for effort in self.efforts)),
+            ("Indices", listed(index.fleet for index in self.indices)),
+            ("Compositions", listed(f"{own.fleet} {own.kind}" for own in self.compositions)),
+            ("Tables", listed([*(k.name for k in self.tables), *filter(others.get, others)])),
+        ]
 
     def window(self, first: int, last: int) -> "Observations":
         """The years `first` to `last`. Added years are unobserved, with the nearest biology."""

@@ -7,14 +7,15 @@ from typing import Any
 from mse.errors import ConvergenceError, InputError
 from mse.harvest.mortality_rules import MortalityLimit
 from mse.settings import validate
-from mse.simulation.messages import FittedStock, Quota
+from mse.simulation.fit import Fit
+from mse.simulation.messages import Quota
 
 USUAL_LAG = 2
 LONGEST_PROJECTION = 50
 
 
 def advise(
-    fit: FittedStock,
+    fit: Fit,
     *,
     year: int | None = None,
     max_mortality: float = 0.65,

@@ -9,7 +9,8 @@ from mse.harvest.advice import USUAL_LAG
 from mse.harvest.population import Population
 from mse.harvest.reference import Equilibria
 from mse.model.spans import changing
-from mse.simulation.messages import FittedStock, Quota
+from mse.simulation.fit import Fit
+from mse.simulation.messages import Quota
 
 #: The share of the unfished SSB under which a stock is depleted.
 DEPLETED = 0.2
@@ -20,7 +21,7 @@ USUAL_RHO = (-0.15, 0.2)
 
 
 def cautions(
-    fit: FittedStock, quota: Quota, folder: Path | None = None, year: int | None = None
+    fit: Fit, quota: Quota, folder: Path | None = None, year: int | None = None
 ) -> list[str]:
     """`year` is the quota's. `folder` is the fit's, and may hold a retrospective."""
     assessment = fit.assessment()
@@ -90,7 +91,7 @@ def _poor_retrospective(path: Path) -> list[str]:
     return found
 
 
-def reported_shares(fit: FittedStock) -> dict[str, float]:
+def reported_shares(fit: Fit) -> dict[str, float]:
     """The share of each fleet's landings that the fit takes as reported, when it last had any."""
     shares = {}
     for name, fleet in fit.model.fishing_fleets.items():
@@ -102,7 +103,7 @@ def reported_shares(fit: FittedStock) -> dict[str, float]:
     return shares
 
 
-def _unreported(fit: FittedStock, quota: Quota) -> list[str]:
+def _unreported(fit: Fit, quota: Quota) -> list[str]:
     shares = reported_shares(fit)
     partly = [f"{share:.1%} for {name}" for name, share in shares.items() if share < 1]
     if not partly:

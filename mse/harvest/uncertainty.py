@@ -11,7 +11,8 @@ from mse.harvest.pattern import PATTERN_YEARS, landing_fleets, open_years
 from mse.harvest.population import Population
 from mse.harvest.reference import reference_points
 from mse.model.spans import after, listing
-from mse.simulation.messages import Assessment, FittedStock
+from mse.simulation.fit import Fit
+from mse.simulation.messages import Assessment
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ def standard_error(assessment: Assessment, function: Callable[[Population], Any]
     return np.sqrt(variance) if centre.ndim else float(np.sqrt(variance))
 
 
-def reference_table(fit: FittedStock, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
+def reference_table(fit: Fit, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
     """A fit's reference points, one a row: `quantity`, `value`, `se`, `description` and `note`.
 
     `basis` says whether the value is of mean or median recruitment, and `mean` and `median` give

@@ -6,8 +6,6 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
-import tomli_w
-
 from mse import plugins
 from mse.disk.paths import contents, expanded
 from mse.errors import InputError, suggest
@@ -141,19 +139,3 @@ def warn_of_idle(
 def load_model(name: str | Path, kind: Kind = "models") -> Model:
     """A built-in model or stock, or the one in a TOML file."""
     return build_model(model_table(kind, name), str(name))
-
-
-def model_toml(model: Model) -> str:
-    """The text of a file that `load_model` reads back as `model`."""
-    return tomli_w.dumps(_shortened(model.table()))
-
-
-def _shortened(value: Any) -> Any:
-    """Write {value = 0.2} as 0.2."""
-    if isinstance(value, list):
-        return [_shortened(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if set(value) == {"value"}:
-        return value["value"]
-    return {key: _shortened(item) for key, item in value.items()}

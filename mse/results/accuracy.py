@@ -1,18 +1,21 @@
 """Figures that compare the errors of the estimators."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from mse.results import style, tables
 from mse.results.comparisons import shown
-from mse.results.fans import Drawing, counted, estimating, pages, percent_errors, quantiles
+from mse.results.fans import counted, estimating, pages, percent_errors, quantiles
 from mse.results.metrics import QUANTITIES
 from mse.results.reading import DRAWN, Outcomes
+from mse.results.style import Plate
 
 MOST_TRUTHS = 6
 _SHADES = ("#5aa5d6", "#f7f7f7", "#e88a4a")
@@ -33,13 +36,7 @@ def _boxes(axes: Axes, errors: np.ndarray, procedures: Sequence[int], narrow: bo
     style.number_ticks(axes.xaxis, 3 if narrow else 5)
 
 
-def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
-    """The spread of errors in the last data year, which is the one that advice rests on."""
-    errors = {q: percent_errors(outcomes, "estimated", q, count) for q in QUANTITIES}
-    errors = {quantity: values for quantity, values in errors.items() if estimating(values)}
-    procedures = sorted({p for values in errors.values() for p in estimating(values)})
-    if not procedures:
-        return
+def _box_figure(outcomes: Outcomes, errors: dict[str, np.ndarray], procedures: list[int]) -> Figure:
     names = [style.wrap(outcomes.procedures[p], 2.0) for p in procedures]
     width = min(style.WIDTH, 2 + 2.2 * len(errors))
     heading = style.wrap(outcomes.name, 0.75 * width)
@@ -50,12 +47,23 @@ def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
         _boxes(axes, values, procedures, narrow=len(errors) > 3)
         axes.set_xlabel(f"{QUANTITIES[quantity]}\nerror (%)")
     grid[0, 0].set_yticks(range(len(names)), names)
+    return figure
+
+
+def errors_by_estimator(outcomes: Outcomes, count: int) -> Iterator[Plate]:
+    """The spread of errors in the last data year, which is the one that advice rests on."""
+    errors = {q: percent_errors(outcomes, "estimated", q, count) for q in QUANTITIES}
+    errors = {quantity: values for quantity, values in errors.items() if estimating(values)}
+    procedures = sorted({p for values in errors.values() for p in estimating(values)})
+    if not procedures:
+        return
     caption = (
         "Estimate over truth, less one, in the last data year of every converged assessment in "
         f"{counted(outcomes, DRAWN)}: the median, the middle half, and the 5th to 95th percentile. "
         "Procedures and quantities without error are left out."
     )
-    yield Drawing(figure, f"error-by-estimator-{outcomes.index + 1}", "Error by estimator", caption)
+    draw = partial(_box_figure, outcomes, errors, procedures)
+    yield Plate(f"error-by-estimator-{outcomes.index + 1}", "Error by estimator", caption, draw)
 
 
 def _heat(
@@ -103,7 +111,7 @@ def _column_headings(truths: Sequence[str], inches: float) -> tuple[list[str], i
     return upright, 90, style.width_of(upright)
 
 
-def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
+def heat_map(metrics: pd.DataFrame) -> Iterator[Plate]:
     """The bias and error of SSB for each operating model and procedure."""
     series = (metrics["metric"] == "ssb_series_median_bias").any()
     stem = "ssb_series_median" if series else "ssb_median"
@@ -115,8 +123,8 @@ def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
     where = "over the whole series of the last" if series else "in the last data year of each"
     caption = f"Relative error of SSB {where} converged assessment, with standard errors."
     caption += " The shading goes no further than 100%."
-    parts = product(pages(range(len(truths)), MOST_TRUTHS), pages((0, 1), 2 if panel < 3.8 else 1))
-    for (suffix, page), (part, kinds) in parts:
+
+    def draw(page: list[int], kinds: list[int]) -> Figure:
         width = min(style.WIDTH, margin + 1.0 + 1.5 * len(page))
         own = [truths[t] for t in page]
         headings, angle, foot = _column_headings(own, (width - margin) / len(page))
@@ -128,4 +136,9 @@ def heat_map(metrics: pd.DataFrame) -> Iterator[Drawing]:
             axes.tick_params(length=0)
         grid[-1, 0].set_xticks(np.arange(len(page)) + 0.5, headings, rotation=angle)
         grid[-1, 0].set_xlabel("Operating model")
-        yield Drawing(figure, f"heat-map{suffix}{part}", "Truth by estimator", caption)
+        return figure
+
+    parts = product(pages(range(len(truths)), MOST_TRUTHS), pages((0, 1), 2 if panel < 3.8 else 1))
+    for (suffix, page), (part, kinds) in parts:
+        name = f"heat-map{suffix}{part}"
+        yield Plate(name, "Truth by estimator", caption, partial(draw, page, kinds))

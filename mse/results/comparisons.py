@@ -1,6 +1,7 @@
 """Figures that set the procedures side by side, under every operating model."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from mse.results import style, tables
-from mse.results.fans import Drawing, pages, quantiles
+from mse.results.fans import pages, quantiles
 from mse.results.metrics import BUILT_IN, SHARE, ratio
-from mse.results.reading import DRAWN, Outcomes
-from mse.results.statistics import Z95
+from mse.results.reading import DRAWN, Case, Outcomes
+from mse.results.statistics import Z95, of_each_replicate
+from mse.results.style import Plate
 from mse.results.summary import metric_values
 
 MOST_ROWS = 4
@@ -93,14 +95,32 @@ def _within_percent(limits: tuple[float, float]) -> tuple[float, float]:
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
-def _trade_off(axes: Axes, metrics: pd.DataFrame, cost: str, procedures: Sequence[str]) -> None:
+def _spreads(outcomes: Outcomes, name: str, count: int) -> np.ndarray:
+    """For each procedure, the 10th and 90th percentile of a metric over the replicates."""
+    metric, found = BUILT_IN[name], []
+    for p in range(count):
+        values = metric.values(Case(outcomes, p, outcomes.managed))[:DRAWN]
+        found.append(quantiles(of_each_replicate(metric.statistic, values), (0.1, 0.9)))
+    return np.array(found) * (100 if metric.unit == SHARE else 1)
+
+
+def _trade_off(
+    axes: Axes,
+    metrics: pd.DataFrame,
+    cost: str,
+    procedures: Sequence[str],
+    spreads: Sequence[np.ndarray],
+) -> None:
     (x, x_label), (y, y_label) = shown(metrics, cost), shown(metrics, "yield")
     points = x.merge(y, on="procedure")
     values = points[["value_x", "value_y"]].to_numpy()
     for point, size in zip(points.itertuples(), _nested_sizes(values, 4.5), strict=True):
         errors = {"xerr": Z95 * np.nan_to_num(point.se_x), "yerr": Z95 * np.nan_to_num(point.se_y)}
-        symbol = _symbol(procedures.index(point.procedure))
-        axes.errorbar(point.value_x, point.value_y, elinewidth=0.7, ms=size, **errors, **symbol)
+        p = procedures.index(point.procedure)
+        pale: dict[str, Any] = {"color": style.colour(p), "alpha": 0.22, "lw": 3.5, "zorder": 1}
+        axes.hlines(point.value_y, *spreads[0][p], **pale)
+        axes.vlines(point.value_x, *spreads[1][p], **pale)
+        axes.errorbar(point.value_x, point.value_y, elinewidth=0.8, ms=size, **errors, **_symbol(p))
     front = values[undominated(values * (_COSTS[cost], -1))]
     axes.plot(*front[front[:, 0].argsort()].T, color=style.INK, linestyle=":", lw=0.6, **_RING)
     axes.margins(0.1)
@@ -113,23 +133,32 @@ def _trade_off(axes: Axes, metrics: pd.DataFrame, cost: str, procedures: Sequenc
     style.number_ticks(axes.yaxis)
 
 
-def trade_offs(metrics: pd.DataFrame, procedures: Sequence[str]) -> Iterator[Drawing]:
+def trade_offs(
+    truths: Sequence[Outcomes], metrics: pd.DataFrame, procedures: Sequence[str]
+) -> Iterator[Plate]:
     """Yield against the state of the stock, risk and variability."""
     costs = [cost for cost in _COSTS if (metrics["metric"] == cost).any()]
-    truths = list(metrics["operating_model"].unique()) if costs else []
     caption = (
-        "Means over the managed years, with 95% Monte Carlo intervals. A ring marks a procedure "
-        "that no other matches on both axes of that panel and beats on one, going by the means. "
-        + _NESTED
+        "Means over the managed years. Pale bars show what may happen: they hold the middle 80% of "
+        f"at most the first {DRAWN} replicates. Thin dark bars show how well the mean is known: "
+        "they are its 95% Monte Carlo interval. A ring marks a procedure that no other matches on "
+        "both axes of that panel and beats on one, going by the means. " + _NESTED
     )
-    for suffix, page in pages(range(len(truths)), MOST_ROWS):
-        figure, grid = truth_rows([truths[t] for t in page], len(costs), 2.2 - 0.1 * len(page))
+
+    def draw(page: list[int]) -> Figure:
+        figure, grid = truth_rows([truths[t].name for t in page], len(costs), 2.2 - 0.1 * len(page))
         for truth, line in zip(page, grid, strict=True):
-            own = metrics[metrics["operating_model"] == truths[truth]]
+            own = metrics[metrics["operating_model"] == truths[truth].name]
+            yields = _spreads(truths[truth], "yield", len(procedures))
             for cost, axes in zip(costs, line, strict=True):
-                _trade_off(axes, own, cost, procedures)
+                spreads = _spreads(truths[truth], cost, len(procedures)), yields
+                _trade_off(axes, own, cost, procedures, spreads)
+            truths[truth].forget()
         _legend(figure, procedures, ring=True)
-        yield Drawing(figure, f"trade-offs{suffix}", "Trade-offs", caption)
+        return figure
+
+    for suffix, page in pages(range(len(truths) if costs else 0), MOST_ROWS):
+        yield Plate(f"trade-offs{suffix}", "Trade-offs", caption, partial(draw, page))
 
 
 def _kobe_status(outcomes: Outcomes, count: int) -> np.ndarray:
@@ -165,7 +194,7 @@ def _kobe(axes: Axes, status: np.ndarray) -> None:
     style.number_ticks(axes.yaxis, 5)
 
 
-def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Drawing]:
+def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Plate]:
     """Stock status against MSY, for the operating models that have it."""
     status = [_kobe_status(outcomes, len(procedures)) for outcomes in truths]
     known = [t for t, values in enumerate(status) if np.isfinite(values).all()]
@@ -176,7 +205,8 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
     )
     if len(procedures) <= MOST_PATHS:
         caption += " Thin lines trace the medians through the managed years."
-    for suffix, page in pages(known, 6):
+
+    def draw(page: list[int]) -> Figure:
         columns = len(page) if len(page) <= 3 else -(-len(page) // 2)
         rows, width = -(-len(page) // columns), 4.6 if columns == 1 else style.WIDTH
         titles = [style.wrap(truths[t].name, 0.85 * width / columns - 0.5) for t in page]
@@ -188,14 +218,17 @@ def kobe(truths: Sequence[Outcomes], procedures: Sequence[str]) -> Iterator[Draw
         for axes in grid.flat[len(page) :]:
             axes.remove()
         _legend(figure, procedures)
-        yield Drawing(figure, f"kobe{suffix}", "Kobe plot", caption)
+        return figure
+
+    for suffix, page in pages(known, 6):
+        yield Plate(f"kobe{suffix}", "Kobe plot", caption, partial(draw, page))
 
 
-def _settling(axes: Axes, outcomes: Outcomes, name: str, count: int, span: tuple[int, int]) -> None:
+def _settling(axes: Axes, outcomes: Outcomes, name: str, count: int) -> None:
     metric, total = BUILT_IN[name], outcomes.finished.size
     sizes = np.unique(np.geomspace(max(2, min(10, total // 4)), total, 12).round().astype(int))
     for p in range(count):
-        values = metric_values(metric, outcomes, p, span)
+        values = metric_values(metric, outcomes, p, (1, len(outcomes.years)))
         estimates = [metric.statistic(values[:size]) for size in sizes]
         value, se = np.transpose([(e.value, e.se) if e else (np.nan, np.nan) for e in estimates])
         value, se = np.multiply((value, se), 100 if metric.unit == SHARE else 1)
@@ -216,11 +249,8 @@ def _settling(axes: Axes, outcomes: Outcomes, name: str, count: int, span: tuple
 
 
 def by_replicates(
-    truths: Sequence[Outcomes],
-    metrics: pd.DataFrame,
-    procedures: Sequence[str],
-    span: tuple[int, int],
-) -> Iterator[Drawing]:
+    truths: Sequence[Outcomes], metrics: pd.DataFrame, procedures: Sequence[str]
+) -> Iterator[Plate]:
     """Three headline metrics from the first n replicates, against n."""
     names = [name for name in _SETTLING if (metrics["metric"] == name).any()][:3]
     enough = [t for t, outcomes in enumerate(truths) if outcomes.finished.size > 2 and names]
@@ -228,12 +258,18 @@ def by_replicates(
         "Each metric from the first n replicates, with its 95% Monte Carlo interval. There are "
         "enough replicates when the bands are narrow beside the differences that matter."
     )
-    for suffix, page in pages(enough, MOST_ROWS):
+
+    def draw(page: list[int]) -> Figure:
         figure, grid = truth_rows([truths[t].name for t in page], len(names), 2.2 - 0.1 * len(page))
         for t, line in zip(page, grid, strict=True):
             for name, axes in zip(names, line, strict=True):
-                _settling(axes, truths[t], name, len(procedures), span)
+                _settling(axes, truths[t], name, len(procedures))
                 axes.set(xlabel="Replicates", ylabel=style.wrap(shown(metrics, name)[1], 1.3))
             truths[t].forget()
         _legend(figure, procedures)
-        yield Drawing(figure, f"replicates{suffix}", "Metrics against replicates", caption)
+        return figure
+
+    for suffix, page in pages(enough, MOST_ROWS):
+        yield Plate(
+            f"replicates{suffix}", "Metrics against replicates", caption, partial(draw, page)
+        )

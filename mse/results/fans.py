@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,18 +13,12 @@ from matplotlib.figure import Figure
 from mse.results import style
 from mse.results.metrics import QUANTITIES, ROUNDING, SSB_LIMIT, ratio
 from mse.results.reading import Outcomes
+from mse.results.style import Plate
 
 SINGLE_REPLICATES = 3
 MOST_COLUMNS = 5
 MOST_FLEETS = 5
 _BANDS = "The line is the median, and the bands hold 50% and 90% of {replicates}."
-
-
-class Drawing(NamedTuple):
-    figure: Figure
-    name: str
-    title: str
-    caption: str
 
 
 @dataclass(frozen=True)
@@ -137,14 +131,14 @@ def _grid(
 
 def _drawings(
     outcomes: Outcomes, rows: Sequence[_Row], procedures: Sequence[int], *texts: str
-) -> Iterator[Drawing]:
+) -> Iterator[Plate]:
     name, title, caption = texts
     if not rows:
         return
     caption = caption.format(replicates=counted(outcomes, rows[0].values.shape[1]))
     for suffix, page in pages(procedures, MOST_COLUMNS):
-        figure = _grid(outcomes, rows, page, procedures)
-        yield Drawing(figure, f"{name}-{outcomes.index + 1}{suffix}", title, caption)
+        draw = partial(_grid, outcomes, rows, page, procedures)
+        yield Plate(f"{name}-{outcomes.index + 1}{suffix}", title, caption, draw)
 
 
 def _present(values: np.ndarray) -> slice:
@@ -153,7 +147,7 @@ def _present(values: np.ndarray) -> slice:
     return slice(found[0], found[-1] + 1) if found.size else slice(0, 0)
 
 
-def trajectories(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
+def trajectories(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """True SSB, recruits, catch and mortality under the first `count` procedures."""
     ssb, unfished = outcomes.drawn("ssb", count), outcomes.drawn("unfished_ssb", count)
     years = _present(ssb)
@@ -162,13 +156,10 @@ def trajectories(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
     else:
         stock = f"SSB ({outcomes.units('ssb')})", ssb, np.nan
     limits = outcomes.data["mortality_limit"].to_numpy().astype(float)[:count]
+    recruits = outcomes.drawn("recruitment", count)
     quantities = [
         stock,
-        (
-            f"Recruits ({outcomes.units('recruitment')})",
-            outcomes.drawn("recruitment", count),
-            np.nan,
-        ),
+        (f"Recruits ({outcomes.units('recruitment')})", recruits, np.nan),
         (f"Catch ({outcomes.units('catch')})", outcomes.drawn("catch", count), np.nan),
         ("Mortality of worst age (%)", 100 * outcomes.drawn("max_mortality", count), 100 * limits),
     ]
@@ -200,7 +191,7 @@ def percent_errors(outcomes: Outcomes, source: str, quantity: str, count: int) -
     return 100 * (ratio(outcomes.drawn(f"{source}_{quantity}", count), truth) - 1)
 
 
-def errors_by_year(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
+def errors_by_year(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """The error of the last converged assessment, over its whole series."""
     errors = {q: percent_errors(outcomes, "final", q, count) for q in ("ssb", "recruitment", "f")}
     years = _present(errors["ssb"])
@@ -233,7 +224,7 @@ def _selectivity_rows(outcomes: Outcomes, count: int) -> list[_Row]:
     return rows
 
 
-def curves(outcomes: Outcomes, count: int) -> Iterator[Drawing]:
+def curves(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """True and estimated selectivity and stock-recruit curves."""
     rows = _selectivity_rows(outcomes, count)
     caption = f"Dashed: the median true curve. Colour: the last assessment's estimate. {_BANDS}"

@@ -19,6 +19,14 @@ RESUME = "To resume, run the same command (without --overwrite)."
 #: Where earlier releases built a new store.
 _FORMER_SCRATCH = ".results.partial"
 _SUMMARIES = ("metrics.csv", "differences.csv", "report.html")
+#: For each folder of a report, the stems and the endings of the files that any release puts there.
+REPORTED = {
+    "tables": ("comparison|differences|fishery|risk|msy|bias|error|coverage|extra", "md|tex"),
+    "figures": (
+        "trade-offs|kobe|heat-map|replicates|trajectories|error-by-estimator|error-by-year|curves",
+        "png|pdf",
+    ),
+}
 
 
 @contextmanager
@@ -95,14 +103,9 @@ def explain_write_errors(out: Path, then: str = RESUME) -> Iterator[None]:
 
 def summaries(out: Path) -> list[Path]:
     """What any report of a study may have written, which must not pass for part of a later one."""
-    from mse.results import figures, tables
-
-    ours = {
-        "tables": rf"({'|'.join(tables.NAMES)})(-\d+)*\.(md|tex)",
-        "figures": rf"({'|'.join(figures.NAMES)})(-\d+)*\.(png|pdf)",
-    }
     found = [out / name for name in _SUMMARIES]
-    for folder, pattern in ours.items():
+    for folder, (names, endings) in REPORTED.items():
+        pattern = rf"({names})(-\d+)*\.({endings})"
         found += [path for path in contents(out / folder) if re.fullmatch(pattern, path.name)]
     return list(filter(Path.is_file, found))
 

@@ -1,5 +1,6 @@
 """Everything that is written from a study's store: metrics, tables, figures and the report."""
 
+import gc
 import json
 import warnings
 from collections.abc import Iterator
@@ -7,13 +8,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from mse.disk.operations import write_file
+from mse.disk.operations import make_folder, write_file
 from mse.disk.replacing import replacing
-from mse.results import figures, formats, tables
+from mse.results import formats, plots, tables
 from mse.results.folder import summaries
 from mse.results.pages import write_page
 from mse.results.reading import json_attribute
 from mse.results.store import open_results
+from mse.results.style import SavedFigure, save_figure
 from mse.results.summary import Summary, summarise
 
 #: A store up to this size is read into memory, where it outlasts its folder.
@@ -32,7 +34,7 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
     summary = summarise(results)
     for note in summary.notes:
         warnings.warn(note, stacklevel=2)
-    study_tables = tables.study_tables(summary.metrics, summary.differences, summary.baseline)
+    study_tables = tables.study_tables(summary, tables.headline(results, summary.metrics))
     then = f"The replicates are safe. To write their report, run: mse report {directory}"
     with replacing(directory, summaries, then) as stage:
         _write_tables(stage, summary, study_tables)
@@ -60,12 +62,12 @@ def _notes(results: xr.Dataset) -> Iterator[str]:
             "all operating models. The same mse run command finishes it."
         )
     if (
-        results.sizes["operating_model"] > figures.MOST_TRUTHS
-        or results.sizes["procedure"] > figures.MOST_PROCEDURES
+        results.sizes["operating_model"] > plots.MOST_TRUTHS
+        or results.sizes["procedure"] > plots.MOST_PROCEDURES
     ):
         yield (
-            f"Figures show at most the first {figures.MOST_TRUTHS} operating models and "
-            f"{figures.MOST_PROCEDURES} procedures. The tables have them all."
+            f"Figures show at most the first {plots.MOST_TRUTHS} operating models and "
+            f"{plots.MOST_PROCEDURES} procedures. The tables have them all."
         )
 
 
@@ -87,12 +89,26 @@ def _size(results: xr.Dataset) -> str:
     )
 
 
+def _save_figures(figures: plots.StudyPlots, folder: Path) -> dict[str | None, list[SavedFigure]]:
+    """Every figure that applies, by operating model. Those of the whole study are under None."""
+    make_folder(folder)
+    saved: dict[str | None, list[SavedFigure]] = {}
+    gc.freeze()  # Drawing sets off full collections, each of which would search every library.
+    try:
+        for truth, plate in plots.report_plates(figures):
+            saved.setdefault(truth, []).append(save_figure(plate, folder))
+    finally:
+        gc.unfreeze()
+    return saved
+
+
 def _write_page(
     directory: Path, results: xr.Dataset, summary: Summary, study_tables: list[tables.Table]
 ) -> None:
     study = json_attribute(results, "study")
     closed_loop = study["mode"] != "simulation-test"
-    overview, by_truth = figures.draw_figures(results, summary, directory / "figures", closed_loop)
+    by_truth = _save_figures(plots.StudyPlots(results, summary.metrics), directory / "figures")
+    overview = by_truth.pop(None, [])
     truths = summary.metrics["operating_model"].unique()
     write_page(
         directory / "report.html",

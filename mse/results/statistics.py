@@ -3,6 +3,7 @@
 NaN marks a missing value. A summary of nothing is None.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -101,3 +102,11 @@ def mean_variation(values: np.ndarray) -> Estimate | None:
     change = np.abs(np.diff(values, axis=1)).sum(axis=1, keepdims=True)
     level = (values[:, 1:] + values[:, :-1]).sum(axis=1, keepdims=True) / 2
     return mean(change / np.where(level == 0, 1.0, level))
+
+
+def of_each_replicate(
+    statistic: Callable[[np.ndarray], Estimate | None], values: np.ndarray
+) -> np.ndarray:
+    """A summary of each replicate's years alone; NaN where it has none."""
+    estimates = (statistic(row[None]) for row in values)
+    return np.array([np.nan if own is None else own.value for own in estimates])

@@ -1,13 +1,15 @@
-"""The look of every figure, and how one is saved. Draw and save inside `with figure_style():`."""
+"""The look of every figure, and how one is saved."""
 
+import gc
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
@@ -55,6 +57,27 @@ _SETTINGS = {
 }
 
 
+P = ParamSpec("P")
+
+
+class Plate(NamedTuple):
+    """A figure of a report, drawn only when it is wanted. `name` is the stem of its files."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows, though pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=DPI / 2)
+        return png.getvalue()
+
+
 @dataclass(frozen=True)
 class SavedFigure:
     """A figure on disk. `path` is the PNG, and the PDF lies beside it."""
@@ -68,6 +91,17 @@ def figure_style() -> AbstractContextManager[None]:
     """Colour-blind safe and sized for a journal page. A `$` in a name is not mathematics."""
     settings: Any = {**sns.axes_style("ticks"), **_SETTINGS}
     return mpl.rc_context(settings)
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw in the style of the reports, and leave the user's own settings as they are."""
+
+    @wraps(draw)
+    def in_style(*arguments: P.args, **options: P.kwargs) -> Figure:
+        with figure_style(), np.errstate(all="ignore"):
+            return draw(*arguments, **options)
+
+    return in_style
 
 
 def colour(index: int) -> str:
@@ -108,7 +142,7 @@ def panels(
     rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure of that size in inches, and its axes as (row, column). No window is opened."""
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    figure = ShownFigure(figsize=(width, height), dpi=DPI, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -147,15 +181,19 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
         entry.set_text(text)
 
 
-def save_figure(figure: Figure, folder: Path, name: str, title: str, caption: str) -> SavedFigure:
-    """Write NAME.png and NAME.pdf. The layout is solved once, for both."""
+def save_figure(plate: Plate, folder: Path) -> SavedFigure:
+    """Draw a plate, and write NAME.png and NAME.pdf. The layout is solved once, for both."""
+    name, title, caption, figure = *plate[:3], plate.draw()
     engine = figure.get_layout_engine()
     if engine is not None:
         engine.execute(figure)
         figure.set_layout_engine(None)
     png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    with figure_style():
+        figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_file(folder / f"{name}.png", png.getvalue())
     write_file(folder / f"{name}.pdf", pdf.getvalue())
+    del figure, engine
+    gc.collect(1)  # A figure is a cycle of references that holds megabytes of pixels.
     return SavedFigure(folder / f"{name}.png", title, caption)

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from mse.results.metrics import BUILT_IN, QUANTITIES, SHARE, WHOLE
+from mse.results.metrics import BUILT_IN, QUANTITIES, SHARE, TREATY_MORTALITY, WHOLE
+from mse.results.reading import json_attribute, labels
+from mse.results.summary import Summary
 
 MISSING = "\N{EN DASH}"
 _EXTRA_COLUMNS = 5
 _FITS = "converged"
-MANAGEMENT = (
-    *("yield", "aavy", "relative_ssb", "risk_1", "mortality_over_65"),
-    *("ssb_median_bias", "ssb_median_absolute_error", _FITS),
-)
+_MANAGEMENT = ("yield", "aavy", "relative_ssb", "risk_1")
+_ASSESSMENT = ("ssb_median_bias", "ssb_median_absolute_error", _FITS)
 ESTIMATION = (
     *("ssb_median_bias", "ssb_median_absolute_error"),
     *("ssb_series_median_bias", "ssb_series_median_absolute_error"),
@@ -43,7 +44,6 @@ _TOPICS = {
     "error": ("Error of the estimates", tuple(f"{q}_median_absolute_error" for q in QUANTITIES)),
     "coverage": ("Coverage of 95% intervals", tuple(f"{q}_coverage" for q in QUANTITIES)),
 }
-NAMES = ("comparison", "differences", *_TOPICS, "extra")
 
 
 class Cell(NamedTuple):
@@ -70,10 +70,24 @@ class Table:
     groups: dict[str, list[Row]]
 
 
-def headline(metrics: pd.DataFrame) -> list[str]:
+def headline(results: xr.Dataset, metrics: pd.DataFrame) -> list[str]:
     """The metrics of the comparison table. A study with no yield is a simulation test."""
-    present = set(metrics["metric"])
-    return [name for name in (MANAGEMENT if "yield" in present else ESTIMATION) if name in present]
+    present, names = set(metrics["metric"]), list(ESTIMATION)
+    if "yield" in present:
+        stated = json_attribute(results, "study").get("procedures", {})
+        procedures = [stated.get(name, {}) for name in labels(results, "procedure")]
+        aims = map(_aim, procedures, results["mortality_limit"].to_numpy())
+        estimating = any(own.get("estimator") != "perfect" for own in procedures)
+        names = [*_MANAGEMENT, *sorted({*aims} - {""}), *_ASSESSMENT * estimating]
+    return [name for name in names if name in present]
+
+
+def _aim(procedure: dict[str, Any], limit: float) -> str:
+    """The metric that says whether a procedure's rule did what it set out to."""
+    if np.isfinite(limit):
+        return "mortality_over_65" if limit == TREATY_MORTALITY else "mortality_over_limit"
+    rule = procedure.get("rule", {}).get("name")
+    return {"no-fishing": "", "constant-catch": "shortfalls"}.get(rule, "not_overfishing")
 
 
 def label(metric: str, unit: str) -> str:
@@ -140,9 +154,9 @@ def by_metric(metrics: pd.DataFrame, truth: str) -> Table:
     return Table("all", truth, "Metric", procedures, groups)
 
 
-def study_tables(metrics: pd.DataFrame, differences: pd.DataFrame, baseline: str) -> list[Table]:
-    """The comparison table, then every other table that has a row."""
-    names = headline(metrics)
+def study_tables(summary: Summary, names: Sequence[str]) -> list[Table]:
+    """The comparison table, which has these metrics, then every other table that has a row."""
+    metrics, differences, baseline = summary.metrics, summary.differences, summary.baseline
     others = [
         by_procedure(differences, names, "differences", f"Paired differences from {baseline}"),
         *(by_procedure(metrics, own, name, title) for name, (title, own) in _TOPICS.items()),

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -17,6 +18,9 @@ _SHORT = {
     "relative_ssb": "SSB/\nSSB0\n%",
     "risk_1": "SSB <\n20%\n%",
     "mortality_over_65": "Mort.\n> 65%\n%",
+    "mortality_over_limit": "Mort.\n> limit\n%",
+    "not_overfishing": "F <=\nFmsy\n%",
+    "shortfalls": "Years\nshort\n%",
     "ssb_median_bias": "SSB\nbias\n%",
     "ssb_median_absolute_error": "SSB\nerror\n%",
     "ssb_series_median_bias": "Series\nSSB\nbias\n%",
@@ -53,10 +57,10 @@ def waiting(task: str, shown: bool = True) -> AbstractContextManager[object]:
     return console.status(task) if shown and console.is_terminal else nullcontext()
 
 
-def print_summary(metrics: pd.DataFrame, directory: Path | str) -> None:
+def print_summary(results: xr.Dataset, metrics: pd.DataFrame, directory: Path | str) -> None:
     """Print the headline metrics of each operating model, and where the report is."""
     console = Console(highlight=False)
-    names = tables.headline(metrics)
+    names = tables.headline(results, metrics)
     units = dict(zip(metrics["metric"], metrics["unit"], strict=True))
     headings = [_SHORT[name] for name in names]
     for truth, rows in tables.by_procedure(metrics, names, "", "").groups.items():

@@ -11,14 +11,15 @@ import numpy as np
 
 from mse.biology.recruitment import Curve
 from mse.data.observations import Observations
+from mse.display import Rows, Summarised, figure, listed, with_error
 from mse.harvest.basis import Basis
 from mse.harvest.population import Population
 from mse.model.schema import Model
 from mse.simulation.streams import Streams
 
 
-@dataclass(frozen=True, eq=False)
-class Assessment:
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Summarised):
     """An estimator's view of the stock.
 
     `series` holds "ssb", "recruitment", "f" and "m", or some of them, ending with the last year of
@@ -38,9 +39,21 @@ class Assessment:
     #: Populations a small, known number of standard errors away, for the delta method.
     perturbed: Callable[[float], Iterator[Population]] | None = None
 
+    def _summary(self) -> tuple[str, Rows]:
+        year = "" if self.observations is None else f" of {self.observations.years[-1]}"
+        last = {name: np.ravel(values)[-1:] for name, values in self.series.items()}
+        return f"Assessment{year}: {'converged' if self.converged else 'not converged'}", [
+            *(
+                (name, with_error(values[0], self.standard_errors.get(name)))
+                for name, values in last.items()
+                if len(values)
+            ),
+            ("checks", listed(self.checks)),
+        ]
 
-@dataclass(frozen=True)
-class Quota:
+
+@dataclass(frozen=True, repr=False)
+class Quota(Summarised):
     """Landings allowed in a year, with what the rule expects of them. NaN is not known."""
 
     by_fleet: Mapping[str, float]
@@ -53,7 +66,16 @@ class Quota:
 
     @property
     def total(self) -> float:
+        """The landings of all fleets."""
         return float(sum(self.by_fleet.values()))
+
+    def _summary(self) -> tuple[str, Rows]:
+        shares = {"Highest mortality": self.max_mortality, "SSBR ratio": self.ssbr_ratio}
+        return f"Quota: {figure(self.total)}", [
+            ("By fleet", listed(f"{name} {figure(own)}" for name, own in self.by_fleet.items())),
+            *((name, f"{value:.1%}") for name, value in shares.items() if np.isfinite(value)),
+            ("Limited by", self.limited_by),
+        ]
 
 
 class Estimator(Protocol):
@@ -126,23 +148,3 @@ class History:
     intensity: Mapping[str, np.ndarray]
     sd: Mapping[str, np.ndarray]
     sample_size: Mapping[str, np.ndarray]
-
-
-class FittedStock(Protocol):
-    """A fit, as the package `mse` and the operating models see it."""
-
-    @property
-    def model(self) -> Model: ...
-
-    @property
-    def observations(self) -> Observations: ...
-
-    @property
-    def converged(self) -> bool: ...
-
-    def assessment(self) -> Assessment: ...
-
-    def history(
-        self, random: np.random.Generator | None = None, posterior: bool = False
-    ) -> History:
-        """At the estimate, or at a draw from its normal approximation or from its posterior."""

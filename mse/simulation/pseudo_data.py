@@ -9,13 +9,14 @@ from mse import plugins
 from mse.data.observations import Observations
 from mse.errors import ConvergenceError, InputError
 from mse.model.files import build_model, model_table, warn_of_idle
-from mse.simulation.messages import FittedStock, OperatingModel
+from mse.simulation.fit import Fit
+from mse.simulation.messages import OperatingModel
 from mse.simulation.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
 
-StockLike = str | PathLike[str] | Mapping[str, Any] | FittedStock
+StockLike = str | PathLike[str] | Mapping[str, Any] | Fit
 _TRUE_SERIES = ("ssb", "recruitment", "f", "m", "biomass", "catch")
 
 
@@ -83,7 +84,7 @@ def _operating_model(stock: Any, settings: Mapping[str, Any] | None) -> Operatin
         truth = plugins.find("operating_model", "simulated")(model, managed_years=1, label=label)
         warn_of_idle(truth.idle, str(stock) if named else None, settings, label)
         return truth
-    if not hasattr(stock, "history"):
+    if not isinstance(stock, Fit):
         raise InputError(
             f"simulate_data: a {type(stock).__name__} is no stock. Give a built-in name, a TOML "
             "file, its tables, or a fit."

@@ -7,26 +7,55 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
 from mse.disk.paths import expanded, resolved
+from mse.display import Rows, Summarised, listed
 from mse.results.folder import explain_write_errors, lock_results
+from mse.results.reading import json_attribute, labels
 from mse.results.store import STORE_NAME, open_results
 from mse.results.summary import summarise
 from mse.results.terminal import waiting
 from mse.simulation.study import Study
 from mse.simulation.study_files import StudyLike, read_study
 
+if TYPE_CHECKING:
+    from mse.results.plots import StudyPlots
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """Every replicate, the tidy metrics, and their paired differences from the baseline."""
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Summarised):
+    """What `run` and `report` return.
+
+    `data` is the store, with every replicate. `metrics` is the table of metrics.csv, and
+    `differences` has each procedure's paired differences from the baseline.
+    """
 
     data: xr.Dataset
     metrics: pd.DataFrame
     differences: pd.DataFrame
+
+    @property
+    def plot(self) -> "StudyPlots":
+        """The figures of the report, such as `plot.trajectories()`."""
+        from mse.results.plots import StudyPlots
+
+        return StudyPlots(self.data, self.metrics)
+
+    def _summary(self) -> tuple[str, Rows]:
+        data, study = self.data, json_attribute(self.data, "study")
+        first, last = int(data["first_managed_year"].min()), int(data["last_managed_year"].max())
+        fits = self.metrics.drop_duplicates(["operating_model", "procedure"])
+        return f"Results of {study['name']}: {study['mode']}, {first}-{last}", [
+            ("Operating models", listed(labels(data, "operating_model"))),
+            ("Procedures", listed(labels(data, "procedure"))),
+            ("Replicates", f"{data.sizes['replicate']:,}"),
+            ("Failed fits", f"{fits['failed_fits'].sum():,} of {fits['fits'].sum():,}"),
+            ("Metrics", listed(name for name in self.metrics["metric"] if ":" not in name)),
+        ]
 
 
 def run(

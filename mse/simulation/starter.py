@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 from jinja2 import Environment, PackageLoader
 
 from mse import plugins
@@ -19,8 +18,9 @@ from mse.errors import InputError
 from mse.harvest.advice import advise
 from mse.model.files import Kind, catalogue, locate
 from mse.model.spans import after, carried_on
+from mse.model.toml_text import inline, key_text
 from mse.simulation.factors import cross
-from mse.simulation.messages import FittedStock
+from mse.simulation.fit import Fit
 from mse.simulation.study_files import read_study
 from mse.simulation.truths import converged_fit
 
@@ -62,14 +62,8 @@ def init(
 def _toml(value: Any) -> str:
     """A value on one line. Estimates are cut to four figures."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, float):
-        value = float(f"{value:.4g}")
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
-
-
-def _key(name: str) -> str:
-    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+        return "{ " + ", ".join(f"{key_text(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    return inline(float(f"{value:.4g}") if isinstance(value, float) else value)
 
 
 def _seen_from(study: Path, target: Path) -> str:
@@ -108,7 +102,7 @@ def _conditioned(folder: Path, path: Path) -> str:
     environment = Environment(
         loader=PackageLoader("mse.simulation"), trim_blocks=True, keep_trailing_newline=True
     )
-    environment.filters |= {"toml": _toml, "key": _key}
+    environment.filters |= {"toml": _toml, "key": key_text}
     return environment.get_template("from-fit.toml.jinja").render(
         name=path.stem,
         fit=_seen_from(path, folder),
@@ -123,7 +117,7 @@ def _conditioned(folder: Path, path: Path) -> str:
     )
 
 
-def _first_limited_age(fit: FittedStock, path: Path) -> int | None:
+def _first_limited_age(fit: Fit, path: Path) -> int | None:
     """The `from_age` that is needed where the young pass the limit without any fishing."""
     population = fit.assessment().population
     if population is None or advise(fit).total > 0:
@@ -140,7 +134,7 @@ def _first_limited_age(fit: FittedStock, path: Path) -> int | None:
     return age
 
 
-def _recent_shares(fit: FittedStock) -> dict[str, float]:
+def _recent_shares(fit: Fit) -> dict[str, float]:
     """Each fleet's share of the recent landings; none unless all have landings by weight."""
     last = int(fit.observations.years[-1])
     fleets = carried_on(fit.model, last).fishing_fleets

@@ -139,6 +139,8 @@ class Metrics(_Table):
 
 
 class Study(_Table):
+    """A checked study, with the keys of a study file. A dictionary of them serves as well."""
+
     name: str = "study"
     description: str = ""
     mode: Literal["closed-loop", "simulation-test"] = "closed-loop"

@@ -35,7 +35,7 @@ def fitted(tmp_path_factory):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Figures take seconds to draw, and have tests of their own."""
-    monkeypatch.setattr("mse.results.figures._save", lambda *_: [])
+    monkeypatch.setattr("mse.results.plots.report_plates", lambda *_: [])
     monkeypatch.setattr("estimators.diagnostics.report.write_report", lambda *_: None)
 
 

@@ -7,7 +7,8 @@ from mse.data.observations import Catch, TableKey
 from mse.data.reading import read_data
 from mse.errors import InputError
 from mse.model.defaults import default_model
-from mse.model.files import build_model, load_model, model_toml
+from mse.model.files import build_model, load_model
+from mse.model.toml_text import model_toml
 from tests.data.examples import write_folder
 
 BY_SIZE = {

@@ -44,10 +44,10 @@ def structured(structure):
 def thumbnails(monkeypatch):
     """Figures are drawn in full, but saved small and without their PDF."""
 
-    def save(figure, folder, name, title, caption):
+    def save(plate, folder):
         folder.mkdir(exist_ok=True)
-        figure.savefig(folder / f"{name}.png", dpi=20)
-        return style.SavedFigure(folder / f"{name}.png", title, caption)
+        plate.draw().savefig(folder / f"{plate.name}.png", dpi=20)
+        return style.SavedFigure(folder / f"{plate.name}.png", plate.title, plate.caption)
 
     monkeypatch.setattr(style, "save_figure", save)
 

@@ -18,7 +18,7 @@ import mse
 from estimators.diagnostics import report as fit_report
 from estimators.diagnostics import running
 from estimators.diagnostics.layout import Section
-from mse.results import export, figures
+from mse.results import export, plots
 from mse.results import report as study_report
 from mse.simulation.sweep import sweep
 from tests.data.examples import plain, write_folder
@@ -53,7 +53,7 @@ def once(function):
 @pytest.fixture(autouse=True)
 def blank_figures(monkeypatch):
     saved, sections = fit_report._saved, fit_report._fit_sections
-    drawings = figures.overview_drawings
+    plates = plots.report_plates
 
     @cache
     def few_sections(fit):
@@ -63,9 +63,8 @@ def blank_figures(monkeypatch):
     monkeypatch.setattr(fit_report, "_fit_sections", lambda fit: [*few_sections(fit)])
     monkeypatch.setattr(fit_report, "_model_section", lambda _: Section("model", "Model"))
     monkeypatch.setattr(fit_report, "_saved", lambda p, *a: saved(p._replace(draw=Figure), *a))
-    blank = once(lambda *a: [(Figure(), *texts) for _, *texts in islice(drawings(*a), 1)])
-    monkeypatch.setattr(figures, "overview_drawings", blank)
-    monkeypatch.setattr(figures, "truth_drawings", lambda *_: [])
+    blank = once(lambda *a: [(None, own._replace(draw=Figure)) for _, own in islice(plates(*a), 1)])
+    monkeypatch.setattr(plots, "report_plates", blank)
 
 
 @cache

@@ -9,15 +9,19 @@ import pytest
 from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from mse import run
 from mse.errors import InputError
-from mse.results import figures, formats, style, tables
-from mse.results.reading import Outcomes
+from mse.results import formats, style, tables
+from mse.results.folder import summaries
+from mse.results.plots import StudyPlots, report_plates
+from mse.results.store import open_results
 from mse.results.summary import summarise
 from mse.results.terminal import print_summary
 from mse.results.writing import create_store
 from mse.simulation.runs import report
 from mse.simulation.sweep import sweep
 from tests.results.toy_study import ToyStudy, in_memory
+from tests.small_study import study as small_study
 
 AWKWARD = ("=1+1 $a_$ & 5%", "_x <b>y</b> | [red]z")
 LONG = "a long name, with limit=0.45, floor=on, and selectivity=dome that drifts with time"
@@ -89,7 +93,7 @@ def test_the_terminal_table_fits_80_columns_with_whole_numbers(written, capsys, 
     monkeypatch.setenv("COLUMNS", "80")
     metrics = metrics.replace({"procedure": {AWKWARD[0]: LONG, AWKWARD[1]: "[red]z[/red]"}})
     metrics.loc[metrics["metric"] == "yield", ["value", "se"]] = 123_456_789, 12_345_678
-    print_summary(metrics, folder)
+    print_summary(open_results(folder), metrics, folder)
     *lines, last = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= 80
     assert all(text in "\n".join(lines) for text in ("[red]z[/red]", "123,456,789", "(12,345,678)"))
@@ -103,7 +107,7 @@ def test_a_store_with_nothing_finished_has_a_report(tmp_path, capsys):
     assert metrics.empty
     assert "value" in pd.read_csv(tmp_path / "metrics.csv")
     assert "0 of 5 replicates" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    print_summary(metrics, tmp_path)
+    print_summary(open_results(tmp_path), metrics, tmp_path)
     assert "no metrics" in capsys.readouterr().out
 
 
@@ -115,6 +119,11 @@ def test_an_earlier_reports_leftovers_go_and_the_users_files_stay(tmp_path):
         (tmp_path / name).touch()
     report(tmp_path)
     assert [(tmp_path / name).exists() for name in names] == [False, False, True, True]
+
+
+def test_every_file_of_a_report_is_known_as_one(written):
+    folder = written[0]
+    assert {*folder.glob("tables/*"), *folder.glob("figures/*")} < {*summaries(folder)}
 
 
 def test_a_file_that_cannot_be_written_is_named(tmp_path):
@@ -132,13 +141,10 @@ def test_numbers_are_rounded_alike_and_negative_ones_stay_numbers():
     assert formats.to_csv(frame).split() == ["level,value", "-0.5,-1.5", "'-A1,2.0"]
 
 
-def _drawings(results):
-    summary = summarise(results)
-    closed_loop = "closed-loop" in results.attrs["study"]
-    truths = [Outcomes(results, i) for i in range(results.sizes["operating_model"])]
-    procedures = truths[0].procedures
-    yield from figures.overview_drawings(truths, procedures, summary, closed_loop)
-    yield from figures.truth_drawings(truths[0], len(procedures), closed_loop)
+def _plates(results):
+    """Those of the study and of its first operating model."""
+    found = report_plates(StudyPlots(results, summarise(results).metrics))
+    return (plate for truth, plate in found if truth in (None, results.operating_model.values[0]))
 
 
 def _text_boxes(figure):
@@ -158,10 +164,10 @@ def test_no_text_is_clipped_or_overlaps_with_twelve_procedures():
     procedures = (*AWKWARD, LONG, "WIDE CAPITAL NAME MMM", *(f"limit={i}" for i in range(8)))
     results = in_memory(ToyStudy((LONG, AWKWARD[0]), procedures), 8)
     with style.figure_style():
-        for figure, name, *_ in _drawings(results):
+        for name, _, _, draw in _plates(results):
             if name.endswith(("1-2", "1-3")):
                 continue
-            boxes = _text_boxes(figure)
+            boxes = _text_boxes(figure := draw())
             assert [t for t, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
             pairs = combinations(boxes, 2)
             assert [(name, s, t) for (s, a), (t, b) in pairs if a.overlaps(b)] == []
@@ -188,4 +194,19 @@ def test_one_replicate_gets_the_figures_that_apply(study, missing, expected):
     for name in filter(re.compile(missing).search, results.data_vars):
         results[name][:] = np.nan
     with style.figure_style():
-        assert {drawing.name for drawing in _drawings(results)} == expected
+        assert {plate.name for plate in _plates(results) if plate.draw()} == expected
+
+
+@pytest.mark.parametrize(
+    ("rule", "column"),
+    [
+        ({}, "mortality_over_65"),
+        ({"max_mortality": 0.5}, "mortality_over_limit"),
+        ({"name": "f-msy"}, "not_overfishing"),
+        ({"name": "constant-catch", "catch": 10}, "shortfalls"),
+    ],
+)
+def test_the_headline_suits_the_rules(rule, column):
+    closed = {"rule": "no-fishing"}
+    results = run(small_study(years=2, own={"rule": rule}, closed=closed), jobs=1, progress=False)
+    assert tables.headline(results.data, results.metrics)[4:] == [column]

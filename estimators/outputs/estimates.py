@@ -1,0 +1,196 @@
+"""Everything that a fit says of the stock, on labelled axes. docs/estimates.md defines each array.
+
+Origins, platoons and areas are taken together: numbers are summed, and rates are means over the
+fish outside any refuge.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from estimators.diagnostics.rates import fitted_rates
+from estimators.holding import BEARING
+from estimators.problem import Problem
+from estimators.solving import Solution
+from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, cells
+from mse.model.gears import Survey
+from mse.model.schedules import Schedules
+from mse.model.sources import SEXES
+from mse.model.state import TINY, State
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+#: The largest move of a parameter, on its working scale, in a central difference.
+STEP = 1e-5
+_CLASSES = ("sex", "age", "size")
+
+
+class Variable(NamedTuple):
+    """`unit` is a key of the model's units, or the unit itself."""
+
+    dims: tuple[str, ...]
+    unit: str
+    text: str
+
+
+_BY_CLASS, _BY_FLEET = ("year", *_CLASSES), ("year", "fleet", *_CLASSES)
+VARIABLES = {
+    "numbers": Variable(_BY_CLASS, "numbers", "numbers at the start of the year"),
+    "fishing_mortality": Variable(_BY_FLEET, "per year", "fishing mortality"),
+    "natural_mortality": Variable(_BY_CLASS, "per year", "natural mortality"),
+    "lamprey_mortality": Variable(_BY_CLASS, "per year", "mortality from lamprey"),
+    "annual_mortality": Variable(_BY_CLASS, "share", "share that dies in the year"),
+    "max_mortality": Variable(("year",), "share", "annual mortality of the worst-hit age"),
+    "selectivity": Variable(_BY_FLEET, "", "selectivity"),
+    "retention": Variable(_BY_FLEET, "share", "share of the catch that is landed"),
+    "catchability": Variable(("year", "fleet"), "", "catchability of an index or of effort"),
+    "index_catchability": Variable(("year", "fleet"), "", "catchability of a fleet's own index"),
+    "biomass": Variable(("year",), "biomass", "biomass at the start of the year"),
+    "ssb": Variable(("year",), "biomass", "spawning biomass"),
+    "recruitment": Variable(("year",), "numbers", "recruits"),
+    "f": Variable(("year",), "per year", "reported fishing mortality"),
+    "landings": Variable(("year", "fleet"), "biomass", "landings, reported or not"),
+}
+
+
+def gears_of(problem: Problem) -> list[str]:
+    """The fleets, and then the surveys that have any fitted series."""
+    fitted = (series.gear for series in problem.objective.series)
+    return list(dict.fromkeys([*problem.objective.model.fishing_fleets, *fitted]))
+
+
+def selected_by(rates: Schedules, gear: str) -> Array:
+    """A gear's selectivity, which for a survey is 0 under its `min_size`."""
+    selected, spec = cells(rates.selectivities[gear]), rates.model.gears[gear]
+    if isinstance(spec, Survey) and spec.min_size is not None:
+        return selected * along(rates.edges(gear) >= spec.min_size, SIZE)
+    return selected
+
+
+def catchabilities(problem: Problem, x: np.ndarray, key: str) -> dict[str, np.ndarray]:
+    """By year, for each gear that has the parameter `key`."""
+    values, years = problem.group(x, "parameter"), problem.observations.years
+    places = {gear: f"{problem.model.path(gear)}.{key}" for gear in gears_of(problem)}
+    return {
+        gear: np.broadcast_to(np.ravel(values[place]), years.shape)
+        for gear, place in places.items()
+        if place in values
+    }
+
+
+def _state(problem: Problem, x: np.ndarray) -> State:
+    rates, intensity = fitted_rates(problem, x), problem.group(x, "intensity")
+    numbers, natural = (cells(problem.output(x, key)) for key in ("numbers", "natural"))
+    fishing = sum(f * rates.fleets[name].dead for name, f in intensity.items())
+    mortality = natural + rates.lamprey + fishing
+    return State(rates, slice(None), numbers, natural, mortality, np.exp(-mortality), intensity)
+
+
+def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
+    """Each variable with all of its axes, of which those that the model lacks have length 1."""
+    state, grid, gears = _state(problem, x), problem.objective.grid, gears_of(problem)
+    rates, fleets = state.schedules, state.schedules.fleets
+    members = [grid.of_sex(sex) for sex in (SEXES if grid.sexes == 2 else (None,))]
+
+    def summed(values: Array) -> np.ndarray:
+        return np.moveaxis(np.array([(values * own).sum(axis=GROUP) for own in members]), -1, 0)
+
+    weights = (state.numbers + TINY) * grid.exposed
+    fish = summed(weights)
+
+    def mean(values: Array) -> np.ndarray:
+        return summed(weights * rates.collapse(values)) / fish
+
+    def by_fleet(values: dict[str, np.ndarray], otherwise: float) -> np.ndarray:
+        absent = np.full_like(next(iter(values.values())), otherwise)
+        return np.stack([values.get(gear, absent) for gear in gears], axis=1)
+
+    selected = {gear: mean(selected_by(rates, gear)) for gear in gears}
+    fishing = {name: mean(f * fleets[name].dead) for name, f in state.intensity.items()}
+    found = {
+        "numbers": summed(state.numbers),
+        "fishing_mortality": by_fleet(fishing, 0.0),
+        "natural_mortality": mean(state.natural),
+        "annual_mortality": 1.0 - mean(state.survival),
+        "max_mortality": 1.0 - state.at_age(state.survival).min(axis=(GROUP, AGE, SIZE)),
+        "selectivity": by_fleet(selected, np.nan),
+        "biomass": problem.output(x, "biomass"),
+        "landings": by_fleet(problem.group(x, "landings"), 0.0),
+        **problem.group(x, "series"),
+    }
+    found["max_mortality"] = np.broadcast_to(found["max_mortality"], grid.years.shape)
+    if np.any(rates.lamprey):
+        found["lamprey_mortality"] = mean(rates.lamprey)
+    if any(fleet.fleet.retention is not None for fleet in fleets.values()):
+        kept = {n: mean(fleet.landed) / (selected[n] + TINY) for n, fleet in fleets.items()}
+        found["retention"] = by_fleet(kept, np.nan)
+    for key in ("catchability", "index_catchability"):
+        if own := catchabilities(problem, x, key):
+            found[key] = by_fleet(own, np.nan)
+    found.setdefault("catchability", np.full((len(grid.years), len(gears)), np.nan))
+    return {name: found[name] for name in VARIABLES if name in found}
+
+
+def _slopes(problem: Problem, x: np.ndarray, direction: np.ndarray) -> dict[str, np.ndarray]:
+    step = STEP / abs(direction).max()
+    above, below = (arrays_at(problem, x + sign * step * direction) for sign in (1, -1))
+    return {name: (above[name] - below[name]) / (2.0 * step) for name in above}
+
+
+def _directions(solution: Solution) -> Iterator[np.ndarray]:
+    """Independent moves of the parameters, each of one standard error."""
+    free = solution.free
+    for column in np.linalg.cholesky(solution.inverse[np.ix_(free, free)]).T:
+        direction = np.zeros(len(free))
+        direction[free] = column
+        yield direction
+
+
+def errors_at(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
+    """By the delta method. NaN if not converged, or where a value rests on a held parameter."""
+    values = arrays_at(problem, solution.x)
+    variance = {name: own * (0.0 if solution.converged else np.nan) for name, own in values.items()}
+    for direction in _directions(solution) if solution.converged else ():
+        for name, slope in _slopes(problem, solution.x, direction).items():
+            variance[name] += slope**2
+    for direction in solution.curvature.flat if solution.curvature else ():
+        for name, slope in _slopes(problem, solution.x, direction).items():
+            variance[name][abs(slope) > BEARING * abs(values[name])] = np.nan
+    rounding = {name: 1e-7 * abs(own) for name, own in values.items()}
+    return {n: np.where(v < rounding[n] ** 2, 0.0, np.sqrt(v)) for n, v in variance.items()}
+
+
+def labelled(problem: Problem, arrays: dict[str, np.ndarray]) -> "xr.Dataset":
+    import xarray as xr
+
+    grid, units, gears = problem.objective.grid, dict(problem.model.units), gears_of(problem)
+    axes = {"year": grid.years, "fleet": gears, "sex": list(SEXES) if grid.sexes == 2 else None}
+    axes |= {"age": None if grid.structure == "size" else grid.ages}
+    axes |= {"size": None if grid.structure == "age" else grid.edges}
+    variables = {}
+    for name, values in arrays.items():
+        dims, unit, text = VARIABLES[name]
+        lacking = tuple(at for at, dim in enumerate(dims) if axes[dim] is None)
+        kept = [dim for dim in dims if axes[dim] is not None]
+        about = {"long_name": text, "units": units.get(unit, unit)}
+        variables[name] = kept, np.array(values.squeeze(lacking)), about
+    data = xr.Dataset(variables, {dim: own for dim, own in axes.items() if own is not None})
+    return data.assign_coords(
+        is_survey=("fleet", [gear in problem.model.surveys for gear in gears])
+    )
+
+
+def tidy(estimates: "xr.Dataset") -> "pd.DataFrame":
+    """A row for each value, with its `quantity`. A label that does not apply is empty."""
+    import pandas as pd
+
+    frames = [
+        values.to_series().dropna().rename("value").reset_index().assign(quantity=name)
+        for name, values in estimates.items()
+    ]
+    labels = [dim for dim in _BY_FLEET if dim in estimates.dims]
+    table = pd.concat(frames)[["quantity", *labels, "value"]]
+    return table.astype({"age": "Int64"} if "age" in labels else {})

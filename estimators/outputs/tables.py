@@ -1,0 +1,72 @@
+"""A fit's residuals and its covariance, as tidy tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimators.diagnostics.residuals import Fitted, fitted_series
+from estimators.problem import Problem
+from estimators.solving import Solution
+from mse.data.observations import Observations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESIDUAL_COLUMNS = (
+    *("series", "fleet", "kind", "part", "sex", "year", "age", "size"),
+    *("observed", "expected", "residual", "sd", "sample_size"),
+)
+
+
+def residual_table(problem: Problem, x: np.ndarray) -> "pd.DataFrame":
+    import pandas as pd
+
+    data = problem.data.observations
+    streams: dict[str, Any] = {
+        stream.name: stream
+        for group in (data.catches, data.efforts, data.indices, data.compositions)
+        for stream in group
+    }
+    frames = [
+        pd.DataFrame(_columns(one, position, streams[name], data)).dropna(subset="observed")
+        for one in fitted_series(problem, x)
+        for position, name in enumerate(one.series.streams)
+    ]
+    table = pd.concat(frames, ignore_index=True).reindex(columns=list(RESIDUAL_COLUMNS))
+    return table.astype({"age": "Int64"})
+
+
+def _columns(one: Fitted, position: int, stream: Any, data: Observations) -> dict[str, Any]:
+    """Those of one stream of a series, which has a stream for each sex that it joins."""
+    years, fishing = data.years, stream.fleet in data.fleets
+    series, count = one.series, max(len(one.series.classes), 1)
+    own = slice(position * count, (position + 1) * count)
+    columns: dict[str, Any] = {"series": series.name, "fleet": series.gear, "kind": series.kind}
+    if fishing and hasattr(stream, "part"):
+        columns["part"] = stream.part
+    if getattr(stream, "sex", None):
+        columns["sex"] = stream.sex
+    columns["year"] = np.repeat(years, count)
+    if series.classes:
+        columns["size" if series.kind == "size" else "age"] = np.tile(series.classes, len(years))
+    arrays = {"observed": one.observed, "expected": one.expected, "residual": one.residuals}
+    columns |= {name: np.atleast_2d(values)[own].T.ravel() for name, values in arrays.items()}
+    spread = np.repeat(np.broadcast_to(one.spread, years.shape), count)
+    return columns | {"sd" if one.is_total else "sample_size": spread}
+
+
+def covariance_table(parameters: "pd.DataFrame", solution: Solution) -> "pd.DataFrame":
+    """On the natural scale, so that the diagonal is the square of each `se`."""
+    import pandas as pd
+
+    names, se = parameters["name"].to_numpy(), parameters["se"].to_numpy()
+    spread = np.where(np.isnan(se), np.nan, np.sqrt(abs(solution.inverse.diagonal())))
+    correlation = np.clip(solution.inverse / np.outer(spread, spread), -1.0, 1.0)
+    return pd.DataFrame(
+        {
+            "parameter": np.repeat(names, len(names)),
+            "other": np.tile(names, len(names)),
+            "covariance": (correlation * np.outer(se, se)).ravel(),
+            "correlation": correlation.ravel(),
+        }
+    )
