@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint docs guides lowest
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -23,6 +23,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as site/index.html. A broken link or anchor fails it. ruff lays out the signatures.
+docs: .venv/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
+
+# Runs the manual's examples, and writes their figures and printed results into it.
+guides: .venv/installed-dev
+	REMAKE_EXAMPLES=1 $(BIN)/python -m pytest -q -rs tests/test_docs.py -k examples_run
 
 # The lowest versions that pyproject.toml allows, in a second environment, installed as a user would.
 LOWEST := .venv/lowest

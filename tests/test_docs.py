@@ -1,13 +1,17 @@
 """The examples of the README and the manual work as they are written."""
 
+import os
 import re
 import shlex
+import shutil
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 import typer
 
+import mse
 from mse.cli.main import app
 from mse.model.files import build_model, model_table
 from mse.settings import merge, validate
@@ -15,9 +19,11 @@ from mse.simulation.experiment import prepare
 from mse.simulation.factors import cross
 from mse.simulation.study import Study
 from tests.small_study import register  # noqa: F401
+from tests.worked_examples import FILE, follow, same_output
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REAL_STOCK = ROOT / "docs" / "guides" / "real-stock.md"
 SMALLEST = {
     "operating_models": {"whitefish": {"stock": "whitefish"}},
     "procedures": {"perfect": {"estimator": "perfect"}},
@@ -38,17 +44,49 @@ def pages_with(language):
 
 @pages_with("python")
 @pytest.mark.usefixtures("register")
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for code in blocks(page, "python"):
-        exec(compile(code, str(page), "exec"), names)
+    monkeypatch.setattr(sys, "path", [*sys.path])  # --plug-in adds to it.
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    if page == REAL_STOCK:
+        for path in (request.getfixturevalue("shared_data") / "asap3" / "gom_cod").glob("GOMCOD*"):
+            shutil.copyfile(path, path.name)
+    drawn = follow(page, remake=bool(os.environ.get("REMAKE_EXAMPLES")))
+    if page.name != "README.md":
+        assert drawn == re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("SSB in 2020  448,844  0.18", True),
+        ("SSB in 2020 448,843 0.19", True),
+        ("SSB in 2020  448,843  0.20", False),
+        ("SSB in 2020  458,843  0.18", False),
+        ("SSB in 2021  448,843  0.18", False),
+        ("F in 2020  448,843  0.18", False),
+        ("SSB in 2020  448,843", False),
+    ],
+)
+def test_shown_output_may_differ_only_in_rounding(printed, same):
+    assert same_output("SSB in 2020  448,843  0.18", printed) == same
+
+
+def test_the_reference_names_the_whole_interface():
+    pages = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    assert sorted(re.findall(r"^::: mse\.(\w+)$", pages["api.md"], re.MULTILINE)) == mse.__all__
+    with pytest.warns(UserWarning, match="does not use"):
+        fit = mse.fit(mse.simulate_data("lake-trout"), "lake-trout")
+    names = {*fit.estimates.variables, *fit.residuals, *fit.covariance, *fit.parameters}
+    assert not names - set(re.findall(r"`(\w+)`", pages["estimates.md"]))
 
 
 @pages_with("toml")
 def test_toml_examples_are_valid(page):
     """A whole study or model is built. Of a part of a study, the keys are checked."""
     for text in blocks(page, "toml"):
+        if FILE.match(text.lstrip()):  # The page's own code runs it.
+            continue
         table = tomllib.loads(text)
         if table.keys() >= SMALLEST.keys() and not re.search(r"\.toml|^fit =", text, re.MULTILINE):
             prepare(table)
@@ -68,6 +106,7 @@ def test_toml_examples_are_valid(page):
 def test_commands_and_their_options_exist(page):
     commands = typer.main.get_command(app).commands
     for text in blocks(page, "sh"):
+        text = re.sub(r"--plug-in \S+", "", text)  # Parsing would run it.
         for line in re.findall(r"^mse ([a-z].*)", text.replace("\\\n", " "), re.MULTILINE):
             name, *arguments = shlex.split(line.split("&&")[0], comments=True)
             commands[name].make_context(name, arguments)
