@@ -25,7 +25,8 @@ from mse.errors import InputError
 from mse.harvest.population import Population
 from mse.model.schema import Model
 from mse.simulation import fit as public
-from mse.simulation.messages import Assessment, History
+from mse.simulation.history import History
+from mse.simulation.messages import Assessment
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from estimators.problem import Problem
 from estimators.solving import Solution
 from mse.biology.arrays import dense
 from mse.biology.recruitment import Curve
-from mse.simulation.messages import History
+from mse.simulation.history import History
 
 #: The widest that a logarithm is drawn. Further out, a normal approximation means nothing.
 WIDEST = 1.0

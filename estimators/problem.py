@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimators.assumptions import factor_notes
-from estimators.objective import find_objective, model_key
+from estimators.program_cache import find_objective, model_key
 from estimators.recorder import Data
 from estimators.suitability import in_model_years
 from estimators.tape.program import Evaluator

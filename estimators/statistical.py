@@ -11,9 +11,9 @@ import numpy as np
 
 from estimators.diagnostics.recorded import check_names, run_checks
 from estimators.fitting import Fit
-from estimators.objective import model_key
 from estimators.plausibility import stray_curves
 from estimators.problem import Problem
+from estimators.program_cache import model_key
 from estimators.reweighting import reweighted
 from estimators.search import search
 from estimators.solving import Solution, at_point, resolve, solve

@@ -26,10 +26,10 @@ from mse.data.writing import tables_in, write_data
 from mse.disk.operations import write_file
 from mse.disk.paths import contents, is_litter
 from mse.disk.replacing import explained, replacing, settle
+from mse.disk.spreadsheets import to_csv
 from mse.errors import InputError
 from mse.model.schema import Model
 from mse.model.toml_text import model_toml
-from mse.results.formats import to_csv
 from mse.settings import validate
 
 FORMAT, VERSION = "fishery-mse fit", 1

@@ -6,9 +6,9 @@ import typing
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from mse.data.text import read_text
 from mse.errors import InputError, suggest
@@ -119,3 +119,17 @@ def _bare(kind: Any) -> Any:
         members = [a for a in typing.get_args(kind) if a is not type(None)]
         return _bare(members[0]) if len(members) == 1 else None
     return kind
+
+
+class StrictSettings(Settings):
+    """Settings in which true does not pass for 1."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, given: Any, about: ValidationInfo) -> Any:
+        wanted = cls.model_fields[str(about.field_name)].annotation
+        if isinstance(given, bool) and wanted is not bool and bool not in get_args(wanted):
+            raise ValueError(
+                f"this is not a switch. Give a value in place of {str(given).lower()}."
+            )
+        return given

@@ -18,7 +18,7 @@ from mse.model.schema import Model
 from mse.model.spans import carried_on, holds
 from mse.settings import validate
 from mse.simulation.fit import Fit
-from mse.simulation.messages import History
+from mse.simulation.history import History
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
 from operating_models.dynamics import Drivers, Rates, Trajectory

@@ -14,7 +14,7 @@ from mse.model.parameters import Parameter, Years, in_years, knots_of
 from mse.model.schema import Model
 from mse.model.sources import Domain
 from mse.model.spans import after, as_spans, rewritten
-from mse.simulation.messages import History
+from mse.simulation.history import History
 from mse.simulation.streams import Streams
 from mse.simulation.study import Future
 from operating_models.parameters import (

@@ -14,7 +14,7 @@ from mse.model.parameters import Deviation, Parameter, in_years
 from mse.model.predictions import Timing, covered, plus_group, settings_key, timing_of
 from mse.model.schema import Model
 from mse.model.spans import after
-from mse.simulation.messages import History
+from mse.simulation.history import History
 from mse.simulation.study import FutureSample
 from operating_models.design import LANDINGS_SD
 from operating_models.errors import cv_of

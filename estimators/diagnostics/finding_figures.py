@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 
 from estimators.diagnostics.layout import text
 from estimators.diagnostics.plates import from_zero, grid, label
-from estimators.diagnostics.quantities import TITLES, YEARLY, sensitivity_title
+from estimators.diagnostics.quantities import sensitivity_title
 from estimators.diagnostics.refits import Report
+from estimators.outputs.series import TITLES, YEARLY
 from mse.results import style
 
 MOST_PARTS, MOST_OPTIMA, MOST_CHANGES, MOST_FAILURES, MOST_FLEETS = 7, 6, 25, 12, 3

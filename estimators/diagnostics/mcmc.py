@@ -8,12 +8,13 @@ import numpy as np
 from estimators.diagnostics import comparison
 from estimators.diagnostics.chains import describe, interval, load_arviz
 from estimators.diagnostics.options import Mcmc
-from estimators.diagnostics.quantities import YEARLY, quota_or_nan, yearly
+from estimators.diagnostics.quantities import quota_or_nan
 from estimators.diagnostics.refits import FAILURES, Report
 from estimators.diagnostics.sampling import Posterior
 from estimators.diagnostics.weak_priors import listed, weak_priors
 from estimators.diagnostics.workers import in_workers
 from estimators.fitting import Fit
+from estimators.outputs.series import YEARLY, yearly
 from estimators.problem import Problem
 from mse.errors import InputError
 from mse.harvest.mortality_rules import MortalityLimit

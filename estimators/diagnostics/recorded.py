@@ -8,11 +8,11 @@ import numpy as np
 from estimators.diagnostics import options
 from estimators.diagnostics.jitter import jitter
 from estimators.diagnostics.profile import profile
-from estimators.diagnostics.quantities import TITLES, YEARLY
 from estimators.diagnostics.refits import FAILURES
 from estimators.diagnostics.retrospective import retrospective
 from estimators.diagnostics.sensitivity import sensitivity
 from estimators.fitting import Fit
+from estimators.outputs.series import TITLES, YEARLY
 from mse.errors import InputError, suggest
 
 STARTS, POINTS = 10, 11

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from estimators.diagnostics.layout import Section, table, text
-from estimators.diagnostics.quantities import TITLES
 from estimators.diagnostics.residuals import fitted_series
 from estimators.diagnostics.sections import SECTIONS
 from estimators.diagnostics.status import status_section
 from estimators.fitting import SERIES, Fit
+from estimators.outputs.series import TITLES
 from estimators.reweighting import RECRUITMENT_SD
 from estimators.solving import one_thread
 from mse.disk.operations import patiently

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from estimators.diagnostics.options import Retrospective
-from estimators.diagnostics.quantities import YEARLY, yearly
 from estimators.diagnostics.refits import Refitter, Report, attempt
 from estimators.diagnostics.workers import run_tasks
 from estimators.fitting import Fit
+from estimators.outputs.series import YEARLY, yearly
 from estimators.problem import Problem
 from estimators.suitability import FEWEST_YEARS
 from mse.errors import InputError

@@ -11,8 +11,9 @@ from estimators.cautions import some
 from estimators.diagnostics import finding_figures as figures
 from estimators.diagnostics.layout import Section, table, text
 from estimators.diagnostics.mcmc import HIGHEST_R_HAT, LOWEST_ESS
-from estimators.diagnostics.quantities import TITLES, YEARLY, sensitivity_title
+from estimators.diagnostics.quantities import sensitivity_title
 from estimators.diagnostics.refits import SAME_OBJECTIVE, Report
+from estimators.outputs.series import TITLES, YEARLY
 from mse.harvest.advice_cautions import USUAL_RHO
 from mse.results.style import Plate
 

@@ -14,7 +14,7 @@ from estimators.diagnostics.workers import run_tasks
 from estimators.fitting import SERIES, Fit
 from estimators.problem import Problem
 from mse import plugins
-from mse.simulation.messages import OperatingModel
+from mse.simulation.stages import OperatingModel
 from mse.simulation.streams import Streams
 
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)

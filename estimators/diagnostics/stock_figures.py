@@ -18,9 +18,9 @@ from estimators.diagnostics.plates import (
     label,
     year_colours,
 )
-from estimators.diagnostics.quantities import TITLES, yearly
 from estimators.diagnostics.rates import fitted_rates
 from estimators.outputs.estimates import gears_of, selected_by
+from estimators.outputs.series import TITLES, yearly
 from estimators.problem import Problem
 from mse.biology.arrays import AGE, SIZE, YEAR, along, cells
 from mse.biology.growth import midpoints

@@ -1,6 +1,6 @@
 """Whether a stock-recruit curve and its reference points are of mean or median recruits."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -8,9 +8,7 @@ from scipy.special import ndtr
 
 from mse.harvest.population import Population
 from mse.model.processes import Recruitment
-
-if TYPE_CHECKING:
-    from mse.simulation.messages import History
+from mse.simulation.history import History
 
 Name = Literal["mean", "median"]
 NAMES: tuple[Name, Name] = ("mean", "median")
@@ -36,7 +34,7 @@ def is_random(spec: Recruitment) -> bool:
     return spec.curve != "none" and spec.varies not in ("constant", "blocks", "trend")
 
 
-def informed_years(spec: Recruitment, history: "History") -> np.ndarray:
+def informed_years(spec: Recruitment, history: History) -> np.ndarray:
     """The years in which a fit says how recruitment stood to its curve."""
     known = np.isfinite(history.residuals)
     return known & (np.abs(history.residuals) > 1e-12) if is_random(spec) else known
@@ -47,7 +45,7 @@ def spread(residuals: np.ndarray) -> float:
     return float(known.std(ddof=1)) if len(known) > 1 else 0.0
 
 
-def fitted_basis(spec: Recruitment, history: "History") -> Basis:
+def fitted_basis(spec: Recruitment, history: History) -> Basis:
     """The ratio is exp(sd^2 / 2), with the sd that corrected the curve, or else the residuals'."""
     if not is_random(spec):
         return Basis()

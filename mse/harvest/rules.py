@@ -16,7 +16,8 @@ from mse.harvest.mortality_rules import (
     SsbrTarget,
 )
 from mse.settings import Settings, validate
-from mse.simulation.messages import Assessment, HarvestRule, Quota
+from mse.simulation.messages import Assessment, Quota
+from mse.simulation.stages import HarvestRule
 
 DEFAULT_RULE = "mortality-limit"
 RULES: dict[str, type[Settings]] = {

@@ -14,8 +14,8 @@ import xarray as xr
 from mse.disk.operations import patiently, write_file, write_pieces
 from mse.disk.paths import contents, resolved
 from mse.disk.replacing import explained, replacing, settle
+from mse.disk.spreadsheets import to_csv
 from mse.errors import InputError, suggest
-from mse.results.formats import to_csv
 from mse.results.store import LEADING, open_results
 
 VALUES_AT_ONCE = 2_000_000

@@ -1,16 +1,11 @@
-"""CSV, Markdown and LaTeX in which a user's names stay text."""
+"""Markdown and LaTeX in which a user's names stay text."""
 
 import re
 import textwrap
-from typing import Any
-
-import pandas as pd
 
 from mse.results.tables import MISSING, Cell, Table
 
 NOTE = "Monte Carlo standard errors are in brackets."
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"-\d+(\.\d+)?")
 _LATEX = str.maketrans(
     {
         **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -24,20 +19,6 @@ _LATEX = str.maketrans(
         "`": r"\textasciigrave{}",
     }
 )
-
-
-def _spreadsheet_text(value: Any) -> Any:
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return f"'{value}"
-    return value
-
-
-def to_csv(frame: pd.DataFrame, header: bool = True) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    safe = frame.rename(columns=_spreadsheet_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_spreadsheet_text)
-    return str(safe.to_csv(index=False, header=header, lineterminator="\r\n"))
 
 
 def _one_line(text: str) -> str:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from mse.disk.operations import make_folder, write_file
 from mse.disk.replacing import replacing
+from mse.disk.spreadsheets import to_csv
 from mse.results import formats, plots, tables
 from mse.results.folder import summaries
 from mse.results.pages import write_page
@@ -44,8 +45,8 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
 
 def _write_tables(directory: Path, summary: Summary, study_tables: list[tables.Table]) -> None:
     texts = {
-        "metrics.csv": formats.to_csv(summary.metrics),
-        "differences.csv": formats.to_csv(summary.differences),
+        "metrics.csv": to_csv(summary.metrics),
+        "differences.csv": to_csv(summary.differences),
     }
     for table in study_tables:
         texts[f"tables/{table.name}.md"] = formats.to_markdown(table)

@@ -17,7 +17,8 @@ from mse.settings import Settings
 from mse.simulation.baselines import Baseline
 from mse.simulation.factors import Variant, coordinate, cross, pick
 from mse.simulation.loop import Loop, Replicate
-from mse.simulation.procedures import PreparedProcedure, check_procedure, prepare_procedure
+from mse.simulation.procedure import PreparedProcedure
+from mse.simulation.procedures import check_procedure, prepare_procedure
 from mse.simulation.recording import Record, true_references
 from mse.simulation.records import (
     CURVE_POINTS,
@@ -26,12 +27,12 @@ from mse.simulation.records import (
     Layout,
     Variable,
     check_factor_names,
+    variable_shapes,
 )
 from mse.simulation.streams import Streams
 from mse.simulation.study import Study
 from mse.simulation.study_files import StudyLike, read_study
 from mse.simulation.truths import PreparedTruth, located, prepare_truths
-from mse.simulation.workers import variable_shapes
 
 _log = logging.getLogger("mse")
 

@@ -9,7 +9,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from mse.errors import InputError, suggest
 from mse.limits import check_limit
 from mse.settings import merge, nest, validate
-from mse.simulation.study import Factor, Procedure, Study, Truth
+from mse.simulation.procedure import Procedure
+from mse.simulation.study import Factor, Study, Truth
 
 T = TypeVar("T", Truth, Procedure)
 

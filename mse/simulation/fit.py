@@ -10,7 +10,8 @@ import numpy as np
 from mse.data.observations import Observations
 from mse.display import Rows, Summarised, with_error
 from mse.model.schema import Model
-from mse.simulation.messages import Assessment, History
+from mse.simulation.history import History
+from mse.simulation.messages import Assessment
 
 if TYPE_CHECKING:
     import pandas as pd

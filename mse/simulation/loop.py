@@ -15,11 +15,12 @@ from mse.harvest.settings import SharedRule
 from mse.harvest.uncertainty import standard_error
 from mse.model.spans import holds
 from mse.simulation.baselines import Baseline, Perfect
-from mse.simulation.messages import Assessment, Fishery, OperatingModel, Quota
-from mse.simulation.procedures import PreparedProcedure
+from mse.simulation.messages import Assessment, Quota
+from mse.simulation.procedure import PreparedProcedure
 from mse.simulation.quotas import Regulator, catch_per_quota
 from mse.simulation.recording import Record
 from mse.simulation.records import ESTIMATED
+from mse.simulation.stages import Fishery, OperatingModel
 from mse.simulation.streams import Streams
 
 CONVERGED, RETRIED, NOT_CONVERGED, RAISED = range(4)

@@ -1,21 +1,14 @@
-"""The values that pass round the loop, and the stages that exchange them.
-
-OperatingModel --Observations--> Estimator --Assessment--> HarvestRule --Quota--> OperatingModel
-"""
+"""What an estimator tells a rule, and what a rule tells the fishery."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from mse.biology.recruitment import Curve
 from mse.data.observations import Observations
 from mse.display import Rows, Summarised, figure, listed, with_error
-from mse.harvest.basis import Basis
 from mse.harvest.population import Population
-from mse.model.schema import Model
-from mse.simulation.streams import Streams
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,75 +69,3 @@ class Quota(Summarised):
             *((name, f"{value:.1%}") for name, value in shares.items() if np.isfinite(value)),
             ("Limited by", self.limited_by),
         ]
-
-
-class Estimator(Protocol):
-    """It may also have `check(observations)`, which refuses data that cannot serve it."""
-
-    def assess(self, observations: Observations, previous: Assessment | None) -> Assessment: ...
-
-
-class HarvestRule(Protocol):
-    def advise(self, assessment: Assessment, year: int) -> Quota: ...
-
-
-class Fishery(Protocol):
-    """One replicate of a truth, standing at the start of a year."""
-
-    @property
-    def basis(self) -> Basis:
-        """Whether its curve is of mean or of median recruitment."""
-
-    def fork(self) -> "Fishery":
-        """An independent copy that will meet the same random numbers."""
-
-    def observe(self, last_year: int) -> Observations: ...
-
-    def truth(self, last_year: int) -> Assessment: ...
-
-    def fish(self, landings: Mapping[str, float] | None, reported: float) -> dict[str, float]:
-        """Take `landings`, or fish on unmanaged if None; move on a year; say what was landed."""
-
-    def landings(self, year: int) -> dict[str, float]: ...
-
-    def record(self) -> dict[str, np.ndarray]:
-        """The true series, named as the store names them."""
-
-
-class OperatingModel(Protocol):
-    model: Model
-    years: np.ndarray
-    ages: np.ndarray
-    first_managed_year: int
-    #: What a user should know about how its future was made.
-    notes: tuple[str, ...]
-
-    def start(self, streams: Streams) -> Fishery:
-        """A replicate at the start of the first managed year."""
-
-    def for_refits(self, model: Model) -> Model:
-        """An estimator's model on this truth's calendar."""
-
-    def notes_on(self, model: Model) -> Iterator[str]:
-        """What a user should know about how that model's spans are read."""
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """A fitted model at one value of its parameters, from which a truth can carry on.
-
-    `parameters` and `drift` (the sd of a random variation) go by the names in the model file;
-    `sd` and `sample_size` by the names of the data series that were fitted, as they were used.
-    """
-
-    parameters: Mapping[str, np.ndarray]
-    drift: Mapping[str, float]
-    survivors: np.ndarray
-    wild: np.ndarray
-    spawners: np.ndarray
-    unfished_per_recruit: float
-    residuals: np.ndarray
-    curve: Curve
-    intensity: Mapping[str, np.ndarray]
-    sd: Mapping[str, np.ndarray]
-    sample_size: Mapping[str, np.ndarray]

@@ -1,9 +1,6 @@
 """Building the procedures of a study: an estimator and a rule for each operating model."""
 
 import inspect
-import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,36 +11,11 @@ from mse.harvest.rules import make_rule
 from mse.model.files import build_model, model_table
 from mse.model.schema import Model
 from mse.settings import merge, validate
-from mse.simulation.baselines import BASELINES, Baseline
+from mse.simulation.baselines import BASELINES
 from mse.simulation.factors import Variant
-from mse.simulation.messages import Estimator, Fishery, HarvestRule
-from mse.simulation.study import Procedure
+from mse.simulation.procedure import PreparedProcedure, Procedure
+from mse.simulation.stages import Estimator, Fishery
 from mse.simulation.truths import ModelTable, PreparedTruth, located
-
-
-@dataclass(frozen=True)
-class PreparedProcedure:
-    """A procedure for one operating model.
-
-    A plug-in may keep state from year to year, so `renew` builds one for each replicate.
-    """
-
-    name: str
-    place: str
-    settings: Procedure
-    rule: HarvestRule
-    estimator: Estimator | Baseline
-    renew: Callable[[], Estimator] | None = None
-    model: Model | None = None
-
-    @property
-    def check_names(self) -> Mapping[str, str]:
-        return getattr(self.estimator, "check_names", {})
-
-    @property
-    def rule_key(self) -> str:
-        """Equal for procedures whose rules give the same quota from the truth."""
-        return json.dumps([self.settings.rule, self.settings.lag], sort_keys=True, default=repr)
 
 
 def prepare_procedure(

@@ -10,7 +10,7 @@ from mse.data.observations import Observations
 from mse.errors import ConvergenceError, InputError
 from mse.model.files import build_model, model_table, warn_of_idle
 from mse.simulation.fit import Fit
-from mse.simulation.messages import OperatingModel
+from mse.simulation.stages import OperatingModel
 from mse.simulation.streams import Streams
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from mse.simulation.procedure import Procedure
 from mse.simulation.streams import Streams
-from mse.simulation.study import Procedure
 
 ByFleet = dict[str, float]
 PAYBACK_YEARS = 5

@@ -8,8 +8,9 @@ import numpy as np
 from mse.harvest.basis import NAMES
 from mse.harvest.population import Population
 from mse.harvest.reference import reference_points, selectivity_at_age, stock_recruit_curve
-from mse.simulation.messages import Assessment, Fishery
+from mse.simulation.messages import Assessment
 from mse.simulation.records import CURVE_POINTS, ESTIMATED, REFERENCE_POINTS, Layout
+from mse.simulation.stages import Fishery
 
 _CURVE_REACH = 1.2
 

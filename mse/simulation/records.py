@@ -124,3 +124,11 @@ class Experiment(Protocol):
     def simulate(self, operating_model: int, replicate: int) -> dict[str, np.ndarray]:
         """One replicate of one truth under every procedure: (procedure, *dims) by variable."""
         ...
+
+
+def variable_shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
+    """The shape of each variable in one replicate of one operating model."""
+    return {
+        name: tuple(len(layout.axes[axis]) for axis in ("procedure", *variable.dims))
+        for name, variable in layout.variables.items()
+    }

@@ -1,30 +1,16 @@
 """The settings of a study file. docs/study-file.md explains every key."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from mse.limits import LIMITS
-from mse.model.parameters import Correlation, NonNegative, Positive, Share, Year
-from mse.settings import Settings
-
-Count = Annotated[int, Field(ge=1, le=LIMITS["years"])]
-Check = Literal["aic", "retrospective", "jitter", "profile", "sensitivity"]
+from mse.model.parameters import Correlation, NonNegative, Positive, Year
+from mse.settings import StrictSettings
+from mse.simulation.procedure import Count, Procedure
 
 
-class _Table(Settings):
-    @field_validator("*", mode="before")
-    @classmethod
-    def _true_is_not_one(cls, given: Any, about: ValidationInfo) -> Any:
-        wanted = cls.model_fields[str(about.field_name)].annotation
-        if isinstance(given, bool) and wanted is not bool and bool not in get_args(wanted):
-            raise ValueError(
-                f"this is not a switch. Give a value in place of {str(given).lower()}."
-            )
-        return given
-
-
-class FutureSample(_Table):
+class FutureSample(StrictSettings):
     """How one of the fit's data series goes on. `every = 0` ends it."""
 
     sd: NonNegative | None = None
@@ -32,7 +18,7 @@ class FutureSample(_Table):
     every: Annotated[int, Field(ge=0)] | None = None
 
 
-class Future(_Table):
+class Future(StrictSettings):
     """What a conditioned operating model assumes. A key left out takes the fit's value."""
 
     biology_years: Count = 3
@@ -54,7 +40,7 @@ class Future(_Table):
         return self
 
 
-class Truth(_Table):
+class Truth(StrictSettings):
     """An operating model: a stock with `settings` laid over it, or a fit."""
 
     stock: str | None = None
@@ -78,40 +64,7 @@ class Truth(_Table):
         return self
 
 
-class Procedure(_Table):
-    """A management procedure: an estimator, a rule, and what lies between quota and catch."""
-
-    estimator: str
-    model: str | None = None
-    settings: dict[str, Any] = Field(default_factory=dict)
-    rule: dict[str, Any] = Field(default_factory=dict)
-    interval: Count = 1
-    lag: Annotated[int, Field(ge=0, le=50)] = 2
-    max_change: Positive | None = None
-    payback: bool = False
-    payback_threshold: NonNegative = 0.25
-    implementation_sd: Annotated[float, Field(ge=0, le=5)] = 0.0
-    implementation_bias: Positive = 1.0
-    reported: Annotated[Share, Field(gt=0)] = 1.0
-    fallback: Literal["last-quota", "close"] = "last-quota"
-    hessian_interval: Count = 5
-    standard_errors: bool = False
-    true_quota: bool = True
-    record: list[Check] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _not_a_percentage(self) -> Self:
-        if self.max_change is not None and self.max_change >= 5:
-            raise ValueError(f"max_change is a share. Write {self.max_change / 100:g}.")
-        return self
-
-    @field_validator("rule", mode="before")
-    @classmethod
-    def _rule_by_name(cls, given: Any) -> Any:
-        return {"name": given} if isinstance(given, str) else given
-
-
-class Factor(_Table):
+class Factor(StrictSettings):
     """Named levels, each a table of changes, or one dotted `key` with its `values`.
 
     It applies to every operating model or procedure, or to those named in `only`.
@@ -130,7 +83,7 @@ class Factor(_Table):
         return self
 
 
-class Metrics(_Table):
+class Metrics(StrictSettings):
     """`periods` are [first, last] in managed years counted from 1; `extra` names plug-ins."""
 
     periods: dict[str, tuple[Count, Count]] = Field(default_factory=dict)
@@ -138,7 +91,7 @@ class Metrics(_Table):
     baseline: str | None = None
 
 
-class Study(_Table):
+class Study(StrictSettings):
     """A checked study, with the keys of a study file. A dictionary of them serves as well."""
 
     name: str = "study"

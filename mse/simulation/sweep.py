@@ -24,8 +24,8 @@ from mse.results.store import STORE_NAME
 from mse.results.writing import Replicate, Writer, block_length, create_store
 from mse.simulation.parcels import pack
 from mse.simulation.pools import Batches, LocalWorkers, Pool, ThisProcess
-from mse.simulation.records import Experiment, check_factor_names
-from mse.simulation.workers import Batch, Job, one_thread, variable_shapes
+from mse.simulation.records import Experiment, check_factor_names, variable_shapes
+from mse.simulation.workers import Batch, Job, one_thread
 from mse.user_code import start_method_left_open
 
 BATCH_SECONDS = 0.5

@@ -12,7 +12,7 @@ from mse.errors import ConvergenceError, InputError
 from mse.limits import check_limit
 from mse.model.files import build_model, locate, model_table, warn_of_idle
 from mse.simulation.factors import Variant
-from mse.simulation.messages import OperatingModel
+from mse.simulation.stages import OperatingModel
 from mse.simulation.study import Truth
 
 #: Keys of `future` that a store names only if the study does, so that earlier stores match it.

@@ -10,8 +10,8 @@ import pandas as pd
 from mse.errors import InputError, suggest
 from mse.settings import nest
 from mse.simulation.factors import Variant, change, cross, pick
+from mse.simulation.procedure import Procedure
 from mse.simulation.runs import run
-from mse.simulation.study import Procedure
 from mse.simulation.study_files import StudyFile, StudyLike, read_study
 
 

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from mse import plugins
 from mse.errors import MseError
 from mse.simulation.parcels import Parcel, unpack
-from mse.simulation.records import Experiment, Layout
+from mse.simulation.records import Experiment, variable_shapes
 
 Job = tuple[int, int]
 """An operating model's index and a replicate's number."""
@@ -62,14 +62,6 @@ def run_batch(experiment: Experiment, jobs: Sequence[Job]) -> Batch:
         values.append(_checked(experiment.simulate(operating_model, replicate), shapes))
         seconds.append(time.perf_counter() - start)
     return Batch(jobs, values, float(np.median(seconds)))
-
-
-def variable_shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
-    """The shape of each variable in one replicate of one operating model."""
-    return {
-        name: tuple(len(layout.axes[axis]) for axis in ("procedure", *variable.dims))
-        for name, variable in layout.variables.items()
-    }
 
 
 def _checked(

@@ -140,7 +140,7 @@ def report(folder, patch):
     tables, study_tables = study_report.tables, study_report.tables.study_tables
     patch.setattr(tables, "study_tables", once(lambda *a: study_tables(*a)[:1]))
     patch.setattr(tables, "by_metric", once(tables.by_metric))
-    patch.setattr(study_report.formats, "to_csv", lambda _: "metrics")
+    patch.setattr(study_report, "to_csv", lambda _: "metrics")
     return Command(mse.report, files_in)
 
 

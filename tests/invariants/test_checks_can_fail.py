@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
-from estimators.objective import _Shelf
+from estimators.program_cache import _Shelf
 from tests.invariants import same_facts, switched_off
 from tests.invariants.checks import _outcomes, one_start
 

@@ -10,8 +10,9 @@ from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from mse import run
+from mse.disk.spreadsheets import to_csv
 from mse.errors import InputError
-from mse.results import formats, style, tables
+from mse.results import style, tables
 from mse.results.folder import summaries
 from mse.results.plots import StudyPlots, report_plates
 from mse.results.store import open_results
@@ -138,7 +139,7 @@ def test_numbers_are_rounded_alike_and_negative_ones_stay_numbers():
     assert list(map(str, cells)) == ["1,235 (12)", "0", tables.MISSING]
     assert str(tables.cells([0.1234], [0.0071], "share")[0]) == "12.3 (0.7)"
     frame = pd.DataFrame({"level": ["-0.5", "-A1"], "value": [-1.5, 2.0]})
-    assert formats.to_csv(frame).split() == ["level,value", "-0.5,-1.5", "'-A1,2.0"]
+    assert to_csv(frame).split() == ["level,value", "-0.5,-1.5", "'-A1,2.0"]
 
 
 def _plates(results):

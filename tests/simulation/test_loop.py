@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mse import Assessment, InputError, Quota
 from mse.simulation.baselines import Shortcut
 from mse.simulation.experiment import prepare
+from mse.simulation.procedure import Procedure
 from mse.simulation.quotas import catch_per_quota, payback
 from mse.simulation.streams import Streams
-from mse.simulation.study import Procedure
 from tests.small_study import FIRST, MANAGED, assert_same, managed, schedule, simulate, study
 
 pytestmark = pytest.mark.usefixtures("register")

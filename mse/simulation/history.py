@@ -1,0 +1,29 @@
+"""What a fit hands to an operating model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.biology.recruitment import Curve
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A fitted model at one value of its parameters, from which a truth can carry on.
+
+    `parameters` and `drift` (the sd of a random variation) go by the names in the model file;
+    `sd` and `sample_size` by the names of the data series that were fitted, as they were used.
+    """
+
+    parameters: Mapping[str, np.ndarray]
+    drift: Mapping[str, float]
+    survivors: np.ndarray
+    wild: np.ndarray
+    spawners: np.ndarray
+    unfished_per_recruit: float
+    residuals: np.ndarray
+    curve: Curve
+    intensity: Mapping[str, np.ndarray]
+    sd: Mapping[str, np.ndarray]
+    sample_size: Mapping[str, np.ndarray]
