@@ -20,9 +20,9 @@ import numpy as np
 from measuring import hardware
 
 import mse
+from mse.messages.streams import Streams
 from mse.model.files import build_model, model_table
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 
 CHECKS = {
     "retrospective": (),

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from estimators.problem import Problem
+from estimators.objective.problem import Problem
 from estimators.tape.program import Function, evaluate
 
 

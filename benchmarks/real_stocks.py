@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from estimators.fitting import fit_model
-from mse.data.reading import read_source
-from mse.model.defaults import default_model
+from mse.formats.default_model import default_model
+from mse.formats.reading import read_source
 from mse.model.files import build_model, load_model
 
 

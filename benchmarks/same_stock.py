@@ -14,7 +14,7 @@ from pathlib import Path
 
 import mse
 from benchmarks.optima import stocks
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from tests.invariants.truths import assert_same_stock
 
 RULES = [

@@ -27,10 +27,10 @@ import psutil
 from measuring import gradient_seconds, hardware
 
 import mse
-from estimators.problem import Problem
-from estimators.starts import default_start
+from estimators.objective.problem import Problem
+from estimators.search.starting_values import default_start
 from mse.model.files import build_model, model_table
-from mse.results.store import STORE_NAME, open_results
+from mse.results.store.opening import STORE_NAME, open_results
 
 MEGABYTE = 1e6
 CHEAP_STUDY = Path(__file__).with_name("scale.toml")

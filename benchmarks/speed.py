@@ -20,16 +20,16 @@ import numpy as np
 from measuring import gradient_seconds, hardware, seconds
 from tmb.peer import Fitted, Peer, build
 
-from estimators.objective import record
-from estimators.problem import Problem
-from estimators.solving import carried_start, solve
-from estimators.starts import Start, default_start
-from mse.data.reading import read_source
+from estimators.objective.assembly import record
+from estimators.objective.problem import Problem
+from estimators.search.optimum import carried_start, solve
+from estimators.search.starting_values import Start, default_start
+from mse.formats.reading import read_source
 from mse.model.files import load_model
-from mse.simulation.experiment import PreparedStudy, prepare
-from mse.simulation.study_files import read_study
-from mse.simulation.sweep import sweep
-from mse.simulation.workers import one_thread
+from mse.study.experiment import PreparedStudy, prepare
+from mse.study.reading import read_study
+from mse.sweep.scheduling import sweep
+from mse.sweep.workers import one_thread
 
 RUNS, REPLICATES, EVALUATIONS, COLD_FITS = 5, 8, 2000, 10
 #: The most by which the two minima may differ.

@@ -18,11 +18,11 @@ import pandas as pd
 
 from estimators.fitting import fit_model
 from mse.data.observations import Catch, Composition, Index, Observations, TableKey
+from mse.messages.streams import Streams
 from mse.model.files import build_model, catalogue, load_model, model_table
-from mse.model.schema import Model
+from mse.model.settings.schema import Model
 from mse.settings import merge, nest, validate
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 
 QUIET_SD, QUIET_SAMPLE = 1e-3, 1_000_000
 TOTALS = ("catch", "discards", "total_catch", "index")

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimators.cautions import cautions
-from estimators.criteria import conditional_aic
-from estimators.histories import draw, history_at
-from estimators.holding import undetermined
+from estimators.objective.problem import Problem
+from estimators.outputs.aic import conditional_aic
 from estimators.outputs.estimates import arrays_at, errors_at, labelled
+from estimators.outputs.histories import draw, history_at
 from estimators.outputs.tables import covariance_table, residual_table
-from estimators.problem import Problem
-from estimators.reweighting import reweighted
-from estimators.search import search
-from estimators.solving import Solution, one_thread
-from estimators.unused import unused_data
+from estimators.search.holding import undetermined
+from estimators.search.optimum import Solution, one_thread
+from estimators.search.restarts import search
+from estimators.search.reweighting import reweighted
+from estimators.warnings.convergence import cautions
+from estimators.warnings.unused import unused_data
 from mse.data.observations import Observations
 from mse.errors import InputError
-from mse.harvest.population import Population
-from mse.model.schema import Model
-from mse.simulation import fit as public
-from mse.simulation.history import History
-from mse.simulation.messages import Assessment
+from mse.messages import fit as public
+from mse.messages.history import History
+from mse.messages.population import Population
+from mse.messages.values import Assessment
+from mse.model.settings.schema import Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,19 +9,19 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from estimators.diagnostics.recorded import check_names, run_checks
+from estimators.checks.in_loop import check_names, run_checks
 from estimators.fitting import Fit
-from estimators.plausibility import stray_curves
-from estimators.problem import Problem
-from estimators.program_cache import model_key
-from estimators.reweighting import reweighted
-from estimators.search import search
-from estimators.solving import Solution, at_point, resolve, solve
-from estimators.starts import Start, default_start
+from estimators.objective.problem import Problem
+from estimators.objective.program_cache import model_key
+from estimators.search.optimum import Solution, at_point, resolve, solve
+from estimators.search.restarts import search
+from estimators.search.reweighting import reweighted
+from estimators.search.starting_values import Start, default_start
+from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations
 from mse.errors import InputError
-from mse.model.schema import Model
-from mse.simulation.messages import Assessment
+from mse.messages.values import Assessment
+from mse.model.settings.schema import Model
 
 
 class Carry(NamedTuple):

@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mse.api.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
+    from mse.api.new_study import init
+    from mse.api.pseudo_data import simulate_data
+    from mse.api.runs import Results, report, run
+    from mse.api.tuning import Tuning, tune
     from mse.data.observations import Observations
-    from mse.data.writing import write_data
     from mse.errors import ConvergenceError, InputError, MseError
-    from mse.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
+    from mse.formats.tables.writing import write_data
+    from mse.messages.fit import Findings, Fit
+    from mse.messages.values import Assessment, Quota
     from mse.plugins import register
-    from mse.results.export import export_results
-    from mse.results.store import open_results
-    from mse.simulation.fit import Findings, Fit
-    from mse.simulation.messages import Assessment, Quota
-    from mse.simulation.pseudo_data import simulate_data
-    from mse.simulation.runs import Results, report, run
-    from mse.simulation.starter import init
-    from mse.simulation.study import Study
-    from mse.simulation.tuning import Tuning, tune
+    from mse.results.store.export import export_results
+    from mse.results.store.opening import open_results
+    from mse.study.schema import Study
 
 __all__ = [
     "Assessment",
@@ -54,19 +54,19 @@ __all__ = [
 
 _MODULES = {
     "data.observations": "Observations",
-    "data.writing": "write_data",
+    "formats.tables.writing": "write_data",
     "errors": "ConvergenceError InputError MseError",
-    "fits": "advise diagnose fit load_fit read_data reference_points save_fit",
+    "api.fits": "advise diagnose fit load_fit read_data reference_points save_fit",
     "plugins": "register",
-    "results.export": "export_results",
-    "results.store": "open_results",
-    "simulation.fit": "Findings Fit",
-    "simulation.messages": "Assessment Quota",
-    "simulation.pseudo_data": "simulate_data",
-    "simulation.runs": "Results report run",
-    "simulation.starter": "init",
-    "simulation.study": "Study",
-    "simulation.tuning": "Tuning tune",
+    "results.store.export": "export_results",
+    "results.store.opening": "open_results",
+    "messages.fit": "Findings Fit",
+    "messages.values": "Assessment Quota",
+    "api.pseudo_data": "simulate_data",
+    "api.runs": "Results report run",
+    "api.new_study": "init",
+    "study.schema": "Study",
+    "api.tuning": "Tuning tune",
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
-from mse.data.text import read_text
+from mse.disk.text import read_text
 from mse.errors import InputError, suggest
 
 

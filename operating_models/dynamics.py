@@ -10,9 +10,9 @@ from mse.biology.catch import solve_intensity
 from mse.biology.cohorts import advance
 from mse.biology.recruitment import Curve
 from mse.compiled import hot_kernel
-from mse.harvest.basis import Basis
-from mse.model.schedules import Schedules
-from mse.model.state import State
+from mse.messages.basis import Basis
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.state import State
 
 
 @hot_kernel

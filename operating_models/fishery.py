@@ -9,12 +9,12 @@ import numpy as np
 from mse.biology.arrays import AGE, CELLS, GROUP, cells, total
 from mse.data.observations import Observations
 from mse.errors import InputError, suggest
-from mse.harvest.population import Population, population_arrays
-from mse.model.state import TINY
-from mse.simulation.messages import Assessment
+from mse.messages.population import Population, population_arrays
+from mse.messages.values import Assessment
+from mse.model.rates.state import TINY
 from operating_models.dynamics import Trajectory
-from operating_models.monitoring import Logbook, Monitoring
-from operating_models.tables import length_of
+from operating_models.sampling.monitoring import Logbook, Monitoring
+from operating_models.sampling.tables import length_of
 
 
 class Replicate:

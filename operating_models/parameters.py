@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mse.errors import suggest
+from mse.messages.streams import Streams
 from mse.model.calendar import first_to_fish
-from mse.model.grid import Grid
-from mse.model.parameters import (
+from mse.model.rates.grid import Grid
+from mse.model.rates.sources import Domain, Source
+from mse.model.settings.parameters import (
     Deviation,
     Parameter,
     block_of,
@@ -17,9 +19,7 @@ from mse.model.parameters import (
     step_lengths,
     trend_powers,
 )
-from mse.model.schema import Model
-from mse.model.sources import Domain, Source
-from mse.simulation.streams import Streams
+from mse.model.settings.schema import Model
 
 
 def lasting(values: Sequence[float] | np.ndarray, count: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 import warnings
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from mse.model.files import model_table
 from mse.settings import merge
 from tests.small_study import POND, POND_MODEL, simulate

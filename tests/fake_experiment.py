@@ -15,8 +15,8 @@ from uuid import uuid4
 import numpy as np
 
 from mse.errors import InputError, MseError
-from mse.results.store import open_results
-from mse.simulation.records import VARIABLES, Layout
+from mse.results.store.opening import open_results
+from mse.results.store.variables import VARIABLES, Layout
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -161,7 +161,7 @@ def running_sweep(out, replicates, experiment, **options):
 
 def main():
     """Run a sweep and end as a command does: with a message and a status."""
-    from mse.simulation.sweep import sweep
+    from mse.sweep.scheduling import sweep
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     out, replicates, experiment, options = json.loads(sys.argv[1])

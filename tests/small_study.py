@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from mse import plugins
-from mse.simulation.experiment import prepare
-from mse.simulation.messages import Quota
-from mse.simulation.workers import one_thread
+from mse.messages.values import Quota
+from mse.study.experiment import prepare
+from mse.sweep.workers import one_thread
 
 FILES = Path(__file__).parent / "simulation" / "files"
 POND, POND_MODEL = str(FILES / "pond.toml"), str(FILES / "pond-model.toml")

@@ -56,7 +56,7 @@ def test_the_cache_serves_until_a_callee_in_another_file_changes_or_it_is_damage
 def test_an_install_with_nowhere_to_write_runs_with_a_warning(tmp_path):
     """A file in a folder's place bars even the administrator."""
     (barred := tmp_path / "__pycache__").touch()
-    script = CALLER + "from estimators.diagnostics.chains import load_arviz\nload_arviz()\n"
+    script = CALLER + "from estimators.checks.mcmc.chains import load_arviz\nload_arviz()\n"
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(barred))
     printed, warned = call(tmp_path, 2, script, **homes)
     assert printed == "2.0 0" and warned.count("set NUMBA_CACHE_DIR") == 1

@@ -15,9 +15,9 @@ import mse
 from mse.cli.main import app
 from mse.model.files import build_model, model_table
 from mse.settings import merge, validate
-from mse.simulation.experiment import prepare
-from mse.simulation.factors import cross
-from mse.simulation.study import Study
+from mse.study.experiment import prepare
+from mse.study.factors import cross
+from mse.study.schema import Study
 from tests.small_study import register  # noqa: F401
 from tests.worked_examples import FILE, follow, same_output
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import mse
-from estimators.storage import figures_in
-from mse.results import style
+from estimators.storage.folder import figures_in
+from mse.results.figures import style
 from tests.estimators import pond
 from tests.small_study import study
 

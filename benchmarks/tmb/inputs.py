@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.problem import Problem
-from estimators.starts import Start
+from estimators.objective.problem import Problem
+from estimators.search.starting_values import Start
 from mse.biology.growth import midpoints
 from mse.data.observations import TableKey
 from mse.model.calendar import effort_of

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.problem import Problem
-from estimators.starts import Start
+from estimators.objective.problem import Problem
+from estimators.search.starting_values import Start
 
 from .inputs import case_text, template_of
 

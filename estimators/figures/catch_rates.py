@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from estimators.diagnostics.plates import MOST_GEARS, from_zero, gear_grid, label
-from estimators.diagnostics.residuals import Fitted
+from estimators.figures.panels import MOST_GEARS, from_zero, gear_grid, label
+from estimators.objective.problem import Problem
 from estimators.outputs.estimates import catchabilities
-from estimators.problem import Problem
+from estimators.outputs.residuals import Fitted
 from mse.model.calendar import effort_of
-from mse.results import style
+from mse.results.figures import style
 
 
 def named_catchabilities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:

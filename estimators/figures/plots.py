@@ -6,15 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from estimators.diagnostics import series_figures, stock_figures
-from estimators.diagnostics.residuals import Fitted, fitted_series
-from estimators.figures import catch_rates
+from estimators.figures import catch_rates, series_figures, stock_figures
 from estimators.figures.status import status
-from estimators.increments import GROWTH
-from estimators.problem import Problem
+from estimators.objective.problem import Problem
+from estimators.objective.terms.growth import GROWTH
+from estimators.outputs.residuals import Fitted, fitted_series
 from mse.errors import InputError, suggest
-from mse.results.style import Plate, styled
-from mse.simulation.fit import Fit, FitPlots
+from mse.messages.fit import Fit, FitPlots
+from mse.results.figures.style import Plate, styled
 
 #: The series of one figure of the report, and the most of each kind that it draws.
 ROWS, MOST = 6, 24

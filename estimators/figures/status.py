@@ -2,12 +2,12 @@
 
 from matplotlib.figure import Figure
 
-from estimators.diagnostics.plates import grid, interval, label
-from mse.harvest.advice_cautions import DEPLETED
-from mse.harvest.mortality_rules import MortalityLimit
+from estimators.figures.panels import grid, interval, label
+from mse.harvest.advice.warnings import DEPLETED
 from mse.harvest.reference import reference_points
-from mse.results import style
-from mse.simulation.fit import Fit
+from mse.harvest.rules.projecting import MortalityLimit
+from mse.messages.fit import Fit
+from mse.results.figures import style
 
 
 def status(fit: Fit) -> Figure:

@@ -1,1 +1,1 @@
-"""What follows from a model at its estimates: arrays, tables and warnings."""
+"""What follows from a model at its estimates: arrays and tables."""

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from estimators.diagnostics.rates import fitted_rates
-from estimators.holding import BEARING
-from estimators.problem import Problem
-from estimators.solving import Solution
+from estimators.objective.problem import Problem
+from estimators.outputs.rates import fitted_rates
+from estimators.search.holding import BEARING
+from estimators.search.optimum import Solution
 from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, cells
-from mse.model.gears import Survey
-from mse.model.schedules import Schedules
-from mse.model.sources import SEXES
-from mse.model.state import TINY, State
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.sources import SEXES
+from mse.model.rates.state import TINY, State
+from mse.model.settings.gears import Survey
 
 if TYPE_CHECKING:
     import pandas as pd

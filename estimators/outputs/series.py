@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.problem import Problem
+from estimators.objective.problem import Problem
 
 TITLES = {
     "ssb": "Spawning biomass",

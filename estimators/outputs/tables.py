@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimators.diagnostics.residuals import Fitted, fitted_series
-from estimators.problem import Problem
-from estimators.solving import Solution
+from estimators.objective.problem import Problem
+from estimators.outputs.residuals import Fitted, fitted_series
+from estimators.search.optimum import Solution
 from mse.data.observations import Observations
 
 if TYPE_CHECKING:

@@ -39,7 +39,7 @@ def fit(
     plug_in: PlugIns = None,
 ) -> None:
     """Fit an assessment model to data, and write its report."""
-    from mse.results.terminal import waiting
+    from mse.results.tables.terminal import waiting
 
     with waiting("Fitting (the first fit also compiles)"):
         result = mse.fit(data, model, structure=structure, out=out, overwrite=overwrite)
@@ -87,8 +87,8 @@ def advise(
     plug_in: PlugIns = None,
 ) -> None:
     """Give the quota that keeps to limits on mortality and SSBR."""
-    from mse.harvest.advice import USUAL_LAG
-    from mse.harvest.advice_cautions import reported_shares
+    from mse.harvest.advice.quota import USUAL_LAG
+    from mse.harvest.advice.warnings import reported_shares
 
     shares, loaded = read_shares(share or []), mse.load_fit(fit)
     year = int(loaded.observations.years[-1]) + USUAL_LAG if year is None else year

@@ -72,10 +72,10 @@ def run(
     plug_in: PlugIns = None,
 ) -> None:
     """Run a study, or resume it, and write its report."""
-    from mse.results.folder import RESUME
-    from mse.results.terminal import print_summary
-    from mse.simulation.runs import default_folder
-    from mse.simulation.study_files import read_study
+    from mse.api.runs import default_folder
+    from mse.results.store.folder import RESUME
+    from mse.results.tables.terminal import print_summary
+    from mse.study.reading import read_study
 
     file = read_study(study)
     out = out or default_folder(file.study)
@@ -100,8 +100,8 @@ def report(
     plug_in: PlugIns = None,
 ) -> None:
     """Rebuild a run's metrics, figures and report from its store."""
-    from mse.results.terminal import print_summary
-    from mse.simulation.runs import results_folder
+    from mse.api.runs import results_folder
+    from mse.results.tables.terminal import print_summary
 
     results = mse.report(folder)
     print_summary(results.data, results.metrics, results_folder(folder))

@@ -1,1 +1,1 @@
-"""Observations, and the readers that produce them."""
+"""What an estimator may know."""

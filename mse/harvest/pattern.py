@@ -7,8 +7,8 @@ import numpy as np
 
 from mse.biology.arrays import dense
 from mse.errors import InputError, suggest
-from mse.harvest.population import Population
-from mse.model.spans import after
+from mse.messages.population import Population
+from mse.model.settings.spans import after
 
 PATTERN_YEARS = 3
 SHARE_TOLERANCE = 1e-6

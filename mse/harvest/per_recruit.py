@@ -8,7 +8,7 @@ from mse.biology.arrays import dense
 from mse.biology.cohorts import fill_equilibrium
 from mse.compiled import kernel
 from mse.harvest.pattern import Pattern
-from mse.harvest.population import Population
+from mse.messages.population import Population
 
 TINY = 1e-100
 NATURAL, BYCATCH, NATURAL_TIMING, FISHING_TIMING, SSB, SPAWNERS, WEIGHT = range(7)

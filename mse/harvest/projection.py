@@ -11,8 +11,8 @@ from mse.compiled import kernel
 from mse.errors import InputError
 from mse.harvest.pattern import Pattern, parties, per_unit
 from mse.harvest.per_recruit import TINY, Cohort
-from mse.harvest.population import Population
-from mse.simulation.messages import Quota
+from mse.messages.population import Population
+from mse.messages.values import Quota
 
 RECRUITMENT_YEARS = 10
 MAX_F = 5.0

@@ -12,9 +12,9 @@ from mse.biology.arrays import dense
 from mse.errors import InputError
 from mse.harvest.pattern import Pattern, lasting_pattern, recent_pattern
 from mse.harvest.per_recruit import Cohort, Totals
-from mse.harvest.population import Population
 from mse.harvest.projection import MAX_F, RECRUITMENT_YEARS
-from mse.model.life_history import density_factor
+from mse.messages.population import Population
+from mse.model.rates.life_history import density_factor
 
 _SEARCH = np.append(0.0, np.geomspace(0.004, MAX_F, 18))
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from mse.biology.selectivity import parameter_names
 from mse.data.observations import Catch, Observations
-from mse.model.gears import Fleet, Gear, Selectivity, Survey, Total
-from mse.model.parameters import Parameter, Span, Years, ends, in_years
-from mse.model.schema import Model
-from mse.model.spans import as_spans, for_good, settings_in
+from mse.model.settings.gears import Fleet, Gear, Selectivity, Survey, Total
+from mse.model.settings.parameters import Parameter, Span, Years, ends, in_years
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import as_spans, for_good, settings_in
 
 Calendar = Mapping[str, Years]
 

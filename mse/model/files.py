@@ -9,7 +9,7 @@ from typing import Any, Literal
 from mse import plugins
 from mse.disk.paths import contents, expanded
 from mse.errors import InputError, suggest
-from mse.model.schema import Model
+from mse.model.settings.schema import Model
 from mse.settings import merge, read_toml, validate
 
 Kind = Literal["studies", "stocks", "models"]

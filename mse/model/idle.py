@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.model import processes
-from mse.model.gears import Fleet, Gear, Proportions, Retention, Selectivity, Survey, Total
-from mse.model.grid import Grid
-from mse.model.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
-from mse.model.schema import Model, Reporting
-from mse.model.spans import settings_in
+from mse.model.rates.grid import Grid
+from mse.model.settings import processes
+from mse.model.settings.gears import Fleet, Gear, Proportions, Retention, Selectivity, Survey, Total
+from mse.model.settings.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
+from mse.model.settings.schema import Model, Reporting
+from mse.model.settings.spans import settings_in
 from mse.settings import Settings
 
 Needs = dict[str, bool]

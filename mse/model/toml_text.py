@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-from mse.model.schema import Model
+from mse.model.settings.schema import Model
 
 WIDTH = 100
 _OF_NAMED = ("fleets", "surveys", "selectivities")

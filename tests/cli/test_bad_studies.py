@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from mse.simulation.study_files import read_study
+from mse.study.reading import read_study
 from tests.small_study import FILES
 
 TRUTH = '[operating_models.pond]\nstock = "pond.toml"\n'

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from mse.data.observations import TableKey
 from mse.errors import InputError
 from mse.model.files import build_model, model_table
-from mse.results.folder import lock_results
+from mse.results.store.folder import lock_results
 from tests.estimators import pond
 from tests.small_study import POND_MODEL
 

@@ -16,10 +16,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from mse.data.observations import TableKey
-from mse.simulation.experiment import prepare
-from mse.simulation.study_files import read_study
+from mse.study.experiment import prepare
+from mse.study.reading import read_study
 from tests.small_study import FILES, POND, POND_MODEL, simulate, study
 
 
@@ -35,8 +35,8 @@ def fitted(tmp_path_factory):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Figures take seconds to draw, and have tests of their own."""
-    monkeypatch.setattr("mse.results.plots.report_plates", lambda *_: [])
-    monkeypatch.setattr("estimators.diagnostics.report.write_report", lambda *_: None)
+    monkeypatch.setattr("mse.results.figures.plots.report_plates", lambda *_: [])
+    monkeypatch.setattr("estimators.report.page.write_report", lambda *_: None)
 
 
 def test_help_loads_no_numerical_library():

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mse.data.observations import TableKey
-from mse.data.reading import read_data, read_source
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
 from mse.model.files import build_model
 from tests.data.examples import ASAP, asap_text, plain
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from mse.data.reading import read_data, read_source
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
 from tests.data.examples import LOWESTOFT, TABLES, asap_text, coded, plain, write_folder
 
 CODES = dict(zip(LOWESTOFT, range(2, 9), strict=False))

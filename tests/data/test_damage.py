@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mse.data.reading import read_data, read_source
-from mse.data.writing import write_data
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
+from mse.formats.tables.writing import write_data
 from mse.model.files import build_model
 from tests.data.examples import LOWESTOFT, TABLES, asap_text, plain, write_folder
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mse.data.observations import Catch, TableKey
-from mse.data.reading import read_data
 from mse.errors import InputError
-from mse.model.defaults import default_model
+from mse.formats.default_model import default_model
+from mse.formats.reading import read_data
 from mse.model.files import build_model, load_model
 from mse.model.toml_text import model_toml
 from tests.data.examples import write_folder

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import mse
 from mse.data.observations import TableKey
-from mse.data.reading import read_data, read_source
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
 from tests.data.examples import plain, write_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from mse.data.reading import read_data, read_source
-from mse.data.writing import write_data
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
+from mse.formats.tables.writing import write_data
 from tests.data.examples import plain, write_folder
 
 NAN = np.nan

@@ -4,9 +4,9 @@ from itertools import product
 
 import pytest
 
-from mse.data.cells import readings
-from mse.data.reading import read_data, read_source
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
+from mse.formats.tables.cells import readings
 from mse.limits import LIMITS
 from tests.data.examples import LOWESTOFT, TABLES, asap_text, plain, write_folder
 

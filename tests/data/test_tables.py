@@ -10,10 +10,10 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from mse.data.names import look_alike
 from mse.data.observations import TableKey
-from mse.data.reading import read_data, read_source
 from mse.errors import InputError
+from mse.formats.reading import read_data, read_source
+from mse.formats.tables.fleet_names import look_alike
 from mse.limits import LIMITS
 from tests.data.examples import TABLES, plain, write_folder
 

@@ -1,6 +1,6 @@
 import pytest
 
-from mse.data.text import read_text
+from mse.disk.text import read_text
 from mse.errors import InputError
 from mse.limits import LIMITS
 from mse.settings import read_toml

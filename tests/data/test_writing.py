@@ -21,9 +21,9 @@ from mse.data.observations import (
     Stocking,
     TableKey,
 )
-from mse.data.reading import read_data
-from mse.data.writing import write_data
 from mse.errors import InputError
+from mse.formats.reading import read_data
+from mse.formats.tables.writing import write_data
 from tests.data.examples import LOWESTOFT, TABLES, asap_text, plain, write_folder
 
 NAN = np.nan

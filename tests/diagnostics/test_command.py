@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mse
-from estimators.diagnostics.report import write_report
-from estimators.storage import save_fit
-from mse.results import style
+from estimators.report.page import write_report
+from estimators.storage.folder import save_fit
+from mse.results.figures import style
 from tests.estimators import pond
 from tests.small_study import FIRST, POND_MODEL, managed, simulate, study
 
@@ -56,7 +56,7 @@ def thumbnails(monkeypatch):
 @pytest.mark.parametrize("structure", ["age", "size", "age-size"])
 def test_every_diagnostic_runs_on_every_structure(structure, command, tmp_path, monkeypatch):
     pytest.importorskip("nutpie")
-    monkeypatch.setattr("estimators.diagnostics.mcmc.KEPT", 40)
+    monkeypatch.setattr("estimators.checks.mcmc.posterior.KEPT", 40)
     fit, folder, found = structured(structure), tmp_path / "fit", {}
     save_fit(fit, folder, report=False)
     for name, arguments in SHORT.items():
@@ -115,7 +115,7 @@ def test_a_fit_that_did_not_converge_has_a_report_that_says_why(command, tmp_pat
 
 
 def test_a_damaged_series_of_findings_does_not_stop_the_report(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("estimators.diagnostics.report._fit_sections", lambda fit: [])
+    monkeypatch.setattr("estimators.report.page._fit_sections", lambda fit: [])
     found = mse.diagnose(fit, "retrospective", peels=1) | {"years": [1, 2]}
     (tmp_path / "retrospective.json").write_text(json.dumps(found))
     write_report(fit, tmp_path)

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import mse
-from estimators.diagnostics.chains import geweke
-from estimators.diagnostics.sampling import Unbounded
-from estimators.diagnostics.weak_priors import listed, weak_priors
+from estimators.checks.mcmc.chains import geweke
+from estimators.checks.mcmc.sampling import Unbounded
+from estimators.checks.mcmc.weak_priors import listed, weak_priors
 from mse.errors import InputError
 from tests.estimators import pond
 
@@ -19,7 +19,7 @@ QUICK = {"chains": 2, "tune": 200, "jobs": 1, "target_accept": 0.8}
 def few_kept(monkeypatch):
     """Each kept draw costs a quota and a set of reference points."""
     pytest.importorskip("nutpie")
-    monkeypatch.setattr("estimators.diagnostics.mcmc.KEPT", 200)
+    monkeypatch.setattr("estimators.checks.mcmc.posterior.KEPT", 200)
 
 
 def only_catchability(catchability, **index):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from estimators.diagnostics.refits import Refitter
+from estimators.checks.refits import Refitter
 from mse.errors import InputError
 from tests.estimators import pond
 from tests.small_study import POND_MODEL

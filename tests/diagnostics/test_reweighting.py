@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from estimators.diagnostics.residuals import fitted_series
+from estimators.outputs.residuals import fitted_series
 from tests.estimators import pond
 
 LONG = {"last_year": 2060}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mse
-from estimators.diagnostics.editing import edited, setting
-from estimators.diagnostics.input_changes import input_changes
-from estimators.diagnostics.model_changes import model_changes
+from estimators.checks.editing import edited, setting
+from estimators.checks.sensitivity.input_changes import input_changes
+from estimators.checks.sensitivity.model_changes import model_changes
 from mse.data.observations import TableKey
 from tests.estimators import pond
 

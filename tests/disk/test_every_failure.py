@@ -15,12 +15,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import mse
-from estimators.diagnostics import report as fit_report
-from estimators.diagnostics import running
-from estimators.diagnostics.layout import Section
-from mse.results import export, plots
-from mse.results import report as study_report
-from mse.simulation.sweep import sweep
+from estimators import diagnostics
+from estimators.report import page as fit_report
+from estimators.report.layout import Section
+from mse.results.figures import plots
+from mse.results.report import page as study_report
+from mse.results.store import export
+from mse.sweep.scheduling import sweep
 from tests.data.examples import plain, write_folder
 from tests.disk.faults import Disk, files_in
 from tests.estimators import pond
@@ -81,9 +82,9 @@ def fit(folder, patch):
 def diagnose(folder, patch):
     mse.save_fit(fits()[0], folder)
     mse.diagnose(folder, "retrospective", peels=1, jobs=1)
-    options, compute = running.DIAGNOSTICS["retrospective"]
-    patch.setitem(running.DIAGNOSTICS, "retrospective", (options, once(compute)))
-    patch.setattr(running, "load_fit", once(running.load_fit))
+    options, compute = diagnostics.DIAGNOSTICS["retrospective"]
+    patch.setitem(diagnostics.DIAGNOSTICS, "retrospective", (options, once(compute)))
+    patch.setattr(diagnostics, "load_fit", once(diagnostics.load_fit))
     return Command(lambda out: mse.diagnose(out, "retrospective", peels=2, jobs=1), mse.load_fit)
 
 
@@ -137,7 +138,7 @@ def report(folder, patch):
     patch.setattr(study_report, "open_results", once(lambda _: mse.open_results(store).load()))
     patch.setattr(study_report, "HELD_BYTES", 0)
     patch.setattr(study_report, "summarise", once(study_report.summarise))
-    tables, study_tables = study_report.tables, study_report.tables.study_tables
+    tables, study_tables = study_report.layout, study_report.layout.study_tables
     patch.setattr(tables, "study_tables", once(lambda *a: study_tables(*a)[:1]))
     patch.setattr(tables, "by_metric", once(tables.by_metric))
     patch.setattr(study_report, "to_csv", lambda _: "metrics")

@@ -11,8 +11,8 @@ from filelock import FileLock
 
 import mse
 from mse.disk.replacing import replacing, settle
-from mse.results import writing
-from mse.simulation.sweep import sweep
+from mse.results.store import writing
+from mse.sweep.scheduling import sweep
 from tests.data.examples import plain, write_folder
 from tests.disk.faults import Disk, files_in
 from tests.estimators import pond
@@ -26,8 +26,8 @@ def fill(out, seed=1, replicates=2, **options):
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
-    monkeypatch.setattr("mse.results.report._write_page", lambda *_: None)
-    monkeypatch.setattr("estimators.diagnostics.report.write_report", lambda *_: None)
+    monkeypatch.setattr("mse.results.report.page._write_page", lambda *_: None)
+    monkeypatch.setattr("estimators.report.page.write_report", lambda *_: None)
 
 
 def test_results_stay_those_of_their_own_run(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from tests import exact_pond as exact
 from tests.diagnostics.test_command import structured
 from tests.estimators import pond

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from estimators.problem import Problem
-from estimators.starts import default_start
+from estimators.objective.problem import Problem
+from estimators.search.starting_values import default_start
 from tests.invariants.generator import draw_case
 
 

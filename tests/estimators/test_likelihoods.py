@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import mse
-from estimators import likelihoods
+from estimators.objective import densities
 from tests.estimators import pond
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -31,20 +31,20 @@ def sample(seed, classes=5, size=40):
 
 @given(st.floats(-2, 2), st.floats(0.02, 2))
 def test_normal_and_gamma(residual, sd):
-    assert likelihoods.normal(residual, sd) + HALF_LOG_2PI == pytest.approx(
+    assert densities.normal(residual, sd) + HALF_LOG_2PI == pytest.approx(
         -stats.norm.logpdf(residual, scale=sd)
     )
     density = stats.gamma.logpdf(math.exp(residual), sd**-2, scale=sd**2) + residual
-    assert likelihoods.gamma(residual, sd) + HALF_LOG_2PI == pytest.approx(-density, abs=1e-8)
+    assert densities.gamma(residual, sd) + HALF_LOG_2PI == pytest.approx(-density, abs=1e-8)
 
 
 @given(seeds)
 def test_multinomial_and_dirichlet_multinomial(seed):
     counts, expected, arguments, coefficient = sample(seed)
-    assert likelihoods.multinomial(*arguments, 0.0) - coefficient == pytest.approx(
+    assert densities.multinomial(*arguments, 0.0) - coefficient == pytest.approx(
         -stats.multinomial.logpmf(counts, 40, expected)
     )
-    assert likelihoods.dirichlet_multinomial(*arguments, 0.3, 0.0) - coefficient == pytest.approx(
+    assert densities.dirichlet_multinomial(*arguments, 0.3, 0.0) - coefficient == pytest.approx(
         -stats.dirichlet_multinomial.logpmf(counts, 0.3 * 40 * expected, 40)
     )
 
@@ -53,7 +53,7 @@ def test_multinomial_and_dirichlet_multinomial(seed):
 def test_dirichlet(seed):
     counts, expected, arguments, _ = sample(seed)
     observed, shifted = ((shares + 0.001) / 1.005 for shares in (counts / 40, expected))
-    assert likelihoods.dirichlet(*arguments, np.ones((5, 1)), 0.001) == pytest.approx(
+    assert densities.dirichlet(*arguments, np.ones((5, 1)), 0.001) == pytest.approx(
         -stats.dirichlet.logpdf(observed, 40 * shifted)
     )
 
@@ -66,13 +66,13 @@ def test_robust_multinomial_is_equation_27_of_fisch(seed):
         spread = (1 - p) * p + 0.1 / 5
         total += 0.5 * math.log(spread)
         total -= math.log(math.exp(-((p - fitted) ** 2) / (2 * spread / 40)) + 0.01)
-    assert likelihoods.robust_multinomial(*arguments, np.ones((5, 1))) == pytest.approx(total)
+    assert densities.robust_multinomial(*arguments, np.ones((5, 1))) == pytest.approx(total)
 
 
 def test_binomial():
     wild, share = np.array([[3], [0], [10]]), np.array([[0.2], [0.1], [0.9]])
     expected = -(stats.binom.logpmf(wild, 10, share) - np.log(special.comb(10, wild))).sum()
-    assert likelihoods.binomial(wild / 10, share, 10, 0.0) == pytest.approx(expected)
+    assert densities.binomial(wild / 10, share, 10, 0.0) == pytest.approx(expected)
 
 
 def normal_terms(residuals, sd):

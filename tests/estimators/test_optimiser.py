@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from estimators.curvature import curvature, flat_directions
-from estimators.optimiser import largest_gradient, minimise
+from estimators.search.bfgs import largest_gradient, minimise
+from estimators.search.curvature import curvature, flat_directions
 from estimators.tape.graph import Tape
 from estimators.tape.program import Evaluator, Program
 

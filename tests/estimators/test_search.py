@@ -9,10 +9,10 @@ import pytest
 
 import mse
 from estimators import statistical
-from estimators.problem import Problem
-from estimators.solving import solve
+from estimators.objective.problem import Problem
+from estimators.search.optimum import solve
 from estimators.statistical import CatchAtAge
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from mse.model.files import build_model, model_table
 from tests.estimators import pond
 from tests.small_study import POND_MODEL, simulate, study

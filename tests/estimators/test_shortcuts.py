@@ -8,10 +8,10 @@ import pytest
 from scipy.special import gammainc
 
 import mse
-from estimators import objective
-from estimators.optimiser import _update, hessian_rows
-from estimators.problem import Problem
-from estimators.starts import default_start
+from estimators.objective import assembly
+from estimators.objective.problem import Problem
+from estimators.search.bfgs import _update, hessian_rows
+from estimators.search.starting_values import default_start
 from estimators.tape.functions import gamma_cdf
 from mse.model.files import build_model, model_table
 from tests.invariants.generator import draw_case
@@ -103,8 +103,8 @@ def test_options_that_are_stated_but_off_add_no_instruction(data, structure):
 
 
 def test_kept_programs_stay_within_their_budget(data, monkeypatch):
-    model, find, budget = whitefish("size"), objective._Shelf().find, 3_000_000
-    monkeypatch.setattr(objective, "BUDGET", budget)
+    model, find, budget = whitefish("size"), assembly._Shelf().find, 3_000_000
+    monkeypatch.setattr(assembly, "BUDGET", budget)
     sets = [Problem(data.window(1991, last), model).data for last in range(2011, 2021)]
     gc.collect()
     tracemalloc.start()

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mse
-from estimators.storage import load_fit, save_fit
+from estimators.storage.folder import load_fit, save_fit
 from mse.data.observations import TableKey
 from tests.estimators import pond
 

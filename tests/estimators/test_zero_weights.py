@@ -7,9 +7,9 @@ import pytest
 
 import mse
 from mse.data.observations import TableKey
-from mse.data.reading import read_source
-from mse.simulation.streams import Streams
-from operating_models.conditioned import ConditionedStock
+from mse.formats.reading import read_source
+from mse.messages.streams import Streams
+from operating_models.conditioned.stock import ConditionedStock
 from tests.data.examples import asap_text
 from tests.estimators import pond
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.harvest.population import Population
-from mse.model.grid import make_grid
-from mse.model.schema import Model
-from mse.simulation.messages import Assessment
+from mse.messages.population import Population
+from mse.messages.values import Assessment
+from mse.model.rates.grid import make_grid
+from mse.model.settings.schema import Model
 
 YEARS = range(2001, 2013)
 LAST = YEARS[-1]

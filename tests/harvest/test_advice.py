@@ -7,11 +7,11 @@ import pytest
 
 import mse
 from mse.errors import ConvergenceError, InputError
-from mse.harvest.advice import advise
-from mse.harvest.rules import make_rule
-from mse.harvest.uncertainty import reference_table, standard_error
+from mse.harvest.advice.quota import advise
+from mse.harvest.advice.uncertainty import reference_table, standard_error
+from mse.harvest.rules.by_name import make_rule
+from mse.messages.values import Assessment
 from mse.model.files import build_model
-from mse.simulation.messages import Assessment
 from tests.harvest.stocks import LAST, YEARS, Plain, changed, one, quota, random_stock, simple_stock
 
 

@@ -6,7 +6,7 @@ import warnings
 import pytest
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from tests.estimators import pond
 
 

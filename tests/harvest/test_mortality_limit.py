@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mse.errors import InputError
-from mse.harvest.mortality_rules import MortalityLimit
+from mse.harvest.rules.projecting import MortalityLimit
 from tests.harvest.stocks import (
     FLEETS,
     LAST,

@@ -10,8 +10,8 @@ import mse.plugins
 from mse.data.observations import Catch, Index, Observations
 from mse.errors import InputError
 from mse.harvest.reference import reference_points
-from mse.harvest.rules import make_rule
-from mse.simulation.messages import Assessment, Quota
+from mse.harvest.rules.by_name import make_rule
+from mse.messages.values import Assessment, Quota
 from tests.harvest.stocks import (
     LAST,
     STRUCTURES,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from mse.harvest.reference import reference_points
-from mse.harvest.rules import make_rule
+from mse.harvest.rules.by_name import make_rule
+from mse.messages.streams import Streams
 from mse.model.files import build_model, model_table
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 from tests.harvest.stocks import STRUCTURES
 
 STEADY = {"recruitment": {"sd": 0.0}}

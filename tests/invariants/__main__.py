@@ -8,7 +8,7 @@ import threading
 from collections import Counter
 from itertools import takewhile
 
-from estimators.solving import one_thread
+from estimators.search.optimum import one_thread
 from tests.invariants.checks import CHECKS, outcomes
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import tomli_w
 
 import mse
-from mse.harvest.rules import make_rule
-from mse.simulation.experiment import prepare
-from mse.simulation.streams import Streams
+from mse.harvest.rules.by_name import make_rule
+from mse.messages.streams import Streams
+from mse.study.experiment import prepare
 from tests.invariants.generator import draw_data, draw_tables, futures
 from tests.invariants.generator.calendars import FIRST, LAST, MANAGED
 from tests.invariants.generator.choices import Dice
@@ -73,7 +73,7 @@ def run_study(truth, rule, managed_years=MANAGED, **procedure):
         if isinstance(truth.get("fit", ""), str):
             prepared = prepare(study | {"operating_models": {"one": truth}})
         else:
-            with patch("estimators.storage.load_fit", return_value=truth["fit"]):
+            with patch("estimators.storage.folder.load_fit", return_value=truth["fit"]):
                 prepared = prepare(study | {"operating_models": {"one": truth | {"fit": "fit"}}})
         values = {name: value[0] for name, value in prepared.simulate(0, 0).items()}
     stock = prepared.truths[0].operating_model

@@ -9,7 +9,7 @@ from time import process_time
 from typing import NamedTuple
 from unittest.mock import patch
 
-from estimators.solving import solve
+from estimators.search.optimum import solve
 from tests.invariants.case import Case
 from tests.invariants.passed_over import nothing_passed_over
 from tests.invariants.recovery import honest_samples, no_drift, no_pattern

@@ -11,13 +11,13 @@ import numpy as np
 
 import mse
 from estimators.fitting import Fit
-from estimators.problem import Problem
+from estimators.objective.problem import Problem
 from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE, Stocking, TableKey
+from mse.messages.streams import Streams
 from mse.model.files import build_model
-from mse.model.parameters import Deviation, Parameter, Span
+from mse.model.settings.parameters import Deviation, Parameter, Span
 from mse.settings import Settings
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 from tests.invariants.generator.calendars import END, FUTURE
 from tests.invariants.round_trip import flattened
 from tests.invariants.same_facts import GROUPS

@@ -3,9 +3,9 @@
 import numpy as np
 
 import mse
-from estimators.problem import Problem
-from mse.model.gears import Proportions
-from mse.model.predictions import settings_key
+from estimators.objective.problem import Problem
+from mse.model.rates.predictions import settings_key
+from mse.model.settings.gears import Proportions
 from tests.invariants.case import SERIES, assert_close, assert_same_series, position, series_of
 from tests.invariants.generator.calendars import END, FUTURE, LAST, covers
 

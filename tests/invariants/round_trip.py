@@ -5,7 +5,7 @@ from dataclasses import is_dataclass
 import numpy as np
 
 import mse
-from estimators.storage import save_fit
+from estimators.storage.folder import save_fit
 from mse.model.files import load_model
 from tests.invariants.case import assert_close, assert_same_series, series_of
 

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
-from estimators.program_cache import _Shelf
+from estimators.objective.program_cache import _Shelf
 from tests.invariants import same_facts, switched_off
 from tests.invariants.checks import _outcomes, one_start
 
@@ -41,16 +41,16 @@ def rounding(real):
 
 
 FAULTS = {
-    "same-stock": ("operating_models.conditioned.ConditionedStock._fishing", harder_fished),
+    "same-stock": ("operating_models.conditioned.stock.ConditionedStock._fishing", harder_fished),
     "no-drift": ("operating_models.fishery.Replicate.fish", reporting(0.8)),
     "no-pattern": ("mse.data.observations.Observations.window", with_larger_catches),
-    "at-rest": ("mse.model.initial._first_mortality", scaled(1.01)),
-    "quota-taken": ("mse.simulation.loop.catch_per_quota", scaled(0.999)),
+    "at-rest": ("mse.model.rates.initial._first_mortality", scaled(1.01)),
+    "quota-taken": ("mse.loop.annual.catch_per_quota", scaled(0.999)),
     "honest-samples": ("operating_models.fishery.Replicate.fish", reporting(1.0)),
-    "same-facts": ("estimators.compositions.Sample._shares", sized_by_its_sum),
-    "nothing-passed-over": ("operating_models.simulated.outermost", lambda _: lambda *_: []),
-    "round-trip": ("mse.data.writing.show", rounding),
-    "off-is-absent": ("mse.model.life_history.density_factor", scaled(1.001)),
+    "same-facts": ("estimators.objective.terms.compositions.Sample._shares", sized_by_its_sum),
+    "nothing-passed-over": ("operating_models.simulated.stock.outermost", lambda _: lambda *_: []),
+    "round-trip": ("mse.formats.tables.writing.show", rounding),
+    "off-is-absent": ("mse.model.rates.life_history.density_factor", scaled(1.001)),
 }
 
 
@@ -58,7 +58,7 @@ FAULTS = {
 def test_a_planted_fault_is_caught(name, monkeypatch):
     place, fault = FAULTS[name]
     monkeypatch.setattr(place, fault(resolve_name(place)))
-    monkeypatch.setattr("estimators.problem.find_objective", _Shelf().find)
+    monkeypatch.setattr("estimators.objective.problem.find_objective", _Shelf().find)
     monkeypatch.setattr(same_facts, "WITH_NOISE", [same_facts.proportions_for_counts])
     monkeypatch.setattr(same_facts, "WITHOUT_NOISE", [])
     monkeypatch.setattr(switched_off, "OF_BOTH", [])

@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
-from estimators.diagnostics import refits
-from mse.harvest.basis import stated_basis
+from estimators.checks import refits
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
-from mse.model.processes import Recruitment
-from mse.simulation.experiment import prepare
-from mse.simulation.streams import Streams
-from operating_models.conditioned import ConditionedStock
+from mse.messages.basis import stated_basis
+from mse.messages.streams import Streams
+from mse.model.settings.processes import Recruitment
+from mse.study.experiment import prepare
+from operating_models.conditioned.stock import ConditionedStock
 from tests import exact_pond as exact
 from tests.operating_models.stocks import STEADY, by_name, start, trawl
 from tests.small_study import POND, POND_MODEL

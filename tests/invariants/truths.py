@@ -7,7 +7,7 @@ import numpy as np
 
 import mse
 from mse.harvest.reference import reference_points
-from mse.harvest.rules import make_rule
+from mse.harvest.rules.by_name import make_rule
 from tests.invariants.case import SERIES, assert_close, assert_same_series, position, run_study
 from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
 from tests.invariants.generator.futures import keeps_the_stock

@@ -5,9 +5,9 @@ import tomllib
 import numpy as np
 
 from mse.model.files import build_model
-from mse.model.grid import make_grid, stated_classes
-from mse.model.schedules import Schedules
-from mse.model.sources import Source
+from mse.model.rates.grid import make_grid, stated_classes
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.sources import Source
 from mse.settings import merge
 
 YEARS = np.arange(2001, 2006)

@@ -6,7 +6,7 @@ import pytest
 
 import mse
 from mse.model.files import catalogue
-from mse.simulation.experiment import prepare
+from mse.study.experiment import prepare
 from tests.estimators import pond
 from tests.small_study import POND, study
 

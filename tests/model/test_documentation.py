@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from mse.biology import recruitment, selectivity
 from mse.model.files import load_model
-from mse.model.schema import Model
+from mse.model.settings.schema import Model
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
 

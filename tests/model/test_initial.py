@@ -7,7 +7,7 @@ from scipy import stats
 
 from mse.biology.arrays import dense
 from mse.biology.cohorts import advance
-from mse.model.initial import first_survivors
+from mse.model.rates.initial import first_survivors
 from tests.model.given import EDGES, LENGTHS, logistic, schedules
 
 FIRST = slice(0, 1)

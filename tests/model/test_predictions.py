@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 from mse.biology.arrays import cells
 from mse.data.observations import Catch, Composition, Index
-from mse.model.gears import Proportions, Total
-from mse.model.predictions import Predictor, timing_of
-from mse.model.state import State
+from mse.model.rates.predictions import Predictor, timing_of
+from mse.model.rates.state import State
+from mse.model.settings.gears import Proportions, Total
 from tests.model.given import SIZES, logistic, schedules
 
 STOCK = """

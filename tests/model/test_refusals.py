@@ -5,7 +5,7 @@ import re
 import pytest
 
 from mse.errors import InputError
-from mse.model.initial import first_survivors
+from mse.model.rates.initial import first_survivors
 from tests.model.given import schedules
 
 SIZE = "structure = 'size'\n"

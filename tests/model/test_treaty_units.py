@@ -8,9 +8,9 @@ import pytest
 
 import mse
 from estimators.fitting import fit_model
+from mse.messages.streams import Streams
 from mse.model.files import build_model, families, load_model, locate, model_table
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 
 #: Truesdell and Bence (2016): the years and ages of table A8, and from sections 2.4 and 3.4 the
 #: number of oldest ages that have no parameter of their own in the first year.

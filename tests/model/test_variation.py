@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mse.model.parameters import Parameter, Prior, block_of, knots_of, step_lengths, trend_powers
+from mse.model.settings.parameters import (
+    Parameter,
+    Prior,
+    block_of,
+    knots_of,
+    step_lengths,
+    trend_powers,
+)
 
 YEARS = np.arange(1981, 1991)
 

@@ -1,9 +1,9 @@
 """Small stocks for the tests of the operating models."""
 
+from mse.messages.streams import Streams
 from mse.model.files import build_model
 from mse.settings import merge
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 
 STRUCTURES = ("age", "size", "age-size")
 #: A sample so large that it equals its expected value to rounding.

@@ -9,11 +9,11 @@ import mse
 from estimators.fitting import fit_model
 from mse.data.observations import TableKey
 from mse.errors import ConvergenceError, InputError
+from mse.messages.streams import Streams
 from mse.model.files import build_model, load_model
-from mse.simulation.streams import Streams
-from mse.simulation.study import Future
-from operating_models.conditioned import ConditionedStock
-from operating_models.simulated import SimulatedStock
+from mse.study.schema import Future
+from operating_models.conditioned.stock import ConditionedStock
+from operating_models.simulated.stock import SimulatedStock
 from tests.operating_models.stocks import SURVEY, by_name, start, survey, table, trawl
 
 DRIFT = {"value": 0.1, "varies": "random-walk", "sd": 0.1}

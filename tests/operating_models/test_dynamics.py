@@ -10,8 +10,8 @@ from mse import plugins
 from mse.data.observations import TableKey
 from mse.errors import InputError
 from mse.harvest.reference import reference_points
-from mse.harvest.rules import make_rule
-from mse.simulation.streams import Streams
+from mse.harvest.rules.by_name import make_rule
+from mse.messages.streams import Streams
 from tests.operating_models.stocks import STEADY, STRUCTURES, start, stock, trawl
 
 STOCKING = {"stocking": {"movement": {"bay": 0.5}, "yearlings": {"bay": 4e5}, "survival": 0.8}}

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from estimators.storage import save_fit
-from mse.simulation.streams import Streams
-from mse.simulation.study import Future
-from operating_models.conditioned import ConditionedStock
+from estimators.storage.folder import save_fit
+from mse.messages.streams import Streams
+from mse.study.schema import Future
+from operating_models.conditioned.stock import ConditionedStock
 from tests import exact_pond as exact
 
 WAVE = (0.6 * np.sin(np.arange(30) / 3.0)).tolist()

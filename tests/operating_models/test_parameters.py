@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from mse.errors import InputError
-from mse.simulation.streams import Streams
+from mse.messages.streams import Streams
 from tests.operating_models.stocks import start, stock, survey, trawl
 
 LONG = {"last_year": 2900}

@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 
 from mse.data.observations import Catch, TableKey
 from mse.harvest.reference import reference_points
+from mse.messages.streams import Streams
 from mse.model.files import build_model
-from mse.model.gears import Total
-from mse.model.predictions import Predictor
-from mse.model.schedules import Schedules
-from mse.simulation.streams import Streams
+from mse.model.rates.predictions import Predictor
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.gears import Total
 from operating_models.parameters import StatedSource
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 from tests.operating_models.stocks import EXACT, STRUCTURES, by_name, start, survey, table
 from tests.reference import SEXES, Reference, with_plus_group
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from estimators.fitting import fit_model
+from mse.messages.streams import Streams
 from mse.model.files import build_model, load_model, model_table
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 from tests.operating_models.stocks import STRUCTURES
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.results import export
-from mse.simulation.sweep import sweep
+from mse.results.store import export
+from mse.sweep.scheduling import sweep
 from tests.cli.conftest import command  # noqa: F401
 from tests.fake_experiment import FakeExperiment
 

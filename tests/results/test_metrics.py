@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mse import plugins
-from mse.results import reading
-from mse.results.metrics import BUILT_IN, periods
-from mse.results.summary import summarise
+from mse.results.metrics import outcomes
+from mse.results.metrics.built_in import BUILT_IN, periods
+from mse.results.metrics.summary import summarise
 from tests.results.toy_study import ToyStudy, in_memory
 
 _ = np.nan
@@ -193,8 +193,8 @@ def test_only_finished_replicates_count_however_they_are_read(monkeypatch):
     kept = [0, 2, 3, 9, 13]
     expected = summarise(results.isel(replicate=kept))
     results["finished"][:] = np.isin(range(14), kept)
-    monkeypatch.setattr(reading, "BLOCK", 4)
-    monkeypatch.setattr(reading, "_VALUES_AT_ONCE", 100)
+    monkeypatch.setattr(outcomes, "BLOCK", 4)
+    monkeypatch.setattr(outcomes, "_VALUES_AT_ONCE", 100)
     summary = summarise(results)
     assert summary.metrics.equals(expected.metrics)
     assert summary.differences.equals(expected.differences)

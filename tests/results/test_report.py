@@ -10,17 +10,18 @@ from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from mse import run
+from mse.api.runs import report
 from mse.disk.spreadsheets import to_csv
 from mse.errors import InputError
-from mse.results import style, tables
-from mse.results.folder import summaries
-from mse.results.plots import StudyPlots, report_plates
-from mse.results.store import open_results
-from mse.results.summary import summarise
-from mse.results.terminal import print_summary
-from mse.results.writing import create_store
-from mse.simulation.runs import report
-from mse.simulation.sweep import sweep
+from mse.results.figures import style
+from mse.results.figures.plots import StudyPlots, report_plates
+from mse.results.metrics.summary import summarise
+from mse.results.store.folder import summaries
+from mse.results.store.opening import open_results
+from mse.results.store.writing import create_store
+from mse.results.tables import layout
+from mse.results.tables.terminal import print_summary
+from mse.sweep.scheduling import sweep
 from tests.results.toy_study import ToyStudy, in_memory
 from tests.small_study import study as small_study
 
@@ -135,9 +136,9 @@ def test_a_file_that_cannot_be_written_is_named(tmp_path):
 
 
 def test_numbers_are_rounded_alike_and_negative_ones_stay_numbers():
-    cells = tables.cells([1234.56, -0.04, np.nan], [12.3, np.nan, np.nan], "kg")
-    assert list(map(str, cells)) == ["1,235 (12)", "0", tables.MISSING]
-    assert str(tables.cells([0.1234], [0.0071], "share")[0]) == "12.3 (0.7)"
+    cells = layout.cells([1234.56, -0.04, np.nan], [12.3, np.nan, np.nan], "kg")
+    assert list(map(str, cells)) == ["1,235 (12)", "0", layout.MISSING]
+    assert str(layout.cells([0.1234], [0.0071], "share")[0]) == "12.3 (0.7)"
     frame = pd.DataFrame({"level": ["-0.5", "-A1"], "value": [-1.5, 2.0]})
     assert to_csv(frame).split() == ["level,value", "-0.5,-1.5", "'-A1,2.0"]
 
@@ -210,4 +211,4 @@ def test_one_replicate_gets_the_figures_that_apply(study, missing, expected):
 def test_the_headline_suits_the_rules(rule, column):
     closed = {"rule": "no-fishing"}
     results = run(small_study(years=2, own={"rule": rule}, closed=closed), jobs=1, progress=False)
-    assert tables.headline(results.data, results.metrics)[4:] == [column]
+    assert layout.headline(results.data, results.metrics)[4:] == [column]

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from mse.results import statistics
-from mse.results.comparisons import undominated
-from mse.results.fans import quantiles
+from mse.results.figures.fan_charts import quantiles
+from mse.results.figures.performance import undominated
+from mse.results.metrics import statistics
 
 SUMMARIES = (
     statistics.mean,

@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 from mse.errors import InputError
-from mse.results.store import open_results
-from mse.results.writing import Replicate, Writer, block_length, create_store
-from mse.simulation.records import VARIABLES
-from mse.simulation.sweep import sweep
+from mse.results.store.opening import open_results
+from mse.results.store.variables import VARIABLES
+from mse.results.store.writing import Replicate, Writer, block_length, create_store
+from mse.sweep.scheduling import sweep
 from tests.fake_experiment import FakeExperiment, assert_true_values
 
 KEPT_STORE = Path(__file__).with_name("store-format-1.zip")
@@ -70,7 +70,7 @@ def test_labels_and_attributes(original):
 def test_opening_needs_no_dask_and_loads_no_values(original):
     script = (
         "import sys; sys.modules['dask'] = sys.modules['distributed'] = None\n"
-        "from mse.results.store import open_results\n"
+        "from mse.results.store.opening import open_results\n"
         "ssb = open_results(sys.argv[1]).ssb\n"
         "print(ssb.variable._in_memory, ssb.isel(replicate=slice(2)).values.shape)"
     )

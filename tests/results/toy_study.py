@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from mse.simulation.records import CURVE_POINTS, ESTIMATED, VARIABLES, Layout, Variable
+from mse.results.store.variables import CURVE_POINTS, ESTIMATED, VARIABLES, Layout, Variable
 
 UNITS = {"biomass": "kg", "numbers": "fish", "size": "mm"}
 CHECKS = {name: Variable(("year",), "", name) for name in ("check_aic", "check_mohn_rho_ssb")}

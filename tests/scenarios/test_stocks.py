@@ -9,9 +9,9 @@ import pytest
 from benchmarks import real_stocks
 from benchmarks.validation import li2021, quietened, structures, trials
 from estimators.fitting import fit_model
+from mse.messages.streams import Streams
 from mse.model.files import build_model, catalogue, load_model, model_table
-from mse.simulation.streams import Streams
-from operating_models.simulated import SimulatedStock
+from operating_models.simulated.stock import SimulatedStock
 
 STOCKS = list(catalogue("stocks"))
 EVERY_MODEL = [(name, structure) for name in STOCKS for structure in structures(name)]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse.simulation.experiment import prepare
+from mse.study.experiment import prepare
 from tests import exact_pond as exact
 from tests.estimators import pond
 from tests.small_study import MANAGED, study

@@ -13,11 +13,11 @@ import pytest
 import xarray as xr
 
 from mse.errors import InputError
-from mse.results.store import open_results
-from mse.simulation import sweep as sweeping
-from mse.simulation import workers
-from mse.simulation.parcels import pack
-from mse.simulation.sweep import sweep
+from mse.results.store.opening import open_results
+from mse.sweep import scheduling as sweeping
+from mse.sweep import workers
+from mse.sweep.parcels import pack
+from mse.sweep.scheduling import sweep
 from tests.fake_experiment import (
     FakeExperiment,
     assert_true_values,
@@ -130,7 +130,7 @@ def test_a_task_that_dask_gives_up_ends_the_sweep(tmp_path, monkeypatch):
 
 
 def test_an_unreachable_scheduler_is_explained_and_earlier_results_stay(tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.simulation.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("mse.sweep.cluster.CONNECT_SECONDS", 0.5)
     sweep(FakeExperiment(), tmp_path, 1, jobs=1, progress=False)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
@@ -168,7 +168,7 @@ def test_a_cluster_without_this_release_is_refused_and_lives_on(
     if stand_in:  # it comes first on the path of the scheduler and of the worker
         (tmp_path / "mse.py").write_text(stand_in)
     else:
-        monkeypatch.setattr("mse.simulation.remote.RELEASE", "0.0.1")
+        monkeypatch.setattr("mse.sweep.remote.RELEASE", "0.0.1")
     with started_cluster(tmp_path, 1) as cluster:
         with pytest.raises(InputError, match=message):
             sweep(FakeExperiment(), tmp_path / "out", 2, scheduler=cluster.address, overwrite=True)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse.simulation.messages import Assessment
+from mse.messages.values import Assessment
 from tests import exact_pond as exact
 from tests.estimators import pond
 from tests.small_study import managed, register, study  # noqa: F401

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mse.settings import merge
-from mse.simulation.experiment import prepare
-from mse.simulation.factors import change, cross
-from mse.simulation.study import Truth
-from mse.simulation.study_files import read_study
+from mse.study.experiment import prepare
+from mse.study.factors import change, cross
+from mse.study.reading import read_study
+from mse.study.schema import Truth
 from tests.small_study import FILES, POND, assert_same, simulate, study
 
 LIMIT = {"of": "procedure", "key": "rule.max_mortality", "values": [0.4, 0.5]}

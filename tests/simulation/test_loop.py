@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mse import Assessment, InputError, Quota
-from mse.simulation.baselines import Shortcut
-from mse.simulation.experiment import prepare
-from mse.simulation.procedure import Procedure
-from mse.simulation.quotas import catch_per_quota, payback
-from mse.simulation.streams import Streams
+from mse.loop.baselines import Shortcut
+from mse.loop.procedure import Procedure
+from mse.loop.regulations import catch_per_quota, payback
+from mse.messages.streams import Streams
+from mse.study.experiment import prepare
 from tests.small_study import FIRST, MANAGED, assert_same, managed, schedule, simulate, study
 
 pytestmark = pytest.mark.usefixtures("register")

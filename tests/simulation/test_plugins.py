@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
-from mse.results.store import open_results
+from mse.results.store.opening import open_results
 from tests.estimators import pond
 from tests.fake_experiment import ROOT
 from tests.small_study import FILES, study

@@ -11,9 +11,9 @@ import tomli_w
 from numpy.testing import assert_allclose
 
 import mse
-from mse.results.store import open_results
-from mse.simulation.experiment import prepare
-from mse.simulation.sweep import sweep
+from mse.results.store.opening import open_results
+from mse.study.experiment import prepare
+from mse.sweep.scheduling import sweep
 from tests.fake_experiment import process_group, stored_jobs, wait_until
 from tests.small_study import POND, POND_MODEL, assert_same, managed, schedule, simulate, study
 
@@ -114,7 +114,7 @@ def test_a_stopped_run_resumes_to_the_numbers_of_an_unbroken_one(tmp_path, how):
 def test_a_second_run_compiles_nothing():
     script = """
 from numba.core import event
-from mse.simulation.experiment import prepare
+from mse.study.experiment import prepare
 with event.install_recorder("numba:compile") as compiled:
     prepare("whitefish").warm_up()
 print(len(compiled.buffer))

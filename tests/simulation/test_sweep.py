@@ -11,10 +11,10 @@ from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_info
 
 from mse.errors import InputError, MseError
-from mse.results import resuming
-from mse.results.folder import lock_results
-from mse.simulation import sweep as sweeping
-from mse.simulation.workers import Batch
+from mse.results.store.folder import lock_results
+from mse.sweep import resuming
+from mse.sweep import scheduling as sweeping
+from mse.sweep.workers import Batch
 from tests.fake_experiment import FakeExperiment, assert_true_values, calls, stored_jobs
 
 

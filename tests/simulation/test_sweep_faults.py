@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 from mse.errors import InputError, MseError
-from mse.results import writing
-from mse.results.store import open_results
-from mse.simulation.sweep import sweep
+from mse.results.store import writing
+from mse.results.store.opening import open_results
+from mse.sweep.scheduling import sweep
 from tests.fake_experiment import (
     FakeExperiment,
     assert_true_values,

@@ -1,0 +1,1 @@
+"""The diagnostics: a file, or a small folder, for each."""

@@ -1,0 +1,1 @@
+"""The sensitivity of a fit to small changes."""

@@ -1,0 +1,1 @@
+"""The dynamics and the likelihood, recorded on a tape."""

@@ -1,0 +1,148 @@
+"""A model and the shape of its data, recorded as one program."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimators.objective.dynamics import Course, Dynamics
+from estimators.objective.fishing import Intensity
+from estimators.objective.parameters import Block, TapeSource
+from estimators.objective.recorder import Data, Recorder, Series, same
+from estimators.objective.recruits import Recruits, penalise_first_year
+from estimators.objective.suitability import check_suitable, grid_for
+from estimators.objective.terms.compositions import fit_compositions
+from estimators.objective.terms.growth import GROWTH, fit_growth
+from estimators.objective.terms.totals import Totals
+from estimators.tape.program import Program
+from mse.biology.arrays import CELLS, one_year, total
+from mse.data.observations import Observations, TableKey
+from mse.limits import check_limit
+from mse.messages.population import population_arrays
+from mse.model.calendar import at_work, idle_gears
+from mse.model.rates.grid import Grid
+from mse.model.rates.predictions import Predictor
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.schema import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A program, and what is needed to read its parameters and outputs."""
+
+    program: Program
+    grid: Grid
+    curve_form: str
+    lag: int
+    series: tuple[Series, ...]
+    facts: tuple[tuple[Callable[[Data], Any], Any], ...]
+    notes: tuple[Callable[[Data], str], ...]
+    #: The model as the data let it work, and the tables that bear on any result.
+    model: Model
+    tables: frozenset[TableKey]
+    #: For each earlier objective, how its parameters carry over to this one.
+    handovers: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def blocks(self) -> list[tuple[Block, slice]]:
+        ends = np.cumsum([len(block.labels) for block in self.program.parameters]).tolist()
+        pairs = zip(self.program.parameters, ends, strict=True)
+        return [(block, slice(end - len(block.labels), end)) for block, end in pairs]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for block, _ in self.blocks for name in block.names)
+
+    @cached_property
+    def on_log_scale(self) -> np.ndarray:
+        return np.array([block.log for block, _ in self.blocks for _ in block.labels])
+
+    @cached_property
+    def _groups(self) -> dict[str, list[Any]]:
+        groups: dict[str, list[Any]] = {}
+        for key in (*self.program.outputs, *self.program.fixed):
+            if isinstance(key, tuple):
+                groups.setdefault(key[0], []).append(key)
+        return groups
+
+    def group(self, kind: str) -> list[Any]:
+        """The outputs whose keys are (kind, name)."""
+        return self._groups.get(kind, [])
+
+    def suits(self, data: Data) -> bool:
+        return all(same(question(data), answer) for question, answer in self.facts)
+
+
+def record(model: Model, data: Data, label: str) -> Objective:
+    check_suitable(model, data.observations, label)
+    recorder, stated = Recorder(data), model
+    recorder.fact(lambda data: idle_gears(stated, data.observations))
+    model = at_work(stated, data.observations)
+    source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
+    schedules = Schedules(model, source)
+    predictor = Predictor(schedules)
+    recruits, totals = Recruits(schedules, source), Totals(predictor, source)
+    fleets = {name: Intensity(name, schedules, source) for name in schedules.fleets}
+    known = {name: fleet.value for name, fleet in fleets.items() if fleet.value is not None}
+    exact = {name: totals.landings(fleet) for name, fleet in fleets.items() if name not in known}
+    course = Dynamics(schedules, source, recruits, known, exact).course()
+    recruits.tie(course.wild, course.expected)
+    first = course.expected if course.expected.shape == course.wild.shape else course.wild
+    penalise_first_year(course.state, source, first[..., :1])
+    totals.fit(course.state, fleets)
+    fit_compositions(predictor, source, course.state)
+    fit_growth(schedules, source)
+    _add_outputs(recorder, schedules, course)
+
+    program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
+    for block in program.uninformed:
+        source.refuse(block.name, "no data that are fitted bear on this. Give it a fixed value.")
+    if not program.size:
+        source.refuse("fleets", "nothing is estimated. Remove some of the fixed values.")
+    check_limit("parameters", program.size, label)
+    series, facts, notes = tuple(recorder.series), tuple(recorder.facts), tuple(recorder.notes)
+    form, lag = schedules.curve.form, schedules.lag
+    recorder.data = Data(Observations(np.zeros(0), ()), {})  # A kept program holds no data.
+    tables = frozenset(key for key, value in source.tables_read().items() if program.uses(value))
+    return Objective(program, source.grid, form, lag, series, facts, notes, model, tables)
+
+
+def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> None:
+    state, last = course.state, len(schedules.grid.years) - 1
+    numbers, natural = one_year(state.numbers, last), one_year(state.natural, last)
+    recruitment = total(course.inflow, *CELLS).reshape(-1)
+    groups = {
+        "term": recorder.terms,
+        "series": {**state.summary(), "recruitment": recruitment},
+        "intensity": state.intensity,
+        "landings": {name: state.landings(name).reshape(-1) for name in schedules.fleets},
+        "selectivity": {name: fleet.dead for name, fleet in schedules.fleets.items()},
+        "curve": schedules.curve.parameters,
+        "population": population_arrays(
+            schedules,
+            schedules.curve,
+            last,
+            numbers,
+            natural,
+            course.inflow,
+            state.intensity,
+            state.f_weights,
+        ),
+    }
+    for kind, arrays in groups.items():
+        recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
+    fitted = {GROWTH, *(series.name for series in recorder.series)}
+    recorder.outputs["penalties"] = sum(v for k, v in recorder.terms.items() if k not in fitted)
+    recorder.outputs.setdefault("solved", 0.0)
+    recorder.outputs.setdefault("residuals", np.zeros(0))
+    recorder.outputs |= {
+        "numbers": state.numbers,
+        "natural": state.natural,
+        "survivors": course.survivors,
+        "wild": course.wild.reshape(-1),
+        "spawners": course.spawners.reshape(-1),
+        "biomass": schedules.biomass(state.numbers, state.years).reshape(-1),
+        "unfished_per_recruit": schedules.unfished_per_recruit,
+    }

@@ -1,0 +1,319 @@
+"""The estimator's source of numbers: parameters on a tape, with their priors and penalties."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from estimators.objective.densities import normal
+from estimators.objective.recorder import Data, Recorder
+from mse.biology.arrays import Array
+from mse.data.observations import TableKey
+from mse.model.calendar import first_to_fish, fished
+from mse.model.rates.grid import Grid
+from mse.model.rates.sources import Domain, Source
+from mse.model.settings.parameters import (
+    Deviation,
+    Parameter,
+    block_of,
+    knots_of,
+    step_lengths,
+    trend_powers,
+)
+from mse.model.settings.schema import Model
+
+Role = Literal["level", "yearly", "deviation", "sd"]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A run of the parameter vector, under its dotted name in the model file.
+
+    A single value has the label None. `log` is whether the working scale is the logarithm.
+    """
+
+    name: str
+    role: Role
+    labels: tuple[Any, ...]
+    specs: tuple[Parameter, ...]
+    domain: Domain
+    log: bool
+
+    @property
+    def names(self) -> list[str]:
+        name = f"{self.name}.deviation" if self.role == "deviation" else self.name
+        return [name if label is None else f"{name}[{label}]" for label in self.labels]
+
+
+def pick(values: Array, positions: np.ndarray) -> Array:
+    """`values[positions]`, where -1 gives 0."""
+    if (positions < 0).any():
+        values, positions = np.concatenate([np.zeros(1), values]), positions + 1
+    if np.array_equal(positions, positions[0] + np.arange(len(positions))):
+        return values[positions[0] : positions[-1] + 1]
+    return values[positions]
+
+
+def _merged(estimates: Array, chosen: np.ndarray, fixed: np.ndarray) -> Array:
+    """The estimates in the chosen places, and the fixed values in the others."""
+    if chosen.all() or not chosen.any():
+        return estimates if chosen.any() else fixed
+    return pick(estimates, np.where(chosen, np.cumsum(chosen) - 1, -1)) + fixed
+
+
+def _on_log_scale(spec: Parameter, domain: Domain) -> bool:
+    return spec.scale == "log" or (spec.scale is None and domain != "real")
+
+
+class TapeSource(Source):
+    def __init__(self, model: Model, grid: Grid, label: str, recorder: Recorder) -> None:
+        super().__init__(grid, label)
+        self.model, self.recorder = model, recorder
+        self._inputs: dict[Any, Array] = {}
+        self._free: dict[str, tuple[Array, np.ndarray, np.ndarray]] = {}
+
+    # Data
+
+    def _input(self, key: Any, loader: Callable[[Data], np.ndarray]) -> Array:
+        if key not in self._inputs:
+            self._inputs[key] = self.recorder.input(loader)
+        return self._inputs[key]
+
+    def stored_table(self, key: TableKey) -> Array | None:
+        if key not in self.recorder.data.observations.tables:
+            return None
+        return self._input(key, lambda data: data.observations.tables[key].T).transpose(1, 0)
+
+    def stocking(self, site: str) -> tuple[Array, Array] | None:
+        sites = [stream.site for stream in self.recorder.data.observations.stocking]
+        if site not in sites:
+            return None
+
+        def released(data: Data) -> np.ndarray:
+            stream = data.observations.stocking[sites.index(site)]
+            return np.nan_to_num([stream.yearlings, stream.fingerlings])
+
+        both = self._input(("stocking", site), released)
+        return both[0], both[1]
+
+    def tables_read(self) -> dict[TableKey, Array]:
+        return {key: value for key, value in self._inputs.items() if isinstance(key, TableKey)}
+
+    def first_fleets(self) -> tuple[str, ...]:
+        fleets = self.model.fishing_fleets
+
+        def first(data: Data) -> tuple[str, ...]:
+            return first_to_fish({n: fished(data.observations, n, f) for n, f in fleets.items()})
+
+        return tuple(fleets) if len(fleets) == 1 else self.recorder.fact(first)
+
+    def note(self, text: str) -> None:
+        self.recorder.notes.append(lambda data: text)
+
+    def ageing_error(self) -> Mapping[int, np.ndarray]:
+        self.recorder.fact(
+            lambda data: {year: m.tobytes() for year, m in data.observations.ageing_error.items()}
+        )
+        return self.recorder.data.observations.ageing_error
+
+    # Parameters
+
+    def series(self, name: str, spec: Parameter, domain: Domain) -> Array:
+        if spec.varies == "constant":
+            return self._constants(name, "level", [spec], [None], domain)
+        working = self._varying(name, spec, domain)
+        return self.keep(name, np.exp(working) if _on_log_scale(spec, domain) else working)
+
+    def vector(
+        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
+    ) -> Array:
+        for spec in specs:
+            if spec.varies != "constant" or spec.female is not None:
+                self.refuse(name, "a value in this list cannot vary by year or sex. Remove that.")
+            self.check_value(name, spec, domain)
+        return self._constants(name, "level", specs, [f"{label:g}" for label in labels], domain)
+
+    def keep(self, name: str, value: Array) -> Array:
+        """Report `value` as the parameter `name`."""
+        self.recorder.outputs["parameter", name] = value
+        return value
+
+    def _constants(
+        self, name: str, role: Role, specs: Sequence[Parameter], labels: Any, domain: Domain
+    ) -> Array:
+        chosen = np.array([spec.estimated for spec in specs])
+        estimates, log = self._estimate(name, role, specs, labels, domain)
+        fixed = np.array([0.0 if spec.estimated else spec.value for spec in specs])
+        return self.keep(name, _merged(np.exp(estimates) if log else estimates, chosen, fixed))
+
+    def _levels(
+        self, name: str, role: Role, specs: Sequence[Parameter], labels: Any, domain: Domain
+    ) -> Array:
+        """The same, on the working scale."""
+        chosen = np.array([spec.estimated for spec in specs])
+        fixed = np.array([1.0 if spec.estimated else spec.value for spec in specs])
+        if _on_log_scale(specs[0], domain):
+            if (fixed <= 0).any():
+                self.refuse(name, "a value that varies by factors must be over 0. Correct it.")
+            fixed = np.log(fixed)
+        estimates = self._estimate(name, role, specs, labels, domain)[0]
+        return _merged(estimates, chosen, np.where(chosen, 0.0, fixed))
+
+    def _estimate(
+        self, name: str, role: Role, specs: Sequence[Parameter], labels: Any, domain: Domain
+    ) -> tuple[Array, bool]:
+        """A block for the estimated ones among `specs`, and whether it holds logarithms."""
+        if any(spec.draw is not None for spec in specs):
+            self.refuse(name, "draw is for a true stock. An estimator takes a prior.")
+        pairs = [(s, label) for s, label in zip(specs, labels, strict=True) if s.estimated]
+        if not pairs:
+            return np.zeros(0), False
+        specs, labels = zip(*pairs, strict=True)
+        log = _on_log_scale(specs[0], domain)
+        if any(_on_log_scale(spec, domain) != log for spec in specs):
+            self.refuse(name, "these values are on different scales. Give all the same scale.")
+        block = Block(name, role, labels, tuple(specs), domain, log)
+        estimates = self.recorder.tape.parameter(len(specs), block)
+        self.add_priors(name, specs, estimates, log)
+        return estimates, log
+
+    def add_priors(self, name: str, specs: Sequence[Parameter], working: Array, log: bool) -> None:
+        priors = {at: spec.prior for at, spec in enumerate(specs) if spec.prior is not None}
+        if not priors:
+            return
+        centre, sd, emphasis = np.array([[p.centre, p.sd, p.emphasis] for p in priors.values()]).T
+        if log and (centre <= 0).any():
+            self.refuse(f"{name}.prior", "the median must be over 0. Correct it.")
+        residuals = pick(working, np.array(list(priors))) - (np.log(centre) if log else centre)
+        self.recorder.add(f"prior of {name}", emphasis * normal(residuals, sd))
+
+    def _deviations(self, name: str, labels: Sequence[Any]) -> Array:
+        return self._estimate(name, "deviation", [Parameter()] * len(labels), labels, "real")[0]
+
+    # Variation in time
+
+    def _varying(self, name: str, spec: Parameter, domain: Domain) -> Array:
+        """A parameter by year, on its working scale."""
+        years = self.grid.years
+        if spec.varies == "blocks":
+            present, used = np.unique(block_of(spec, years), return_inverse=True)
+            specs = [spec if b == 0 else _later(spec, b - 1, spec.prior) for b in present]
+            labels = [f"block {number}" if number else None for number in present]
+            return pick(self._levels(name, "level", specs, labels, domain), used)
+        knots, used = knots_of(spec, years)
+        if spec.varies in ("free", "random-walk") and len(knots):
+            return pick(self._yearly(name, spec, domain, knots, used), used)
+        level = self._levels(name, "level", [spec], [None], domain)
+        if not len(knots):
+            return level
+        if spec.varies == "trend":
+            powers = [f"power {power}" for power in range(1, spec.degree + 1)]
+            given = spec.values is not None and not spec.estimated
+            slopes = np.array(spec.values) if given else self._deviations(name, powers)
+            return level + (slopes.reshape(-1, 1) * trend_powers(spec, years)).sum(axis=0)
+        if spec.values is not None:
+            self.refuse(f"{name}.values", "an estimator estimates these deviations. Remove them.")
+        deviations = self._deviations(name, years[knots].tolist())
+        if spec.varies == "sum-to-zero":
+            centre = deviations.sum() / len(knots)
+            self.pin(name, centre * np.sqrt(len(knots)))
+            deviations = deviations - centre
+        self.penalise(name, spec, deviations, knots)
+        return level + pick(deviations, used)
+
+    def _yearly(
+        self, name: str, spec: Parameter, domain: Domain, knots: np.ndarray, used: np.ndarray
+    ) -> Array:
+        """A value at each knot. The prior is on the first, and `estimate = false` fixes it."""
+        if spec.values is not None and len(spec.values) < len(knots) and not spec.estimated:
+            self.note(
+                f"{name}.values has {len(spec.values)} values for {len(knots)} years, so its last "
+                "one lasts."
+            )
+        specs = [_later(spec, at, None) for at in range(len(knots))]
+        specs[0] = spec if spec.values is None else _later(spec, 0, spec.prior)
+        levels = self._levels(name, "yearly", specs, self.grid.years[knots].tolist(), domain)
+        if spec.varies == "free":
+            self._free[name] = levels, used, np.array([spec.estimated for spec in specs])
+        else:
+            self.penalise(name, spec, levels, knots)
+        return levels
+
+    def penalise(self, name: str, spec: Parameter, values: Array, knots: np.ndarray) -> None:
+        """The penalty of a random variation, whose `values` at the knots are given."""
+        assert spec.sd is not None
+        sd = self.recorder.outputs["drift", name] = self.sd(f"{name}.sd", spec.sd)
+        sd = sd if len(sd) == 1 else pick(sd, knots)
+        later_sd, gaps = sd if len(sd) == 1 else sd[1:], step_lengths(spec, knots, self.grid.years)
+        parts = []
+        if spec.varies != "random-walk":
+            parts.append(normal(values[:1], sd[:1]) if spec.varies == "ar1" else normal(values, sd))
+        if spec.varies == "random-walk" and len(gaps):
+            parts.append(normal(values[1:] - values[:-1], later_sd * _short(np.sqrt(gaps))))
+        if spec.varies == "ar1" and len(gaps):
+            kept = _short(spec.autocorrelation**gaps)
+            parts.append(normal(values[1:] - kept * values[:-1], later_sd * np.sqrt(1 - kept**2)))
+        for part in parts if spec.emphasis else ():
+            self.recorder.add(f"variation of {name}", spec.emphasis * part)
+
+    def sd(self, name: str, spec: Deviation) -> Array:
+        """A standard deviation, with one value or one for each year."""
+        if name not in self._known:
+            self._known[name] = self._sd(name, spec)
+        return self._known[name]
+
+    def _sd(self, name: str, spec: Deviation) -> Array:
+        if name == "recruitment.sd" and self.model.reweighting.recruitment_sd:
+            if not spec.value or spec.estimate:
+                self.refuse(name, "reweighting starts from a fixed sd. Give one number over 0.")
+            return self.recorder.input(lambda data: np.array([data.weights.get(name, spec.value)]))
+        if spec.by_year is not None:
+            last = len(spec.by_year) - 1
+            return np.array(spec.by_year)[np.minimum(np.arange(len(self.grid.years)), last)]
+        if spec.ratio is not None:
+            return spec.ratio * self._sigma()
+        if spec.share is not None:
+            share = self.model.observation_share
+            if share in (0.0, 1.0):
+                self.refuse("observation_share", "give a share strictly between 0 and 1.")
+            return np.sqrt(share if spec.share == "observation" else 1.0 - share) * self._sigma()
+        if spec.value == 0:
+            self.refuse(name, "an estimator cannot use an sd of 0. Give a small positive one.")
+        own = Parameter(value=spec.value, prior=spec.prior, estimate=spec.estimate or None)
+        return self._constants(name, "sd", [own], [None], "positive")
+
+    def _sigma(self) -> Array:
+        if "sigma" not in self._known:
+            spec = self.model.sigma
+            if spec.varies != "constant" or spec.female is not None or (spec.value or 0) < 0:
+                self.refuse("sigma", "sigma is one positive number for all years and sexes.")
+            self._known["sigma"] = self._constants("sigma", "sd", [spec], [None], "positive")
+        return self._known["sigma"]
+
+    # Freedom that the data cannot use
+
+    def pin(self, name: str, value: Array) -> None:
+        self.recorder.add("constraints", 0.5 * (value * value))
+
+    def rest(self, name: str, needed: Callable[[Data], np.ndarray], at: float) -> None:
+        """Pin the free yearly values of `name` that serve none of the `needed` years."""
+        if name in self._free:
+            levels, used, estimated = self._free[name]
+            idle = self.recorder.input(
+                lambda data: (np.bincount(used, needed(data), len(estimated)) == 0) & estimated
+            )
+            self.pin(name, idle * (levels - at))
+
+
+def _later(spec: Parameter, position: int, prior: Any) -> Parameter:
+    """A later block or year of `spec`: estimated, unless it is given and `spec` is fixed."""
+    if not spec.values:
+        return spec.model_copy(update={"estimate": True, "prior": prior})
+    value = spec.values[min(position, len(spec.values) - 1)]
+    return spec.model_copy(update={"value": value, "estimate": spec.estimated, "prior": prior})
+
+
+def _short(values: np.ndarray) -> np.ndarray:
+    """One value, if all are the same."""
+    return values if np.ptp(values) else values[:1]

@@ -1,0 +1,88 @@
+"""A model with one data set: an objective to minimise, and outputs at any parameter values."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimators.objective.assumptions import factor_notes
+from estimators.objective.program_cache import find_objective, model_key
+from estimators.objective.recorder import Data
+from estimators.objective.suitability import in_model_years
+from estimators.tape.program import Evaluator
+from mse.data.meaning import as_meant, zero_weights
+from mse.data.observations import Observations
+from mse.messages.population import Population
+from mse.model.calendar import with_later_fleets, without, yet_to_start
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import going_on
+
+
+class Problem:
+    """`x` is always the vector of `objective.names`, on their working scales."""
+
+    def __init__(
+        self,
+        observations: Observations,
+        model: Model,
+        label: str = "model",
+        weights: Mapping[str, float] | None = None,
+        key: bytes | None = None,
+    ) -> None:
+        self.observations = with_later_fleets(model, in_model_years(model, observations, label))
+        if waiting := yet_to_start(model, self.observations):
+            model, key = without(model, waiting), None
+        self.model, self.label, self.weights = model, label, dict(weights or {})
+        self.key = key or model_key(model)
+        meant = as_meant(self.observations, model.weight.zeros == "kept")
+        self.data, self._waiting = Data(meant, self.weights), waiting
+        self.objective = find_objective(model, self.key, self.data, label)
+        self.evaluator = Evaluator(self.objective.program, self.data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.observations, self.model, self.label, self.weights)
+
+    def with_weights(self, weights: Mapping[str, float]) -> "Problem":
+        return Problem(self.observations, self.model, self.label, weights, self.key)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed about, or left out of, the data."""
+        notes = [note(self.data) for note in self.objective.notes]
+        notes += [f"{name} has no data yet, and is left out." for name in self._waiting]
+        notes += factor_notes(self.objective.model, self.observations)
+        stated = self.model.recruitment.biology_year
+        if (year := self.objective.model.recruitment.biology_year) != stated:
+            notes.append(f"recruitment.biology_year is after the data, so {year} stands for it.")
+        if tables := ", ".join(dict.fromkeys(key.name for key in zero_weights(self.observations))):
+            notes.append(
+                f"No fish weighs 0, but the zeros in {tables} are kept, as in ASAP, unless a year "
+                'has nothing else. To fill them from the nearest years, set weight.zeros = "gaps".'
+                if self.model.weight.zeros == "kept"
+                else f"No fish weighs 0, so the zeros in {tables} are taken as gaps, and filled "
+                "from the nearest years, or else from the stock's weights or a younger class."
+            )
+        return tuple(dict.fromkeys(filter(None, notes)))
+
+    def output(self, x: np.ndarray, key: Any) -> np.ndarray:
+        return self.evaluator.outputs(x, [key])[key]
+
+    def group(self, x: np.ndarray, kind: str) -> dict[Any, np.ndarray]:
+        """The outputs of one kind by name. `objective._add_outputs` lists those of the stock.
+
+        Each fitted series has "observed", "expected", "used" and "pointwise" (its negative
+        log-likelihood by year); a total also has "sd" and "residual" (standardised); a
+        composition, as (class, year), also has "counted" and "sample_size".
+        """
+        found = self.evaluator.outputs(x, self.objective.group(kind))
+        return {key[1]: value for key, value in found.items()}
+
+    def population(self, x: np.ndarray) -> Population:
+        objective, arrays = self.objective, self.group(x, "population")
+        grid, fleets = objective.grid, self.model.fishing_fleets
+        year = int(grid.years[-1])
+        calendar = {n: going_on(f.years, year) for n, f in fleets.items() if f.years is not None}
+        return Population(
+            grid, year, tuple(fleets), objective.curve_form, objective.lag, arrays, calendar
+        )

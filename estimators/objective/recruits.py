@@ -1,0 +1,92 @@
+"""Wild recruits, and the penalties that tie them and the first year to the stock-recruit curve.
+
+Where every year has a deviation of its own, the parameters are the log recruits themselves, and
+the curve enters through the penalty on their residuals. That is the same model, but all years can
+then be computed at once. Otherwise the parameters are deviations that multiply the curve.
+"""
+
+import numpy as np
+
+from estimators.objective.densities import normal
+from estimators.objective.parameters import TapeSource
+from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells, during, one_year, total
+from mse.biology.recruitment import Curve
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.state import State
+from mse.model.settings.parameters import RANDOM_VARIATION, Parameter, knots_of
+
+NAME = "recruitment"
+
+
+class Recruits:
+    """Either `levels` holds the recruits, or they are the curve times `multiplier`."""
+
+    def __init__(self, schedules: Schedules, source: TapeSource) -> None:
+        self.schedules, self.source, self.spec = schedules, source, schedules.model.recruitment
+        spec, years = self.spec, source.grid.years
+        for key in ("boom", "values"):
+            if getattr(spec, key) is not None:
+                source.refuse(f"{NAME}.{key}", "this is for a true stock. Remove it.")
+        random = spec.varies in RANDOM_VARIATION
+        shared = spec.model_dump(include={"varies", "years", "hold_last", "blocks", "degree"})
+        shared |= {"autocorrelation": spec.autocorrelation, "emphasis": spec.emphasis}
+        self.variation = Parameter(**shared, sd=spec.sd if random else None)
+        knots, used = knots_of(self.variation, years)
+        self.levels: Array | None = None
+        self.multiplier: Array = cells(1.0)
+        self.bias: Array = cells(0.0)
+        self._tied = False
+        if spec.curve == "none":
+            return
+        if random:
+            self.bias = schedules.bias(source.sd(f"{NAME}.sd", spec.sd))
+        has_level = spec.curve != "mean" or "mean" in spec.model_fields_set
+        if spec.varies == "free" or (spec.varies == "random-walk" and not has_level):
+            self.levels = source.parameter(NAME, self.variation)
+            if not has_level:
+                mean = source.keep(f"{NAME}.mean", self.levels.sum().reshape(1) / self.levels.size)
+                schedules.curve = Curve("mean", {"mean": cells(mean)})
+        elif spec.varies in ("white-noise", "ar1") and len(knots) == len(years):
+            self.levels, self._tied = source.parameter(NAME, Parameter(varies="free")), True
+        else:
+            around_one = self.variation.model_copy(update={"value": 1.0, "estimate": False})
+            bias = self.bias if (used >= 0).all() else self.bias * cells(used >= 0)
+            self.multiplier = source.parameter(NAME, around_one) * np.exp(-bias)
+
+    def tie(self, wild: Array, expected: Array) -> None:
+        """Penalise the residuals of the last years, for which `expected` gives the curve."""
+        count, recorder = expected.shape[-1], self.source.recorder
+        if self.spec.curve == "none" or not count:
+            return
+        first = len(self.source.grid.years) - count
+        late, logs = slice(first, None), np.log(expected)
+        residuals = (during(np.log(wild), late) - logs).reshape(-1)
+        recorder.outputs["residuals"] = residuals
+        if self._tied:
+            deviations = residuals + during(self.bias, late).reshape(-1)
+            self.source.penalise(NAME, self.variation, deviations, first + np.arange(count))
+        if self.spec.log_expected_term:
+            recorder.add(f"variation of {NAME}", self.spec.emphasis * logs)
+
+
+def penalise_first_year(state: State, source: TapeSource, recruits: Array) -> None:
+    """Draw the first numbers toward given ones, or toward the steady state of `recruits`."""
+    schedules, grid = state.schedules, source.grid
+    initial, spec = schedules.model.initial, schedules.model.initial.penalty
+    if spec is None:
+        return
+    if schedules.model.initial_form != "free":
+        source.refuse("initial.penalty", "a penalty is for form = 'free'. Remove it.")
+    by_size = grid.structure == "size"
+    others, count = (GROUP, AGE if by_size else SIZE), grid.shape[SIZE if by_size else AGE]
+    if spec.centre is not None:
+        centre = schedules.listed(spec.centre, "size" if by_size else "age", "initial.penalty")
+    else:
+        entry = schedules.inflow(recruits, slice(0, 1))
+        centre = total(schedules.steady_numbers(one_year(state.total_mortality, 0), entry), *others)
+    if initial.oldest is not None and not by_size:
+        count = int(np.sum(grid.cohort_ages <= initial.oldest))
+    logs = np.log(centre.reshape(-1)[:count] + 1e-100)
+    numbers = total(state.numbers[..., :1], *others).reshape(-1)[:count]
+    penalty = normal(np.log(numbers + 1e-100) - logs, np.array([spec.sd]))
+    source.recorder.add("first year", spec.emphasis * (penalty + spec.log_expected_term * logs))

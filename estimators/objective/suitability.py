@@ -1,0 +1,86 @@
+"""Whether a model and a data set belong together, and the years and classes that they share."""
+
+import json
+import re
+from typing import NoReturn
+
+import numpy as np
+
+from mse.data.observations import Observations
+from mse.errors import InputError, suggest
+from mse.limits import check_limit
+from mse.model.rates.grid import Grid, make_grid, stated_classes
+from mse.model.settings.schema import Model
+
+FEWEST_YEARS = 3
+
+
+def in_model_years(model: Model, observations: Observations, label: str) -> Observations:
+    """The data from the model's first year, to its last year or to their own if that is sooner."""
+    years = observations.years
+    first = int(years[0]) if model.first_year is None else model.first_year
+    last = int(years[-1]) if model.last_year is None else min(model.last_year, int(years[-1]))
+    if last - max(first, years[0]) + 1 < FEWEST_YEARS:
+        raise InputError(
+            f"{label}: a fit needs {FEWEST_YEARS} years or more, and {observations.source} covers "
+            f"{years[0]}-{years[-1]}. Add data, or correct first_year and last_year."
+        )
+    check_limit("years", last - first + 1, label)
+    return observations.window(first, last)
+
+
+def grid_for(model: Model, data: Observations, label: str) -> Grid:
+    ages, edges = stated_classes(model, label)
+    pairs = [("sizes", edges, data.sizes), ("ages", ages, data.ages)]
+    for key, stated, found in pairs[: 1 if model.structure == "size" else 2]:
+        if stated is None or found is None:
+            continue
+        if len(stated) != len(found) or not np.allclose(stated, found):
+            raise InputError(
+                f"{label}: at {key}: the model has {len(stated)} from {stated[0]:g} to "
+                f"{stated[-1]:g}, but {data.source} has {len(found)} from {found[0]:g} to "
+                f"{found[-1]:g}. Remove the key, or make them agree."
+            )
+    years = range(int(data.years[0]), int(data.years[-1]) + 1)
+    ages, edges = data.ages if ages is None else ages, data.sizes if edges is None else edges
+    return make_grid(model, years, ages, edges, label)
+
+
+def _as_key(name: str) -> str:
+    """A name as TOML needs it."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def check_suitable(model: Model, data: Observations, label: str) -> None:
+    def refuse(place: str, text: str) -> NoReturn:
+        raise InputError(f"{label}: at {place}: {text}")
+
+    if model.regimes:
+        refuse("regimes", "regimes are for a true stock. An estimator takes varies = 'blocks'.")
+    sides = (("fleets", model.fleets, data.fleets), ("surveys", model.surveys, data.surveys))
+    for key, gears, names in sides:
+        what = "a catch" if key == "fleets" else "an index or composition, and no catch,"
+        for name, gear in gears.items():
+            if gear.use and name not in names:
+                refuse(
+                    f"{key}.{name}",
+                    f"{data.source} has nothing of that name with {what.rstrip(',')}. "
+                    + suggest(name, names),
+                )
+        for name in names:
+            if name not in gears:
+                refuse(
+                    key,
+                    f"{data.source} has {what} for '{name}', but the model does not name it. Add "
+                    f"the table [{key}.{_as_key(name)}], with use = false if it is to be left out.",
+                )
+    kinds = {stream.kind for stream in data.compositions if stream.fleet in model.gears}
+    watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]
+    indexed = any(name in model.gears for name in watched)
+    if model.structure == "size" and "size" not in kinds:
+        refuse("structure", f"a size model needs size compositions, and {data.source} has none.")
+    if not kinds and not indexed:
+        refuse("fleets", "catch alone cannot be fitted. Add an index, effort or compositions.")
+    for stream in data.stocking:
+        if model.stocking is not None and stream.site not in model.stocking.movement:
+            refuse("stocking.movement", f"the site '{stream.site}' has no share. Add one, or 0.")

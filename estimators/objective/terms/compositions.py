@@ -1,0 +1,212 @@
+"""The likelihood of age and size compositions, and of the wild share at age."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from estimators.objective import densities
+from estimators.objective.parameters import TapeSource
+from estimators.objective.recorder import Data, Series
+from estimators.objective.terms.totals import timing_in
+from mse.biology.arrays import Array
+from mse.data.observations import Composition
+from mse.model.rates.predictions import Predictor, covered, plus_group, settings_key
+from mse.model.rates.state import State
+from mse.model.settings.gears import Proportions
+from mse.model.settings.parameters import in_years
+from mse.model.settings.schema import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """How one composition is read from any data set. Both sexes may form one, side by side."""
+
+    name: str
+    positions: tuple[int, ...]
+    spec: Proportions
+    classes: slice
+    chosen: np.ndarray
+    multiplier: float
+    plus_at: int | None
+
+    def _streams(self, data: Data) -> list[Composition]:
+        return [data.observations.compositions[position] for position in self.positions]
+
+    def _values(self, stream: Composition) -> np.ndarray:
+        """(class, year), with the ages past the series' plus group added to it."""
+        values = stream.values[:, self.classes].T
+        if self.plus_at is None:
+            return values
+        older, values = stream.values[:, self.plus_at :], values.copy()
+        values[-1] = np.where(np.isnan(older).all(axis=1), np.nan, np.nansum(older, axis=1))
+        return values
+
+    def _shares(self, stream: Composition) -> tuple[np.ndarray, np.ndarray]:
+        """(class, year) shares with NaN where unobserved, and the sample size, 0 if unused."""
+        values, size = self._values(stream), stream.sample_size
+        whole = np.fmax(values, 0.0).sum(axis=0)
+        if stream.kind == "wild":
+            return values, np.where(self.chosen & (size > 0), size, 0.0)
+        size = np.where(self.chosen & (whole > 0) & (size > 0), size, 0.0)
+        # Counts are always scaled; only rows that are proportions already can be left alone.
+        scaled = whole > (0.0 if self.spec.rescale else 1.5)
+        return values / np.where(scaled, whole, 1.0), size
+
+    def rows(self, data: Data) -> np.ndarray:
+        """The shares by class, then the sample size (1 if unused) and whether a year is used."""
+        parts = [self._shares(stream) for stream in self._streams(data)]
+        shares, size = parts[0]
+        if len(parts) > 1:
+            size = np.sum([own for _, own in parts], axis=0)
+            shares = np.concatenate([s * (own / np.maximum(size, 1e-100)) for s, own in parts])
+        rows, used = np.empty((len(shares) + 2, len(size))), size > 0
+        np.multiply(np.fmax(shares, 0.0), used, out=rows[:-2])
+        size = np.minimum(self.spec.sample_size or size, self.spec.max_sample_size or np.inf)
+        rows[-2] = np.where(used, size * (self.multiplier * data.weights.get(self.name, 1.0)), 1.0)
+        rows[-1] = used
+        return rows
+
+    def counted(self, data: Data) -> np.ndarray:
+        """Which cells were observed. In a year with no sample, all count."""
+        known = np.concatenate([self._values(s) >= 0 for s in self._streams(data)])
+        return known if known.all() else known | ~known.any(axis=0)
+
+    def form(self, data: Data) -> tuple[bool, bool]:
+        """Whether anything was sampled, and whether every sample covers all classes."""
+        sampled = any((s.sample_size[self.chosen] > 0).any() for s in self._streams(data))
+        return sampled, bool(self.counted(data).all())
+
+
+def _settings(source: TapeSource, stream: Composition) -> Proportions | None:
+    """The settings of a composition, or None if the model does not fit it."""
+    gear, structure = source.model.gears.get(stream.fleet), source.grid.structure
+    given = getattr(gear, settings_key(stream), None)
+    usual = {
+        "age": structure != "size" and (stream.size_range is None or structure != "age"),
+        "size": structure != "age",
+        "wild": structure != "size" and source.grid.stocked.size > 1,
+    }[stream.kind]
+    if gear is None or (given is None and not usual):
+        return None
+    spec = given or Proportions()
+    listed = "parts" not in spec.model_fields_set or stream.part in spec.parts
+    return spec if spec.use is not False and spec.emphasis and listed else None
+
+
+def fit_compositions(predictor: Predictor, source: TapeSource, state: State) -> None:
+    streams, grid = source.recorder.data.observations.compositions, source.grid
+    samples: dict[str, list[int]] = {}
+    for position, stream in enumerate(streams):
+        if (spec := _settings(source, stream)) is not None:
+            joint = stream.sex is not None and spec.joint_sexes and stream.kind != "wild"
+            name = f"{replace(stream, sex=None).name} by sex" if joint else stream.name
+            samples.setdefault(name, []).append(position)
+    for name, positions in samples.items():
+        stream = streams[positions[0]]
+        spec, labels = _settings(source, stream), grid.edges if stream.kind == "size" else grid.ages
+        assert spec is not None and labels is not None
+        place = f"{source.model.path(stream.fleet)}.{settings_key(stream)}"
+        classes = covered(source, stream, spec, labels)
+        oldest = plus_group(stream, spec)
+        if len({plus_group(streams[at], spec) for at in positions}) > 1:
+            source.refuse(place, "the sexes have different plus groups. Set plus_group to one.")
+        pools = spec.plus_group is not None and oldest == labels[classes][-1]
+        if pools and stream.kind == "wild" and source.recorder.fact(_has_older(positions, classes)):
+            source.refuse(f"{place}.plus_group", "shares of older ages cannot be added. Remove it.")
+        factor = spec.multiplier
+        factor = factor.get(stream.part, 1.0) if isinstance(factor, dict) else factor
+        chosen = in_years(spec.years, grid.years)
+        plus_at = classes.stop - 1 if pools else None
+        sample = Sample(name, tuple(positions), spec, classes, chosen, factor, plus_at)
+        sampled, complete = source.recorder.fact(sample.form)
+        if sampled:
+            names, shown = [streams[at].name for at in positions], labels[classes].tolist()
+            series = Series(name, stream.fleet, stream.kind, place, tuple(names), tuple(shown))
+            _add(source, series, sample, _expected(predictor, source, sample, state), complete)
+            source.recorder.notes.append(partial(_doubts, source.model, series, sample))
+
+
+def _has_older(positions: list[int], classes: slice) -> Callable[[Data], bool]:
+    def look(data: Data) -> bool:
+        streams = data.observations.compositions
+        return any((streams[at].values[:, classes.stop :] >= 0).any() for at in positions)
+
+    return look
+
+
+def _doubts(model: Model, series: Series, sample: Sample, data: Data) -> str:
+    """A note on rows that may be meant otherwise than they are read."""
+    streams, spec = [data.observations.compositions[at] for at in sample.positions], sample.spec
+    sizes = np.array([stream.sample_size for stream in streams])
+    paired = sizes[:, (sizes > 0).all(axis=0)]
+    if len(streams) == 2 and paired.shape[1] > 2 and (paired[0] == paired[1]).all():
+        return (
+            f"{series.name}: every sample is read as half female. If these rows say nothing of "
+            f"the sex ratio, set {series.place}.joint_sexes = false."
+        )
+    if series.kind != "age" or spec.ages is not None or plus_group(streams[0], spec) is not None:
+        return ""
+    values, index = streams[0].values, model.gears[series.gear].index
+    last = int(np.flatnonzero((values >= 0).any(axis=0)).max(initial=0))
+    summed = np.nansum(values, axis=0)
+    stated = index is not None and index.ages is not None and summed[last] <= summed[last - 1]
+    if last == values.shape[1] - 1 or stated:
+        return ""
+    age = series.classes[last]
+    return (
+        f"{series.name} stops at age {age}, which is read as that age alone. If it holds older "
+        f"fish too, set {series.place}.plus_group = {age}; if not, set its ages."
+    )
+
+
+def _expected(predictor: Predictor, source: TapeSource, sample: Sample, state: State) -> Array:
+    observations = source.recorder.data.observations
+    streams = [observations.compositions[position] for position in sample.positions]
+    gear, indexed = streams[0].fleet, [index.fleet for index in observations.indices]
+    timing = timing_in(source, gear, indexed.index(gear) if gear in indexed else None)
+    predict = predictor.wild_share if streams[0].kind == "wild" else predictor.classes
+    parts = [predict(stream, sample.spec, timing, state)[sample.classes] for stream in streams]
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+def _dispersion(source: TapeSource, series: Series, spec: Proportions) -> Array:
+    return source.shared(f"{series.place}.dispersion", spec.dispersion).reshape(-1)
+
+
+def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, complete: bool) -> None:
+    spec, rows = sample.spec, source.recorder.input(sample.rows)
+    observed, size, used = rows[:-2], rows[-2], rows[-1]
+    counted = np.ones(observed.shape) if complete else source.recorder.input(sample.counted)
+    seen = seen if complete or series.kind == "wild" else seen * counted
+    expected = seen if series.kind == "wild" else seen / (seen.sum(axis=0) + 1e-100)
+    constant = densities.CONSTANTS[spec.likelihood] if spec.constant is None else spec.constant
+    effective = size
+    if series.kind == "wild":
+        if spec.likelihood != "multinomial":
+            source.refuse(series.place, "a wild share is binomial. Remove its likelihood.")
+        by_year = densities.binomial(observed, expected, size * counted, constant)
+    elif spec.likelihood == "multinomial":
+        by_year = densities.multinomial(observed, expected, size, constant)
+    elif spec.likelihood == "robust-multinomial":
+        by_year = densities.robust_multinomial(observed, expected, size, counted)
+    elif spec.likelihood == "dirichlet":
+        if not constant:
+            source.refuse(f"{series.place}.constant", "a Dirichlet needs a constant over 0.")
+        if "dispersion" in spec.model_fields_set:
+            effective = size * _dispersion(source, series, spec)
+        by_year = densities.dirichlet(observed, expected, effective, counted, constant)
+    else:
+        dispersion = _dispersion(source, series, spec)
+        by_year = densities.dirichlet_multinomial(observed, expected, size, dispersion, constant)
+        effective = (1.0 + dispersion * size) / (1.0 + dispersion)
+    source.recorder.add_series(
+        series,
+        by_year * (spec.emphasis * used),
+        observed=observed,
+        expected=expected,
+        used=used,
+        counted=counted,
+        sample_size=effective,
+    )

@@ -1,0 +1,245 @@
+"""The likelihood of catches, efforts and indices: one positive number a year."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimators.objective import densities
+from estimators.objective.dynamics import Landings
+from estimators.objective.fishing import FishingYears, Intensity, filled
+from estimators.objective.parameters import TapeSource
+from estimators.objective.recorder import Data, Series
+from mse.biology.arrays import GROUP, Array, total
+from mse.data.observations import Catch, Effort, Index
+from mse.errors import InputError
+from mse.model.calendar import effort_of, ones_for_gaps
+from mse.model.rates.predictions import Predictor, Timing, settings_key, timing_of
+from mse.model.rates.state import State
+from mse.model.settings.gears import Survey, Total
+from mse.model.settings.parameters import in_years
+from mse.model.settings.spans import listing
+
+LANDINGS_SD, OTHER_SD = 0.05, 0.3
+SMALLEST_SD = 1e-4
+#: The sd of the penalty on exact landings that the stock cannot supply, and the default cap on F.
+SHORTFALL_SD, HIGHEST_F = 0.01, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How one series is read from any data set. `group` is a field of `Observations`."""
+
+    group: str
+    position: int
+    spec: Total
+    chosen: np.ndarray
+    calendar: FishingYears | None
+    place: str
+
+    def stream(self, data: Data) -> Any:
+        return getattr(data.observations, self.group)[self.position]
+
+    def values(self, data: Data) -> np.ndarray:
+        stream = self.stream(data)
+        if isinstance(stream, Effort):
+            effort = effort_of(data.observations, stream.fleet)
+            return stream.values if effort is None else effort
+        if isinstance(stream, Index):
+            return stream.values
+        values = stream.values / self.spec.reported
+        if stream.reported is not None:
+            values = values / ones_for_gaps(stream.reported)
+        if not (self.spec.mean_weight and stream.unit == "weight"):
+            return values
+        weight = np.full(len(values), np.nan) if stream.mean_weight is None else stream.mean_weight
+        if (unknown := (values > 0) & ~(weight > 0)).any():
+            years = listing(data.observations.years[unknown])
+            raise InputError(
+                f"{data.observations.source}: {stream.name} has no mean_weight in {years}, which "
+                f"{self.place}.mean_weight needs. Add it, or remove that setting."
+            )
+        return values / np.where(weight > 0, weight, 1.0)
+
+    def _wanted(self, data: Data) -> np.ndarray:
+        return self.chosen if self.calendar is None else self.chosen & self.calendar.open(data)
+
+    def used(self, data: Data) -> np.ndarray:
+        return self._wanted(data) & (self.stream(data).values + self.spec.offset > 0)
+
+    def rows(self, data: Data) -> np.ndarray:
+        """The value (1 if unused), whether it is used, and its sd or the factor on a stated sd."""
+        stream, used = self.stream(data), self.used(data)
+        rows = np.ones((3, len(used)))
+        rows[0], rows[1] = np.where(used, self.values(data), 1.0), used
+        if self.spec.sd is None:
+            cv = getattr(stream, "cv", None)
+            if cv is None or not (known := cv >= 0).any():
+                landed = isinstance(stream, Catch) and stream.part == "landed"
+                variance = (LANDINGS_SD if landed else OTHER_SD) ** 2 + self.spec.extra_cv**2
+            else:
+                variance = np.log1p(filled(cv, known) ** 2 + self.spec.extra_cv**2)
+            rows[2] = np.maximum(np.sqrt(variance), SMALLEST_SD)
+        if isinstance(stream, Index) and stream.relative_weight is not None:
+            weight = ones_for_gaps(stream.relative_weight)
+            rows[1] *= weight > 0
+            rows[2] /= np.where(weight > 0, weight, 1.0)
+        return rows
+
+    def note(self, data: Data) -> str:
+        stream = self.stream(data)
+        zeros = self._wanted(data) & (stream.values == 0) & (self.spec.offset == 0)
+        if not zeros.any():
+            return ""
+        return (
+            f"{stream.name}: the zeros of {listing(data.observations.years[zeros])} have no "
+            f"logarithm and are left out. Set {self.place}.offset to fit them."
+        )
+
+
+class Totals:
+    def __init__(self, predictor: Predictor, source: TapeSource) -> None:
+        self.predictor, self.source, self.recorder = predictor, source, source.recorder
+        self.model, self.observations = source.model, source.recorder.data.observations
+        self._exact: set[str] = set()
+
+    def _readings(self, group: str) -> list[tuple[Any, Reading]]:
+        """The series of one kind that the model asks for."""
+        found = []
+        for position, stream in enumerate(getattr(self.observations, group)):
+            gear, key = self.model.gears.get(stream.fleet), settings_key(stream)
+            spec = getattr(gear, key, None) or Total()
+            if gear is None or spec.use is False or not spec.emphasis:
+                continue
+            fleet = None if group == "indices" else self.model.fleets.get(stream.fleet)
+            calendar = None if fleet is None else FishingYears(stream.fleet, fleet)
+            chosen, place = in_years(spec.years, self.source.grid.years), self._place(stream, key)
+            found.append((stream, Reading(group, position, spec, chosen, calendar, place)))
+        return found
+
+    def _place(self, stream: Any, key: str) -> str:
+        return f"{self.model.path(stream.fleet)}.{key}"
+
+    def _unit(self, stream: Catch, reading: Reading) -> str:
+        if reading.spec.unit not in (None, stream.unit) and not reading.spec.mean_weight:
+            self.source.refuse(
+                f"{reading.place}.unit", f"the data are in {stream.unit}. Remove the unit."
+            )
+        return "numbers" if reading.spec.mean_weight else stream.unit
+
+    def landings(self, fleet: Intensity) -> Landings:
+        """The exact landings from which a fleet's F is solved."""
+        own = [pair for pair in self._readings("catches") if pair[0].fleet == fleet.name]
+        for part in ("landed", "total"):
+            own = [pair for pair in own if pair[0].part == part] or own
+        if len(own) != 1:
+            self.source.refuse(
+                fleet.place, "exact fishing needs one series of landings. Use 'free'."
+            )
+        (stream, reading), calendar = own[0], fleet.calendar
+
+        def target(data: Data) -> np.ndarray:
+            values = np.where(calendar.open(data), reading.values(data), 0.0)
+            if np.isnan(values).any():
+                raise InputError(
+                    f"{data.observations.source}: {reading.stream(data).name} is missing in "
+                    f"{listing(data.observations.years[np.isnan(values)])}, so F cannot be solved "
+                    "from it. Fill it in, or use fishing = 'free'."
+                )
+            return values
+
+        self._exact.add(stream.name)
+        per_fish = self.predictor.catch_per_fish(stream, reading.spec, self._unit(stream, reading))
+        cap = fleet.fleet.max_f or HIGHEST_F
+        return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap)
+
+    def fit(self, state: State, fleets: dict[str, Intensity]) -> None:
+        predictor = self.predictor
+        fishing = [name for name, fleet in fleets.items() if not fleet.idle]
+        for stream, reading in self._observed("catches", fishing):
+            caught = predictor.catch(stream, reading.spec, self._unit(stream, reading), state)
+            self._add(stream, "catch", reading, caught)
+        wanted = [name for name, fleet in fleets.items() if fleet.fits_effort]
+        for stream, reading in self._observed("efforts", wanted):
+            intensity = state.intensity[stream.fleet]
+            if intensity.shape[GROUP] > 1:
+                intensity = total(intensity * _share_of_females(state), GROUP)
+            effort = intensity / predictor.schedules.catchability(stream.fleet)
+            self._add(stream, "effort", reading, effort.reshape(-1))
+        for stream, reading in self._observed("indices"):
+            timing = timing_in(self.source, stream.fleet, reading.position)
+            self._add(
+                stream, "index", reading, predictor.vulnerable(stream, reading.spec, timing, state)
+            )
+
+    def _observed(self, group: str, fleets: list[str] | None = None) -> list[tuple[Any, Reading]]:
+        def has_values(reading: Reading) -> Callable[[Data], bool]:
+            return lambda data: bool((reading.stream(data).values[reading.chosen] >= 0).any())
+
+        readings = [p for p in self._readings(group) if fleets is None or p[0].fleet in fleets]
+        return [pair for pair in readings if self.recorder.fact(has_values(pair[1]))]
+
+    def _add(self, stream: Any, kind: str, reading: Reading, expected: Array) -> None:
+        spec = reading.spec
+        rows: Array = self.recorder.input(reading.rows)
+        observed, used, sd = rows[0], rows[1], rows[2]
+        if spec.sd is not None:
+            sd = sd * self.source.sd(f"{reading.place}.sd", spec.sd)
+        if kind == "index":
+            expected = expected * self._catchability(stream, observed, expected, used / (sd * sd))
+        residual = np.log(observed + spec.offset) - np.log(
+            expected + ((1.0 - used) + (spec.offset + 1e-100))
+        )
+        if stream.name in self._exact:
+            sd = np.full(len(used), SHORTFALL_SD)
+            by_year = 0.5 * (residual / SHORTFALL_SD) ** 2
+        elif spec.likelihood == "gamma":
+            by_year = densities.gamma(residual, sd)
+        else:
+            by_year = densities.normal(residual, sd)
+        self.recorder.notes.append(reading.note)
+        self.recorder.add_series(
+            Series(stream.name, stream.fleet, kind, reading.place, (stream.name,)),
+            by_year * (spec.emphasis * used),
+            observed=observed,
+            expected=expected,
+            used=used,
+            sd=sd,
+            residual=residual / sd,
+        )
+
+    def _catchability(self, stream: Index, observed: Array, seen: Array, weight: Array) -> Array:
+        """q, or its closed form: the weighted mean of ln(index / abundance) (Holt, E.30)."""
+        gear, schedules = self.model.gears[stream.fleet], self.predictor.schedules
+        own = [index for index in self.observations.indices if index.fleet == stream.fleet]
+        name = self._place(stream, "catchability")
+        if len({index.unit for index in own}) > 1:
+            self.source.refuse(name, "one q cannot serve weight and numbers. Name two surveys.")
+        if not (isinstance(gear, Survey) and gear.analytic_catchability):
+            return schedules.catchability(stream.fleet, of_index=True).reshape(-1)
+        spec = gear.catchability
+        if spec.varies != "constant" or not spec.estimated or spec.bounds or len(own) > 1:
+            self.source.refuse(
+                name, "an analytic q serves one series, with no fixed value, bounds or variation."
+            )
+        logs = (weight * np.log(observed / (seen + 1e-100))).sum() / weight.sum()
+        self.source.add_priors(name, [spec], logs.reshape(1), log=True)
+        self.recorder.outputs["solved"] = self.recorder.outputs.get("solved", 0.0) + 1.0
+        return self.source.keep(name, np.exp(logs).reshape(1))
+
+
+def _share_of_females(state: State) -> np.ndarray:
+    """Weights that pick the F of females, to which effort refers."""
+    female = state.schedules.grid.female
+    return female / female.sum()
+
+
+def timing_in(source: TapeSource, gear: str, index: int | None) -> Timing:
+    """When a gear observes, given the position of its index among the data's."""
+    spec = source.model.gears[gear]
+
+    def timing(data: Data) -> Timing:
+        return timing_of(spec, None if index is None else data.observations.indices[index])
+
+    return source.recorder.fact(lambda data: data.once(("timing", gear, index), timing))

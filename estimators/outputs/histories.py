@@ -1,0 +1,53 @@
+"""A fit as the history of an operating model, at its estimate or at a draw from its uncertainty."""
+
+import numpy as np
+
+from estimators.objective.problem import Problem
+from estimators.search.optimum import Solution
+from mse.biology.arrays import dense
+from mse.biology.recruitment import Curve
+from mse.messages.history import History
+
+#: The widest that a logarithm is drawn. Further out, a normal approximation means nothing.
+WIDEST = 1.0
+
+
+def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> np.ndarray:
+    """Parameters from the normal approximation, kept within their bounds.
+
+    A logarithm with a standard error over `WIDEST` is narrowed to that, as by a prior.
+    """
+    assert solution.curvature is not None
+    free, hessian = solution.curvature.free, solution.curvature.hessian
+    variance = solution.inverse.diagonal()[free]
+    narrowing = np.maximum(WIDEST**-2 - 1.0 / variance, 0.0) * problem.objective.on_log_scale[free]
+    root = np.linalg.cholesky(hessian + np.diag(narrowing))
+    x = solution.x.copy()
+    x[free] += np.linalg.solve(root.T, random.standard_normal(len(root)))
+    return np.clip(x, *solution.bounds)
+
+
+def history_at(problem: Problem, x: np.ndarray) -> History:
+    objective, count = problem.objective, len(problem.observations.years)
+    plain = problem.evaluator.outputs(
+        x, ["survivors", "wild", "residuals", "spawners", "unfished_per_recruit"]
+    )
+    used, sd, size = (problem.group(x, kind) for kind in ("used", "sd", "sample_size"))
+    streams = [(stream, series.name) for series in objective.series for stream in series.streams]
+
+    def by_stream(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {s: np.where(used[n] > 0, values[n], np.nan) for s, n in streams if n in values}
+
+    return History(
+        parameters=problem.group(x, "parameter"),
+        drift={name: float(value[-1]) for name, value in problem.group(x, "drift").items()},
+        survivors=dense(plain["survivors"][..., 0], objective.grid.shape),
+        wild=plain["wild"],
+        spawners=plain["spawners"],
+        unfished_per_recruit=plain["unfished_per_recruit"].item(),
+        residuals=np.append(np.full(count - len(plain["residuals"]), np.nan), plain["residuals"]),
+        curve=Curve(objective.curve_form, problem.group(x, "curve")),
+        intensity=problem.group(x, "intensity"),
+        sd=by_stream(sd),
+        sample_size=by_stream(size),
+    )

@@ -1,0 +1,34 @@
+"""The rates of a fitted model, such as its selectivities and maturity, as plain arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.objective.problem import Problem
+from mse.data.observations import TableKey
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.sources import Domain, Source
+from mse.model.settings.parameters import Parameter
+
+
+class _Estimates(Source):
+    def __init__(self, problem: Problem, x: np.ndarray) -> None:
+        super().__init__(problem.objective.grid, problem.label)
+        self._values = problem.group(x, "parameter")
+        self._tables = problem.data.observations.tables
+
+    def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
+        return self._values[name]
+
+    def vector(
+        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
+    ) -> np.ndarray:
+        return self._values[name]
+
+    def stored_table(self, key: TableKey) -> np.ndarray | None:
+        return self._tables.get(key)
+
+
+def fitted_rates(problem: Problem, x: np.ndarray) -> Schedules:
+    """Only the rates that the fit itself used can be asked for."""
+    return Schedules(problem.objective.model, _Estimates(problem, x))

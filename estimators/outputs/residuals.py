@@ -1,0 +1,92 @@
+"""How each series is fitted: observed and expected values, and standardised residuals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.objective.problem import Problem
+from estimators.objective.recorder import Series
+
+#: Added to an expected share in its variance, so that one stray fish does not swamp the rest.
+RARE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Arrays by year, or (class, year) for a composition, with NaN where nothing was fitted.
+
+    `spread` is the sd of a total's logarithm, or the sample size of a composition.
+    """
+
+    series: Series
+    observed: np.ndarray
+    expected: np.ndarray
+    spread: np.ndarray
+    residuals: np.ndarray
+
+    @property
+    def is_total(self) -> bool:
+        return self.observed.ndim == 1
+
+    @cached_property
+    def years_used(self) -> np.ndarray:
+        return np.isfinite(np.atleast_2d(self.observed)).any(axis=0)
+
+    @cached_property
+    def means(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The observed and expected mean class of each year, and the standard error of the first.
+
+        Sizes are the lower edges of their classes.
+        """
+        classes = np.tile(self.series.classes, len(self.series.streams))
+        observed, expected = (
+            np.nan_to_num(shares) / np.nansum(shares, axis=0)
+            for shares in (self.observed, self.expected)
+        )
+        mean = classes @ expected
+        return classes @ observed, mean, np.sqrt((classes**2 @ expected - mean**2) / self.spread)
+
+    @property
+    def sdnr(self) -> float:
+        """The standard deviation of the normalised residuals (Francis 2011)."""
+        return _sd(self.residuals)
+
+    @property
+    def sdnr_of_mean(self) -> float:
+        """The same for the mean age or size, which feels the correlation between classes."""
+        if self.series.kind not in ("age", "size"):
+            return float("nan")
+        observed, expected, error = self.means
+        return _sd((observed - expected) / error)
+
+
+def _sd(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.std(known, ddof=1)) if len(known) > 1 else float("nan")
+
+
+def fitted_series(problem: Problem, x: np.ndarray) -> list[Fitted]:
+    kinds = ("observed", "expected", "used", "sd", "residual", "counted", "sample_size")
+    outputs = {kind: problem.group(x, kind) for kind in kinds}
+    found = []
+    for series in problem.objective.series:
+        own = {kind: values.get(series.name) for kind, values in outputs.items()}
+        found.append((_composition if series.classes else _total)(series, own))
+    return found
+
+
+def _total(series: Series, own: dict) -> Fitted:
+    """The expected values are kept from the first year that was fitted to the last."""
+    used = own["used"] > 0
+    span = np.maximum.accumulate(used) & np.maximum.accumulate(used[::-1])[::-1]
+    observed, residuals = (np.where(used, own[kind], np.nan) for kind in ("observed", "residual"))
+    return Fitted(series, observed, np.where(span, own["expected"], np.nan), own["sd"], residuals)
+
+
+def _composition(series: Series, own: dict) -> Fitted:
+    used = (own["used"] > 0) & (own["counted"] > 0)
+    observed, expected = (np.where(used, own[kind], np.nan) for kind in ("observed", "expected"))
+    variance = (expected * (1.0 - expected) + RARE) / own["sample_size"]
+    pearson = (observed - expected) / np.sqrt(variance)
+    return Fitted(series, observed, expected, own["sample_size"], pearson)

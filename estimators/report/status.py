@@ -1,0 +1,91 @@
+"""The opening of a fit's report: the stock's status, its reference points and its quota."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from estimators.report.layout import Section, table, text
+from mse.errors import InputError
+from mse.harvest.advice.quota import USUAL_LAG, advise
+from mse.harvest.advice.uncertainty import reference_table
+from mse.harvest.advice.warnings import DEPLETED, cautions
+from mse.harvest.rules.projecting import MortalityLimit
+from mse.messages.fit import Fit
+from mse.messages.values import Quota
+from mse.results.figures.style import Plate
+from mse.results.tables.layout import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = ("unfished_ssb", "ssb_msy", "msy", "f_msy", "f_at_ssbr_ratio", "recent_f")
+_LIMITS = {
+    "mortality": "the limit on mortality",
+    "ssbr": "the floor on SSBR",
+    "max_f": "the cap on F",
+}
+
+
+def status_section(fit: Fit, plate: Plate) -> Section:
+    """The fit has converged."""
+    year, rule = int(fit.observations.years[-1]), MortalityLimit()
+    points = reference_table(fit).set_index("quantity")
+    tables, summary = [_status(fit, points, rule)], list[str]()
+    try:
+        quota = advise(fit)
+        summary.append(_advice(quota, year + USUAL_LAG, fit.model.units.biomass, rule))
+        warnings = cautions(fit, quota)
+    except InputError as error:
+        warnings = [f"There is no quota. {error}"]
+    tables.append(_references(points))
+    notes = [
+        f"{row.description}: {row.note}."
+        for row in points.loc[list(_SHOWN)].itertuples()
+        if row.note
+    ]
+    return Section("status", "Status and advice", summary, warnings, tables, [plate], notes=notes)
+
+
+def _advice(quota: Quota, year: int, unit: str, rule: MortalityLimit) -> str:
+    parts = ", ".join(f"{name} {text(value)}" for name, value in quota.by_fleet.items())
+    limit = _LIMITS.get(quota.limited_by)
+    return (
+        f"The quota for {year} under the {rule.max_mortality:.0%} mortality / {rule.min_ssbr:.0%} "
+        f"SSBR rule is {text(quota.total)} {unit}{f' ({parts})' * (len(quota.by_fleet) > 1)}. "
+        + (f"It is set by {limit}. " if limit else "No fleet may fish then. ")
+        + "For other limits or shares, run mse advise."
+    )
+
+
+def _status(fit: Fit, points: "pd.DataFrame", rule: MortalityLimit) -> Table:
+    last, value = fit.timeseries.iloc[-1], points["value"]
+    has_msy = value["msy"] > 0 and points["se"].notna()["msy"]
+
+    def rows() -> Iterator[tuple[str, float, str, float]]:
+        yield "SSB / unfished SSB", last["ssb"] / value["unfished_ssb"], "at least", DEPLETED
+        worst = float(fit.estimates["max_mortality"][-1])
+        yield "Annual mortality of the worst-hit age", worst, "at most", rule.max_mortality
+        ratio = value["ssbr"] / value["unfished_ssbr"]
+        yield "SSBR at the recent F / unfished SSBR", ratio, "at least", rule.min_ssbr
+        if has_msy:
+            yield "SSB / SSB at MSY", last["ssb"] / value["ssb_msy"], "at least", 1.0
+            yield "F / F at MSY", last["f"] / value["f_msy"], "at most", 1.0
+
+    lines = [
+        (name, text(own, ".1%"), f"{side} {limit:.0%}", _verdict(own, side, limit))
+        for name, own, side, limit in rows()
+    ]
+    return table("", (f"In {last['year']:.0f}", "Estimate", "Benchmark", "Met"), lines)
+
+
+def _verdict(value: float, side: str, limit: float) -> str:
+    if not 0 <= value < float("inf"):
+        return ""
+    return "yes" if (value >= limit if side == "at least" else value <= limit) else "no"
+
+
+def _references(points: "pd.DataFrame") -> Table:
+    basis = points["basis"].iloc[0]
+    other = "median" if basis == "mean" else "mean"
+    columns = ("Reference point", f"Of {basis} recruitment", "Standard error", f"Of {other}")
+    rows = points.loc[list(_SHOWN), ["description", "value", "se", other]].itertuples(index=False)
+    return table("Reference points", columns, rows)

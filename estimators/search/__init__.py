@@ -1,0 +1,1 @@
+"""Finding the optimum: starting values, BFGS, curvature and further starts."""

@@ -1,0 +1,106 @@
+"""The Hessian of a fit: whether it is positive definite, its inverse, and what is confounded."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators.search.bfgs import hessian_rows
+from estimators.tape.program import Function
+
+FORWARD_STEP, CENTRAL_STEP = 2e-7, 2e-5
+#: A variance this many times what it would be, were all other parameters known, is more than a
+#: forward difference can vouch for. The Hessian is then taken again by central differences.
+DOUBTFUL = 1e5
+#: A doubtful parameter whose standard error on the working scale is over this is not identified.
+HOPELESS = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """`hessian` is of the `free` parameters. `inverse` is of all, and zero for the others.
+
+    If the Hessian is not `definite`, the inverse is that of a nearby matrix that is. `flat` has a
+    direction for each parameter that is held, and so not `free`, though off its bounds.
+    """
+
+    free: np.ndarray
+    hessian: np.ndarray
+    inverse: np.ndarray
+    definite: bool
+    flat: tuple[np.ndarray, ...] = ()
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """`values` with zeros for NaN and infinity."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def invert(matrix: np.ndarray) -> np.ndarray | None:
+    """The inverse of a symmetric matrix, or None if that is not positive definite."""
+    factor, failed = lapack.dpotrf(matrix.T)
+    if failed or not np.isfinite(factor.diagonal()).all():
+        return None
+    root = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return root @ root.T
+
+
+def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
+    """The inverse after adding to the diagonal, as Levenberg and Marquardt do, until it exists."""
+    matrix = finite(matrix)
+    diagonal = matrix.diagonal().copy()
+    while damping < 1e13:
+        np.fill_diagonal(matrix, diagonal + damping * (abs(diagonal) + 1.0))
+        if (inverse := invert(matrix)) is not None:
+            return inverse
+        damping *= 10.0
+    return 1e-6 * np.eye(len(matrix))
+
+
+def embedded(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
+    if free.all():
+        return np.ascontiguousarray(matrix)
+    rows, whole = np.zeros((len(free), len(matrix))), np.zeros((len(free), len(free)))
+    rows[free] = matrix.T
+    whole[free] = rows.T
+    return whole
+
+
+def hessian(function: Function, x: np.ndarray, free: np.ndarray, *steps: float) -> np.ndarray:
+    """The mean of the differences with each of `steps`."""
+    chosen = np.flatnonzero(free)
+    rows = reduce(np.add, [hessian_rows(function, x, chosen, step) for step in steps])
+    square = rows if free.all() else rows.take(chosen, axis=1)
+    return (square + square.T) * (0.5 / len(steps))
+
+
+def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:
+    if not free.any():
+        return Curvature(free, np.zeros((0, 0)), np.zeros((len(x), len(x))), True)
+    matrix = hessian(function, x, free, FORWARD_STEP)
+    inverse = invert(matrix)
+    if inverse is None or (inverse.diagonal() * matrix.diagonal()).max() > DOUBTFUL:
+        matrix = hessian(function, x, free, CENTRAL_STEP, -CENTRAL_STEP)
+        inverse = invert(matrix)
+    if inverse is not None:
+        variance = inverse.diagonal()
+        if not ((variance * matrix.diagonal() > DOUBTFUL) & (variance > HOPELESS**2)).any():
+            return Curvature(free, matrix, embedded(inverse, free), True)
+    return Curvature(free, matrix, embedded(damped_inverse(matrix, 1e-6), free), False)
+
+
+def flat_directions(found: Curvature) -> list[np.ndarray]:
+    """For each of the flattest directions, the parameters that it moves, the main ones first."""
+    matrix, positions = np.nan_to_num(found.hessian), np.flatnonzero(found.free)
+    alone = matrix.diagonal() <= HOPELESS**-2
+    groups = [positions[[at]] for at in np.flatnonzero(alone)]
+    matrix, positions = matrix[np.ix_(~alone, ~alone)], positions[~alone]
+    scale = matrix.diagonal() ** -0.5
+    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
+    for rank, (value, vector) in enumerate(zip(values[:3], vectors.T, strict=False)):
+        if value < 1e-8 or not (rank or groups):
+            moved = abs(vector) * scale
+            order = np.argsort(-moved)
+            groups.append(positions[order[moved[order] > 0.2 * moved.max()]])
+    return groups

@@ -1,0 +1,298 @@
+"""Finding the optimum: from a start, or from an earlier fit with its curvature.
+
+Converged means that no element of the projected gradient is over `TOLERANCE`, that the Hessian of
+the parameters that are neither held nor on a bound is positive definite, and that no abundance or
+F rests on a default bound.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from estimators.objective.assembly import Objective
+from estimators.objective.problem import Problem
+from estimators.search import curvature as curves
+from estimators.search.bfgs import hessian_rows, largest_gradient, minimise
+from estimators.search.curvature import FORWARD_STEP, Curvature
+from estimators.search.holding import with_held
+from estimators.search.scale_bounds import stranded, widened
+from estimators.search.starting_values import MODERATE_F, Start, default_start
+from estimators.tape.program import evaluate
+
+TOLERANCE = 1e-3
+#: The gradient that rounding leaves, as a share of the objective. It passes `TOLERANCE` only for
+#: an objective over 1e8, as with the sample sizes of nearly noise-free tests.
+ROUNDING = 1e-11
+#: The fall in the objective that a Newton step may still promise at an optimum.
+SETTLED = 1e-5
+ROUNDS = 12
+#: How often one descent may move out the default bounds of abundance and F.
+WIDENINGS = 3
+#: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
+STARTING_F = (MODERATE_F, 0.08, 0.6)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`inverse` is the inverse Hessian: exact if there is a `curvature`, else BFGS's.
+
+    `stranded` are the positions of the abundances and Fs that rest on a default bound.
+    """
+
+    x: np.ndarray
+    bounds: np.ndarray
+    objective: float
+    max_gradient: float
+    inverse: np.ndarray
+    evaluations: int
+    curvature: Curvature | None = None
+    stranded: tuple[int, ...] = ()
+
+    @property
+    def tolerance(self) -> float:
+        return max(TOLERANCE, min(ROUNDING * abs(self.objective), 100.0))
+
+    @property
+    def converged(self) -> bool:
+        definite = self.curvature is None or self.curvature.definite
+        small = self.max_gradient <= self.tolerance
+        return bool(small and np.isfinite(self.objective) and definite and not self.stranded)
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Which parameters are off their bounds."""
+        return (self.x > self.bounds[0]) & (self.x < self.bounds[1])
+
+    @property
+    def free(self) -> np.ndarray:
+        """Which are neither held nor on a bound."""
+        return self.inside if self.curvature is None else self.curvature.free
+
+    @property
+    def held(self) -> np.ndarray:
+        return self.inside & ~self.free
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread: faster on small matrices, and the same on any machine."""
+    return _threads().limit(limits=1)
+
+
+def descend(
+    problem: Problem, start: Start, inverse: np.ndarray, tolerance: float, iterations: int
+) -> Solution:
+    """BFGS from `start`. It takes over `inverse`."""
+    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    function, objective = problem.evaluator.function(), problem.objective
+    for left in range(WIDENINGS, -1, -1):
+        value, gradient, used = minimise(function, x, bounds, inverse, tolerance, iterations)
+        count, resting = count + used, stranded(problem, x, gradient, bounds, TOLERANCE)
+        if not (resting and left) or (wider := widened(objective, x, bounds, resting)) is None:
+            break
+        bounds = wider
+    largest = largest_gradient(x, gradient, *bounds)
+    return Solution(x, bounds, value, largest, inverse, count, stranded=resting)
+
+
+def examined(problem: Problem, solution: Solution) -> Solution:
+    """The same point, with its Hessian."""
+    found = curves.curvature(problem.evaluator.function(), solution.x, solution.inside)
+    count = solution.evaluations + len(found.hessian)
+    return replace(solution, inverse=found.inverse, curvature=found, evaluations=count)
+
+
+def _holding(problem: Problem, solution: Solution) -> Solution:
+    """An examined optimum, with what the data cannot separate held, if that does no harm."""
+    assert solution.curvature is not None
+    if not solution.max_gradient <= solution.tolerance or solution.stranded:
+        return solution
+    found = with_held(problem, solution.x, solution.curvature)
+    return replace(solution, inverse=found.inverse, curvature=found)
+
+
+def _sharpened(problem: Problem, solution: Solution) -> Start:
+    """Put on its upper bound each slope that fits as well there.
+
+    Once a curve is 0 or 1 in every class, its slope has no gradient left to take it that far, and
+    no curvature, though the curve itself is well determined.
+    """
+    x, value = solution.x, solution.objective
+    for block, where in problem.objective.blocks:
+        if block.name.endswith("slope") and block.role == "level" and block.log:
+            trial = x.copy()
+            trial[where] = solution.bounds[1, where]
+            if problem.evaluator(trial)[0] <= value + 1e-13 * abs(value):
+                x = trial
+    return Start(x, solution.bounds)
+
+
+def _by_gradient_alone(problem: Problem, solution: Solution, inverse: np.ndarray) -> Solution:
+    """Newton steps that promise next to nothing, for as long as they lower the gradient.
+
+    With large samples, what is left to gain is lost in the rounding of the objective's terms, so
+    a line search stops short of the tolerance. The gradient is still exact.
+    """
+    gradient = problem.evaluator(solution.x)[1]
+    for _ in range(ROUNDS):
+        if not 0.0 < gradient @ (step := inverse @ gradient) < SETTLED:
+            break
+        x = np.clip(solution.x - step, *solution.bounds)
+        value, gradient = problem.evaluator(x)
+        largest = largest_gradient(x, gradient, *solution.bounds)
+        if not (largest < solution.max_gradient and value < solution.objective + SETTLED):
+            break
+        solution = replace(solution, x=x, objective=value, max_gradient=largest)
+    return solution
+
+
+def finish(problem: Problem, solution: Solution) -> Solution:
+    """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
+    return _holding(problem, _polished(problem, solution))
+
+
+def _polished(problem: Problem, solution: Solution) -> Solution:
+    for _ in range(ROUNDS):
+        if not np.isfinite(solution.objective + solution.max_gradient):
+            break
+        before = examined(problem, solution)
+        start, sound = Start(before.x, before.bounds), before.converged
+        tolerance, iterations = (
+            (1e-2 * TOLERANCE, 30) if sound else (0.1 * TOLERANCE, 4 * len(start.x))
+        )
+        if before.max_gradient <= before.tolerance and not sound:
+            start = _sharpened(problem, before)
+        solution = descend(problem, start, before.inverse.copy(), tolerance, iterations)
+        solution = replace(solution, evaluations=solution.evaluations + before.evaluations)
+        gain = before.objective - solution.objective
+        settled = gain < SETTLED + 1e-13 * abs(solution.objective)
+        if settled and solution.max_gradient > solution.tolerance:
+            solution = _by_gradient_alone(problem, solution, before.inverse)
+        if settled and before.max_gradient <= before.tolerance:
+            if sound and solution.converged and np.array_equal(solution.free, before.free):
+                return replace(solution, inverse=before.inverse, curvature=before.curvature)
+            after = examined(problem, solution)
+            # Along a flat valley, the last steps can spoil a point that had passed both tests.
+            return before if sound and not after.converged else after
+    return examined(problem, solution)
+
+
+def set_out(problem: Problem, start: Start) -> Solution:
+    """Descend from any start. A parameter whose two bounds are equal is held there.
+
+    Estimated sds are held at first: from a poor fit they would grow and flatten the objective.
+    """
+    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    first = bounds.copy()
+    for block, where in problem.objective.blocks:
+        if block.role == "sd":
+            first[:, where] = x[where]
+    free = first[0] < first[1]
+    matrix = curves.hessian(problem.evaluator.function(), x, free, FORWARD_STEP)
+    inverse = curves.embedded(curves.damped_inverse(matrix, 0.1), free) if free.any() else matrix
+    if not np.array_equal(first, bounds):
+        inverse = curves.embedded(inverse, free) if not free.any() else inverse
+        rough = descend(problem, Start(x, first), inverse, 1.0, 30)
+        x, count = rough.x, rough.evaluations
+    solution = descend(problem, Start(x, bounds), inverse, TOLERANCE, 5 * len(x) + 200)
+    return replace(solution, evaluations=solution.evaluations + count + len(matrix))
+
+
+def solve_from(problem: Problem, start: Start) -> Solution:
+    return finish(problem, set_out(problem, start))
+
+
+def solve(problem: Problem) -> Solution:
+    """Fit from starting values that come from the data. `search` goes on from there."""
+    tried = []
+    for fishing in STARTING_F:
+        tried.append(solve_from(problem, default_start(problem, fishing)))
+        if tried[-1].converged and not tried[-1].held.any():
+            break
+    return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
+
+
+def _handover(earlier: Objective, later: Objective) -> tuple[np.ndarray, np.ndarray]:
+    """For each parameter, its earlier place (-1 if new), and the place of its start and bounds.
+
+    A new year starts from the year before. If a whole block is new, the second is -1 too.
+    """
+    if earlier.names not in later.handovers:
+        places = {name: at for at, name in enumerate(earlier.names)}
+        own = np.array([places.get(name, -1) for name in later.names])
+        like = own.copy()
+        for _, where in later.blocks:
+            known = np.flatnonzero(own[where] >= 0)
+            if len(known):
+                nearest = np.searchsorted(known, np.arange(len(own[where])), side="right") - 1
+                like[where] = own[where][known[np.maximum(nearest, 0)]]
+        later.handovers[earlier.names] = own, like
+    return later.handovers[earlier.names]
+
+
+def carried_start(
+    problem: Problem, earlier: Objective, solution: Solution, own_bounds: bool = False
+) -> Start:
+    """The earlier estimates, by name. `own_bounds` takes the bounds that a cold fit would have."""
+    own, like = _handover(earlier, problem.objective)
+    x, bounds = solution.x[like], np.ascontiguousarray(solution.bounds[:, like])
+    for block, where in problem.objective.blocks:
+        if block.role == "deviation":
+            x[where] *= own[where] >= 0
+    if own_bounds or (like < 0).any():
+        fresh = default_start(problem)
+        x, bounds = np.where(like < 0, fresh.x, x), fresh.bounds
+    return Start(np.clip(x, *bounds), bounds)
+
+
+def bordered(problem: Problem, x: np.ndarray, inverse: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """An inverse Hessian, changed in place to take in the measured curvature of `new` parameters.
+
+    The old ones keep their joint uncertainty, and the new ones follow them as the Hessian says.
+    """
+    if not len(new):
+        return inverse
+    rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
+    among = curves.damped_inverse(0.5 * (rows[:, new] + rows[:, new].T), 1e-6)
+    rows[:, new] = 0.0
+    response = -among @ rows
+    cross = response @ inverse
+    cross[:, new] = among + cross @ response.T
+    inverse[new], inverse[:, new] = cross, cross.T
+    return inverse
+
+
+def resolve(
+    problem: Problem,
+    earlier: Objective,
+    solution: Solution,
+    check: bool = True,
+    start: Start | None = None,
+) -> Solution:
+    """Refit, with the curvature of the solution of a similar problem, and by default its estimates.
+
+    `check` asks for the Hessian test. A fit that fails the gradient test gets it anyway.
+    """
+    start = start or carried_start(problem, earlier, solution)
+    own = _handover(earlier, problem.objective)[0]
+    inverse = solution.inverse.take(own, axis=0).take(own, axis=1)
+    inverse = bordered(problem, start.x, inverse, np.flatnonzero(own < 0))
+    found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
+    return finish(problem, found) if check or not found.converged else found
+
+
+def at_point(problem: Problem, start: Start) -> Solution:
+    """A known point as a solution, with its gradient and Hessian."""
+    gradient = np.empty(len(start.x))
+    value = evaluate(problem.evaluator.function(), start.x, gradient)
+    largest = largest_gradient(start.x, gradient, *start.bounds)
+    resting = stranded(problem, start.x, gradient, start.bounds, TOLERANCE)
+    point = Solution(*start, value, largest, np.zeros((0, 0)), 1, stranded=resting)
+    return _holding(problem, examined(problem, point))

@@ -1,0 +1,150 @@
+"""What a fit was given and had no use for: tables, series, columns and settings."""
+
+from collections.abc import Iterator, Set
+from typing import Any
+
+import numpy as np
+
+from estimators.objective.problem import Problem
+from mse.data.observations import Catch, Composition, Effort, Index, TableKey
+from mse.model.calendar import idle_gears
+from mse.model.idle import idle_keys, is_changed, outermost, unasked
+from mse.model.rates.predictions import settings_key
+from mse.model.settings.gears import Fleet, Gear, Proportions, Selectivity, Survey, Total
+from mse.model.settings.parameters import in_years
+from mse.model.settings.processes import Growth
+from mse.model.settings.spans import listing, settings_in
+
+_TOTALS = ("catch", "discards", "total_catch", "effort", "index")
+_SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
+#: The keys that only a true stock has a use for.
+_OF_A_STOCK: dict[type, tuple[str, ...]] = {
+    Fleet: ("history", "history_sd"),
+    Total: ("by_sex",),
+    Proportions: ("by_sex", "given_size"),
+    Growth: ("sample_size", "sample_years", "years_at_liberty"),
+}
+
+
+def unused_data(problem: Problem) -> tuple[str, ...]:
+    """The tables, series and columns that bear on no result."""
+    data, objective = problem.observations, problem.objective
+    model, found = objective.model, _unused_tables(problem)
+    fitted = {name for series in objective.series for name in series.streams}
+    kept = {name for _, name in objective.group("parameter")}
+    streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
+    for stream in streams:
+        drives = isinstance(stream, Effort) and f"fleets.{stream.fleet}.catchability" in kept
+        if stream.name in fitted:
+            found += _unused_parts(stream, model.gears[stream.fleet], data.years)
+        elif not drives and (stream.values > 0).any():
+            found.append(stream.name)
+    if data.growth is not None and ("term", "growth") not in objective.group("term"):
+        found.append("table growth")
+    if data.stocking and model.stocking is None:
+        found.append("table stocking")
+    aged = any(series.kind in ("age", "wild") for series in objective.series)
+    if data.ageing_error and (model.ageing_error is not None or not aged):
+        found.append("table ageing_error")
+    return tuple(found)
+
+
+def _unused_tables(problem: Problem) -> list[str]:
+    """A table is named whole if none of it is used, and else by its rows."""
+    used = problem.objective.tables
+
+    def label(key: TableKey) -> str:
+        if not any(own.name == key.name for own in used):
+            return f"table {key.name}"
+        rows = " ".join(word for word in key[1:] if word) or "all fleets and sexes"
+        return f"table {key.name} (rows for {rows})"
+
+    return list(dict.fromkeys(label(key) for key in problem.observations.tables if key not in used))
+
+
+def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
+    """The columns, years and ages of a fitted series that its settings overrule."""
+    spec = getattr(gear, settings_key(stream), None)
+    overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
+    overruled["cv"] = getattr(spec, "sd", None) is not None
+    if (timing := getattr(stream, "timing", None)) is not None and gear.timing is not None:
+        overruled["timing"] = gear.timing == "mean" or (abs(timing - gear.timing) > 1e-9).any()
+    if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
+        overruled["cv"] |= stream.part == "landed"
+    for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():
+        if ignored and getattr(stream, column, None) is not None:
+            yield f"column {column} of {stream.name}"
+    if spec is None:
+        return
+    if isinstance(stream, Composition) and spec.sample_size is not None:
+        yield f"column sample_size of {stream.name}"
+    observed = (stream.values > 0).reshape(len(years), -1).any(axis=1)
+    if (left := observed & ~in_years(spec.years, years)).any():
+        yield f"{stream.name} of {listing(years[left])}"
+
+
+def idle_settings(problem: Problem) -> list[str]:
+    """The places in the model file whose settings have no effect."""
+    objective, data = problem.objective, problem.observations
+    model, years = problem.model, objective.grid.years
+    idle = [place for name in model.gears for place in _idle_in_gear(problem, name)]
+    idle += unasked(model, [name for _, name in objective.group("parameter")])
+    if data.growth is None:
+        idle += [f"growth.{key}" for key in ("data", "emphasis") if is_changed(model.growth, key)]
+    sexed = model.sexes == 2 or any(key.sex for key in objective.tables)
+    if model.spawning.count_males and not sexed and model.spawning.female_share in (None, 1.0):
+        idle.append("spawning.count_males")
+    if model.stocking is not None and is_changed(model.stocking, "fingerling_conversion"):
+        released = any((site.fingerlings > 0).any() for site in data.stocking)
+        idle += [] if released or model.stocking.fingerlings else ["stocking.fingerling_conversion"]
+    idle += idle_keys(model, objective.grid, is_stock=False)
+    for place, table in settings_in(model):
+        if isinstance(table, Selectivity):
+            for key in ("periods", "adjustments"):
+                spans = enumerate(getattr(table, key), 1)
+                idle += [
+                    f"{place}.{key}.{n}" for n, s in spans if not in_years(s.years, years).any()
+                ]
+        blocks = enumerate(getattr(table, "blocks", ()), 1)
+        idle += [f"{place}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
+        stated = table.model_fields_set
+        idle += [f"{place}.{key}" for key in _OF_A_STOCK.get(type(table), ()) if key in stated]
+    return outermost(model, idle, set(idle_gears(model, data)) & set(model.fleets))
+
+
+def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
+    gear, working = problem.model.gears[name], problem.objective.model.gears[name]
+    place, data = problem.model.path(name), problem.observations
+    totals: tuple[Catch | Index, ...] = (*data.catches, *data.indices)
+    fitted = {s.place.rpartition(".")[2] for s in problem.objective.series if s.gear == name}
+    for key in (key for key in _SERIES if key in gear.model_fields_set):
+        spec = getattr(gear, key)
+        if spec is None or spec.use is False or not spec.emphasis:
+            continue
+        if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
+            yield f"{place}.{key}"
+        elif isinstance(spec, Proportions):
+            sexes = {s.sex for s in data.compositions if (s.fleet, settings_key(s)) == (name, key)}
+            if not spec.joint_sexes and not {"female", "male"} <= sexes:
+                yield f"{place}.{key}.joint_sexes"
+        else:
+            units = {s.unit for s in totals if (s.fleet, settings_key(s)) == (name, key)}
+            yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear, units))
+    needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
+    if isinstance(gear, Fleet):
+        gaps = ("unobserved", name) in problem.objective.group("unobserved")
+        needs |= {"unobserved": gaps, "unobserved_sd": gaps and gear.unobserved == "penalised"}
+    for key, used in needs.items():
+        if key in gear.model_fields_set and not used:
+            yield f"{place}.{key}"
+
+
+def _idle_in_total(spec: Total, key: str, gear: Gear, units: Set[str]) -> Iterator[str]:
+    """`units` are those of the data, which the setting `unit` does not change."""
+    of_catch = key not in ("index", "effort")
+    exact = key == "catch" and getattr(gear, "fishing", None) == "exact"
+    used = {"reported": of_catch, "mean_weight": of_catch, "ages": key != "effort"}
+    used["unit"] = spec.unit in units
+    used["mean_weight"] &= units != {"numbers"} or not spec.mean_weight
+    used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
+    return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

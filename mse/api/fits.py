@@ -1,0 +1,168 @@
+"""Working with real data: read, fit, advise, diagnose. A fit may be given as its folder."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mse import plugins
+from mse.data.observations import Observations
+from mse.disk.paths import resolved
+from mse.errors import InputError
+from mse.formats.default_model import default_guesses, default_model
+from mse.formats.lowestoft.parts import CATCH_SD, FLEET, is_split, without_split
+from mse.formats.reading import DataSet, read_source
+from mse.messages.fit import Findings, Fit
+from mse.model.files import build_model, model_table
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.messages.values import Quota
+
+PathName = str | PathLike[str]
+ModelLike = PathName | Mapping[str, Any] | Model
+
+
+def read_data(path: PathName) -> Observations:
+    """The data in a folder of tables, a workbook, an ASAP3 file or a set of Lowestoft files."""
+    return _read(path).observations
+
+
+def _read(path: PathName) -> DataSet:
+    source = read_source(_name(path))
+    for note in source.notes:
+        warnings.warn(note, stacklevel=3)
+    return source
+
+
+def fit(
+    data: PathName | Observations,
+    model: ModelLike | None = None,
+    *,
+    structure: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: PathName | None = None,
+    overwrite: bool = False,
+) -> Fit:
+    """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
+
+    `model` is a built-in name, a TOML file or its tables. Without one, the data's own model is
+    used or one is chosen from them. `structure` and `settings` are laid over it. Look at
+    `converged` and `warnings` before using the estimates in `timeseries`.
+    """
+    if out is not None:
+        out = resolved(out)
+        _check_free(out, overwrite)
+    source = DataSet(data) if isinstance(data, Observations) else _read(data)
+    label = "model"
+    if model is None:
+        table = source.model or default_model(source.observations, structure)
+        label = f"the model {'of' if source.model else 'chosen for'} {source.observations.source}"
+        for note in () if source.model or settings else default_guesses(source.observations, table):
+            warnings.warn(note, stacklevel=2)
+    elif isinstance(model, Model | Mapping):
+        table = model.table() if isinstance(model, Model) else dict(model)
+    else:
+        table, label = model_table("models", _name(model)), str(model)
+    built = build_model(table, label, structure, settings)
+    observations, built = _match_discards(source.observations, built)
+    result = plugins.find("backend", "fit")(observations, built, label=label)
+    if len(later := observations.years[observations.years > result.observations.years[-1]]):
+        warnings.warn(
+            f"{label}: last_year leaves out the data of {listing(later)}. To fit them, start a "
+            'model file from this one, with last_year = "unset".',
+            stacklevel=2,
+        )
+    if result.unused:
+        warnings.warn(f"{label} does not use: {', '.join(result.unused)}.", stacklevel=2)
+    if out is not None:
+        save_fit(result, out, overwrite=overwrite)
+    return result
+
+
+def _match_discards(data: Observations, model: Model) -> tuple[Observations, Model]:
+    """Let a model that was written for a Lowestoft catch as one whole fit it when it is split."""
+    fleet = model.fleets.get(FLEET)
+    if fleet is None or not is_split(data):
+        return data, model
+    if fleet.retention is None and fleet.total_catch is None:
+        warnings.warn(
+            f"{data.source}: the model has no retention, so the discards count as landed and a "
+            f'quota includes them. To part them, set fleets.{FLEET}.retention.form = "table".',
+            stacklevel=3,
+        )
+        return without_split(data), model
+    plain = type(fleet.catch)()
+    stated = {key: getattr(fleet.catch, key) for key in fleet.catch.model_fields_set}
+    total = (fleet.total_catch or plain.model_validate({"sd": CATCH_SD})).model_copy(update=stated)
+    fleets = {
+        **model.fleets,
+        FLEET: fleet.model_copy(update={"catch": plain, "total_catch": total}),
+    }
+    return data, model.model_copy(update={"fleets": fleets})
+
+
+def _name(given: PathName) -> str | Path:
+    return given if isinstance(given, str) else Path(given)
+
+
+def _check_free(out: Path, overwrite: bool) -> None:
+    nearest = next(path for path in (out, *out.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Choose a folder for the fit.")
+    plugins.find("backend", "check_fit_folder")(out, overwrite)
+
+
+def save_fit(fit: Fit, folder: PathName, *, overwrite: bool = False) -> None:
+    """Write a fit with its data, model and report."""
+    plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite)
+
+
+def load_fit(folder: PathName) -> Fit:
+    """The fit that `mse fit` or `save_fit` wrote."""
+    return plugins.find("backend", "load_fit")(resolved(folder))
+
+
+def _loaded(fit: Fit | PathName) -> Fit:
+    return load_fit(fit) if isinstance(fit, str | PathLike) else fit
+
+
+def advise(
+    fit: Fit | PathName,
+    *,
+    year: int | None = None,
+    max_mortality: float = 0.65,
+    min_ssbr: float = 0.2,
+    shares: Mapping[str, float] | None = None,
+    **options: Any,
+) -> "Quota":
+    """The quota of the 65% / 20% rule for `year`, by default two years after the last data.
+
+    `options` are the rule's other settings, such as `flat`. Reasons to doubt the quota, and any
+    unreported catch that it includes, come as warnings.
+    """
+    from mse.harvest.advice.quota import advise as quota_of
+    from mse.harvest.advice.warnings import cautions
+
+    options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
+    loaded = _loaded(fit)
+    quota = quota_of(loaded, year=year, **options)
+    for text in cautions(loaded, quota, loaded.folder, year):
+        warnings.warn(text, stacklevel=2)
+    return quota
+
+
+def reference_points(fit: Fit | PathName, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
+    """A fit's reference points with their standard errors, F at `ssbr_ratio` among them."""
+    from mse.harvest.advice.uncertainty import reference_table
+
+    return reference_table(_loaded(fit), ssbr_ratio)
+
+
+def diagnose(fit: Fit | PathName, name: str, **options: Any) -> Findings:
+    """Run one diagnostic. Given a folder, write NAME.json there and add to its report."""
+    return plugins.find("backend", "diagnose")(fit, name, **options)

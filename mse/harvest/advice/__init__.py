@@ -1,0 +1,1 @@
+"""The quota and the reference points of a fit."""

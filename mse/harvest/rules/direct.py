@@ -1,0 +1,128 @@
+"""Rules that set a catch directly, and so need no model of the stock."""
+
+from collections.abc import Collection
+from typing import ClassVar
+
+import numpy as np
+
+from mse.data.observations import Catch, Observations
+from mse.errors import InputError, suggest
+from mse.harvest.pattern import landing_fleets, open_shares, parties, recent_pattern
+from mse.harvest.per_recruit import Cohort
+from mse.harvest.projection import Projection
+from mse.harvest.rules.base import Fraction, SharedRule, Years
+from mse.messages.values import Assessment, Quota
+from mse.model.settings.parameters import NonNegative, Positive
+
+
+class DirectRule(SharedRule):
+    def _divide(self, catch: float, assessment: Assessment, year: int, limited_by: str) -> Quota:
+        """Fleets without a stated share divide the rest as they have lately divided the catch."""
+        population, recent = assessment.population, self._recent_landings(assessment)
+        self.check(recent)
+        by_fleet, closed = dict.fromkeys(recent, 0.0), set[str]()
+        if population is not None:
+            closed = population.closed(year) | (recent.keys() - landing_fleets(population))
+        if (shares := open_shares(recent, self.shares, closed)) is None:
+            return Quota(by_fleet, limited_by="closed")
+        for names, share in parties(recent, shares):
+            together = sum(recent[name] for name in names)
+            for name in names:
+                part = recent[name] / together if together > 0 else 1.0 / len(names)
+                by_fleet[name] = catch * share * part
+        return Quota(by_fleet, limited_by=limited_by)
+
+    def _recent_landings(self, assessment: Assessment) -> dict[str, float]:
+        population, observations = assessment.population, assessment.observations
+        if population is not None:
+            cohort = Cohort(population, recent_pattern(population, self.pattern_years))
+            projection = Projection(cohort, population.cells("numbers"), {})
+            return projection.landings(np.ones(len(cohort.pattern.fleets)))
+        if observations is None:
+            raise InputError("The assessment has neither data nor a population. Give it one.")
+        landings = _landed_weights(observations)
+        years = np.flatnonzero(sum(landings.values()))[-self.pattern_years :]
+        return {name: float(values[years].sum()) for name, values in landings.items()}
+
+
+def landed_series(observations: Observations) -> list[Catch]:
+    """Each fleet's series of landings, or those of its total catch if it has none."""
+    landing = {catch.fleet for catch in observations.catches if catch.part == "landed"}
+    return [
+        catch
+        for catch in observations.catches
+        if catch.part == ("landed" if catch.fleet in landing else "total")
+    ]
+
+
+def _landed_weights(observations: Observations) -> dict[str, np.ndarray]:
+    """Each fleet's landings by year: in weight where the data allow, else in numbers."""
+    landed = landed_series(observations)
+    weighed = {catch.fleet for catch in landed if catch.unit == "weight"}
+    result = {name: np.zeros(len(observations.years)) for name in observations.fleets}
+    for catch in landed:
+        if catch.unit == "weight":
+            result[catch.fleet] += np.nan_to_num(catch.values)
+        elif catch.fleet not in weighed:
+            each = 1.0 if catch.mean_weight is None else catch.mean_weight
+            result[catch.fleet] += np.nan_to_num(catch.values * each)
+    return result
+
+
+class ConstantCatch(DirectRule):
+    """The same quota every year."""
+
+    catch: NonNegative
+
+    def advise(self, assessment: Assessment, year: int) -> Quota:
+        return self._divide(self.catch, assessment, year, "catch")
+
+
+class NoFishing(DirectRule):
+    """A closed fishery: the baseline for the stock."""
+
+    def advise(self, assessment: Assessment, year: int) -> Quota:
+        return self._divide(0.0, assessment, year, "closed")
+
+
+class SurveyShare(DirectRule):
+    """A `share` of the biomass that a survey last measured (the cisco rule of Fisch et al.).
+
+    Biomass is the index over `catchability`, averaged over its last `years` observations.
+    """
+
+    needs_observations: ClassVar[bool] = True
+
+    share: Fraction = 0.1
+    survey: str | None = None
+    catchability: Positive = 1.0
+    years: Years = 1
+
+    def check(self, fleets: Collection[str], surveys: Collection[str] | None = None) -> None:
+        super().check(fleets)
+        if surveys is not None:
+            self._chosen(surveys)
+
+    def _chosen(self, surveys: Collection[str]) -> str:
+        if self.survey is None and len(surveys) != 1:
+            raise InputError(f"survey: name the survey to follow. {suggest('', surveys)}")
+        name = self.survey or next(iter(surveys))
+        if name not in surveys:
+            raise InputError(f"survey: there is no survey '{name}'. {suggest(name, surveys)}")
+        return name
+
+    def advise(self, assessment: Assessment, year: int) -> Quota:
+        observations = assessment.observations
+        if observations is None:
+            raise InputError("The rule 'survey-share' needs an assessment that carries its data.")
+        name = self._chosen(observations.surveys)
+        indices = [i for i in observations.indices if i.fleet == name and i.unit == "weight"]
+        whole = [index.values for index in indices if index.sex is None]
+        values = np.sum(whole or [index.values for index in indices], axis=0)
+        if not indices or np.isnan(values).all():
+            raise InputError(
+                f"{observations.source}: the survey '{name}' has no index in weight up to "
+                f"{observations.years[-1]}. Give it one, or follow another survey."
+            )
+        biomass = values[~np.isnan(values)][-self.years :].mean() / self.catchability
+        return self._divide(self.share * float(biomass), assessment, year, "survey")

@@ -1,0 +1,1 @@
+"""One replicate under one procedure: observe, assess, advise, fish."""

@@ -1,0 +1,1 @@
+"""The values that pass round the loop, and the stages that exchange them."""

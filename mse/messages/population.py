@@ -1,0 +1,110 @@
+"""What a harvest rule knows about a stock, whether it is estimated or true."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells, dense, during, one_year
+from mse.biology.recruitment import Curve
+from mse.model.rates.grid import Grid
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.parameters import Years
+from mse.model.settings.spans import holds
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The stock at the start of `year`, its last assessed one, with that year's biology.
+
+    `arrays` are on the four cell axes, as `population_arrays` names them. Only the recruits and
+    each fleet's F and selectivity have more than one year. `calendar` has the years of each fleet
+    that may not fish in all.
+    """
+
+    grid: Grid
+    year: int
+    fleets: tuple[str, ...]
+    curve_form: str
+    lag: int
+    arrays: Mapping[Any, np.ndarray]
+    calendar: Mapping[str, Years] = field(default_factory=dict)
+
+    def closed(self, year: int) -> set[str]:
+        """The fleets that may not fish in a year."""
+        return {name for name, years in self.calendar.items() if not holds(years, year)}
+
+    def cells(self, name: Any) -> np.ndarray:
+        """The last year of one array as (group, age, size)."""
+        return dense(self.arrays[name][..., -1], self.grid.shape)
+
+    def recent_recruits(self, years: int) -> np.ndarray:
+        """The arithmetic mean of the last years' recruits, (group, size)."""
+        recent = self.arrays["inflow"][:, 0, :, -years:]
+        groups, _, sizes = self.grid.shape
+        return dense(recent.sum(axis=-1) / recent.shape[-1], (groups, sizes))
+
+    @cached_property
+    def curve(self) -> Curve:
+        names = [key[1] for key in self.arrays if key[0] == "curve"]
+        return Curve(self.curve_form, {name: self.arrays["curve", name].item() for name in names})
+
+    def scaled(self, abundance: float) -> "Population":
+        """The same catches from a stock that many times as large: its F is divided by as much."""
+        changed: dict[Any, np.ndarray] = {
+            name: self.arrays[name] * abundance for name in ("numbers", "inflow")
+        }
+        for name in self.fleets:
+            changed["intensity", name] = self.arrays["intensity", name] / abundance
+        return replace(self, arrays={**self.arrays, **changed})
+
+    def with_curve(self, curve: Curve) -> "Population":
+        arrays = {key: value for key, value in self.arrays.items() if key[0] != "curve"}
+        arrays |= {("curve", name): cells(value) for name, value in curve.parameters.items()}
+        return replace(self, curve_form=curve.form, arrays=arrays)
+
+
+def population_arrays(
+    schedules: Schedules,
+    curve: Curve,
+    position: int,
+    numbers: Array,
+    natural: Array,
+    inflow: Array,
+    intensity: Mapping[str, Array],
+    f_weights: Array | None,
+) -> dict[Any, Array]:
+    """The arrays of a `Population` whose last year is at `position` in the model's years."""
+    history = slice(0, position + 1)
+    yearly = {
+        "lamprey": schedules.lamprey,
+        "weight": schedules.stock_weight,
+        "ssb_per_fish": schedules.ssb_per_fish,
+        "spawners_per_fish": schedules.spawners_per_fish,
+        "natural_timing": schedules.spawning_timing[0],
+        "fishing_timing": schedules.spawning_timing[1],
+    }
+    arrays: dict[Any, Array] = {name: one_year(value, position) for name, value in yearly.items()}
+    arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
+    arrays |= {"growth": schedules.growth_matrix, "entry": schedules.one_recruit}
+    if f_weights is not None:
+        arrays["f_weights"] = one_year(f_weights, -1)
+        weighting = schedules.model.reporting.f_weighting
+        if weighting != "none":
+            arrays["f_per_fish"] = arrays["weight"] if weighting == "biomass" else cells(1.0)
+    if schedules.model.mortality.at_zero_biomass is not None:
+        arrays["unfished_natural"] = one_year(schedules.natural, position)
+        arrays["density_ratio"] = one_year(schedules.density_ratio, position)
+        arrays["unfished_biomass"] = schedules.unfished_biomass
+    for name, value in curve.parameters.items():
+        arrays["curve", name] = one_year(cells(value), position)
+    for name, fleet in schedules.fleets.items():
+        arrays["intensity", name] = intensity[name]
+        if (males := fleet.fleet.male_ratio) != 1:
+            arrays["by_sex", name] = schedules.source.by_sex(1.0, males)
+        arrays["dead", name] = during(fleet.dead, history)
+        arrays["landed", name] = during(fleet.landed, history)
+        arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
+    return arrays

@@ -1,0 +1,63 @@
+"""The stages of the loop, as protocols."""
+
+from collections.abc import Iterator, Mapping
+from typing import Protocol
+
+import numpy as np
+
+from mse.data.observations import Observations
+from mse.messages.basis import Basis
+from mse.messages.streams import Streams
+from mse.messages.values import Assessment, Quota
+from mse.model.settings.schema import Model
+
+
+class Estimator(Protocol):
+    """It may also have `check(observations)`, which refuses data that cannot serve it."""
+
+    def assess(self, observations: Observations, previous: Assessment | None) -> Assessment: ...
+
+
+class HarvestRule(Protocol):
+    def advise(self, assessment: Assessment, year: int) -> Quota: ...
+
+
+class Fishery(Protocol):
+    """One replicate of a truth, standing at the start of a year."""
+
+    @property
+    def basis(self) -> Basis:
+        """Whether its curve is of mean or of median recruitment."""
+
+    def fork(self) -> "Fishery":
+        """An independent copy that will meet the same random numbers."""
+
+    def observe(self, last_year: int) -> Observations: ...
+
+    def truth(self, last_year: int) -> Assessment: ...
+
+    def fish(self, landings: Mapping[str, float] | None, reported: float) -> dict[str, float]:
+        """Take `landings`, or fish on unmanaged if None; move on a year; say what was landed."""
+
+    def landings(self, year: int) -> dict[str, float]: ...
+
+    def record(self) -> dict[str, np.ndarray]:
+        """The true series, named as the store names them."""
+
+
+class OperatingModel(Protocol):
+    model: Model
+    years: np.ndarray
+    ages: np.ndarray
+    first_managed_year: int
+    #: What a user should know about how its future was made.
+    notes: tuple[str, ...]
+
+    def start(self, streams: Streams) -> Fishery:
+        """A replicate at the start of the first managed year."""
+
+    def for_refits(self, model: Model) -> Model:
+        """An estimator's model on this truth's calendar."""
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        """What a user should know about how that model's spans are read."""

@@ -1,0 +1,1 @@
+"""The rates and predictions that follow from a model."""

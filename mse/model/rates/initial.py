@@ -1,0 +1,110 @@
+"""The stock as the first year starts, before that year's recruits."""
+
+import numpy as np
+
+from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, during, is_zero, total
+from mse.biology.growth import gamma_distribution
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.sources import SEXES
+from mse.model.settings.parameters import Parameter
+
+FIRST = slice(0, 1)
+
+
+def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
+    """The numbers, and the spawners of earlier years if the form implies them."""
+    form = schedules.model.initial_form
+    if form == "equilibrium":
+        return _equilibrium(schedules)
+    return (_gamma(schedules) if form == "gamma" else _free(schedules)), None
+
+
+def _first_mortality(schedules: Schedules, natural: Array) -> Array:
+    """Total mortality under the initial F, which the first fleets to fish share equally."""
+    spec, source = schedules.model.initial.fishing_mortality, schedules.source
+    intensity = source.constant("initial.fishing_mortality", spec)
+    if is_zero(intensity):
+        return natural
+    fleets = [schedules.fleets[name] for name in source.first_fleets() or schedules.fleets]
+    return natural + intensity / len(fleets) * sum(during(f.dead, FIRST) for f in fleets)
+
+
+def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:
+    """Steady state at the initial F and the first year's biology (Allen Akselrud and Punt)."""
+    stocked, lamprey = during(schedules.stocked, FIRST), during(schedules.lamprey, FIRST)
+    by_density = schedules.model.mortality.at_zero_biomass is not None
+    natural, depletion = during(schedules.natural, FIRST) + lamprey, 1.0
+    for _ in range(40 if by_density else 1):
+        mortality = _first_mortality(schedules, natural)
+        each = schedules.steady_numbers(mortality, schedules.one_recruit)
+        per_recruit = schedules.spawners(each, natural, mortality, FIRST)
+        wild = schedules.curve.during(FIRST).equilibrium(per_recruit, stocked)
+        if by_density:
+            implied = (wild + stocked) * schedules.biomass(each, FIRST) / schedules.unfished_biomass
+            depletion = 0.5 * (depletion + implied)
+            natural = schedules.natural_at(depletion, FIRST) + lamprey
+    inflow = schedules.inflow(wild, FIRST)
+    numbers = each * wild if is_zero(stocked) else schedules.steady_numbers(mortality, inflow)
+    return numbers - schedules.youngest * inflow, per_recruit * (wild + stocked)
+
+
+def _first_shares(schedules: Schedules, by_sex: bool) -> Array:
+    """The share of each group, or of its sex. Where fish are stocked, the first year's all are."""
+    grid = schedules.grid
+    shares = grid.share * (grid.stocked if grid.stocked.any() else 1.0)
+    if not by_sex:
+        return shares
+    return shares / schedules.source.by_sex(*(total(shares * grid.of_sex(s), GROUP) for s in SEXES))
+
+
+def _gamma(schedules: Schedules) -> Array:
+    """An abundance, by sex if given so, times a gamma size distribution (Fisch et al., eq. 1)."""
+    spec, source, grid = schedules.model.initial, schedules.source, schedules.grid
+    if grid.structure != "size":
+        source.refuse("initial.form", "a gamma size distribution is for a size model.")
+    mean = source.constant("initial.mean", spec.mean) * grid.size_ratio
+    sizes = gamma_distribution(
+        mean, source.constant("initial.sd", spec.sd), schedules.edges("initial")
+    )
+    shares = _first_shares(schedules, spec.abundance.female is not None)
+    return source.constant("initial.abundance", spec.abundance) * shares * sizes
+
+
+def _stated(schedules: Schedules, labels: np.ndarray, used: np.ndarray, axis: int) -> Array:
+    """The free numbers, one for each label, shared among groups. `used` is each class's."""
+    spec, source = schedules.model.initial, schedules.source
+    specs = spec.numbers or [Parameter()] * len(labels)
+    if not 0 < len(labels) == len(specs):
+        source.refuse("initial", f"{len(specs)} numbers for {len(labels)} classes. Give one each.")
+    if spec.by_sex and schedules.grid.sexes == 1:
+        source.refuse("initial.by_sex", "numbers by sex need two sexes. Set sexes = 2.")
+
+    def laid_out(name: str, own: list[Parameter]) -> Array:
+        return along(source.vector(name, own, labels.tolist(), "positive")[used], axis)
+
+    if not spec.by_sex:
+        return laid_out("initial.numbers", specs) * _first_shares(schedules, False)
+    each = [laid_out(f"initial.numbers.{s}", [getattr(n, s) or n for n in specs]) for s in SEXES]
+    return source.by_sex(*each) * _first_shares(schedules, True)
+
+
+def _free(schedules: Schedules) -> Array:
+    """A number for each age after the first, or each size class in a size model."""
+    spec, grid = schedules.model.initial, schedules.grid
+    if grid.structure == "size":
+        return _stated(schedules, schedules.edges("initial"), np.arange(grid.shape[SIZE]), SIZE)
+    labels = schedules.ages("initial")[1:]
+    count = len(labels) if spec.oldest is None else int(np.sum(labels <= spec.oldest))
+    natural = during(schedules.natural + schedules.lamprey, FIRST)
+    beyond = np.maximum(np.arange(len(labels) + 1) - count, 0)
+    used = np.clip(np.arange(len(labels) + 1) - 1, 0, count - 1)
+    numbers = _stated(schedules, labels[:count], used, AGE) * (1.0 - schedules.youngest)
+    if spec.older == "zero":
+        numbers = numbers * along(beyond == 0, AGE)
+    if grid.structure == "age" and spec.older != "decline":
+        return numbers
+    steady = schedules.steady_numbers(_first_mortality(schedules, natural), schedules.entry)
+    at_age = total(steady, SIZE)
+    if spec.older == "decline":
+        numbers = numbers * at_age / at_age[:, np.minimum(np.arange(len(labels) + 1), count)]
+    return numbers * steady / at_age

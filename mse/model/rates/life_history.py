@@ -1,0 +1,363 @@
+"""A model's biology as arrays on the four cell axes, each built when it is first needed.
+
+In an age model an array may still have a size axis. `collapse` averages that out with the key.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import expit
+
+from mse.biology import growth
+from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, during, is_zero, total
+from mse.biology.cohorts import equilibrium_numbers
+from mse.biology.selectivity import logistic
+from mse.model.rates.sources import Choice, Source
+from mse.model.settings.parameters import Parameter
+from mse.model.settings.schema import Model
+
+
+def first_given(*choices: Array | None) -> Array | None:
+    return next((choice for choice in choices if choice is not None), None)
+
+
+class LifeHistory:
+    def __init__(self, model: Model, source: Source) -> None:
+        self.model, self.source, self.grid = model, source, source.grid
+
+    # Classes
+
+    def edges(self, place: str) -> np.ndarray:
+        if self.grid.edges is None:
+            self.source.refuse(place, "this needs size classes. Add sizes, or use by = 'length'.")
+        return self.grid.edges
+
+    def ages(self, place: str) -> np.ndarray:
+        if self.grid.structure == "size" or self.grid.ages is None:
+            self.source.refuse(place, "a size model has no ages. Use size, or another structure.")
+        return self.grid.ages
+
+    def axis(self, by: str | None) -> str:
+        """What `by` means here: in a model with sizes, length is size."""
+        if self.grid.structure == "age":
+            return by or "age"
+        return "age" if by == "age" else "size"
+
+    def x(self, by: str | None, place: str) -> Array:
+        """The age, size or mean length at age of each cell."""
+        if self.axis(by) == "age":
+            return along(self.ages(place), AGE)
+        if self.axis(by) == "size":
+            return along(growth.midpoints(self.edges(place)), SIZE)
+        return self.source.table("length") if self._measured else self._curve
+
+    def check_position(self, spec: Parameter, by: str | None, place: str) -> None:
+        """Refuse a curve that rises so far past the oldest age that a length must be meant."""
+        position = spec.value if spec.prior is None else spec.prior.centre
+        if self.axis(by) != "age" or position is None:
+            return
+        oldest = self.ages(place)[-1]
+        if position > 3 * (oldest + 1):
+            self.source.refuse(
+                place,
+                f"{position:g} is taken as an age, and the oldest is {oldest:g}. Give an age, or "
+                "add by = 'length' or by = 'size'.",
+            )
+
+    def classes(self, by: str | None, place: str) -> tuple[int, np.ndarray]:
+        """The axis along which a list of values lies, and the label of each class."""
+        return (SIZE, self.edges(place)) if self.axis(by) == "size" else (AGE, self.ages(place))
+
+    def listed(self, values: list[float], by: str | None, place: str) -> np.ndarray:
+        axis, labels = self.classes(by, place)
+        if len(values) != len(labels):
+            self.source.refuse(
+                place, f"{len(values)} values for {len(labels)} classes. Give one each."
+            )
+        return along(values, axis)
+
+    def collapse(self, values: Array) -> Array:
+        """An array on the cells that the model tracks."""
+        values = cells(values)
+        if self.grid.structure == "age" and values.shape[SIZE] > 1:
+            return total(self.key * values, SIZE)
+        return values
+
+    # Growth
+
+    @cached_property
+    def _measured(self) -> bool:
+        """Whether mean length at age comes from the data, as it does unless a curve is given."""
+        stated = "asymptotic_size" in self.model.growth.model_fields_set
+        return not stated and self.source.table("length") is not None
+
+    @cached_property
+    def _curve(self) -> Array:
+        spec, parameter = self.model.growth, self.source.parameter
+        if spec.form != "von-bertalanffy":
+            self.source.refuse("growth.form", "size at age needs the form 'von-bertalanffy'.")
+        return growth.von_bertalanffy(
+            along(self.ages("growth"), AGE),
+            parameter("growth.asymptotic_size", spec.asymptotic_size) * self.grid.size_ratio,
+            parameter("growth.rate", spec.rate),
+            parameter("growth.age_at_zero_size", spec.age_at_zero_size, "real"),
+        )
+
+    @cached_property
+    def key(self) -> Array:
+        """The share of each age in each size class, in an age model."""
+        spec, parameter, mean = self.model.growth, self.source.parameter, self.x("length", "growth")
+        sd = parameter("growth.size_sd", spec.size_sd) + mean * parameter(
+            "growth.size_cv", spec.size_cv
+        )
+        return growth.size_key(mean, sd + 1e-9, self.edges("growth"))
+
+    @cached_property
+    def increment(self) -> growth.Increment:
+        spec = self.model.growth
+
+        def get(name: str) -> Array:
+            return self.source.constant(f"growth.{name}", getattr(spec, name))
+
+        if spec.form == "linear":
+            intercept = get("intercept")
+            shrink = -self.source.constant("growth.slope", spec.slope, "real")
+        else:
+            shrink = 1.0 - np.exp(-get("rate"))
+            intercept = get("asymptotic_size") * shrink
+        variance = get("variance_intercept"), get("variance_slope")
+        if all(map(is_zero, variance)):
+            self.source.refuse("growth", "increments need a variance. Give variance_intercept.")
+        softness = 1e-3 * float(self.edges("growth")[-1])
+        intercept = intercept * self.grid.size_ratio
+        return growth.Increment(spec.distribution, intercept, shrink, *variance, softness)
+
+    @cached_property
+    def growth_matrix(self) -> Array:
+        """(group or 1, from size, to size); in an age model, a single 1."""
+        if self.grid.structure == "age":
+            return np.ones((1, 1, 1))
+        moult, chance = self.model.growth.moult, None
+        if moult is not None:
+            inflection = self.source.constant("growth.moult.inflection", moult.inflection)
+            slope = self.source.constant("growth.moult.slope", moult.slope)
+            chance = logistic(self.x("size", "growth"), inflection, -slope)
+        return growth.growth_matrix(self.increment, self.edges("growth"), chance)
+
+    @cached_property
+    def entry(self) -> Array:
+        """The share of an origin's recruits that enters each group and size class."""
+        if self.grid.structure == "age":
+            return self.grid.share
+        spec, edges = self.model.recruitment.sizes, self.edges("recruitment.sizes")
+        mean = self.source.constant("recruitment.sizes.mean", spec.mean) * self.grid.size_ratio
+        sd = self.source.constant("recruitment.sizes.sd", spec.sd)
+        if spec.form == "gamma":
+            return self.grid.share * growth.gamma_curve(mean, sd, edges, spec.classes)
+        if edges[0] <= 0.5 * (edges[1] - edges[0]):
+            self.source.refuse("recruitment.sizes", "no fish are smaller than the first class.")
+        return self.grid.share * growth.grown_recruits(self.increment, mean, sd, edges)
+
+    # Weight and maturity
+
+    def _tabled(
+        self, name: str, by: str | None, values: list[float] | None, of_females: bool = False
+    ) -> Array:
+        if values is not None:
+            return self.listed(values, by, f"{name}.values")
+        names = {"age": [name, f"{name}_at_size"], "size": [f"{name}_at_size"]}.get(
+            self.grid.structure, [f"{name}_at_size", name]
+        )
+        if by is not None:
+            names = [f"{name}_at_size" if self.axis(by) == "size" else name]
+        table = self.source.first_table([(own, None) for own in names], of_females=of_females)
+        if table is None:
+            self.source.refuse(
+                name,
+                f"the table {' or '.join(names)} is missing, or all its rows name a fleet. Add it, "
+                f"or give {name} in this file.",
+            )
+        return table
+
+    @cached_property
+    def _females_spawn(self) -> bool:
+        return not self.model.spawning.count_males
+
+    @cached_property
+    def weight(self) -> Array:
+        spec = self.model.weight
+        if spec.form == "table":
+            return self._tabled("weight", spec.by, spec.values)
+        scale = self.source.parameter("weight.scale", spec.scale)
+        power = self.source.parameter("weight.power", spec.power)
+        return scale * self.x(spec.by or "length", "weight.by") ** power
+
+    def special_weight(self, *choices: Choice, of_females: bool = False) -> Array:
+        """The first of these (table, fleet) in the data, if weights come from them by age."""
+        spec = self.model.weight
+        if spec.form != "table" or spec.values is not None or self.axis(spec.by) == "size":
+            return self.weight
+        table = self.source.first_table(choices, self.weight, of_females)
+        return self.weight if table is None else table
+
+    @cached_property
+    def maturity(self) -> Array:
+        spec = self.model.maturity
+        if spec.form == "table":
+            gears = self.model.gears.values()
+            samples = [(g.age_composition, g.size_composition, g.wild_share) for g in gears]
+            sampled = any(own is not None and own.mature_only for each in samples for own in each)
+            males = self.model.spawning.count_males or (sampled and self.grid.sexes == 2)
+            return self._tabled("maturity", spec.by, spec.values, of_females=not males)
+        x = self.x(spec.by, "maturity.by")
+        if spec.form == "logistic":
+            self.check_position(spec.inflection, spec.by, "maturity.inflection")
+            inflection = self.source.parameter("maturity.inflection", spec.inflection)
+            return logistic(x, inflection, self.source.parameter("maturity.slope", spec.slope))
+        if self.axis(spec.by) == "length":
+            self.source.refuse("maturity.by", "a spline is by 'age' or by 'size'.")
+        spline = CubicSpline(spec.knots, np.eye(len(spec.knots)), bc_type="natural")
+        basis = spline(np.clip(x, spec.knots[0], spec.knots[-1]))
+        shares = self.source.vector("maturity.at_knots", spec.at_knots, spec.knots, "share")
+        return expit((basis * np.log((shares + 1e-9) / (1.0 + 1e-9 - shares))).sum(axis=-1))
+
+    @cached_property
+    def spawning_weight(self) -> Array:
+        return self.special_weight(("spawning_weight", None), of_females=self._females_spawn)
+
+    @cached_property
+    def spawning_share(self) -> Array:
+        """The share of each cell that counts as spawners: mature females, or all mature fish."""
+        spec = self.model.spawning
+        females = self.grid.female if self.grid.sexes == 2 else spec.female_share or 1.0
+        return self.maturity * (1.0 if spec.count_males else females)
+
+    @cached_property
+    def ssb_per_fish(self) -> Array:
+        return self.collapse(self.spawning_share * self.spawning_weight)
+
+    @cached_property
+    def spawners_per_fish(self) -> Array:
+        """What the stock-recruit curve counts: spawning biomass, or eggs."""
+        spec = self.model.spawning
+        if self.model.recruitment.on == "biomass" or spec.eggs_per_weight is None:
+            return self.ssb_per_fish
+        if not spec.eggs_intercept:
+            return spec.eggs_per_weight * self.ssb_per_fish
+        eggs = np.maximum(spec.eggs_intercept + spec.eggs_per_weight * self.spawning_weight, 0.0)
+        return self.collapse(self.spawning_share * eggs)
+
+    # Mortality
+
+    @cached_property
+    def natural(self) -> Array:
+        """Natural mortality without lamprey; at unfished biomass, if it depends on density."""
+        spec, parameter = self.model.mortality, self.source.parameter
+        if spec.rate is not None:
+            rate = parameter("mortality.rate", spec.rate)
+        else:
+            rate = None if self.grid.structure == "size" else self.source.table("natural_mortality")
+        if rate is None or is_zero(rate):
+            self.source.refuse(
+                "mortality.rate",
+                "natural mortality is missing. Give a positive rate, or a "
+                "natural_mortality table in a model with ages.",
+            )
+        rate = rate * parameter("mortality.multiplier", spec.multiplier)
+        if spec.by_age is not None:
+            rate = rate * self.listed(spec.by_age, "age", "mortality.by_age")
+        if spec.length_power is not None:
+            power = parameter("mortality.length_power", spec.length_power, "real")
+            rate = rate * (self.x("length", "mortality") / spec.reference_length) ** power
+        return self.collapse(rate)
+
+    def natural_at(self, depletion: Array, years: slice) -> Array:
+        """M = M0 + (M at zero - M0) (1 - B / B0) (Holt), kept above 5% of M0."""
+        return during(self.natural, years) * density_factor(
+            during(self.density_ratio, years), depletion
+        )
+
+    @cached_property
+    def density_ratio(self) -> Array:
+        """M at zero biomass over M at unfished biomass."""
+        spec = self.model.mortality
+        if spec.at_zero_biomass is None or spec.rate is None:
+            return np.ones((1, 1, 1, 1))
+        at_zero = self.source.parameter("mortality.at_zero_biomass", spec.at_zero_biomass)
+        return at_zero / self.source.parameter("mortality.rate", spec.rate)
+
+    @cached_property
+    def lamprey(self) -> Array:
+        if self.model.mortality.lamprey is not None:
+            return self.listed(self.model.mortality.lamprey, None, "mortality.lamprey")
+        at_age, at_size = (
+            self.source.first_table([(name, None)], otherwise=0.0)
+            for name in ("lamprey_mortality", "lamprey_mortality_at_size")
+        )
+        if self.grid.structure == "size" and at_age is not None and at_size is None:
+            self.source.refuse(
+                "mortality.lamprey",
+                "a size model cannot use lamprey mortality by age. Give it "
+                "by size class here, or in the table lamprey_mortality_at_size.",
+            )
+        order = (at_size, at_age) if self.grid.structure == "size" else (at_age, at_size)
+        return self.collapse(first_given(*order, 0.0))
+
+    @cached_property
+    def spawning_timing(self) -> tuple[Array, Array]:
+        """The shares of natural and of fishing mortality that come before spawning.
+
+        A stated timing takes the place of the tables, but not of a table for fishing alone.
+        """
+        spec = self.model.spawning
+
+        def table(name: str, otherwise: Array) -> Array | None:
+            if self.grid.structure == "size":
+                return None
+            return self.source.first_table([(name, None)], otherwise, self._females_spawn)
+
+        tabled = table("natural_before_spawning", spec.timing)
+        overruled = tabled is not None and "timing" in spec.model_fields_set
+        natural = cells(spec.timing if overruled or tabled is None else tabled)
+        fishing = None if overruled else table("fishing_before_spawning", natural)
+        return natural, cells(first_given(spec.fishing_timing, fishing, natural))
+
+    def until_spawning(self, natural: Array, total_mortality: Array, years: slice) -> Array:
+        """Survival to spawning."""
+        of_natural, of_fishing = self.spawning_timing
+        loss = during(of_fishing, years) * total_mortality
+        if not is_zero(of_natural - of_fishing):
+            loss = loss + during(of_natural - of_fishing, years) * natural
+        return np.ones((1, 1, 1, 1)) if is_zero(loss) else np.exp(-loss)
+
+    # Per recruit
+
+    @cached_property
+    def lag(self) -> int:
+        """Years from spawning to recruitment."""
+        given = self.model.recruitment.lag
+        return int(self.grid.cohort_ages[0]) if given is None else given
+
+    def spawners(
+        self, numbers: Array, natural: Array, total_mortality: Array, years: slice
+    ) -> Array:
+        """What the curve counts. With no lag it is counted as the year starts (A.1.4)."""
+        if self.lag:
+            numbers = numbers * self.until_spawning(natural, total_mortality, years)
+        return total(numbers * during(self.spawners_per_fish, years), *CELLS)
+
+    def steady_numbers(self, total_mortality: Array, entry: Array) -> Array:
+        return equilibrium_numbers(
+            np.exp(-total_mortality), self.growth_matrix, entry, self.grid.shape
+        )
+
+    @cached_property
+    def one_recruit(self) -> Array:
+        """The entry of one recruit: wild, unless all are stocked."""
+        return self.entry if self.grid.stocked.size == 1 else self.entry * (1.0 - self.grid.stocked)
+
+
+def density_factor(ratio: Array, depletion: Array) -> Array:
+    """M over its value at unfished biomass, given that ratio at zero biomass."""
+    return np.maximum(ratio + (1.0 - ratio) * depletion, 0.05)

@@ -1,0 +1,221 @@
+"""The expected value of each kind of observation. A truth samples from it; an estimator fits it.
+
+The equations are those of Allen Akselrud and Punt, A.1.20-A.1.30.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells, during, is_zero, total
+from mse.data.observations import Catch, Composition, Index
+from mse.model.rates.schedules import Schedules
+from mse.model.rates.sources import Source
+from mse.model.rates.state import State
+from mse.model.settings.gears import Fleet, Gear, Proportions, Sampled, Survey, Total
+
+Timing = np.ndarray | str
+_KEYS = {"landed": "catch", "discarded": "discards", "total": "total_catch"}
+_KEYS |= {"age": "age_composition", "size": "size_composition", "wild": "wild_share"}
+
+
+def settings_key(stream: Any) -> str:
+    """The key, within its fleet or survey, of the settings of a series of data."""
+    if isinstance(stream, Catch | Composition):
+        return _KEYS[stream.part if isinstance(stream, Catch) else stream.kind]
+    return "index" if isinstance(stream, Index) else "effort"
+
+
+def plus_group(stream: Composition, spec: Proportions) -> int | None:
+    """The oldest age that a series reads, if its data or its settings give one."""
+    stated = [age for age in (stream.plus_group, spec.plus_group) if age is not None]
+    return None if stream.kind == "size" else min(stated, default=None)
+
+
+def covered(source: Source, stream: Composition, spec: Proportions, labels: np.ndarray) -> slice:
+    """The classes of a composition: its `ages`, up to its plus group."""
+    if stream.kind == "size":
+        return slice(0, len(labels))
+    first, last = spec.ages or (labels[0], labels[-1])
+    oldest = plus_group(stream, spec)
+    if not labels[0] <= first <= last <= labels[-1] or (oldest is not None and oldest < first):
+        source.refuse(
+            f"{source.model.path(stream.fleet)}.{settings_key(stream)}.ages",
+            f"give ages from {labels[0]} to {labels[-1]}, and a plus_group among them.",
+        )
+    return slice(first - labels[0], min(last, oldest or last) - labels[0] + 1)
+
+
+def timing_of(gear: Gear, index: Index | None) -> Timing:
+    """When a gear observes: as its settings say, else as its index does.
+
+    Failing both, a survey is at the start of the year, and a fleet sees the year's mean.
+    """
+    if gear.timing is not None:
+        return gear.timing if isinstance(gear.timing, str) else cells(gear.timing)
+    if index is None or index.timing is None or not (known := np.isfinite(index.timing)).any():
+        return "mean" if isinstance(gear, Fleet) else cells(0.0)
+    if (index.timing == index.timing[0]).all():
+        return cells(index.timing[:1].astype(float))
+    positions = np.arange(len(known))
+    filled = np.interp(positions, positions[known], index.timing[known])
+    return cells(filled if np.ptp(filled) else filled[:1])
+
+
+class Predictor:
+    """Predicts from any state of one model, keeping what does not depend on the state."""
+
+    def __init__(self, schedules: Schedules) -> None:
+        self.schedules, self.grid = schedules, schedules.grid
+        self._per_fish: dict[Any, Array] = {}
+
+    def _kept(self, key: Any, build: Callable[[], Array]) -> Array:
+        if key not in self._per_fish:
+            self._per_fish[key] = cells(build())
+        return self._per_fish[key]
+
+    def _counted(self, stream: Catch | Index | Composition, spec: Sampled) -> Array:
+        """1 for the sex and the ages that a total counts."""
+        place = f"{self.schedules.model.path(stream.fleet)}.{settings_key(stream)}"
+        if stream.sex is not None and self.grid.sexes == 1:
+            self.schedules.source.refuse(place, "these data are by sex. Set sexes = 2.")
+        counted = self.grid.of_sex(stream.sex)
+        if spec.ages is None or (isinstance(stream, Composition) and stream.kind != "size"):
+            return counted
+        ages = self.schedules.ages(f"{place}.ages")
+        return counted * along((ages >= spec.ages[0]) & (ages <= spec.ages[1]), AGE)
+
+    def _seen(self, name: str) -> Array:
+        """What a survey, or the index of a fleet, selects."""
+        schedules, gear = self.schedules, self.schedules.model.gears[name]
+        place = schedules.model.path(name)
+        if isinstance(gear, Survey):
+            seen = schedules.selected(name) * (schedules.spawning_share if gear.spawners else 1.0)
+            if gear.retained_by is not None:
+                if gear.retained_by not in schedules.fleets:
+                    schedules.source.refuse(f"{place}.retained_by", "name one of the fleets.")
+                seen = seen * schedules.fleets[gear.retained_by].retained
+        else:
+            seen = schedules.fleets[name].caught("landed")
+        if gear.min_size is None:
+            return seen
+        return seen * along(schedules.edges(f"{place}.min_size") >= gear.min_size, SIZE)
+
+    def _weight(self, name: str) -> Array:
+        """The weight of the fish that an index, or a survey's sample, counts."""
+        schedules, gear = self.schedules, self.schedules.model.gears[name]
+        if not isinstance(gear, Survey):
+            return schedules.fleets[name].weight("landed")
+        if gear.spawners:
+            return schedules.spawning_weight
+        return schedules.special_weight(("catch_weight", name), ("weight", name))
+
+    def catch_per_fish(self, stream: Catch, spec: Total, unit: str) -> Array:
+        def build() -> Array:
+            fleet = self.schedules.fleets[stream.fleet]
+            if stream.part == "discarded" and fleet.fleet.retention is None:
+                self.schedules.source.refuse(
+                    f"fleets.{stream.fleet}", "discards need a retention. Add one."
+                )
+            amount = fleet.caught_weight if unit == "weight" else fleet.caught
+            caught = amount(stream.part, spec.dead_only)
+            return self.schedules.collapse(caught * self._counted(stream, spec))
+
+        return self._kept((stream.name, unit), build)
+
+    def catch(self, stream: Catch, spec: Total, unit: str, state: State) -> Array:
+        """The catch in each year of `state`."""
+        return state.caught(stream.fleet, self.catch_per_fish(stream, spec, unit)).reshape(-1)
+
+    def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
+        """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
+
+        def build() -> Array:
+            weight = self._weight(stream.fleet) if stream.unit == "weight" else 1.0
+            counted = self._counted(stream, spec)
+            return self.schedules.collapse(self._seen(stream.fleet) * counted * weight)
+
+        per_fish = during(self._kept(stream.name, build), state.years)
+        seen = total(_numbers_at(timing, state) * per_fish, *CELLS)
+        model = self.schedules.model
+        name = f"{model.path(stream.fleet)}.index_power"
+        power = self.schedules.source.shared(name, model.gears[stream.fleet].index_power)
+        if is_zero(excess := during(power, state.years) - 1.0):
+            return seen.reshape(-1)
+        # Written so, it has a gradient where nothing is seen, as of male spawners.
+        return (seen * (seen + 1e-100) ** excess).reshape(-1)
+
+    def _sampled_per_fish(self, stream: Composition, spec: Proportions) -> Array:
+        schedules, place = self.schedules, self.schedules.model.path(stream.fleet)
+        if stream.fleet not in schedules.fleets:
+            seen = self._seen(stream.fleet)
+            seen = seen * self._weight(stream.fleet) if spec.unit == "weight" else seen
+        else:
+            fleet = schedules.fleets[stream.fleet]
+            if stream.part == "discarded" and fleet.fleet.retention is None:
+                schedules.source.refuse(place, "discards need a retention. Add one.")
+            seen = (fleet.caught_weight if spec.unit == "weight" else fleet.caught)(stream.part)
+        seen = (
+            seen * self._counted(stream, spec) * (schedules.maturity if spec.mature_only else 1.0)
+        )
+        if stream.size_range is not None:
+            edges, (low, high) = schedules.edges(f"{place}.age_composition"), stream.size_range
+            seen = seen * along((edges >= low) & (edges < high), SIZE)
+        if stream.kind != "size":
+            schedules.ages(f"{place}.{settings_key(stream)}")
+            return schedules.collapse(seen)
+        schedules.edges(f"{place}.size_composition")
+        return seen * schedules.key if self.grid.structure == "age" else seen
+
+    def classes(
+        self,
+        stream: Composition,
+        spec: Proportions,
+        timing: Timing,
+        state: State,
+        origin: Array = 1.0,
+    ) -> Array:
+        """(class, year) numbers in proportion to those sampled, after any ageing error."""
+        per_fish = self._kept(stream.name, lambda: self._sampled_per_fish(stream, spec))
+        if stream.fleet not in state.intensity:
+            numbers = _numbers_at(timing, state)
+        else:
+            intensity, numbers = state.intensity[stream.fleet], state.mean_numbers
+            numbers = numbers * (intensity + 1e-30) if intensity.shape[GROUP] > 1 else numbers
+        sampled = numbers * during(per_fish * origin, state.years)
+        if stream.kind == "size":
+            return total(sampled, GROUP, AGE)[0, 0]
+        at_age, ageing = total(sampled, GROUP, SIZE), self.schedules.ageing
+        if ageing is None:
+            return self._pooled(at_age[0, :, 0], stream, spec)
+        return self._pooled(total(at_age * during(ageing, state.years), AGE)[0, 0], stream, spec)
+
+    def _pooled(self, read: Array, stream: Composition, spec: Proportions) -> Array:
+        """(age, year), with all the fish from a series' own plus group on in that age."""
+        oldest, ages = plus_group(stream, spec), self.grid.cohort_ages
+        if oldest is None or oldest >= ages[-1]:
+            return read
+        if oldest <= ages[0]:
+            place = f"{self.schedules.model.path(stream.fleet)}.{settings_key(stream)}.plus_group"
+            self.schedules.source.refuse(place, f"give an age from {ages[1]} to {ages[-1]}.")
+        at = oldest - int(ages[0])
+        older = np.zeros((len(ages) - at - 1, read.shape[-1]))
+        return np.concatenate([read[:at], total(read[at:], 0), older])
+
+    def wild_share(
+        self, stream: Composition, spec: Proportions, timing: Timing, state: State
+    ) -> Array:
+        if self.grid.stocked.size == 1:
+            place = f"{self.schedules.model.path(stream.fleet)}.wild_share"
+            self.schedules.source.refuse(place, "this needs both wild and stocked fish.")
+        wild = self.classes(stream, spec, timing, state, 1.0 - self.grid.stocked)
+        return wild / (self.classes(stream, spec, timing, state) + 1e-100)
+
+
+def _numbers_at(timing: Timing, state: State) -> Array:
+    if isinstance(timing, str):
+        return state.mean_numbers
+    if is_zero(timing):
+        return state.numbers
+    return state.numbers * np.exp(-during(timing, state.years) * state.total_mortality)

@@ -1,0 +1,215 @@
+"""What each fleet and survey selects, keeps and kills, for each unit of F."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.biology import selectivity as curves
+from mse.biology.arrays import AGE, CELLS, Array, along, cells, one_year
+from mse.errors import suggest
+from mse.model.rates.life_history import LifeHistory
+from mse.model.rates.sources import Domain
+from mse.model.settings.gears import Fleet, Selectivity
+from mse.model.settings.parameters import Parameter, in_years
+
+
+class Selectivities:
+    """The selectivity of each fleet, survey or shared curve, by name."""
+
+    def __init__(self, life: LifeHistory) -> None:
+        self.life, self.source = life, life.source
+        self._built: dict[str, Array | None] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        model = self.life.model
+        place = model.path(name) + ("" if name in model.selectivities else ".selectivity")
+        if name not in self._built:
+            self._built[name] = None
+            gear = {**model.fleets, **model.surveys}.get(name)
+            self._built[name] = self._build(
+                gear.selectivity if gear else model.selectivities[name], place
+            )
+        if self._built[name] is None:
+            self.source.refuse(place, "same_as or times leads round in a circle. Break it.")
+        return self._built[name]
+
+    def _build(self, spec: Selectivity, place: str) -> Array:
+        years = self.life.grid.years
+        result: Array = 0.0
+        left = np.ones(len(years), dtype=bool)
+        for number, period in enumerate(spec.periods, 1):
+            inside = in_years(period.years, years)
+            if (inside & ~left).any():
+                self.source.refuse(f"{place}.periods.{number}", "a year is in two periods.")
+            if inside.any():
+                result = result + self._build(period, f"{place}.periods.{number}") * inside
+            left &= ~inside
+        if left.any():
+            result = result + self._curve(spec, place) * (1.0 if left.all() else left)
+        if spec.times is not None:
+            result = result * self._named(spec.times, f"{place}.times")
+        for number, adjustment in enumerate(spec.adjustments, 1):
+            factors = self.life.listed(adjustment.factors, spec.by, f"{place}.adjustments.{number}")
+            result = result * np.where(in_years(adjustment.years, years), factors, 1.0)
+        return result
+
+    def _named(self, name: str, place: str) -> Array:
+        model = self.life.model
+        known = [*model.fleets, *model.surveys, *model.selectivities]
+        if name not in known:
+            self.source.refuse(place, f"no such name. {suggest(name, known)}")
+        return self[name]
+
+    def _curve(self, spec: Selectivity, place: str) -> Array:
+        if spec.same_as is not None:
+            return self._named(spec.same_as, f"{place}.same_as")
+        if spec.form == "flat":
+            return np.ones((1, 1, 1, 1))
+        if spec.form == "free":
+            return self._scaled(self._free(spec, place), spec)
+        x, curve = self.life.x(spec.by, f"{place}.by"), curves.find_curve(spec.form)
+        for name in ("inflection", "peak", "median"):
+            if name in spec.parameters:
+                self.life.check_position(spec.parameters[name], spec.by, f"{place}.{name}")
+        values = {
+            name: self.source.parameter(
+                f"{place}.{name}",
+                given := spec.parameters.get(name, Parameter()),
+                "share" if name in ("first", "last") else _domain(spec, given),
+            )
+            for name in curves.parameter_names(spec.form)
+        }
+        raw = cells(curve(self._levelled(x, spec, place), **values))
+        if spec.scaling != "reference":
+            return self._scaled(raw, spec)
+        reference = cells(curve(cells(spec.reference), **values))
+        return raw / (one_year(reference, 0) if spec.scale_year == "first" else reference)
+
+    def _levelled(self, x: Array, spec: Selectivity, place: str) -> Array:
+        """`x`, level from the class `flat_from`, which is an age if x is mean length at age."""
+        if spec.flat_from is None:
+            return x
+        count = self._own_classes(spec, place)
+        if self.life.axis(spec.by) != "length":
+            return np.minimum(x, spec.flat_from)
+        return x[:, np.minimum(np.arange(x.shape[AGE]), count - 1)]
+
+    def _own_classes(self, spec: Selectivity, place: str) -> int:
+        """How many classes have a value of their own."""
+        axis, labels = self.life.classes(spec.by, f"{place}.by")
+        if spec.flat_from is None:
+            return len(labels)
+        if spec.flat_from < labels[0] or (axis == AGE and spec.flat_from > labels[-1]):
+            kind = "an age" if axis == AGE else "a size"
+            self.source.refuse(
+                f"{place}.flat_from", f"give {kind} from {labels[0]:g} to {labels[-1]:g}."
+            )
+        return int(np.sum(labels <= spec.flat_from))
+
+    def _scaled(self, raw: Array, spec: Selectivity) -> Array:
+        if spec.scaling != "max":
+            return raw
+        basis = one_year(raw, 0) if spec.scale_year == "first" else raw
+        if spec.form == "logistic":
+            return raw / np.max(basis, axis=CELLS, keepdims=True)
+        return raw / curves.highest(basis, *CELLS)
+
+    def _free(self, spec: Selectivity, place: str) -> Array:
+        """One value a class. If none is given, they are estimated with a mean of 1."""
+        axis, labels = self.life.classes(spec.by, f"{place}.by")
+        count = self._own_classes(spec, place)
+        specs = spec.values or [Parameter()] * count
+        if len(specs) not in (count, len(labels)):
+            self.source.refuse(
+                f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."
+            )
+        if any(given.varies != "constant" or given.female for given in specs):
+            each = [
+                self.source.parameter(f"{place}.values.{label:g}", given)
+                for label, given in zip(labels[:count], specs, strict=False)
+            ]
+            shape = np.broadcast_shapes(*(value.shape for value in each))
+            each += each[-1:] * (len(labels) - count)
+            return np.concatenate([np.broadcast_to(value, shape) for value in each], axis)
+        own = labels[:count].tolist()
+        values = self.source.vector(f"{place}.values", specs[:count], own, "positive")
+        if spec.values is None:
+            self.source.pin(f"{place}.values", np.log(values.sum() / count))
+        return along(values[np.minimum(np.arange(len(labels)), count - 1)], axis)
+
+
+def _domain(spec: Selectivity, given: Parameter) -> Domain:
+    """A plug-in's parameter is positive unless its value says otherwise."""
+    negative = spec.form not in curves.CURVES and given.value is not None and given.value <= 0
+    return "real" if negative else "positive"
+
+
+@dataclass(frozen=True)
+class Fishing:
+    """One fleet's effect on each cell, for each unit of F (Allen Akselrud and Punt, A.1.2)."""
+
+    name: str
+    fleet: Fleet
+    life: LifeHistory
+    selected: Array
+
+    @cached_property
+    def retained(self) -> Array:
+        """The share of the catch that is kept (A.1.11)."""
+        spec, source, place = (
+            self.fleet.retention,
+            self.life.source,
+            f"fleets.{self.name}.retention",
+        )
+        if spec is None:
+            return 1.0
+        if spec.form == "table":
+            table = source.table("retention", self.name)
+            if table is None:
+                source.refuse(
+                    place, f"the table retention has no rows for '{self.name}'. Add them."
+                )
+            return table
+        asymptote = source.parameter(f"{place}.asymptote", spec.asymptote, "share")
+        if isinstance(asymptote, np.ndarray) and not asymptote.any():
+            return 0.0
+        self.life.check_position(spec.inflection, spec.by, f"{place}.inflection")
+        return asymptote * curves.logistic(
+            self.life.x(spec.by, f"{place}.by"),
+            source.parameter(f"{place}.inflection", spec.inflection),
+            source.parameter(f"{place}.slope", spec.slope),
+        )
+
+    def caught(self, part: str, dead_only: bool = False) -> Array:
+        """The landed, discarded or total catch, before any size axis is collapsed."""
+        if part == "landed" or (part == "total" and self.fleet.retention is None):
+            return self.selected * self.retained
+        counted = self.fleet.discard_mortality if dead_only else 1.0
+        if part == "discarded":
+            return self.selected * ((1.0 - self.retained) * counted)
+        return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * self.retained)
+
+    def caught_weight(self, part: str, dead_only: bool = False) -> Array:
+        """The same in weight. A total is of landed and discarded fish, each at its own weight."""
+        if part == "total" and self.fleet.retention is not None:
+            return self.caught_weight("landed") + self.caught_weight("discarded", dead_only)
+        return self.caught(part, dead_only) * self.weight(part)
+
+    def weight(self, part: str) -> Array:
+        choices = [("catch_weight", self.name), ("weight", self.name), ("catch_weight", None)]
+        if part == "discarded":
+            choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
+        return self.life.special_weight(*choices)
+
+    @cached_property
+    def dead(self) -> Array:
+        return self.life.collapse(self.caught("total", dead_only=True))
+
+    @cached_property
+    def landed(self) -> Array:
+        return self.life.collapse(self.caught("landed"))
+
+    @cached_property
+    def landed_weight(self) -> Array:
+        return self.life.collapse(self.caught_weight("landed"))

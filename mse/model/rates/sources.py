@@ -1,0 +1,153 @@
+"""Where the numbers of a model come from: a truth draws them, an estimator estimates them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal, NoReturn
+
+import numpy as np
+
+from mse.biology.arrays import AGE, SIZE, Array, cells
+from mse.data.observations import Sex, TableKey
+from mse.errors import InputError
+from mse.model.rates.grid import Grid
+from mse.model.settings.parameters import Parameter
+from mse.model.settings.schema import Model
+
+Domain = Literal["positive", "share", "real"]
+Choice = tuple[str, str | None]
+SEXES: tuple[Sex, Sex] = ("female", "male")
+
+
+class Source(ABC):
+    """Gives each parameter, by its dotted name in the file, and each biological table."""
+
+    model: Model
+
+    def __init__(self, grid: Grid, label: str) -> None:
+        self.grid, self.label = grid, label
+        self._known: dict[str, Array] = {}
+
+    @abstractmethod
+    def series(self, name: str, spec: Parameter, domain: Domain) -> Array:
+        """One parameter by year, or with one value if it is constant."""
+
+    @abstractmethod
+    def vector(
+        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
+    ) -> Array:
+        """Constant parameters, one for each of a run of classes."""
+
+    @property
+    def given_out(self) -> Mapping[str, Array]:
+        """The parameters that have been asked for so far."""
+        return self._known
+
+    def stored_table(self, key: TableKey) -> Array | None:
+        """A table of the data as (year or 1, class), if there is one."""
+        return None
+
+    def stocking(self, site: str) -> tuple[Array, Array] | None:
+        """Yearlings and fingerlings by year, if the data have them."""
+        return None
+
+    def ageing_error(self) -> Mapping[int, np.ndarray]:
+        return {}
+
+    def first_fleets(self) -> tuple[str, ...] | None:
+        """The fleets that fish as the history opens. None stands for all."""
+        return None
+
+    def note(self, text: str) -> None:  # noqa: B027  (only an estimator needs it)
+        """Tell the user of something that had to be assumed."""
+
+    def pin(self, name: str, value: Array) -> None:  # noqa: B027  (only an estimator needs it)
+        """Note that `value` must be 0 to fix a scale that the data leave free."""
+
+    def refuse(self, place: str, text: str) -> NoReturn:
+        raise InputError(f"{self.label}: at {place}: {text}")
+
+    def parameter(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
+        """A parameter on the four cell axes; it may differ by sex and by year."""
+        if name not in self._known:
+            if spec.female is None or spec.male is None:
+                self.check_value(name, spec, domain)
+                self._known[name] = cells(self.series(name, spec, domain))
+            elif self.grid.sexes == 1:
+                self.refuse(name, "values by sex need two sexes. Set sexes = 2.")
+            else:
+                female = self.parameter(f"{name}.female", spec.female, domain)
+                male = self.parameter(f"{name}.male", spec.male, domain)
+                self._known[name] = self.by_sex(female, male)
+        return self._known[name]
+
+    def shared(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
+        """A parameter of the whole stock, which cannot differ by sex."""
+        if spec.female is not None:
+            self.refuse(name, "this cannot differ by sex. Give one value.")
+        return self.parameter(name, spec, domain)
+
+    def constant(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
+        """A parameter that cannot vary in time."""
+        value = self.parameter(name, spec, domain)
+        if value.shape[-1] > 1:
+            self.refuse(name, "this cannot vary in time here. Remove varies, or its regime.")
+        return value
+
+    def by_sex(self, female: Array, male: Array) -> Array:
+        return self.grid.female * female + (1.0 - self.grid.female) * male
+
+    def check_value(self, name: str, spec: Parameter, domain: Domain) -> None:
+        if spec.value is None or domain == "real" or spec.scale == "natural":
+            return
+        if spec.value < 0 or (domain == "share" and spec.value > 1):
+            allowed = "between 0 and 1" if domain == "share" else "0 or more"
+            self.refuse(name, f"{spec.value:g} is impossible. Give a value that is {allowed}.")
+
+    def table(self, name: str, fleet: str | None = None) -> Array | None:
+        """A table on the four cell axes: a fleet's own rows, or else those for all."""
+        return self.first_table([(name, fleet), (name, None)])
+
+    def first_table(
+        self, choices: Sequence[Choice], otherwise: Array | None = None, of_females: bool = False
+    ) -> Array | None:
+        """For each sex, the first of these (table, fleet) that has rows for it or for both.
+
+        A sex that has none takes `otherwise`. With `of_females`, only their values matter.
+        """
+        if self.grid.sexes == 1:
+            merged = (self._for_one_sex(choice, of_females) for choice in choices)
+            return next((table for table in merged if table is not None), None)
+        female, male = (self._first_key(choices, sex) for sex in SEXES)
+        if female == male or (of_females and (female is not None or otherwise is not None)):
+            return None if female is None else self._laid_out(female)
+        if otherwise is None and None in (female, male):
+            name, lacking = (female or male or choices[0])[0], SEXES[female is not None]
+            self.refuse(
+                "sexes",
+                f"the table {name} has no rows for the sex {lacking}. Add them, or rows with an "
+                "empty sex.",
+            )
+        return self.by_sex(*(self._laid_out(key) if key else otherwise for key in (female, male)))
+
+    def _first_key(self, choices: Sequence[Choice], sex: Sex) -> TableKey | None:
+        keys = (TableKey(*choice, own) for choice in choices for own in (sex, None))
+        return next((key for key in keys if self.stored_table(key) is not None), None)
+
+    def _for_one_sex(self, choice: Choice, of_females: bool) -> Array | None:
+        if (both := self._laid_out(TableKey(*choice))) is not None:
+            return both
+        found = {sex: self._laid_out(TableKey(*choice, sex)) for sex in SEXES}
+        tables = {sex: table for sex, table in found.items() if table is not None}
+        if not tables or (of_females and "female" in tables):
+            return tables.get("female")
+        used = "the mean of the two sexes" if len(tables) == 2 else f"its {min(tables)} rows"
+        self.note(f"The table {choice[0]} is by sex, and the model has one sex: it takes {used}.")
+        return sum(tables.values()) / len(tables)
+
+    def _laid_out(self, key: TableKey) -> Array | None:
+        table = self.stored_table(key)
+        if table is None:
+            return None
+        shape = [1, 1, 1, len(table)]
+        shape[SIZE if key.name.endswith("_at_size") else AGE] = -1
+        return table.transpose(1, 0).reshape(shape)

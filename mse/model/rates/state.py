@@ -1,0 +1,115 @@
+"""The stock through a span of years, and the series that are reported from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, during, total
+from mse.biology.catch import mean_numbers
+from mse.biology.cohorts import equilibrium_numbers
+from mse.model.rates.schedules import Schedules
+
+TINY = 1e-100
+
+
+@dataclass(frozen=True)
+class State:
+    """Arrays on the four cell axes. `natural` leaves out lamprey; `intensity` is each fleet's F."""
+
+    schedules: Schedules
+    years: slice
+    numbers: Array
+    natural: Array
+    total_mortality: Array
+    survival: Array
+    intensity: Mapping[str, Array]
+
+    @cached_property
+    def mean_numbers(self) -> Array:
+        return mean_numbers(self.numbers, self.total_mortality, self.survival)
+
+    @cached_property
+    def not_fishing(self) -> Array:
+        return self.natural + during(self.schedules.lamprey, self.years)
+
+    @cached_property
+    def at_spawning(self) -> Array:
+        survival = self.schedules.until_spawning(self.not_fishing, self.total_mortality, self.years)
+        return self.numbers * survival
+
+    @cached_property
+    def ssb(self) -> Array:
+        return total(self.at_spawning * during(self.schedules.ssb_per_fish, self.years), *CELLS)
+
+    def caught(self, fleet: str, per_unit: Array) -> Array:
+        """Baranov's catch of all cells, given the catch of a fish-year for each unit of F."""
+        intensity, available = (
+            self.intensity[fleet],
+            self.mean_numbers * during(per_unit, self.years),
+        )
+        if intensity.shape[GROUP] > 1:
+            return total(total(available, AGE, SIZE) * intensity, GROUP)
+        return total(available, *CELLS) * intensity
+
+    def landings(self, fleet: str) -> Array:
+        return self.caught(fleet, self.schedules.fleets[fleet].landed_weight)
+
+    @cached_property
+    def _cohorts(self) -> Array:
+        """Numbers by age outside the refuge. A size model follows a cohort at each year's rates."""
+        schedules, grid, numbers = self.schedules, self.schedules.grid, self.numbers
+        if grid.structure == "size":
+            matrix = schedules.growth_matrix
+            numbers = equilibrium_numbers(self.survival, matrix, schedules.entry, grid.cohort_shape)
+        return (numbers + TINY) * grid.exposed
+
+    def at_age(self, values: Array, by_sex: bool = True) -> Array:
+        """The mean of `values` over the fish of each (sex, age, 1, year)."""
+        grid = self.schedules.grid
+        if grid.shape[GROUP] == (grid.sexes if by_sex else 1) and grid.structure == "age":
+            return values
+        sexes = ("female", "male") if by_sex and grid.sexes == 2 else (None,)
+        weights = [self._cohorts * grid.of_sex(sex) for sex in sexes]
+        means = [total(w * values, GROUP, SIZE) / total(w, GROUP, SIZE) for w in weights]
+        return np.concatenate(means, GROUP) if len(means) > 1 else means[0]
+
+    @cached_property
+    def f_weights(self) -> Array | None:
+        """The weight of each age in the reported F, or None if that is the highest of any age."""
+        spec, schedules = self.schedules.model.reporting, self.schedules
+        if spec.f_ages is None:
+            return None
+        ages = schedules.grid.cohort_ages
+        if not ages[0] <= spec.f_ages[0] <= spec.f_ages[1] <= ages[-1]:
+            schedules.source.refuse("reporting.f_ages", f"give ages from {ages[0]} to {ages[-1]}.")
+        weights = along((ages >= spec.f_ages[0]) & (ages <= spec.f_ages[1]), AGE).astype(float)
+        if spec.f_weighting != "none":
+            each = (
+                during(schedules.stock_weight, self.years) if spec.f_weighting == "biomass" else 1.0
+            )
+            weights = weights * total(self._cohorts * each, GROUP, SIZE)
+        return weights / total(weights, AGE)
+
+    def reported_f(self) -> Array:
+        fleets = self.schedules.fleets
+        fishing = sum(
+            f * during(fleets[name].dead, self.years) for name, f in self.intensity.items()
+        )
+        if self.f_weights is None:
+            return np.max(self.at_age(fishing), axis=(GROUP, AGE), keepdims=True)
+        return total(self.at_age(fishing, by_sex=False) * self.f_weights, AGE)
+
+    def reported_m(self) -> Array:
+        """Natural mortality, averaged over the spawners."""
+        if self.natural.shape[:3] == (1, 1, 1):
+            return self.natural
+        weights = (self.numbers + TINY) * (during(self.schedules.ssb_per_fish, self.years) + TINY)
+        return total(weights * self.natural, *CELLS) / total(weights, *CELLS)
+
+    def summary(self) -> dict[str, Array]:
+        """The reported series, each with one value a year."""
+        series = {"ssb": self.ssb, "f": self.reported_f(), "m": self.reported_m()}
+        count = self.numbers.shape[-1]
+        return {name: np.broadcast_to(v.reshape(-1), (count,)) for name, v in series.items()}

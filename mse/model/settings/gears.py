@@ -1,0 +1,190 @@
+"""The settings of fleets and surveys: what they select, and how they are observed."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_serializer, model_validator
+
+from mse.biology.selectivity import parameter_names
+from mse.data.observations import Part, Unit
+from mse.errors import InputError, suggest
+from mse.model.settings.parameters import (
+    Deviation,
+    NonNegative,
+    Parameter,
+    Positive,
+    Share,
+    Years,
+    fixed,
+)
+from mse.model.settings.processes import Age, Axis, check_form, gather
+from mse.settings import Settings
+
+
+class Adjustment(Settings):
+    years: Years
+    factors: list[NonNegative]
+
+
+class Selectivity(Settings):
+    """A curve in age, size or length. Its parameters are written beside the other keys."""
+
+    form: str = "logistic"
+    by: Axis | None = None
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    values: list[Parameter] | None = None
+    scale: Literal["max", "reference", "analytic", "none"] | None = None
+    reference: Positive | None = None
+    scale_year: Literal["each", "first"] = "each"
+    flat_from: float | None = None
+    same_as: str | None = None
+    times: str | None = None
+    years: Years | None = None
+    periods: "list[Selectivity]" = Field(default_factory=list)
+    adjustments: list[Adjustment] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        try:
+            names = parameter_names(str(given.get("form", "logistic")))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        inner = given.get("parameters")
+        for key in [*given, *(inner if isinstance(inner, dict) else ())]:
+            if key not in cls.model_fields and key not in names:
+                raise ValueError(
+                    f"unknown key '{key}' for the form '{given.get('form', 'logistic')}', whose "
+                    f"parameters are: {', '.join(names) or 'none'}. "
+                    + suggest(key, [*names, *cls.model_fields])
+                )
+        return gather(given, set(cls.model_fields))
+
+    @model_serializer(mode="wrap")
+    def _flatten(self, handler: Any) -> dict[str, Any]:
+        table = handler(self)
+        return {
+            **{k: v for k, v in table.items() if k != "parameters"},
+            **table.get("parameters", {}),
+        }
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scale == "reference" and self.reference is None:
+            raise ValueError("scale = 'reference' needs a reference age or length. Add one.")
+        if self.scaling == "reference" and self.form in ("free", "flat", "double-normal"):
+            raise ValueError(f"the form '{self.form}' has no reference. Use another scale.")
+        if self.scale == "analytic" and self.form not in ("gamma", "lognormal", "double-normal"):
+            raise ValueError("only gamma, lognormal and double-normal scale analytically.")
+        if self.values is not None and self.form != "free":
+            raise ValueError("values belong to form = 'free'.")
+        if self.same_as is not None and (self.parameters or self.values):
+            raise ValueError("same_as takes another's whole curve. Remove it, or the parameters.")
+        if any(period.years is None for period in self.periods):
+            raise ValueError("each of the periods needs its years. Add them.")
+        return self
+
+    @property
+    def scaling(self) -> str:
+        """The scale asked for, or else the one that suits the form."""
+        if self.scale is not None:
+            return self.scale
+        if self.reference is not None:
+            return "reference"
+        return "max" if self.form == "double-logistic" else "none"
+
+
+class Retention(Settings):
+    form: Literal["logistic", "table"] = "logistic"
+    by: Axis | None = None
+    inflection: Parameter = Parameter()
+    slope: Parameter = Parameter()
+    asymptote: Parameter = fixed(1.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_form(self, self.form, {"logistic": ("inflection", "slope", "asymptote")})
+        return self
+
+
+class Sampled(Settings):
+    """What all kinds of observation share. A truth samples in `years`; an estimator fits them."""
+
+    use: bool | None = None
+    years: Years | None = None
+    emphasis: NonNegative = 1.0
+    ages: tuple[Age, Age] | None = None
+    by_sex: bool = False
+
+
+class Total(Sampled):
+    """A catch, an effort or an index."""
+
+    likelihood: Literal["lognormal", "gamma"] = "lognormal"
+    sd: Deviation | None = None
+    extra_cv: NonNegative = 0.0
+    offset: NonNegative = 0.0
+    unit: Unit | None = None
+    dead_only: bool = False
+    reported: Positive = 1.0
+    mean_weight: bool = False
+
+
+class Proportions(Sampled):
+    """An age or size composition, or the wild share at age."""
+
+    likelihood: Literal[
+        "multinomial", "robust-multinomial", "dirichlet", "dirichlet-multinomial"
+    ] = "multinomial"
+    sample_size: Positive | None = None
+    max_sample_size: Positive | None = None
+    multiplier: Positive | dict[Part, Positive] = 1.0
+    dispersion: Parameter = Parameter()
+    constant: NonNegative | None = None
+    rescale: bool = True
+    unit: Unit = "numbers"
+    mature_only: bool = False
+    joint_sexes: bool = True
+    parts: list[Part] = Field(default=["landed"], min_length=1)
+    given_size: list[float] | None = None
+    plus_group: Age | None = None
+
+
+class Gear(Settings):
+    use: bool = True
+    selectivity: Selectivity = Selectivity()
+    catchability: Parameter = Parameter()
+    index: Total | None = None
+    timing: float | Literal["mean"] | None = None
+    index_power: Parameter = fixed(1.0)
+    min_size: NonNegative | None = None
+    age_composition: Proportions | None = None
+    size_composition: Proportions | None = None
+    wild_share: Proportions | None = None
+
+
+class Survey(Gear):
+    analytic_catchability: bool = False
+    spawners: bool = False
+    retained_by: str | None = None
+
+
+class Fleet(Gear):
+    fishing: Literal["effort", "free", "exact"] | None = None
+    intensity: Parameter = Parameter(varies="free")
+    intensity_by_sex: bool = False
+    male_ratio: Positive = 1.0
+    history: dict[int, NonNegative] = Field(default_factory=dict)
+    history_sd: NonNegative = 0.0
+    years: Years | None = None
+    unobserved: Literal["penalised", "interpolated"] | NonNegative = "penalised"
+    unobserved_sd: Positive = 0.5
+    max_f: Positive | None = None
+    retention: Retention | None = None
+    discard_mortality: Share = 1.0
+    catch: Total = Total()
+    discards: Total | None = None
+    total_catch: Total | None = None
+    effort: Total | None = None
+    index_catchability: Parameter = Parameter()

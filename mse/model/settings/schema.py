@@ -1,0 +1,130 @@
+"""A whole model file. One schema serves a truth (a stock) and an estimator (a model)."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from mse.errors import InputError
+from mse.limits import check_limit
+from mse.model.settings import processes
+from mse.model.settings.gears import Fleet, Selectivity, Survey
+from mse.model.settings.parameters import NonNegative, Parameter, Share, Year
+from mse.settings import Settings
+
+Structure = Literal["age", "size", "age-size"]
+
+
+class Reporting(Settings):
+    """Which F is reported: the highest of any age, or a mean over `f_ages`."""
+
+    f_ages: tuple[processes.Age, processes.Age] | None = None
+    f_weighting: Literal["none", "numbers", "biomass"] = "none"
+
+
+class Units(Settings):
+    """Labels only: nothing is converted."""
+
+    biomass: str = "units of the catch"
+    numbers: str = "fish"
+    size: str = "units of the data"
+
+
+class Reweighting(Settings):
+    francis: bool = False
+    recruitment_sd: bool = False
+    iterations: Annotated[int, Field(ge=1, le=1000)] = 50
+
+
+class Model(Settings):
+    description: str = ""
+    structure: Structure = "age"
+    first_year: Year | None = None
+    last_year: Year | None = None
+    ages: tuple[processes.Age, processes.Age] | None = None
+    sizes: list[NonNegative] | None = None
+    sexes: Literal[1, 2] = 1
+    platoons: processes.Platoons | None = None
+    refuge: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    units: Units = Units()
+
+    growth: processes.Growth = processes.Growth()
+    weight: processes.Weight = processes.Weight()
+    maturity: processes.Maturity = processes.Maturity()
+    spawning: processes.Spawning = processes.Spawning()
+    mortality: processes.Mortality = processes.Mortality()
+    recruitment: processes.Recruitment = processes.Recruitment()
+    stocking: processes.Stocking | None = None
+    initial: processes.Initial = processes.Initial()
+    ageing_error: processes.AgeingError | None = None
+
+    fleets: dict[str, Fleet] = Field(min_length=1)
+    surveys: dict[str, Survey] = Field(default_factory=dict)
+    selectivities: dict[str, Selectivity] = Field(default_factory=dict)
+
+    sigma: Parameter = Parameter()
+    observation_share: Share = 0.5
+    reporting: Reporting = Reporting()
+    reweighting: Reweighting = Reweighting()
+
+    assessment: str | None = None
+    regimes: list[processes.Regime] = Field(default_factory=list)
+
+    @field_validator("sizes", mode="before")
+    @classmethod
+    def _expand_sizes(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        numbers = all(isinstance(v, int | float) and np.isfinite(v) for v in given.values())
+        if set(given) != {"first", "last", "width"} or not numbers or given["width"] <= 0:
+            raise ValueError("write {first = 100, last = 600, width = 20}, or list the edges.")
+        count = (given["last"] - given["first"]) / given["width"] + 1
+        try:
+            check_limit("size classes", count, "too many classes")
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return [given["first"] + given["width"] * step for step in range(int(count + 1e-9))]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sizes = self.sizes
+        if sizes is not None and (len(sizes) < 2 or any(a >= b for a, b in pairwise(sizes))):
+            raise ValueError("sizes must be two or more rising lower edges.")
+        if self.ages is not None and self.ages[0] >= self.ages[1]:
+            raise ValueError("ages must be [youngest, oldest], with at least two ages.")
+        if None not in (self.first_year, self.last_year) and self.first_year > self.last_year:  # type: ignore[operator]
+            raise ValueError("last_year is before first_year. Swap them.")
+        names = [*self.fleets, *self.surveys, *self.selectivities]
+        twice = {name for name in names if names.count(name) > 1}
+        if twice:
+            raise ValueError(f"the name '{min(twice)}' is used twice. Give each its own name.")
+        if self.recruitment.on == "eggs" and self.spawning.eggs_per_weight is None:
+            raise ValueError("recruitment on eggs needs spawning.eggs_per_weight. Add it.")
+        if self.recruitment.curve == "none" and self.stocking is None:
+            raise ValueError("with recruitment.curve = 'none' all fish are stocked. Add stocking.")
+        for name, fleet in self.fleets.items():
+            if self.sexes == 1 and (fleet.intensity_by_sex or fleet.male_ratio != 1):
+                raise ValueError(f"fleets.{name} has F by sex, which needs sexes = 2. Set it.")
+        return self
+
+    @property
+    def initial_form(self) -> str:
+        usual = {"age": "free", "size": "gamma", "age-size": "equilibrium"}
+        return self.initial.form or usual[self.structure]
+
+    @property
+    def gears(self) -> dict[str, Fleet | Survey]:
+        """The fleets and surveys in use, fleets first."""
+        gears: dict[str, Fleet | Survey] = {**self.fleets, **self.surveys}
+        return {name: gear for name, gear in gears.items() if gear.use}
+
+    @property
+    def fishing_fleets(self) -> dict[str, Fleet]:
+        return {name: fleet for name, fleet in self.fleets.items() if fleet.use}
+
+    def path(self, gear: str) -> str:
+        """The key of a fleet, survey or named selectivity in the file."""
+        if gear in self.selectivities:
+            return f"selectivities.{gear}"
+        return f"fleets.{gear}" if gear in self.fleets else f"surveys.{gear}"

@@ -1,1 +1,0 @@
-"""Studies, the annual loop, random streams and the parallel sweep."""

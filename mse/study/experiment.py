@@ -1,0 +1,232 @@
+"""A study made ready to run."""
+
+import logging
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mse import plugins
+from mse.errors import InputError, MseError
+from mse.harvest.rules.by_name import DEFAULT_RULE
+from mse.limits import check_limit
+from mse.loop.annual import Loop, Replicate
+from mse.loop.baselines import Baseline
+from mse.loop.procedure import PreparedProcedure
+from mse.loop.recording import Record, true_references
+from mse.messages.streams import Streams
+from mse.results.store.variables import (
+    CURVE_POINTS,
+    VARIABLES,
+    YEARLY,
+    Layout,
+    Variable,
+    check_factor_names,
+    variable_shapes,
+)
+from mse.settings import Settings
+from mse.study.factors import Variant, coordinate, cross, pick
+from mse.study.procedures import check_procedure, prepare_procedure
+from mse.study.reading import StudyLike, read_study
+from mse.study.schema import Study
+from mse.study.truths import PreparedTruth, located, prepare_truths
+
+_log = logging.getLogger("mse")
+
+
+@dataclass(frozen=True)
+class PreparedStudy:
+    """An `Experiment`. `procedures` holds those of each of `truths`."""
+
+    layout: Layout
+    resolved: dict[str, Any]
+    truths: Sequence[PreparedTruth]
+    procedures: Sequence[Sequence[PreparedProcedure]]
+    _faulty: set[str] = field(default_factory=set)
+
+    def simulate(self, operating_model: int, replicate: int) -> dict[str, np.ndarray]:
+        """One replicate of one truth under every procedure: (procedure, *dims) by variable."""
+        procedures = self.procedures[operating_model]
+        return self._run(self.truths[operating_model], procedures, replicate, self._log_fault)
+
+    def warm_up(self) -> None:
+        """Run two assessments of each kind, so that workers find every kernel compiled."""
+        seen: set[tuple[Any, ...]] = set()
+        for truth, procedures in zip(self.truths, self.procedures, strict=True):
+            structure = type(truth.operating_model), truth.operating_model.model.structure
+            kinds = {
+                (structure, p.settings.estimator, p.settings.rule.get("name")): p
+                for p in procedures
+            }
+            if new := [procedure for kind, procedure in kinds.items() if kind not in seen]:
+                self._run(truth, new, 0, self._refuse_bad_input, assessments=2)
+            seen.update(kinds)
+
+    def _run(
+        self,
+        truth: PreparedTruth,
+        procedures: Sequence[PreparedProcedure],
+        number: int,
+        on_error: Callable[[PreparedProcedure, int, Exception], None],
+        assessments: int | None = None,
+    ) -> dict[str, np.ndarray]:
+        stock, streams = truth.operating_model, Streams(self.resolved["seed"], number)
+        feedback = self.resolved["mode"] == "closed-loop"
+        replicate = Replicate(stock, streams, stock.start(streams), feedback, on_error)
+        references = true_references(replicate.start, stock.first_managed_year - 1)
+        shapes = variable_shapes(self.layout)
+        values = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        for index, procedure in enumerate(procedures):
+            record = Record(self.layout, {name: v[index, ...] for name, v in values.items()})
+            record.constants(references)
+            Loop(replicate, procedure, record).run(assessments)
+        return values
+
+    def _log_fault(self, procedure: PreparedProcedure, year: int, error: Exception) -> None:
+        """The store holds only a status, so each process tells the cause of its first fault."""
+        if procedure.name not in self._faulty:
+            self._faulty.add(procedure.name)
+            cause = error if isinstance(error, MseError) else f"{type(error).__name__}: {error}"
+            _log.warning(
+                "Warning: the procedure '%s' failed in %d, and its fallback applies: %s",
+                *(procedure.name, year, cause),
+            )
+
+    def _refuse_bad_input(self, procedure: PreparedProcedure, year: int, error: Exception) -> None:
+        if isinstance(error, InputError):
+            with located(procedure.place):
+                raise error
+
+
+def prepare(
+    study: StudyLike, *, seed: int | None = None, procedures: Iterable[str] = ()
+) -> PreparedStudy:
+    """Build and check every operating model and procedure, or those in `procedures`."""
+    file = read_study(study)
+    study, source = file.study, file.source
+    if seed is not None:
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+            raise InputError(f"--seed is {seed!r}. Give a whole number from 0 to 2^63 - 1.")
+        study = study.model_copy(update={"seed": int(seed)})
+    truth_variants, variants = cross(study, source)
+    metrics = _metrics(study, variants, source)
+    if chosen := [procedures] if isinstance(procedures, str) else list(procedures):
+        variants = pick(variants, chosen, source)
+    feedback = study.mode == "closed-loop"
+    truths = prepare_truths(truth_variants, study.managed_years, file.folder, feedback)
+    by_procedure = [prepare_procedure(variant, truths, file.folder) for variant in variants]
+    by_truth = list(zip(*by_procedure, strict=True))
+    with located(source):
+        layout = _layout(study, truth_variants, variants, truths, by_truth[0])
+    for variant, truth, own in zip(truth_variants, truths, by_truth, strict=True):
+        with located(variant.place):
+            fishery = truth.operating_model.start(Streams(study.seed, 0))
+        for procedure in own:
+            check_procedure(procedure, truth, fishery)
+    notes = _notes(truths, by_truth)
+    for note in notes:
+        warnings.warn(f"{source}: {note}", stacklevel=3)
+    resolved = study.model_dump(mode="json", exclude={"replicates"}) | {
+        "notes": notes,
+        "factors": list(study.factors),
+        "metrics": metrics,
+        "operating_models": {truth.name: truth.resolved for truth in truths},
+        "procedures": {own[0].name: _resolved(own, truths) for own in by_procedure},
+    }
+    return PreparedStudy(layout, resolved, truths, by_truth)
+
+
+def _notes(
+    truths: Sequence[PreparedTruth], procedures: Sequence[Sequence[PreparedProcedure]]
+) -> list[str]:
+    """Each note once, with the operating models or procedures that it is about."""
+    about: dict[tuple[str, str], dict[str, None]] = {}
+    for truth, own in zip(truths, procedures, strict=True):
+        stock = truth.operating_model
+        for note in stock.notes:
+            about.setdefault(("operating model", note), {})[truth.name] = None
+        for procedure in own:
+            for note in () if procedure.model is None else stock.notes_on(procedure.model):
+                if note not in stock.notes:
+                    about.setdefault(("procedure", note), {})[procedure.name] = None
+    return [
+        f"{kind} {', '.join(map(repr, names))}: {note}" for (kind, note), names in about.items()
+    ]
+
+
+def _metrics(study: Study, procedures: list[Variant[Any]], source: str) -> dict[str, Any]:
+    """The checked table. A baseline that is crossed with factors stands for its first level."""
+    table = study.metrics.model_dump(mode="json")
+    if study.metrics.baseline is not None:
+        place = f"{source}: at metrics.baseline"
+        table["baseline"] = pick(procedures, [study.metrics.baseline], place)[0].name
+    with located(f"{source}: at metrics.extra"):
+        for name in study.metrics.extra:
+            plugins.find("metric", name)
+    return table
+
+
+def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:
+    """A procedure's settings, with the contents of its model in place of the file's name."""
+    first = own[0]
+    table = first.settings.model_dump(mode="json", exclude={"model"})
+    if isinstance(first.estimator, Baseline):
+        table["settings"] = first.estimator.model_dump(mode="json")
+    if isinstance(first.rule, Settings):
+        table["rule"] = {"name": DEFAULT_RULE} | table["rule"] | first.rule.model_dump(mode="json")
+    models = {t.name: p.model.table() for t, p in zip(truths, own, strict=True) if p.model}
+    if models:
+        del table["settings"]
+        shared = all(procedure.model == first.model for procedure in own)
+        table |= {"model": models[truths[0].name]} if shared else {"models": models}
+    return table
+
+
+def _layout(
+    study: Study,
+    truth_variants: list[Variant[Any]],
+    variants: list[Variant[Any]],
+    truths: Sequence[PreparedTruth],
+    procedures: Sequence[PreparedProcedure],
+) -> Layout:
+    stocks = [truth.operating_model for truth in truths]
+    years = _spanning([stock.years for stock in stocks])
+    check_limit("years", len(years), "the operating models together")
+    axes: dict[str, list[Any]] = {
+        "operating_model": [truth.name for truth in truths],
+        "procedure": [procedure.name for procedure in procedures],
+        "year": years,
+        "fleet": list(dict.fromkeys(fleet for truth in truths for fleet in truth.fleets)),
+        "age": _spanning([stock.ages for stock in stocks]),
+        "point": list(range(CURVE_POINTS)),
+    }
+    limits = [getattr(procedure.rule, "mortality_limit", None) for procedure in procedures]
+    coordinates: dict[str, tuple[str, list[Any]]] = {
+        "first_managed_year": ("operating_model", [int(s.first_managed_year) for s in stocks]),
+        "last_managed_year": ("operating_model", [int(s.years[-1]) for s in stocks]),
+        "mortality_limit": ("procedure", [math.nan if x is None else float(x) for x in limits]),
+    }
+    for name, factor in study.factors.items():
+        if name in coordinates:
+            raise InputError(f"factors.{name}: the results already use this name. Rename it.")
+        own = variants if factor.of == "procedure" else truth_variants
+        coordinates[name] = factor.of, coordinate(name, own)
+    checks = {
+        f"check_{name}": Variable(YEARLY, "", f"{text}, as last data year")
+        for procedure in procedures
+        for name, text in procedure.check_names.items()
+    }
+    units = {
+        kind: " or ".join(dict.fromkeys(getattr(stock.model.units, kind) for stock in stocks))
+        for kind in ("biomass", "numbers", "size")
+    }
+    layout = Layout(axes, coordinates, VARIABLES | checks, units)
+    check_factor_names(layout)
+    return layout
+
+
+def _spanning(runs: Sequence[np.ndarray]) -> list[int]:
+    return list(range(min(int(run[0]) for run in runs), max(int(run[-1]) for run in runs) + 1))

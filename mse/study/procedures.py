@@ -1,0 +1,127 @@
+"""Building the procedures of a study: an estimator and a rule for each operating model."""
+
+import inspect
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mse import plugins
+from mse.errors import InputError
+from mse.harvest.rules.by_name import make_rule
+from mse.loop.baselines import BASELINES
+from mse.loop.procedure import PreparedProcedure, Procedure
+from mse.messages.stages import Estimator, Fishery
+from mse.model.files import build_model, model_table
+from mse.model.settings.schema import Model
+from mse.settings import merge, validate
+from mse.study.factors import Variant
+from mse.study.truths import ModelTable, PreparedTruth, located
+
+
+def prepare_procedure(
+    variant: Variant[Procedure], truths: list[PreparedTruth], folder: Path
+) -> list[PreparedProcedure]:
+    """The procedure for each of `truths`. Those that share a model share an estimator."""
+    settings, place = variant.settings, variant.place
+    with located(place):
+        kind = plugins.find("estimator", settings.estimator, BASELINES)
+        _refuse_unused(settings, kind)
+        rule = make_rule(settings.rule, f"{place}: rule")
+        prepared = partial(PreparedProcedure, variant.name, place, settings, rule)
+        arguments = merge({}, settings.settings)
+        if settings.estimator in BASELINES:
+            return [prepared(validate(kind, arguments, f"{place}: settings"))] * len(truths)
+        if not hasattr(kind, "structure"):
+            renew = partial(kind, **arguments)
+            return [prepared(_plug_in(renew, settings.estimator), renew)] * len(truths)
+        own = None
+        if settings.model is not None:
+            own = ModelTable(model_table("models", settings.model, folder), settings.model)
+        built: dict[str, PreparedProcedure] = {}
+        keys = []
+        for truth in truths:
+            table = own or _default_model(truth)
+            model, label = _model(kind, table, settings)
+            refitted = truth.operating_model.for_refits(model)
+            keys.append(repr(table) + refitted.model_dump_json(exclude_unset=True))
+            if keys[-1] not in built:
+                estimator = _statistical(kind, refitted, label, settings)
+                built[keys[-1]] = prepared(estimator, model=model)
+        return [built[key] for key in keys]
+
+
+def _refuse_unused(settings: Procedure, kind: Any) -> None:
+    if settings.lag == 0 and settings.estimator not in BASELINES:
+        raise InputError(
+            "lag = 0 would need the data of a year that has not been fished yet. Give 1 or more; "
+            "only perfect and shortcut can take 0."
+        )
+    for key in ("model", "record"):
+        if getattr(settings, key) and not hasattr(kind, "structure"):
+            raise InputError(
+                f"the estimator '{settings.estimator}' fits no model, so {key} has no meaning. "
+                "Remove it; a factor's only = [...] keeps it to other procedures."
+            )
+
+
+def _plug_in(build: partial[Estimator], name: str) -> Estimator:
+    signature = inspect.signature(build.func)
+    try:
+        signature.bind(**build.keywords)
+    except TypeError as error:
+        takes = ", ".join(signature.parameters) or "none"
+        raise InputError(
+            f"settings do not suit the estimator '{name}': {error}. Its settings are: {takes}."
+        ) from None
+    try:
+        estimator = build()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the estimator '{name}' refused its settings: {error}") from error
+    if not callable(getattr(estimator, "assess", None)):
+        raise InputError(f"the estimator '{name}' has no assess(observations, previous). Add it.")
+    return estimator
+
+
+def _default_model(truth: PreparedTruth) -> ModelTable:
+    if truth.assessment is None:
+        raise InputError(
+            f"the stock of '{truth.name}' names no assessment. Give this procedure a model, or "
+            'add assessment = "MODEL" to the stock.'
+        )
+    return truth.assessment
+
+
+def _model(kind: Any, table: ModelTable, settings: Procedure) -> tuple[Model, str]:
+    """The model as the study states it, and its name in messages."""
+    if settings.settings.get("structure", kind.structure) != kind.structure:
+        raise InputError(
+            f"the estimator '{settings.estimator}' has the structure '{kind.structure}'. Remove "
+            "settings.structure, and choose among scaa, scsa and age-size."
+        )
+    label = f"{table.source} with its settings" if settings.settings else table.source
+    # Each assessment ends with its data, whatever year the file was written for.
+    changes = {**settings.settings, "last_year": "unset"}
+    return build_model(table.table, label, kind.structure, changes), label
+
+
+def _statistical(kind: Any, model: Model, label: str, settings: Procedure) -> Estimator:
+    return kind(
+        model,
+        label=label,
+        hessian_interval=settings.hessian_interval,
+        standard_errors=settings.standard_errors,
+        record=tuple(settings.record),
+    )
+
+
+def check_procedure(procedure: PreparedProcedure, truth: PreparedTruth, fishery: Fishery) -> None:
+    """Refuse a procedure that the truth cannot supply with data at its first assessment."""
+    stock, lag = truth.operating_model, procedure.settings.lag
+    history = stock.first_managed_year - int(stock.years[0])
+    with located(f"{procedure.place}, on the operating model '{truth.name}'"):
+        if lag > history:
+            raise InputError(f"lag = {lag} reaches past its {history} years of history. Lower it.")
+        if hasattr(procedure.rule, "check"):
+            procedure.rule.check(truth.fleets, truth.surveys)
+        if hasattr(procedure.estimator, "check"):
+            procedure.estimator.check(fishery.observe(stock.first_managed_year - lag))

@@ -1,0 +1,126 @@
+"""Building the operating models of a study."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mse import plugins
+from mse.disk.paths import expanded
+from mse.errors import ConvergenceError, InputError
+from mse.limits import check_limit
+from mse.messages.stages import OperatingModel
+from mse.model.files import build_model, locate, model_table, warn_of_idle
+from mse.study.factors import Variant
+from mse.study.schema import Truth
+
+#: Keys of `future` that a store names only if the study does, so that earlier stores match it.
+_STORED_IF_GIVEN = {"recruitment_curve", "steepness", "recruitment_period", "recruitment_residuals"}
+
+
+@dataclass(frozen=True)
+class ModelTable:
+    """The contents of a model file, and its name in messages."""
+
+    table: dict[str, Any]
+    source: str
+
+
+@dataclass(frozen=True)
+class PreparedTruth:
+    """`assessment` is the model of the procedures that name none."""
+
+    name: str
+    operating_model: OperatingModel
+    assessment: ModelTable | None
+    resolved: dict[str, Any]
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        return tuple(self.operating_model.model.fishing_fleets)
+
+    @property
+    def surveys(self) -> tuple[str, ...]:
+        return tuple(name for name in self.operating_model.model.gears if name not in self.fleets)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Add the place in the study to a message about something that the study names."""
+    try:
+        yield
+    except (InputError, ConvergenceError) as error:
+        if str(error).startswith(place):
+            raise
+        raise type(error)(f"{place}: {error}") from None
+
+
+def prepare_truths(
+    variants: list[Variant[Truth]], managed_years: int, folder: Path, feedback: bool = True
+) -> list[PreparedTruth]:
+    fits: dict[str, Any] = {}
+    prepared = []
+    for variant in variants:
+        with located(variant.place):
+            if (path := variant.settings.fit) is None:
+                truth = _from_stock(variant, managed_years, folder)
+            else:
+                if path not in fits:
+                    fits[path] = converged_fit(folder / expanded(path))
+                truth = _from_fit(variant, managed_years, fits[path], feedback)
+            check_limit("years", len(truth.operating_model.years), "history and managed_years")
+        prepared.append(truth)
+    return prepared
+
+
+def converged_fit(folder: Path) -> Any:
+    fit = plugins.find("backend", "load_fit")(folder)
+    if not fit.converged:
+        raise ConvergenceError(
+            f"the fit in {folder} did not converge, so it cannot stand for the truth. Its "
+            "report.html says why. Change the model and fit again."
+        )
+    return fit
+
+
+def _from_stock(variant: Variant[Truth], managed_years: int, folder: Path) -> PreparedTruth:
+    truth, name = variant.settings, str(variant.settings.stock)
+    label = f"{name} with its settings" if truth.settings else name
+    model = build_model(model_table("stocks", name, folder), label, changes=truth.settings)
+    stock = plugins.find("operating_model", "simulated")(
+        model, managed_years=managed_years, max_f=truth.max_f, label=label
+    )
+    warn_of_idle(stock.idle, name, truth.settings, label)
+    assessment = None
+    if model.assessment is not None:
+        with located(f"{label}: at assessment"):
+            beside = locate("stocks", name, folder).parent
+            table = model_table("models", model.assessment, beside)
+        assessment = ModelTable(table, model.assessment)
+    settings = {key: value for key, value in model.table().items() if key != "assessment"}
+    return PreparedTruth(variant.name, stock, assessment, {"stock": settings, "max_f": truth.max_f})
+
+
+def _from_fit(
+    variant: Variant[Truth], managed_years: int, fit: Any, feedback: bool
+) -> PreparedTruth:
+    """Without feedback, the real data would give every replicate the same assessment."""
+    truth = variant.settings
+    resample = truth.history == "sampled" if truth.history else not feedback
+    stock = plugins.find("operating_model", "conditioned")(
+        fit,
+        future=truth.future,
+        uncertainty=truth.uncertainty,
+        resample=resample,
+        managed_years=managed_years,
+        max_f=truth.max_f,
+        label=str(truth.fit),
+    )
+    resolved = truth.model_dump(mode="json", include={"uncertainty", "max_f"})
+    unstated = _STORED_IF_GIVEN - truth.future.model_fields_set
+    resolved["future"] = stock.future.model_dump(mode="json", exclude=unstated)
+    resolved |= {"history": "sampled"} if resample else {}
+    resolved["fit"] = {"digest": fit.digest, "model": fit.model.table()}
+    assessment = ModelTable(fit.model.table(), f"the model of {truth.fit}")
+    return PreparedTruth(variant.name, stock, assessment, resolved)

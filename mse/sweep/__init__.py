@@ -1,0 +1,1 @@
+"""Running the replicates of a study in parallel, here or on a cluster."""

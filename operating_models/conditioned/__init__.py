@@ -1,0 +1,5 @@
+"""Truths from fits."""
+
+from operating_models.conditioned.stock import ConditionedStock
+
+__all__ = ["ConditionedStock"]

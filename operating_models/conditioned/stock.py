@@ -1,0 +1,262 @@
+"""A truth that carries on from a fitted assessment."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mse.biology.arrays import dense
+from mse.errors import ConvergenceError, InputError, suggest
+from mse.messages.fit import Fit
+from mse.messages.history import History
+from mse.messages.streams import Streams
+from mse.model.calendar import at_work, calendar_of, idle_gears, with_calendar
+from mse.model.rates.grid import make_grid
+from mse.model.rates.predictions import Predictor
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.parameters import in_years
+from mse.model.settings.processes import Regime
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import carried_on, holds
+from mse.settings import validate
+from mse.study.schema import Future
+from operating_models.conditioned.future import (
+    FittedSource,
+    continued,
+    future_biology,
+    with_known_periods,
+)
+from operating_models.conditioned.future_recruits import fitted_recruitment, year_class_strength
+from operating_models.conditioned.future_samples import (
+    chosen_sampling,
+    ended_streams,
+    future_sampler,
+    real_series,
+)
+from operating_models.conditioned.past_samples import past_sampler, with_growth_resampled
+from operating_models.conditioned.warnings import (
+    change_notes,
+    recruitment_notes,
+    span_notes,
+    unknown_spans,
+)
+from operating_models.dynamics import Drivers, Rates, Trajectory
+from operating_models.fishery import Replicate
+from operating_models.sampling.monitoring import Monitoring
+
+#: A draw is taken again if, in any year, it is further than these factors from the fit.
+WIDEST_SSB, WIDEST_LANDINGS = 10.0, 2.5
+ATTEMPTS = 20
+
+
+def _outline(trajectory: Trajectory) -> np.ndarray:
+    """The SSB and the landings of the years so far."""
+    return np.array([trajectory.ssb, trajectory.landings.sum(axis=1)])[:, : trajectory.position]
+
+
+class ConditionedStock:
+    """An `OperatingModel` whose history is a fit's, and whose past data are the real ones.
+
+    With `resample`, the past data are drawn anew in each replicate, as the real ones were taken.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        *,
+        future: Future | None = None,
+        uncertainty: bool | Literal["mcmc"] = True,
+        resample: bool = False,
+        managed_years: int = 0,
+        max_f: float = 5.0,
+        label: str = "fit",
+    ) -> None:
+        if uncertainty and not fit.converged:
+            raise ConvergenceError(
+                f"{label}: the fit did not converge, so its uncertainty is not known. "
+                "Improve the model, or set uncertainty = false."
+            )
+        self.fit, self.uncertainty, self.max_f, self.label = fit, uncertainty, max_f, label
+        data, future = fit.observations, future or Future()
+        self.estimate, self.resample = fit.history(), resample
+        self.first_managed_year = int(data.years[-1]) + 1
+        self._lay_out(future, managed_years)
+        self.series = real_series(self.model, data, self.estimate)
+        keep_zeros = fit.model.weight.zeros == "kept"
+        known = future_biology(data, future.biology_years, int(self.years[-1]), keep_zeros)
+        self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
+        self.future = self._resolved(future)
+        self.notes = (
+            *self.notes_on(fit.model),
+            *unknown_spans(fit.model, self.years, len(data.years)),
+            *change_notes(fit.model, self.first_managed_year - 1, int(self.years[-1])),
+            *recruitment_notes(self.recruitment, future, self.estimate.spawners),
+        )
+
+    def for_refits(self, model: Model) -> Model:
+        """Its spans go on as the fit's do, and a fleet that has no data to come stays as it is."""
+        model = with_calendar(carried_on(model, self.first_managed_year - 1), self.calendar)
+        data = self.fit.observations
+        if model.fishing_fleets.keys() - set(data.fleets):  # The estimator names these.
+            return model
+        working = at_work(model, data).fleets
+        idle = {name: working[name] for name in idle_gears(model, data) if name in working}
+        for name, fleet in idle.items():  # The truth has no catchability to give it an effort.
+            fishing = "exact" if fleet.fishing == "exact" else "free"
+            idle[name] = fleet.model_copy(update={"fishing": fishing, "effort": None})
+        return model.model_copy(update={"fleets": model.fleets | idle})
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        return span_notes(model, self.first_managed_year - 1)
+
+    @staticmethod
+    def describe_future(fit: Fit) -> dict[str, Any]:
+        """The `Future` table, with the fit's values filled in."""
+        stock = ConditionedStock(fit, uncertainty=False, managed_years=1)
+        table = stock.future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
+        return table | {"recruitment_autocorrelation": round(stock.recruitment.autocorrelation, 4)}
+
+    def _lay_out(self, future: Future, managed_years: int) -> None:
+        data, last = self.fit.observations, self.first_managed_year - 1
+        first, model = int(data.years[0]), at_work(carried_on(self.fit.model, last), data)
+        self.calendar = calendar_of(model, data)
+        self.years = np.arange(first, self.first_managed_year + managed_years)
+        model = with_calendar(model, self.calendar)
+        model = with_known_periods(model, self.years, len(data.years))
+        regimes = [
+            validate(Regime, table, f"{self.label}: future.regimes.{number}")
+            for number, table in enumerate(future.regimes, 1)
+        ]
+        changes: dict[str, Any] = {"first_year": first, "last_year": last, "regimes": regimes}
+        if model.recruitment.biology_year == "last":
+            changes["recruitment"] = model.recruitment.model_copy(update={"biology_year": last})
+        self.model = model.model_copy(update=changes)
+        population = self.fit.assessment().population
+        assert population is not None
+        years = range(first, self.first_managed_year + managed_years)
+        ages, edges = population.grid.ages, population.grid.edges
+        self.grid = make_grid(self.model, years, ages, edges, self.label)
+        self.ages = self.grid.cohort_ages
+
+    def _resolved(self, future: Future) -> Future:
+        """`future` with the fit's values in its gaps, checked on a run of the estimate."""
+        self.future, sd = future, future.recruitment_sd
+        source = self._source(self.estimate, None)
+        self.recruitment = fitted_recruitment(source, Schedules(self.model, source))
+        self.future = future.model_copy(
+            update={
+                "recruitment_sd": round(self.recruitment.sd, 4) if sd is None else sd,
+                "sampling": chosen_sampling(self.series, future.sampling, self.label),
+            }
+        )
+        source = self._source(self.estimate, None)
+        self._fitted = _outline(self._replicate(source).trajectory)
+        source.check_regimes("future.regimes")
+        for number, regime in enumerate(self.model.regimes, 1):
+            if regime.first_year < self.first_managed_year:
+                source.refuse(
+                    f"future.regimes.{number}.first_year",
+                    f"the fitted years cannot change. Give {self.first_managed_year} or later.",
+                )
+        known = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
+        for name in future.drift:
+            if name not in known:
+                hint = suggest(name, sorted(known))
+                source.refuse(f"future.drift.{name}", f"no such parameter can drift. {hint}")
+        drift = {name: float(f"{sd:.4g}") for name, sd in source.drifting.items()}
+        return self.future.model_copy(update={"drift": drift | future.drift})
+
+    def start(self, streams: Streams) -> Replicate:
+        if self.uncertainty is True:
+            return self._plausible_draw(streams)
+        history = self.estimate
+        if self.uncertainty == "mcmc":
+            history = self.fit.history(streams.generator("parameters"), posterior=True)
+        return self._replicate(self._source(history, streams))
+
+    def _plausible_draw(self, streams: Streams) -> Replicate:
+        """The first draw whose history stays near the fitted one, or else the nearest.
+
+        The normal approximation fails for parameters that the data barely bound.
+        """
+        best, least = None, np.inf
+        for attempt in range(ATTEMPTS):
+            try:
+                with np.errstate(all="ignore"):
+                    history = self.fit.history(streams.generator("parameters", attempt))
+                    replicate = self._replicate(self._source(history, streams))
+                    distance = self._distance(replicate.trajectory)
+            except InputError:  # An impossible value, such as a steepness over 1.
+                continue
+            if distance <= 1:
+                return replicate
+            if distance < least:
+                best, least = replicate, distance
+        if best is None:
+            raise ConvergenceError(
+                f"{self.label}: no draw from the fit's uncertainty gives a possible stock. Bound "
+                "the vague parameters and fit again, or set uncertainty = false."
+            )
+        return best
+
+    def _distance(self, trajectory: Trajectory) -> float:
+        """How far a history is from the fitted one in its worst year; 1 is at the limit."""
+        fitted = self._fitted
+        drawn, floor = _outline(trajectory), 0.01 * fitted.mean(axis=1, keepdims=True) + 1e-100
+        departure = abs(np.log((drawn + floor) / (fitted + floor))).max(axis=1)
+        return float(np.max(departure / np.log([WIDEST_SSB, WIDEST_LANDINGS])))
+
+    def _source(self, history: History, streams: Streams | None) -> FittedSource:
+        real, known = self.fit.observations, self.known
+        return FittedSource(
+            self.model, self.grid, self.label, streams, history, real, known, self.future
+        )
+
+    def _replicate(self, source: FittedSource) -> Replicate:
+        schedules, history = Schedules(self.model, source), source.history
+        recruitment = fitted_recruitment(source, schedules)
+        fleets = self.model.fishing_fleets.values()
+        operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
+        intensity, pattern = self._fishing(history)
+        drivers = Drivers(
+            survivors=dense(history.survivors, self.grid.shape),
+            earlier_spawners=None,
+            curve=recruitment.curve,
+            basis=recruitment.basis,
+            strength=year_class_strength(source, recruitment),
+            known_wild=history.wild,
+            intensity=intensity * operating[:, :, None],
+            pattern=pattern,
+            open=operating,
+        )
+        sampling = self.future.sampling
+        monitoring = Monitoring(
+            known=self.known,
+            samplers=[future_sampler(source, self.series[n], sampling[n]) for n in self.series],
+            predictor=Predictor(schedules),
+            streams=source.streams,
+            history=source.fitted,
+            real_years=source.fitted,
+        )
+        if self.resample:
+            monitoring.past = [past_sampler(source, series) for series in self.series.values()]
+            monitoring.known = with_growth_resampled(self.known, schedules, source.streams)
+        return Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
+
+    def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """F (year, fleet, group), going on at its recent mean, and each fleet's ratios by sex."""
+        shape, recent = (self.grid.shape[0], len(history.wild)), self.future.biology_years
+        by_fleet = [history.intensity[name][:, 0, 0] for name in self.model.fishing_fleets]
+        past = np.array([dense(values, shape) for values in by_fleet]).transpose(2, 0, 1).copy()
+        female, fleets = dense(self.grid.female.reshape(-1), shape[:1]), self.model.fishing_fleets
+        pattern = np.array([np.where(female, 1.0, own.male_ratio) for own in fleets.values()])
+        for fleet, own in enumerate(past.transpose(1, 0, 2)):
+            if len(fished := own[own[:, 0] > 0][-recent:]):
+                pattern[fleet] = fished.sum(axis=0) / fished[:, 0].sum()
+        usual, last = past[-recent:, :, :1].mean(axis=0) * pattern, self.first_managed_year - 1
+        for at, name in enumerate(self.model.fishing_fleets):
+            usual[at] *= self.fit.model.fleets[name].years is not None or holds(
+                self.calendar[name], last
+            )
+        return continued(past, usual, len(self.years)), pattern

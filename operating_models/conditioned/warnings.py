@@ -1,0 +1,119 @@
+"""What a reviewer should be told about the future of a conditioned truth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse.model.calendar import is_estimated
+from mse.model.settings.parameters import ends, in_years
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import after, changing, ending_in, settings_in, trends_in
+from mse.study.schema import Future
+from operating_models.conditioned.future_recruits import Recruitment
+
+#: An autocorrelation is clear if it is over this, and over two standard errors.
+CLEAR = 0.3
+#: Future recruitment that is this many times above or below the curve makes its B0 misleading.
+ADRIFT = 1.2
+#: So does an unfished recruitment that is this many times that of the most spawners seen.
+EXTRAPOLATED = 2.0
+
+
+def span_notes(model: Model, last: int) -> Iterator[str]:
+    if places := ending_in(model, last):
+        yield (
+            f"{', '.join(places)}: these years reach the last data year, {last}, and go on into "
+            f"the future. Write {{ first = YEAR }} to say so, or {{ first = YEAR, last = {last} }} "
+            "to end them there."
+        )
+    if places := trends_in(model):
+        yield f"{', '.join(places)}: the trend stays as in {last}, in the truth and in refits."
+    years = model.recruitment.years
+    if years and not after(years, last - 1) and model.recruitment.varies != "trend":
+        yield (
+            f"recruitment.years ends in {max(ends(item)[1] for item in years)}, so refits estimate "
+            "no later year class, though the truth's vary. To hold only the last years of each "
+            "fit, use recruitment.hold_last."
+        )
+
+
+def unknown_spans(fitted: Model, years: np.ndarray, count: int) -> Iterator[str]:
+    """A note on the blocks and periods that begin after the `count` fitted years, unstated."""
+    places = []
+    for place, table in settings_in(fitted):
+        periods = enumerate(getattr(table, "periods", ()), 1)
+        spans = {f"periods.{n}": own.years for n, own in periods if is_estimated(own)}
+        if getattr(table, "estimated", True) or not table.values:
+            spans |= {f"blocks.{n}": own for n, own in enumerate(getattr(table, "blocks", ()), 1)}
+        for key, own in spans.items():
+            inside = in_years(own, years)
+            places += [f"{place}.{key}"] * bool(inside.any() and not inside[:count].any())
+    if places:
+        yield (
+            f"{', '.join(places)}: no fitted year falls there, so the truth goes on as in the year "
+            "before. To change it, give fixed values and fit again."
+        )
+
+
+def change_notes(model: Model, last: int, until: int) -> Iterator[str]:
+    if places := changing(model, last, until):
+        yield (
+            f"{', '.join(places)} begins or ends in the managed years. The built-in rules take the "
+            "last assessed year's biology and the recent pattern of fishing, so they miss their "
+            "targets until their data show the change."
+        )
+
+
+def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray) -> Iterator[str]:
+    """`future` is as the study gave it, and `spawners` are those of the fitted years."""
+    curve, count = fitted.curve.during(slice(-1, None)), np.isfinite(fitted.residuals).sum()
+    if curve.form == "none":
+        return
+    stated, persistence = future.model_fields_set, fitted.autocorrelation
+    clear = count and abs(persistence) > max(CLEAR, 2.0 / np.sqrt(count))
+    if clear and "recruitment_autocorrelation" not in stated:
+        yield (
+            f"the fit's recruitment residuals have an autocorrelation of {persistence:.2f}, but "
+            "the future has none, which misstates the risk of a run of poor years. Set "
+            f"future.recruitment_autocorrelation = {persistence:.2f}, or 0 if none is meant."
+        )
+    if not fitted.sd and "recruitment_sd" not in stated:
+        yield "the fit's recruits do not vary, so nor do the future's. Set future.recruitment_sd."
+    lowest, collapsed = (np.ravel(curve.recruits(spawners.min() * share))[0] for share in (1, 0.01))
+    if collapsed > 0.5 * lowest and future.recruitment_curve != "mean" and not future.steepness:
+        yield (
+            "recruits do not depend on spawners, so no fishing can lower them and the risk of a "
+            "high F is understated. Try future.steepness, or future.recruitment_curve = "
+            '"beverton-holt" to estimate it; or set that to "mean" if this is meant.'
+        )
+    if fitted.steepness is not None:
+        yield from _extrapolation(fitted, spawners.max())
+    if fitted.basis.name == "median" and future.recruitment_sd is not None:
+        median = np.exp(0.5 * (fitted.sd**2 - future.recruitment_sd**2))
+        if abs(median - 1.0) > 0.05:
+            yield (
+                "future.recruitment_sd keeps the mean of recruitment, so its median is "
+                f"{median:.2f} times the fit's, which unfished SSB and MSY rest on. The store has "
+                "them for mean recruitment too, as unfished_ssb_mean and so on."
+            )
+    mean = fitted.basis.ratio if fitted.basis.name == "median" else 1.0
+    ratio = np.ravel(fitted.level)[-1] / mean
+    if not 1.0 / ADRIFT < ratio < ADRIFT:
+        yield (
+            f"future recruitment goes on at {ratio:.2f} times the fit's curve, as the fitted "
+            "recruits were, while unfished SSB and MSY are those of the curve. Set "
+            f'future.recruitment_curve = "{curve.form}" to refit it to those recruits.'
+        )
+
+
+def _extrapolation(fitted: Recruitment, highest: float) -> Iterator[str]:
+    """A refitted curve that barely bends over the fitted spawners says little of the unfished."""
+    reach = fitted.unfished_spawners / highest
+    seen, unfished = (np.ravel(fitted.curve.recruits(highest * own))[0] for own in (1.0, reach))
+    if unfished > EXTRAPOLATED * seen:
+        yield (
+            f"the refitted curve (steepness {fitted.steepness:.2f}) puts the unfished spawners at "
+            f"{reach:,.0f} times the most that were fitted, with {unfished / seen:,.1f} times the "
+            "recruits. The data do not determine that, so do not trust B0, MSY or the risks that "
+            "rest on them. Give a higher future.steepness."
+        )

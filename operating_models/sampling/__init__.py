@@ -1,0 +1,1 @@
+"""The data that are taken from a truth."""

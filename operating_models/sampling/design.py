@@ -1,0 +1,142 @@
+"""The sampling that a stock file describes."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+
+import numpy as np
+
+from mse.data.observations import Catch, Composition, Effort, Index, Part, Sex
+from mse.model.rates.predictions import covered, timing_of
+from mse.model.settings.gears import Fleet, Proportions, Sampled, Total
+from mse.model.settings.parameters import Deviation, in_years
+from operating_models.parameters import StatedSource, TrueSource, lasting
+from operating_models.sampling.errors import cv_of, sd_of
+from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
+
+#: The sd of a total that states none. The estimators assume the same.
+LANDINGS_SD, OTHER_SD = Deviation(value=0.05), Deviation(value=0.3)
+PARTS: dict[str, Part] = {"catch": "landed", "discards": "discarded", "total_catch": "total"}
+KINDS = {"age_composition": "age", "size_composition": "size", "wild_share": "wild"}
+EXACT_EFFORT = Total(sd=Deviation(value=0.0))
+
+
+def stated_samplers(source: StatedSource) -> list[Sampler]:
+    samplers: list[Sampler] = []
+    for name, gear in source.model.gears.items():
+        place, before = source.model.path(name), len(samplers)
+        if isinstance(gear, Fleet) and gear.catch.use is False:
+            source.refuse(f"{place}.catch.use", "a stock reports every catch. Remove this key.")
+        if isinstance(gear.timing, float) and not 0 <= gear.timing <= 1:
+            source.refuse(f"{place}.timing", "give a fraction of the year from 0 to 1, or 'mean'.")
+        for key in (*PARTS, "effort", "index", *KINDS):
+            spec = getattr(gear, key, None)
+            if key == "effort" and spec is None and getattr(gear, "fishing", None) == "effort":
+                spec = EXACT_EFFORT
+            if spec is not None and spec.use is not False:
+                build = _compositions if key in KINDS else _totals
+                samplers.extend(build(source, name, key, spec))
+        if len(samplers) == before:
+            source.refuse(place, "this survey observes nothing. Add an index or a composition.")
+    return samplers
+
+
+def _sexes(spec: Sampled) -> tuple[Sex | None, ...]:
+    return ("female", "male") if spec.by_sex else (None,)
+
+
+def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[Sampler]:
+    place, years = f"{source.model.path(name)}.{key}", source.years
+    usual = LANDINGS_SD if key == "catch" else OTHER_SD
+    cv = cv_of(spec.likelihood, source.sd(f"{place}.sd", spec.sd or usual))
+    timing, unit = timing_of(source.model.gears[name], None), spec.unit or "weight"
+    _check_total(source, place, key, spec)
+    for sex in _sexes(spec):
+        blank = np.full(len(years), np.nan)
+        stream: Catch | Effort | Index
+        if key == "effort":
+            stream = Effort(name, blank)
+        elif key == "index":
+            when = None if isinstance(timing, str) else np.full(len(years), timing.item())
+            stream = Index(name, blank, unit, sex, cv, when)
+        else:
+            mean_weight = blank if spec.mean_weight else None
+            stream = Catch(name, blank, PARTS[key], unit, sex, cv, mean_weight)
+        sd = sd_of(spec.likelihood, np.hypot(cv, spec.extra_cv))
+        yield total_sampler(stream, spec, timing, source, sd, in_years(spec.years, years))
+
+
+def _check_total(source: StatedSource, place: str, key: str, spec: Total) -> None:
+    if key == "effort" and (spec.by_sex or spec.ages or spec.unit):
+        source.refuse(place, "effort has no sex, ages or unit. Remove that key.")
+    if key not in PARTS and (spec.mean_weight or spec.dead_only or spec.reported != 1):
+        source.refuse(
+            place, "mean_weight, dead_only and reported are for catches. Remove that key."
+        )
+    if spec.mean_weight and spec.unit == "numbers":
+        source.refuse(place, "mean_weight goes with a catch in weight. Remove it, or the unit.")
+
+
+def _compositions(
+    source: StatedSource, name: str, key: str, spec: Proportions
+) -> Iterator[Sampler]:
+    place, years, grid = f"{source.model.path(name)}.{key}", source.years, source.grid
+    if spec.sample_size is None:
+        source.refuse(place, "a stock needs the number of fish sampled. Add sample_size.")
+    if name not in source.model.fleets and spec.parts != ["landed"]:
+        source.refuse(f"{place}.parts", "a survey has no discards. Remove parts.")
+    labels = grid.edges if KINDS[key] == "size" else grid.ages
+    if labels is None or (KINDS[key] != "size" and grid.structure == "size"):
+        source.refuse(place, "the stock has no such classes. Add them, or remove this table.")
+    stated = spec.sample_size * in_years(spec.years, years)
+    blank = np.full((len(years), len(labels)), np.nan)
+    younger = KINDS[key] != "size" and (spec.plus_group or np.inf) < labels[-1]
+    oldest = spec.plus_group if younger else None
+    for part, sizes in product(dict.fromkeys(spec.parts), _size_ranges(source, place, key, spec)):
+        streams = [
+            Composition(name, KINDS[key], blank, blank[:, 0], part, sex, sizes, oldest)  # type: ignore[arg-type]
+            for sex in _sexes(spec)
+        ]
+        classes = covered(source, streams[0], spec, labels)
+        joint = spec.joint_sexes and KINDS[key] != "wild"
+        for together in [streams] if joint else [[stream] for stream in streams]:
+            yield CompositionSampler(
+                tuple(together),
+                spec,
+                timing_of(source.model.gears[name], None),
+                classes,
+                stated,
+                effective_size(stated, spec, part),
+                dispersion_of(source, place, spec),
+            )
+
+
+def effective_size(stated: np.ndarray, spec: Proportions, part: Part) -> np.ndarray:
+    multiplier = spec.multiplier
+    factor = multiplier.get(part, 1.0) if isinstance(multiplier, dict) else multiplier
+    return np.minimum(stated, spec.max_sample_size or np.inf) * factor
+
+
+def dispersion_of(source: TrueSource, place: str, spec: Proportions) -> np.ndarray:
+    """The dispersion in each year. A Dirichlet that states none has 1."""
+    unstated = spec.likelihood == "dirichlet" and "dispersion" not in spec.model_fields_set
+    if unstated or not spec.likelihood.startswith("dirichlet"):
+        return np.ones(len(source.years))
+    values = source.shared(f"{place}.dispersion", spec.dispersion).reshape(-1)
+    if not values.min() > 0:
+        source.refuse(f"{place}.dispersion", "it must be over 0. Correct the value.")
+    return lasting(values, len(source.years))
+
+
+def _size_ranges(
+    source: StatedSource, place: str, key: str, spec: Proportions
+) -> list[tuple[float, float] | None]:
+    """The ranges of age given size: from each listed size to the next, the last one open."""
+    if spec.given_size is None:
+        return [None]
+    given, edges = spec.given_size, source.grid.edges
+    if KINDS[key] != "age" or edges is None:
+        source.refuse(f"{place}.given_size", "this is for age compositions of a stock with sizes.")
+    on_edges = np.isclose(np.array(given)[:, None], edges).any(axis=1).all()
+    if not given or not on_edges or any(a >= b for a, b in pairwise(given)):
+        source.refuse(f"{place}.given_size", "list rising sizes, each the lower edge of a class.")
+    return list(pairwise([*given, np.inf]))

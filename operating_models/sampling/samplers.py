@@ -1,0 +1,172 @@
+"""One sampler for each kind of yearly data.
+
+A sampler holds blank `streams` for all years, and fills a span of years in copies of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.biology.arrays import CELLS, during, total
+from mse.data.observations import Catch, Composition, Effort, Index
+from mse.messages.streams import Streams
+from mse.model.calendar import ones_for_gaps
+from mse.model.rates.predictions import Predictor, Timing
+from mse.model.rates.state import TINY, State
+from mse.model.settings.gears import Proportions, Total
+from operating_models.parameters import TrueSource
+from operating_models.sampling.errors import sample_shares, total_errors
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """What is sampled: a span of years, and the share of its catch that is reported."""
+
+    state: State
+    predictor: Predictor
+    streams: Streams | None
+    first_year: int
+    reported: float
+
+
+@dataclass(frozen=True, eq=False)
+class TotalSampler:
+    """A catch, an effort or an index: its expected value times `factor`, NaN where unsampled.
+
+    With `anew` it replaces real data, and leaves those of other years as they are.
+    """
+
+    streams: tuple[Catch | Effort | Index]
+    spec: Total
+    timing: Timing
+    factor: np.ndarray
+    anew: bool = False
+
+    def fill(self, filled: Sequence[Any], moment: Moment) -> None:
+        (stream,), state, predictor = filled, moment.state, moment.predictor
+        factor = self.factor[state.years]
+        sampled = np.isfinite(factor) if self.anew else True
+        if isinstance(stream, Effort):
+            expected = state.intensity[stream.fleet][0, 0, 0]
+        elif isinstance(stream, Index):
+            expected = predictor.vulnerable(stream, self.spec, self.timing, state)
+            if stream.fleet in state.intensity and not self.anew:
+                expected = np.where(state.intensity[stream.fleet][0, 0, 0] > 0, expected, np.nan)
+        else:
+            expected = predictor.catch(stream, self.spec, stream.unit, state) * moment.reported
+            if stream.mean_weight is not None:
+                weight = self._mean_weight(stream, moment)
+                np.copyto(stream.mean_weight[state.years], weight, where=sampled)
+        np.copyto(stream.values[state.years], expected * factor, where=sampled)
+
+    def _mean_weight(self, stream: Catch, moment: Moment) -> np.ndarray:
+        """The mean weight of the catch; in a closed year, of what would have been caught."""
+        state = moment.state
+        exposure = state.mean_numbers * (state.intensity[stream.fleet] + TINY) + TINY**2
+        weight, numbers = (
+            total(
+                exposure
+                * during(moment.predictor.catch_per_fish(stream, self.spec, u), state.years),
+                *CELLS,
+            ).reshape(-1)
+            for u in ("weight", "numbers")
+        )
+        return np.divide(weight, numbers, out=np.ones(len(weight)), where=numbers > 0)
+
+
+def total_sampler(
+    stream: Catch | Effort | Index,
+    spec: Total,
+    timing: Timing,
+    source: TrueSource,
+    sd: np.ndarray,
+    sampled: np.ndarray,
+) -> TotalSampler:
+    """A sampler with this replicate's errors and catchability."""
+    gear, place = source.model.gears[stream.fleet], source.model.path(stream.fleet)
+    factor = total_errors(spec.likelihood, sd, source.normals(f"sample {stream.name}"))
+    if isinstance(stream, Catch):
+        factor *= spec.reported * (
+            1.0 if stream.reported is None else ones_for_gaps(stream.reported)
+        )
+    else:
+        own = isinstance(stream, Index) and stream.fleet in source.model.fleets
+        key = "index_catchability" if own else "catchability"
+        catchability = source.shared(f"{place}.{key}", getattr(gear, key)).reshape(-1)
+        if not catchability.min() > 0:
+            source.refuse(f"{place}.{key}", "it must be over 0. Correct the value.")
+        factor *= catchability if isinstance(stream, Index) else 1.0 / catchability
+    if isinstance(stream, Effort) and stream.adjust is not None:
+        factor /= ones_for_gaps(stream.adjust)
+    return TotalSampler((stream,), spec, timing, np.where(sampled, factor, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class CompositionSampler:
+    """One sample a year, spread over the `classes` of one stream, or of both sexes' streams.
+
+    `stated` is the sample size that the data give, 0 where there is no sample. The sample varies
+    as one of size `effective` does. To replace real data, `observed` (year, cell) marks the cells
+    that each real sample had.
+    """
+
+    streams: tuple[Composition, ...]
+    spec: Proportions
+    timing: Timing
+    classes: np.ndarray | slice
+    stated: np.ndarray
+    effective: np.ndarray
+    dispersion: np.ndarray
+    observed: np.ndarray | None = None
+
+    @cached_property
+    def process(self) -> str:
+        return f"sample {self.streams[0].name}"
+
+    def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
+        state, wild, start = moment.state, filled[0].kind == "wild", moment.state.years.start
+        stated = self.stated[state.years].tolist()
+        intensity = state.intensity.get(filled[0].fleet)
+        if intensity is not None and self.observed is None:
+            fished = intensity[0, 0, 0].tolist()
+            stated = [size if f else 0.0 for size, f in zip(stated, fished, strict=True)]
+        if moment.streams is not None and not any(stated):
+            return
+        predict = moment.predictor.wild_share if wild else moment.predictor.classes
+        parts = [predict(stream, self.spec, self.timing, state)[self.classes] for stream in filled]
+        expected = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        if self.observed is not None:
+            expected = expected * self.observed[state.years].T
+        available = np.add.reduce(expected).tolist()
+        for offset, size in enumerate(stated):
+            if size and moment.streams is not None and (wild or available[offset] > TINY):
+                at, shares = start + offset, expected[:, offset]
+                random = moment.streams.generator(self.process, moment.first_year + at)
+                if wild:
+                    pairs = [np.array([share, 1.0 - share]) for share in shares.clip(0.0, 1.0)]
+                    values = np.array([self._draw(pair, at, random)[0] for pair in pairs])
+                else:
+                    values = size * self._draw(shares / available[offset], at, random)
+                self._enter(filled, at, values, size)
+
+    def _draw(self, shares: np.ndarray, at: int, random: np.random.Generator) -> np.ndarray:
+        size, dispersion = float(self.effective[at]), self.dispersion[at]
+        return sample_shares(random, self.spec.likelihood, shares, size, dispersion)
+
+    def _enter(
+        self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float
+    ) -> None:
+        """Where the sexes share a sample, each one's sample size is its own count."""
+        if self.observed is not None:
+            values = np.where(self.observed[at], values, np.nan)
+        if len(filled) == 1:
+            filled[0].values[at, self.classes], filled[0].sample_size[at] = values, size
+            return
+        for stream, own in zip(filled, values.reshape(len(filled), -1), strict=True):
+            stream.values[at, self.classes], stream.sample_size[at] = own, np.nansum(own)
+
+
+Sampler = TotalSampler | CompositionSampler

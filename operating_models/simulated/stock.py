@@ -1,0 +1,232 @@
+"""A truth that is described by a stock file."""
+
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from mse.biology.arrays import dense, is_zero
+from mse.data.observations import Observations, Stocking
+from mse.errors import InputError
+from mse.messages.basis import Basis, stated_basis
+from mse.messages.streams import Streams
+from mse.model.calendar import Calendar, with_calendar
+from mse.model.idle import idle_keys, outermost, unasked
+from mse.model.rates.curve_positions import outside_classes
+from mse.model.rates.grid import make_grid, stated_classes
+from mse.model.rates.initial import first_survivors
+from mse.model.rates.predictions import Predictor
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.gears import Fleet
+from mse.model.settings.parameters import (
+    RANDOM_VARIATION,
+    Parameter,
+    Span,
+    block_of,
+    ends,
+    in_years,
+    knots_of,
+)
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import as_spans, ending_in
+from operating_models.dynamics import Drivers, Rates, Trajectory
+from operating_models.fishery import Replicate
+from operating_models.parameters import StatedSource
+from operating_models.sampling.design import stated_samplers
+from operating_models.sampling.growth_samples import GrowthSampler
+from operating_models.sampling.monitoring import Monitoring
+from operating_models.sampling.tables import Tables, ageing_periods
+
+
+class Biology:
+    """All that follows from a stock's parameters. Replicates share it if none of them is random."""
+
+    def __init__(self, source: StatedSource, max_f: float) -> None:
+        self.schedules = schedules = Schedules(source.model, source)
+        self.rates, self.predictor = Rates(schedules, max_f), Predictor(schedules)
+        survivors, spawners = first_survivors(schedules)
+        self.survivors = np.maximum(dense(survivors[..., 0], source.grid.shape), 0.0)
+        self.earlier_spawners = None if spawners is None else spawners.item()
+        if self.earlier_spawners == 0 and is_zero(schedules.stocked):
+            source.refuse(
+                "initial",
+                "the stock cannot persist, so its equilibrium is empty. Lower "
+                "initial.fishing_mortality, raise the recruits per spawner, or bound any draws.",
+            )
+        self.tables = Tables(schedules)
+        growth = source.model.growth
+        sampled = growth.sample_size > 0 and growth.data != "unused"
+        self.growth = GrowthSampler(schedules) if sampled else None
+
+    @cached_property
+    def known(self) -> Observations:
+        schedules, grid = self.schedules, self.schedules.grid
+        sites = () if schedules.model.stocking is None else schedules.model.stocking.movement
+        return Observations(
+            years=grid.years,
+            catches=(),
+            ages=None if grid.structure == "size" else grid.ages,
+            sizes=grid.edges,
+            tables=self.tables.fixed,
+            stocking=tuple(Stocking(site, *schedules.released(site)) for site in sites),
+            ageing_error=ageing_periods(schedules),
+            source=schedules.source.label,
+        )
+
+
+class SimulatedStock:
+    """An `OperatingModel`. The model's own years are the history; managed years follow.
+
+    `idle` are the places of the settings that have no effect on it.
+    """
+
+    def __init__(
+        self, model: Model, *, managed_years: int = 0, max_f: float = 5.0, label: str = "stock"
+    ) -> None:
+        if model.first_year is None or model.last_year is None:
+            raise InputError(f"{label}: a stock needs its history. Add first_year and last_year.")
+        initial = model.initial.model_copy(update={"form": model.initial.form or "equilibrium"})
+        changes: dict[str, object] = {"initial": initial}
+        if model.recruitment.biology_year == "last":
+            pinned = {"biology_year": model.last_year}
+            changes["recruitment"] = model.recruitment.model_copy(update=pinned)
+        self.model, self.max_f, self.label = model.model_copy(update=changes), max_f, label
+        self.first_managed_year = model.last_year + 1
+        years = range(model.first_year, self.first_managed_year + managed_years)
+        self.grid = make_grid(self.model, years, *stated_classes(model, label), label)
+        self.years, self.ages = self.grid.years, self.grid.cohort_ages
+        self._shared = self._rehearse()
+        self.calendar, self.notes = self._calendar(), tuple(self.notes_on(model))
+        spec = model.recruitment
+        if spec.curve == "mean" and "curve" not in spec.model_fields_set:
+            self.notes += (
+                "recruits do not depend on spawners, so no fishing can lower them. Give "
+                'recruitment.curve, which may be "mean" if that is meant.',
+            )
+
+    def notes_on(self, model: Model) -> Iterator[str]:
+        last = self.first_managed_year - 1
+        if places := ending_in(model, last):
+            yield (
+                f"{', '.join(places)}: these years end with the history, in {last}, and do not "
+                "hold in the managed years. Write { first = YEAR } for them to go on, or "
+                f"{{ first = YEAR, last = {last} }} if they are meant to end."
+            )
+
+    def _calendar(self) -> Calendar:
+        """The years in which each fleet may fish. In the history, a reported zero says the rest."""
+        source, calendar = StatedSource(self.model, self.grid, self.label, None), {}
+        past, first = self.years[self.years < self.first_managed_year], self.first_managed_year
+        for name, fleet in self.model.fishing_fleets.items():
+            known = (source.unmanaged(name)[: len(past)] > 0) | in_years(fleet.catch.years, past)
+            later = [
+                (max(a, first), b) for a, b in map(ends, fleet.years or [Span()]) if b >= first
+            ]
+            calendar[name] = [*as_spans(past[known]), *later]
+        return calendar
+
+    def for_refits(self, model: Model) -> Model:
+        return with_calendar(model, self.calendar)
+
+    def _rehearse(self) -> Biology | None:
+        """Run the history without chance, so that a fault in the file is refused at once."""
+        own, other = (StatedSource(self.model, self.grid, self.label, None) for _ in range(2))
+        _check(own)
+        biology = Biology(own, self.max_f)
+        self._replicate(biology, other).observe(self.first_managed_year - 1)
+        own.open_to_regimes |= other.open_to_regimes
+        own.check_regimes("regimes")
+        idle = unasked(self.model, [*own.given_out, *own.listed, *other.given_out, *other.listed])
+        self.idle = outermost(self.model, idle + idle_keys(self.model, self.grid, is_stock=True))
+        for text in outside_classes(biology.schedules, own.given_out):
+            warnings.warn(f"{self.label}: {text}", stacklevel=2)
+        return None if own.random else biology
+
+    def start(self, streams: Streams) -> Replicate:
+        source = StatedSource(self.model, self.grid, self.label, streams)
+        return self._replicate(self._shared or Biology(source, self.max_f), source)
+
+    def _replicate(self, biology: Biology, source: StatedSource) -> Replicate:
+        fleets = self.model.fishing_fleets
+        female = dense(self.grid.female.reshape(-1), self.grid.shape[:1])
+        pattern = np.array([np.where(female, 1.0, fleet.male_ratio) for fleet in fleets.values()])
+        operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
+        history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
+        drivers = Drivers(
+            survivors=biology.survivors,
+            earlier_spawners=biology.earlier_spawners,
+            curve=biology.schedules.curve,
+            basis=_basis(source),
+            strength=_year_class_strength(source, biology.schedules),
+            known_wild=np.zeros(0),
+            intensity=np.ascontiguousarray(history[:, :, None] * pattern),
+            pattern=pattern,
+            open=operating,
+        )
+        monitoring = Monitoring(
+            known=biology.known,
+            samplers=stated_samplers(source),
+            predictor=biology.predictor,
+            streams=source.streams,
+            history=self.first_managed_year - int(self.years[0]),
+            tables=biology.tables,
+            growth=biology.growth,
+        )
+        return Replicate(Trajectory(biology.rates, drivers), monitoring)
+
+
+def _check(source: StatedSource) -> None:
+    """Refuse the keys that a stock would otherwise pass over."""
+    model = source.model
+    for name, fleet in model.fishing_fleets.items():
+        if not fleet.history and fleet.intensity.value is None and not fleet.intensity.values:
+            source.refuse(
+                f"fleets.{name}",
+                "a stock needs each fleet's F without management. "
+                f"Add history = {{ {model.first_year} = 0.2 }}.",
+            )
+    if model.stocking is not None:
+        for site in {*model.stocking.yearlings, *model.stocking.fingerlings}:
+            if site not in model.stocking.movement:
+                source.refuse("stocking.movement", f"the site '{site}' is missing. Add its share.")
+
+
+def _history(source: StatedSource, name: str, fleet: Fleet) -> np.ndarray:
+    """A fleet's F without management, with noise of mean 1."""
+    sd, normals = fleet.history_sd, source.normals(f"fleets.{name}.history")
+    return source.unmanaged(name) * np.exp(sd * normals - 0.5 * sd**2)
+
+
+def _basis(source: StatedSource) -> Basis:
+    spec, last = source.model.recruitment, source.years == source.model.last_year
+    noisy = spec.varies in RANDOM_VARIATION and spec.curve != "none"
+    return stated_basis(spec, source.sd("recruitment.sd", spec.sd)[last].item() if noisy else 0.0)
+
+
+def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarray:
+    """Wild recruits over the curve's value, in each year (Allen Akselrud and Punt, A.1.3)."""
+    spec, years = source.model.recruitment, source.years
+    keys = ("varies", "sd", "autocorrelation", "years", "hold_last", "blocks", "degree", "values")
+    varying = Parameter.model_construct(**{key: getattr(spec, key) for key in keys})
+    needed = {"blocks": len(spec.blocks), "trend": spec.degree, "constant": 0}.get(spec.varies)
+    if spec.values and needed not in (None, len(spec.values)):
+        source.refuse("recruitment.values", f"varies = '{spec.varies}' takes {needed} values.")
+    if spec.varies == "constant" or spec.curve == "none":
+        deviation = np.zeros(len(years))
+    elif spec.varies == "blocks":
+        deviation = np.append(0.0, source.given("recruitment", varying))[block_of(varying, years)]
+    elif spec.varies == "free":
+        deviation = source.by_knot("recruitment", varying)
+    else:
+        deviation = source.deviations("recruitment", varying)
+        if spec.varies in RANDOM_VARIATION:
+            bias = schedules.bias(source.sd("recruitment.sd", spec.sd)).reshape(-1)
+            deviation = deviation - bias * (knots_of(varying, years)[1] >= 0)
+    strength = np.exp(deviation)
+    if spec.boom is not None:
+        chance, ratio = spec.boom.probability, spec.boom.ratio
+        booming = ndtr(source.normals("recruitment.boom")) < chance
+        strength *= np.where(booming, ratio, 1.0) / (1.0 - chance + chance * ratio)
+    return source.under_regimes("recruitment", strength)
