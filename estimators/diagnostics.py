@@ -16,7 +16,7 @@ from estimators.checks.refits import Report
 from estimators.checks.retrospective import retrospective
 from estimators.checks.self_test import self_test
 from estimators.checks.sensitivity.ranking import sensitivity
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.search.optimum import one_thread
 from estimators.storage.folder import (
     check_destination,
@@ -50,9 +50,9 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
 
 
 class Findings(public.Findings):
-    fit: Fit
+    fit: ModelFit
 
-    def __init__(self, found: Report, fit: Fit) -> None:
+    def __init__(self, found: Report, fit: ModelFit) -> None:
         super().__init__(found)
         self.fit = fit
 
@@ -76,16 +76,16 @@ class Findings(public.Findings):
     __repr__ = __str__
 
 
-def diagnose(given: Fit | str | PathLike[str], name: str, /, **choices: Any) -> Findings:
+def diagnose(given: ModelFit | str | PathLike[str], name: str, /, **choices: Any) -> Findings:
     """Run one diagnostic. Given a fit's folder, write NAME.json there and add to its report."""
     if name not in DIAGNOSTICS:
         raise InputError(f"There is no diagnostic named '{name}'. {suggest(name, DIAGNOSTICS)}")
-    if not isinstance(given, Fit | str | PathLike):
+    if not isinstance(given, ModelFit | str | PathLike):
         raise InputError(f"{name}: give the fit that mse.fit returned, or its folder.")
     options = _options(name, choices)
-    given = given if isinstance(given, Fit) else resolved(given)
-    fit = given if isinstance(given, Fit) else load_fit(given)
-    identity = b"" if isinstance(given, Fit) else _identity(given)
+    given = given if isinstance(given, ModelFit) else resolved(given)
+    fit = given if isinstance(given, ModelFit) else load_fit(given)
+    identity = b"" if isinstance(given, ModelFit) else _identity(given)
     _check(fit, name, options)
     with one_thread(), np.errstate(all="ignore"):
         result = DIAGNOSTICS[name][1](fit, options)
@@ -96,7 +96,7 @@ def diagnose(given: Fit | str | PathLike[str], name: str, /, **choices: Any) -> 
     used = options.model_dump(exclude={"jobs", "compare", "save_best"})
     heading = {"diagnostic": name, "format_version": VERSION, "options": used}
     findings = Findings(_plain(heading | found), later)
-    if not isinstance(given, Fit):
+    if not isinstance(given, ModelFit):
         _save(findings, fit, given, identity)
     return findings
 
@@ -113,17 +113,19 @@ def _options(name: str, choices: Mapping[str, Any]) -> settings.Options:
     return validate(kind, given, name)
 
 
-def _named_fits(given: Any) -> dict[str, Fit]:
+def _named_fits(given: Any) -> dict[str, ModelFit]:
     given = [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [None]
-    if not all(isinstance(one, Fit | str | PathLike) for one in given):
+    if not all(isinstance(one, ModelFit | str | PathLike) for one in given):
         raise InputError("mcmc: at compare: give a list of fits, or of their folders.")
     return dict(
-        (f"fit {number}", one) if isinstance(one, Fit) else (fspath(one), load_fit(resolved(one)))
+        (f"fit {number}", one)
+        if isinstance(one, ModelFit)
+        else (fspath(one), load_fit(resolved(one)))
         for number, one in enumerate(given, 1)
     )
 
 
-def _check(fit: Fit, name: str, options: settings.Options) -> None:
+def _check(fit: ModelFit, name: str, options: settings.Options) -> None:
     """Refuse early what would otherwise fail after the work is done."""
     needs_optimum = name in ("retrospective", "sensitivity", "self-test")
     if not fit.converged and (
@@ -162,7 +164,7 @@ def _identity(folder: Path) -> bytes:
     return patiently(Path.read_bytes, folder / "fit.json")
 
 
-def _save(findings: Findings, fit: Fit, folder: Path, identity: bytes) -> None:
+def _save(findings: Findings, fit: ModelFit, folder: Path, identity: bytes) -> None:
     """The findings, their figures, the draws and the report change together."""
     from estimators.report.page import write_report
 

@@ -18,11 +18,11 @@ from estimators.search.holding import undetermined
 from estimators.search.optimum import Solution, one_thread
 from estimators.search.restarts import search
 from estimators.search.reweighting import reweighted
-from estimators.warnings.convergence import cautions
+from estimators.warnings.convergence import fit_warnings
 from estimators.warnings.unused import unused_data
 from mse.data.observations import Observations
 from mse.errors import InputError
-from mse.messages import fit as public
+from mse.messages.fit import Fit
 from mse.messages.history import History
 from mse.messages.population import Population
 from mse.messages.values import Assessment
@@ -41,18 +41,18 @@ ROUNDING = 1e-12
 
 def fit_model(
     observations: Observations, model: Model, *, label: str = "model", thorough: bool = True
-) -> "Fit":
+) -> "ModelFit":
     """Fit from starting values that come from the data. `label` names the model in messages.
 
     Unless `thorough`, the further starts are only those that a study makes for simulated data.
     """
     with one_thread():
         problem = Problem(observations, model, label)
-        return Fit(*reweighted(problem, search(problem, thorough)))
+        return ModelFit(*reweighted(problem, search(problem, thorough)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(public.Fit):
+class ModelFit(Fit):
     """`problem`, `solution` and `posterior` (MCMC draws of the parameters) are internal."""
 
     problem: Problem
@@ -82,7 +82,7 @@ class Fit(public.Fit):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return cautions(self.problem, self.solution)
+        return fit_warnings(self.problem, self.solution)
 
     @cached_property
     def unused(self) -> tuple[str, ...]:

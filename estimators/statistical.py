@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from estimators.checks.in_loop import check_names, run_checks
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.program_cache import model_key
 from estimators.search.optimum import Solution, at_point, resolve, solve
@@ -27,7 +27,7 @@ from mse.model.settings.schema import Model
 class Carry(NamedTuple):
     """The last fit that converged, and the number of fits since one had a Hessian."""
 
-    fit: Fit
+    fit: ModelFit
     unchecked: int
 
 
@@ -111,7 +111,7 @@ class StatisticalEstimator:
         retried = solution is not None and not solution.converged
         if solution is None or retried:
             solution, check = self._first(problem) if previous is None else solve(problem), True
-        fit = Fit(*reweighted(problem, solution, check))
+        fit = ModelFit(*reweighted(problem, solution, check))
         if fit.converged:
             carry = Carry(fit, unchecked if fit.solution.curvature is None else 0)
         elif carry is not None:

@@ -19,7 +19,7 @@ from mse.model.rates.state import State
 def fish_year(
     numbers: np.ndarray,
     other: np.ndarray,
-    intensity: np.ndarray,
+    full_f: np.ndarray,
     dead: np.ndarray,
     landed: np.ndarray,
     spawning: np.ndarray,
@@ -32,11 +32,11 @@ def fish_year(
     Z = other + sum of F dead (A.1.2); landings = sum of F landed N (1 - exp(-Z)) / Z (A.1.7-8);
     SSB = sum of N exp(-Z before spawning) x biomass per fish (A.1.5).
 
-    `intensity` is (fleet, group); `dead` and `landed` are (fleet, cell); `landings` is (fleet,);
+    `full_f` is (fleet, group); `dead` and `landed` are (fleet, cell); `landings` is (fleet,);
     the rows of `spawning` are the shares of other and of fishing mortality that come before
     spawning, and the biomass and spawners per fish. The rest are (cell,). Rates are per year.
     """
-    fleets, groups = intensity.shape
+    fleets, groups = full_f.shape
     in_group = len(numbers) // groups
     ssb = spawners = 0.0
     for fleet in range(fleets):
@@ -44,12 +44,12 @@ def fish_year(
     for cell in range(len(numbers)):
         group, fishing = cell // in_group, 0.0
         for fleet in range(fleets):
-            fishing += intensity[fleet, group] * dead[fleet, cell]
+            fishing += full_f[fleet, group] * dead[fleet, cell]
         mortality[cell] = other[cell] + fishing
         survival[cell] = np.exp(-mortality[cell])
         mean = numbers[cell] * (1.0 - survival[cell]) / mortality[cell]
         for fleet in range(fleets):
-            landings[fleet] += intensity[fleet, group] * landed[fleet, cell] * mean
+            landings[fleet] += full_f[fleet, group] * landed[fleet, cell] * mean
         before = spawning[0, cell] * other[cell] + spawning[1, cell] * fishing
         alive = numbers[cell] * np.exp(-before)
         ssb += alive * spawning[2, cell]
@@ -100,7 +100,7 @@ class Drivers:
 
     `survivors` is (group, age, size), before the first year's recruits. `earlier_spawners` stands
     for the years before the first; None takes the survivors'. Wild recruits are `known_wild` as
-    far as that goes, and then `curve` times `strength`. `intensity` (year, fleet, group) is the F
+    far as that goes, and then `curve` times `strength`. `full_f` (year, fleet, group) is the F
     without management; `pattern` (fleet, group) spreads a managed F over the groups; a fleet can
     be sent out where `open` (year, fleet).
     """
@@ -111,7 +111,7 @@ class Drivers:
     basis: Basis
     strength: np.ndarray
     known_wild: np.ndarray
-    intensity: np.ndarray
+    full_f: np.ndarray
     pattern: np.ndarray
     open: np.ndarray
 
@@ -119,28 +119,28 @@ class Drivers:
 class Trajectory:
     """The years so far. It stands at the start of the year at `position`, recruits included."""
 
-    _YEARLY = ("numbers", "mortality", "survival", "intensity", "landings")
+    _YEARLY = ("numbers", "mortality", "survival", "full_f", "landings")
     _SERIES = ("wild", "ssb", "spawners", "depletion", "shortfall")
 
     def __init__(self, rates: Rates, drivers: Drivers) -> None:
         self.rates, self.drivers, self.position = rates, drivers, 0
         years, count = len(rates.grid.years), drivers.survivors.size
         self.numbers, self.mortality, self.survival = np.zeros((3, years, count))
-        self.intensity = np.zeros(drivers.intensity.shape)
+        self.full_f = np.zeros(drivers.full_f.shape)
         self.landings = np.zeros((years, len(rates.fleets)))
         self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
         self._curve_values = {
             name: dense(np.ravel(values), (years,))
             for name, values in drivers.curve.parameters.items()
         }
-        uneven = np.ptp(drivers.intensity, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
+        uneven = np.ptp(drivers.full_f, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
         self._groups = [slice(None if by_group else 1) for by_group in uneven]
         self._at_cap = self._capped()
         self._earlier = drivers.earlier_spawners
         if self._earlier is None:
             self._settle(drivers.survivors.reshape(-1))
-            self.apply(drivers.intensity[0])
-            self._earlier, self.intensity[0] = self.spawners[0], 0.0
+            self.apply(drivers.full_f[0])
+            self._earlier, self.full_f[0] = self.spawners[0], 0.0
         self._recruit(drivers.survivors.reshape(-1))
 
     def fork(self) -> "Trajectory":
@@ -206,7 +206,7 @@ class Trajectory:
         other, bycatch = self._other, 0.0
         most, dead, landed = (row(values, now) for values in self._at_cap)
         if rates.has_bycatch:
-            bycatch = drivers.intensity[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
+            bycatch = drivers.full_f[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
             other = other + bycatch @ dead
         target = target * drivers.open[now]
         used = solve_intensity(target, self.numbers[now], other, dead, landed, 1.0) + bycatch
@@ -220,14 +220,14 @@ class Trajectory:
         most = rates.max_f[:, None] / worst
         return most * pattern, rates.dead * by_cell * most, rates.landed * by_cell * most
 
-    def apply(self, intensity: np.ndarray | float) -> None:
+    def apply(self, full_f: np.ndarray | float) -> None:
         """Work out this year at this F, without moving on."""
         now, rates = self.position, self.rates
-        self.intensity[now] = intensity
+        self.full_f[now] = full_f
         self.ssb[now], self.spawners[now] = fish_year(
             self.numbers[now],
             self._other,
-            self.intensity[now],
+            self.full_f[now],
             row(rates.dead, now),
             row(rates.landed, now),
             row(rates.spawning, now),
@@ -240,7 +240,7 @@ class Trajectory:
         """Land `target` by fleet, or fish as without management, and move on a year."""
         now, shape = self.position, self.rates.grid.shape
         if target is None:
-            self.apply(self.drivers.intensity[now])
+            self.apply(self.drivers.full_f[now])
         else:
             self.apply(self.intensity_for(target))
             missing = target - self.landings[now]
@@ -255,7 +255,7 @@ class Trajectory:
         return values.T.reshape(*self.rates.grid.shape, -1)
 
     def fleet_intensity(self, years: slice) -> dict[str, np.ndarray]:
-        by_group = self.intensity[years].transpose(1, 2, 0)[:, :, None, None]
+        by_group = self.full_f[years].transpose(1, 2, 0)[:, :, None, None]
         return {name: by_group[at, self._groups[at]] for at, name in enumerate(self.rates.fleets)}
 
     def state(self, years: slice) -> State:

@@ -11,7 +11,7 @@ from estimators.checks.profile import profile
 from estimators.checks.refits import FAILURES
 from estimators.checks.retrospective import retrospective
 from estimators.checks.sensitivity.ranking import sensitivity
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.outputs.series import TITLES, YEARLY
 from mse.errors import InputError, suggest
 
@@ -22,26 +22,26 @@ class Check(NamedTuple):
     """`run` gives one number for each of `names`, in their order."""
 
     names: dict[str, str]
-    run: Callable[[Fit], Sequence[float]]
+    run: Callable[[ModelFit], Sequence[float]]
 
 
-def _retrospective(fit: Fit) -> list[float]:
+def _retrospective(fit: ModelFit) -> list[float]:
     found = retrospective(fit, options.Retrospective(jobs=1))
     return [*found["mohn_rho"].values(), *found["precision"].values(), found["failed"]]
 
 
-def _jitter(fit: Fit) -> list[float]:
+def _jitter(fit: ModelFit) -> list[float]:
     found = jitter(fit, options.Jitter(jobs=1, starts=STARTS))[0]
     optima = found["optima"]
     return [len(optima), fit.objective - optima[0]["objective"], found["failed"]]
 
 
-def _profile(fit: Fit) -> list[float]:
+def _profile(fit: ModelFit) -> list[float]:
     found = profile(fit, options.Profile(jobs=1, points=POINTS))
     return [value / found["estimate"] for value in (found["best"], *found["interval"])]
 
 
-def _sensitivity(fit: Fit) -> list[float]:
+def _sensitivity(fit: ModelFit) -> list[float]:
     found = sensitivity(fit, options.Sensitivity(jobs=1))
     moves = [abs(change["percent"]["quota"]) for change in found["changes"] if change["converged"]]
     return [np.fmax.reduce([np.nan, *moves]), found["other_optimum"], found["failed"]]
@@ -90,7 +90,7 @@ def check_names(record: Sequence[str]) -> dict[str, str]:
     return {key: text for name in record for key, text in CHECKS[name].names.items()}
 
 
-def run_checks(fit: Fit, record: Sequence[str]) -> dict[str, float]:
+def run_checks(fit: ModelFit, record: Sequence[str]) -> dict[str, float]:
     """A check that cannot be made gives NaN, so that recording it never changes a decision."""
     found = dict.fromkeys(check_names(record), float("nan"))
     for name in dict.fromkeys(record):

@@ -9,7 +9,7 @@ from estimators.checks.options import Jitter
 from estimators.checks.quantities import quota_or_nan
 from estimators.checks.refits import SAME_OBJECTIVE, Report
 from estimators.checks.workers import run_tasks
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.search.optimum import Solution, at_point, solve_from
 from estimators.search.reweighting import reweighted
@@ -62,7 +62,7 @@ def _from_start(problem: Problem, centres: list[Start], options: Jitter, number:
     return _end(problem, found)
 
 
-def jitter(fit: Fit, options: Jitter) -> tuple[Report, Fit]:
+def jitter(fit: ModelFit, options: Jitter) -> tuple[Report, ModelFit]:
     """The findings, and the best fit. Half the starts lie about the estimates, half about the
     usual start. Weights from reweighting stay as they are until the best is chosen."""
     problem, bounds = fit.problem, fit.solution.bounds
@@ -87,7 +87,7 @@ def jitter(fit: Fit, options: Jitter) -> tuple[Report, Fit]:
     no_gain = fit.converged and optima[0].objective > fit.objective - SAME_OBJECTIVE
     better = bool(optima) and not no_gain
     if better:
-        best = Fit(*reweighted(problem, at_point(problem, optima[0].point)))
+        best = ModelFit(*reweighted(problem, at_point(problem, optima[0].point)))
     return {
         "objective": fit.objective,
         "better_optimum": better,
@@ -115,7 +115,7 @@ def _which(end: End, optima: list[End]) -> int | None:
     return next(places, None)
 
 
-def _furthest(fit: Fit, x: np.ndarray) -> str:
+def _furthest(fit: ModelFit, x: np.ndarray) -> str:
     """The parameter that lies furthest from the fit's, in its standard errors; "" if none does."""
     variance = fit.solution.inverse.diagonal()
     distance = abs(x - fit.solution.x) / np.sqrt(np.where(variance > 0, variance, 1.0))

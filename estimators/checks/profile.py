@@ -8,7 +8,7 @@ from estimators.checks.editing import edited, setting
 from estimators.checks.options import Profile
 from estimators.checks.refits import SAME_OBJECTIVE, Report, attempt
 from estimators.checks.workers import run_tasks
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.search.optimum import carried_start, resolve, solve_from
 from estimators.search.starting_values import Start, default_start
@@ -28,20 +28,20 @@ class Held:
     Weights from reweighting stay as they are, so that the objectives can be compared.
     """
 
-    fit: Fit
+    fit: ModelFit
     name: str
     position: int | None
     centre: float
     log: bool
 
     def __call__(self, value: float) -> Report:
-        def measure(fit: Fit) -> Report:
+        def measure(fit: ModelFit) -> Report:
             ssb = fit.problem.output(fit.solution.x, ("series", "ssb"))[-1]
             return {"ssb": float(ssb), "components": fit.components}
 
         return {"value": value, **attempt(lambda: self._refit(value), measure)}
 
-    def _refit(self, value: float) -> Fit:
+    def _refit(self, value: float) -> ModelFit:
         problem, solution = self.fit.problem, self.fit.solution
         earlier, start = problem.objective, Start(solution.x, solution.bounds)
         if self.position is None:
@@ -51,7 +51,7 @@ class Held:
         found = resolve(problem, earlier, solution, start=self._holding(start, value))
         if not found.converged:
             found = solve_from(problem, self._holding(default_start(problem), value))
-        return Fit(problem, found)
+        return ModelFit(problem, found)
 
     def _key(self) -> str:
         plain = isinstance(setting(self.fit.model, self.name), int | float)
@@ -64,7 +64,7 @@ class Held:
         return Start(x, bounds)
 
 
-def profile(fit: Fit, options: Profile) -> Report:
+def profile(fit: ModelFit, options: Profile) -> Report:
     held = _find(fit, options.parameter or _natural_mortality(fit))
     points = run_tasks(held, _values(held, options).tolist(), options.jobs)
     good = [(p["value"], p["objective"]) for p in points if p["converged"]]
@@ -86,14 +86,14 @@ def profile(fit: Fit, options: Profile) -> Report:
     }
 
 
-def _natural_mortality(fit: Fit) -> str:
+def _natural_mortality(fit: ModelFit) -> str:
     """The rate if it is one number, and else the factor on all of its values."""
     rate = fit.model.mortality.rate
     single = rate is not None and rate.female is None and rate.varies == "constant"
     return "mortality.rate" if single else "mortality.multiplier"
 
 
-def _find(fit: Fit, name: str) -> Held:
+def _find(fit: ModelFit, name: str) -> Held:
     objective, spec = fit.problem.objective, setting(fit.model, name)
     if name in objective.names:
         at = objective.names.index(name)

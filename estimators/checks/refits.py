@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.search.optimum import Solution, carried_start, resolve
 from estimators.search.restarts import search
@@ -30,12 +30,12 @@ class Refitter:
     With `both`, the other way is always tried too, and the better optimum is kept.
     """
 
-    fit: Fit
+    fit: ModelFit
     fresh_first: bool
     both: bool = False
 
     @classmethod
-    def of(cls, fit: Fit, both: bool = False) -> "Refitter":
+    def of(cls, fit: ModelFit, both: bool = False) -> "Refitter":
         return cls(fit, abs(_afresh(fit.problem).objective - fit.objective) < SAME_OBJECTIVE, both)
 
     def from_estimates(self, problem: Problem) -> Solution:
@@ -43,17 +43,17 @@ class Refitter:
         start = carried_start(problem, earlier, solution, own_bounds=True)
         return resolve(problem, earlier, solution, start=start)
 
-    def __call__(self, problem: Problem) -> Fit:
+    def __call__(self, problem: Problem) -> ModelFit:
         ways = (_afresh, self.from_estimates)
         first, second = ways if self.fresh_first else ways[::-1]
         solution = first(problem)
         if (self.both or not solution.converged) and (other := second(problem)).converged:
             better = other.objective < solution.objective - SAME_OBJECTIVE
             solution = other if better or not solution.converged else solution
-        return Fit(*reweighted(problem, solution))
+        return ModelFit(*reweighted(problem, solution))
 
 
-def attempt(refit: Callable[[], Fit], measure: Callable[[Fit], Report]) -> Report:
+def attempt(refit: Callable[[], ModelFit], measure: Callable[[ModelFit], Report]) -> Report:
     """`converged`, and either the `objective` with the measures, or the `reason` for failing."""
     try:
         fit = refit()

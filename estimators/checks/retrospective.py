@@ -11,7 +11,7 @@ import numpy as np
 from estimators.checks.options import Retrospective
 from estimators.checks.refits import Refitter, Report, attempt
 from estimators.checks.workers import run_tasks
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.suitability import FEWEST_YEARS
 from estimators.outputs.series import YEARLY, yearly
@@ -19,7 +19,7 @@ from mse.errors import InputError
 from mse.model.calendar import calendar_of, with_calendar
 
 
-def retrospective(fit: Fit, options: Retrospective) -> Report:
+def retrospective(fit: ModelFit, options: Retrospective) -> Report:
     years, full = fit.observations.years, yearly(fit.problem, fit.solution.x)
     most = len(years) - FEWEST_YEARS
     if options.peels > most and ("peels" in options.model_fields_set or not most):
@@ -45,7 +45,7 @@ def _peel(refitter: Refitter, last_year: int) -> Report:
     whole = refitter.fit.problem
     model = with_calendar(whole.model, calendar_of(whole.model, whole.observations))
 
-    def refit() -> Fit:
+    def refit() -> ModelFit:
         data = whole.observations.window(int(whole.observations.years[0]), last_year)
         return refitter(Problem(data, model, whole.label))
 

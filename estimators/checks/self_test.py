@@ -11,7 +11,7 @@ from estimators.checks.options import SelfTest
 from estimators.checks.quantities import quota_or_nan
 from estimators.checks.refits import Refitter, Report, attempt
 from estimators.checks.workers import run_tasks
-from estimators.fitting import SERIES, Fit
+from estimators.fitting import SERIES, ModelFit
 from estimators.objective.problem import Problem
 from mse import plugins
 from mse.messages.stages import OperatingModel
@@ -20,7 +20,7 @@ from mse.messages.streams import Streams
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-def self_test(fit: Fit, options: SelfTest) -> Report:
+def self_test(fit: ModelFit, options: SelfTest) -> Report:
     conditioned = plugins.find("operating_model", "conditioned")
     truth = conditioned(fit, uncertainty=False, resample=True, managed_years=1)
     run = partial(_replicate, truth, Refitter.of(fit), options)
@@ -46,14 +46,14 @@ def self_test(fit: Fit, options: SelfTest) -> Report:
 def _replicate(truth: OperatingModel, refitter: Refitter, options: SelfTest, number: int) -> Report:
     whole = refitter.fit.problem
 
-    def refit() -> Fit:
+    def refit() -> ModelFit:
         data = truth.start(Streams(options.seed, number)).observe(truth.first_managed_year - 1)
         return refitter(Problem(data, truth.for_refits(whole.model), whole.label))
 
     return attempt(refit, partial(_measured, options))
 
 
-def _measured(options: SelfTest, fit: Fit) -> Report:
+def _measured(options: SelfTest, fit: ModelFit) -> Report:
     columns = {name: values.to_numpy() for name, values in fit.timeseries.items()}
     return columns | {"quota": quota_or_nan(fit.problem, fit.solution.x, options.rule)}
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.objective.dynamics import Course, Dynamics
-from estimators.objective.fishing import Intensity
+from estimators.objective.dynamics import Dynamics, Trajectory
+from estimators.objective.fishing import FleetF
 from estimators.objective.parameters import Block, TapeSource
 from estimators.objective.recorder import Data, Recorder, Series, same
 from estimators.objective.recruits import Recruits, penalise_first_year
@@ -84,17 +84,21 @@ def record(model: Model, data: Data, label: str) -> Objective:
     schedules = Schedules(model, source)
     predictor = Predictor(schedules)
     recruits, totals = Recruits(schedules, source), Totals(predictor, source)
-    fleets = {name: Intensity(name, schedules, source) for name in schedules.fleets}
+    fleets = {name: FleetF(name, schedules, source) for name in schedules.fleets}
     known = {name: fleet.value for name, fleet in fleets.items() if fleet.value is not None}
     exact = {name: totals.landings(fleet) for name, fleet in fleets.items() if name not in known}
-    course = Dynamics(schedules, source, recruits, known, exact).course()
-    recruits.tie(course.wild, course.expected)
-    first = course.expected if course.expected.shape == course.wild.shape else course.wild
-    penalise_first_year(course.state, source, first[..., :1])
-    totals.fit(course.state, fleets)
-    fit_compositions(predictor, source, course.state)
+    trajectory = Dynamics(schedules, source, recruits, known, exact).trajectory()
+    recruits.tie(trajectory.wild, trajectory.expected)
+    first = (
+        trajectory.expected
+        if trajectory.expected.shape == trajectory.wild.shape
+        else trajectory.wild
+    )
+    penalise_first_year(trajectory.state, source, first[..., :1])
+    totals.fit(trajectory.state, fleets)
+    fit_compositions(predictor, source, trajectory.state)
     fit_growth(schedules, source)
-    _add_outputs(recorder, schedules, course)
+    _add_outputs(recorder, schedules, trajectory)
 
     program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
     for block in program.uninformed:
@@ -109,14 +113,14 @@ def record(model: Model, data: Data, label: str) -> Objective:
     return Objective(program, source.grid, form, lag, series, facts, notes, model, tables)
 
 
-def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> None:
-    state, last = course.state, len(schedules.grid.years) - 1
+def _add_outputs(recorder: Recorder, schedules: Schedules, trajectory: Trajectory) -> None:
+    state, last = trajectory.state, len(schedules.grid.years) - 1
     numbers, natural = one_year(state.numbers, last), one_year(state.natural, last)
-    recruitment = total(course.inflow, *CELLS).reshape(-1)
+    recruitment = total(trajectory.inflow, *CELLS).reshape(-1)
     groups = {
         "term": recorder.terms,
         "series": {**state.summary(), "recruitment": recruitment},
-        "intensity": state.intensity,
+        "full_f": state.full_f,
         "landings": {name: state.landings(name).reshape(-1) for name in schedules.fleets},
         "selectivity": {name: fleet.dead for name, fleet in schedules.fleets.items()},
         "curve": schedules.curve.parameters,
@@ -126,8 +130,8 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> No
             last,
             numbers,
             natural,
-            course.inflow,
-            state.intensity,
+            trajectory.inflow,
+            state.full_f,
             state.f_weights,
         ),
     }
@@ -140,9 +144,9 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, course: Course) -> No
     recorder.outputs |= {
         "numbers": state.numbers,
         "natural": state.natural,
-        "survivors": course.survivors,
-        "wild": course.wild.reshape(-1),
-        "spawners": course.spawners.reshape(-1),
+        "survivors": trajectory.survivors,
+        "wild": trajectory.wild.reshape(-1),
+        "spawners": trajectory.spawners.reshape(-1),
         "biomass": schedules.biomass(state.numbers, state.years).reshape(-1),
         "unfished_per_recruit": schedules.unfished_per_recruit,
     }

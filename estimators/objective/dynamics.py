@@ -31,7 +31,7 @@ class Landings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """`expected` is the curve's recruits, in as many of the last years as have known spawners."""
 
     state: State
@@ -48,12 +48,12 @@ class Dynamics:
         schedules: Schedules,
         source: TapeSource,
         recruits: Recruits,
-        intensity: Mapping[str, Array],
+        full_f: Mapping[str, Array],
         exact: Mapping[str, Landings],
     ) -> None:
         self.schedules, self.tape, self.recruits = schedules, source.recorder.tape, recruits
         # The solver has one cap, so a fleet with a lower one takes that much less for a unit of F.
-        self.intensity, self.cap = intensity, max((f.cap for f in exact.values()), default=0.0)
+        self.full_f, self.cap = full_f, max((f.cap for f in exact.values()), default=0.0)
         self.exact = {
             n: f._replace(pattern=f.pattern * (f.cap / self.cap)) for n, f in exact.items()
         }
@@ -61,11 +61,11 @@ class Dynamics:
         self.survivors, self.earlier = first_survivors(schedules)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
         self.by_curve = recruits.levels is None and schedules.curve.needs_spawners
-        self.fishing = sum(f * schedules.fleets[name].dead for name, f in intensity.items())
+        self.fishing = sum(f * schedules.fleets[name].dead for name, f in full_f.items())
         self.mortality = self.fishing + (schedules.natural + schedules.lamprey)
         self.survival = np.exp(-self.mortality)
 
-    def course(self) -> Course:
+    def trajectory(self) -> Trajectory:
         if self.by_density or self.by_curve or self.exact:
             return self._year_by_year()
         schedules, wild = self.schedules, self._given_recruits()
@@ -78,10 +78,10 @@ class Dynamics:
             schedules.natural,
             self.mortality,
             self.survival,
-            self.intensity,
+            self.full_f,
         )
         spawners = schedules.spawners(numbers, state.not_fishing, self.mortality, ALL)
-        return Course(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
+        return Trajectory(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
 
     def _every_year(self, values: Array) -> Array:
         shape = (*values.shape[:-1], self.count)
@@ -108,7 +108,7 @@ class Dynamics:
         known = np.concatenate(parents, YEAR) if len(parents) > 1 else parents[0]
         return curve.during(slice(self.count - known.shape[-1], None)).recruits(known)
 
-    def _year_by_year(self) -> Course:
+    def _year_by_year(self) -> Trajectory:
         schedules, lag, survivors = self.schedules, self.schedules.lag, self.survivors
         given = None if self.by_curve else self._given_recruits()
         earlier = self._first_parents() if self.earlier is None else self.earlier
@@ -196,19 +196,21 @@ class Dynamics:
         mortality = mortality + sum(f * pattern for f, pattern in zip(each, dead, strict=True))
         return natural, each, mortality, np.exp(-mortality)
 
-    def _joined(self, rows: list[tuple[Array, ...]], spawners: Array) -> Course:
+    def _joined(self, rows: list[tuple[Array, ...]], spawners: Array) -> Trajectory:
         schedules = self.schedules
         numbers, natural, wild, expected, *solved = (
             np.concatenate(column, YEAR) for column in zip(*rows, strict=True)
         )
         natural = natural if self.by_density else schedules.natural
-        intensity, mortality = dict(self.intensity), self.mortality
+        full_f, mortality = dict(self.full_f), self.mortality
         if self.by_density:
             mortality = natural + schedules.lamprey + self.fishing
         for (name, fleet), value in zip(self.exact.items(), solved, strict=True):
-            intensity[name] = value * fleet.pattern
-            mortality = mortality + intensity[name] * schedules.fleets[name].dead
-        intensity = {name: intensity[name] for name in schedules.fleets}
-        state = State(schedules, ALL, numbers, natural, mortality, np.exp(-mortality), intensity)
+            full_f[name] = value * fleet.pattern
+            mortality = mortality + full_f[name] * schedules.fleets[name].dead
+        full_f = {name: full_f[name] for name in schedules.fleets}
+        state = State(schedules, ALL, numbers, natural, mortality, np.exp(-mortality), full_f)
         expected = expected if self.by_curve else self._expected(spawners)
-        return Course(state, self.survivors, wild, schedules.inflow(wild, ALL), spawners, expected)
+        return Trajectory(
+            state, self.survivors, wild, schedules.inflow(wild, ALL), spawners, expected
+        )

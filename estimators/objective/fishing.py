@@ -79,7 +79,7 @@ class FishingYears:
         )
 
 
-class Intensity:
+class FleetF:
     """The F of one fleet on the four cell axes, or None if it is solved from landings."""
 
     def __init__(self, name: str, schedules: Schedules, source: TapeSource) -> None:

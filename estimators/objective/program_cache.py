@@ -38,7 +38,7 @@ def _outline(data: Observations) -> tuple[Any, ...]:
     )
 
 
-class _Shelf:
+class _Cache:
     """Programs kept for reuse.
 
     A study goes round and round the same programs. If they do not all fit, dropping the oldest
@@ -70,4 +70,4 @@ class _Shelf:
         self._kept[place] = [objective, *variants[: VARIANTS - 1]]
 
 
-find_objective = _Shelf().find
+find_objective = _Cache().find

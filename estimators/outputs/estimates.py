@@ -82,11 +82,11 @@ def catchabilities(problem: Problem, x: np.ndarray, key: str) -> dict[str, np.nd
 
 
 def _state(problem: Problem, x: np.ndarray) -> State:
-    rates, intensity = fitted_rates(problem, x), problem.group(x, "intensity")
+    rates, full_f = fitted_rates(problem, x), problem.group(x, "full_f")
     numbers, natural = (cells(problem.output(x, key)) for key in ("numbers", "natural"))
-    fishing = sum(f * rates.fleets[name].dead for name, f in intensity.items())
+    fishing = sum(f * rates.fleets[name].dead for name, f in full_f.items())
     mortality = natural + rates.lamprey + fishing
-    return State(rates, slice(None), numbers, natural, mortality, np.exp(-mortality), intensity)
+    return State(rates, slice(None), numbers, natural, mortality, np.exp(-mortality), full_f)
 
 
 def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,7 +109,7 @@ def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         return np.stack([values.get(gear, absent) for gear in gears], axis=1)
 
     selected = {gear: mean(selected_by(rates, gear)) for gear in gears}
-    fishing = {name: mean(f * fleets[name].dead) for name, f in state.intensity.items()}
+    fishing = {name: mean(f * fleets[name].dead) for name, f in state.full_f.items()}
     found = {
         "numbers": summed(state.numbers),
         "fishing_mortality": by_fleet(fishing, 0.0),

@@ -47,7 +47,7 @@ def history_at(problem: Problem, x: np.ndarray) -> History:
         unfished_per_recruit=plain["unfished_per_recruit"].item(),
         residuals=np.append(np.full(count - len(plain["residuals"]), np.nan), plain["residuals"]),
         curve=Curve(objective.curve_form, problem.group(x, "curve")),
-        intensity=problem.group(x, "intensity"),
+        full_f=problem.group(x, "full_f"),
         sd=by_stream(sd),
         sample_size=by_stream(size),
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from estimators.fitting import SERIES, Fit
+from estimators.fitting import SERIES, ModelFit
 from estimators.outputs.residuals import fitted_series
 from estimators.outputs.series import TITLES
 from estimators.report.findings import SECTIONS
@@ -25,7 +25,7 @@ from mse.results.report.html import write_page
 _DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 
 
-def write_report(fit: Fit, folder: str | Path, kept: Iterable[Path] = ()) -> None:
+def write_report(fit: ModelFit, folder: str | Path, kept: Iterable[Path] = ()) -> None:
     """Write report.html and its figures. `kept` are findings and figures that lie elsewhere."""
     folder = Path(folder)
     files = {path.name: path for path in (*kept, *contents(folder))}
@@ -69,7 +69,7 @@ def _saved(plate: Plate, folder: Path, files: dict[str, Path]) -> style.SavedFig
     return style.save_figure(plate._replace(draw=style.styled(plate.draw)), folder)
 
 
-def _fit_sections(fit: Fit) -> list[Section]:
+def _fit_sections(fit: ModelFit) -> list[Section]:
     """A fit whose objective is not finite has nothing to draw."""
     years, last, fitted = (
         fit.observations.years,
@@ -117,7 +117,7 @@ def _fit_sections(fit: Fit) -> list[Section]:
     ]
 
 
-def _model_section(fit: Fit) -> Section:
+def _model_section(fit: ModelFit) -> Section:
     columns = ("Parameter", "Estimate", "Standard error", "Lower bound", "Upper bound")
     parameters = table("Every parameter", columns, fit.parameters.itertuples(index=False))
     return Section("model", "Parameters and model", folded=[parameters])

@@ -7,7 +7,7 @@ from estimators.report.layout import Section, table, text
 from mse.errors import InputError
 from mse.harvest.advice.quota import USUAL_LAG, advise
 from mse.harvest.advice.uncertainty import reference_table
-from mse.harvest.advice.warnings import DEPLETED, cautions
+from mse.harvest.advice.warnings import DEPLETED, advice_warnings
 from mse.harvest.rules.projecting import MortalityLimit
 from mse.messages.fit import Fit
 from mse.messages.values import Quota
@@ -33,7 +33,7 @@ def status_section(fit: Fit, plate: Plate) -> Section:
     try:
         quota = advise(fit)
         summary.append(_advice(quota, year + USUAL_LAG, fit.model.units.biomass, rule))
-        warnings = cautions(fit, quota)
+        warnings = advice_warnings(fit, quota)
     except InputError as error:
         warnings = [f"There is no quota. {error}"]
     tables.append(_references(points))

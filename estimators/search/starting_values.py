@@ -212,8 +212,8 @@ class _Calibration:
         if not known.any():
             return
         years = np.arange(len(misfit))
-        intensity = self.problem.output(self.x, ("intensity", fleet)).max(axis=(0, 1, 2))
-        room = np.log(4.0 * self.fishing / intensity[known])
+        full_f = self.problem.output(self.x, ("full_f", fleet)).max(axis=(0, 1, 2))
+        room = np.log(4.0 * self.fishing / full_f[known])
         change = np.interp(years, years[known], np.minimum(misfit[known], room))
         self._shift(f"fleets.{fleet}.intensity", change)
         if f"fleets.{fleet}.intensity" not in self.places:

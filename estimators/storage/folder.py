@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fitting import SERIES, Fit
+from estimators.fitting import SERIES, ModelFit
 from estimators.objective.problem import Problem
 from estimators.outputs.estimates import tidy
 from estimators.search.optimum import at_point, one_thread
@@ -70,7 +70,9 @@ def check_destination(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: it holds a fit. Choose another folder, or use --overwrite.")
 
 
-def save_fit(fit: Fit, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
+def save_fit(
+    fit: ModelFit, folder: str | Path, *, overwrite: bool = False, report: bool = True
+) -> None:
     """Write a fit with its data and its report. An old fit stays until the new one is complete."""
     folder = Path(folder)
     with explained(folder):
@@ -97,7 +99,7 @@ def _fingerprints(folder: Path) -> dict[str, str]:
     return {k: hashlib.sha256(v.replace(b"\r\n", b"\n")).hexdigest() for k, v in texts.items()}
 
 
-def _write(fit: Fit, folder: Path, report: bool) -> None:
+def _write(fit: ModelFit, folder: Path, report: bool) -> None:
     write_data(fit.observations, folder / "data")
     write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
     write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
@@ -150,7 +152,7 @@ def _summary(path: Path) -> dict[str, Any]:
     return summary
 
 
-def load_fit(folder: str | Path) -> Fit:
+def load_fit(folder: str | Path) -> ModelFit:
     """The fit that `save_fit` wrote. Nothing is refitted."""
     folder = Path(folder)
     path, summary = folder / "fit.json", _summary(folder / "fit.json")
@@ -184,7 +186,7 @@ def _as_first_released(model: Model, data: Observations) -> Model:
 
 def _rebuilt(
     folder: Path, summary: dict[str, Any], model: Model, data: Observations
-) -> tuple[Fit | None, str]:
+) -> tuple[ModelFit | None, str]:
     """Today's model at the stored estimates, and how it differs from the one that was fitted."""
     stored, earlier = summary["working_values"], summary.get("release") != version("fishery-mse")
     weights = {name: float(value) for name, value in summary["weights"].items()}
@@ -205,7 +207,7 @@ def _rebuilt(
     if (draws := _posterior(folder, len(x))) is not None:
         draws = np.ascontiguousarray(draws[:, [list(stored).index(name) for name in names]])
     with one_thread():
-        fit = Fit(problem, at_point(problem, Start(x, bounds)), draws, folder)
+        fit = ModelFit(problem, at_point(problem, Start(x, bounds)), draws, folder)
         series = stored_table(folder / "timeseries.csv", *SERIES) if earlier else None
         return fit, difference(fit, summary, series)
 

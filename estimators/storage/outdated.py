@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from estimators.fitting import SERIES, Fit
+from estimators.fitting import SERIES, ModelFit
 from mse.data.observations import Observations
 from mse.display import Rows
 from mse.errors import InputError
@@ -29,7 +29,7 @@ def stored_table(path: Path, *columns: str) -> "pd.DataFrame | None":
     return table if set(columns) <= set(table.columns) else None
 
 
-def difference(fit: Fit, summary: dict[str, Any], series: "pd.DataFrame | None") -> str:
+def difference(fit: ModelFit, summary: dict[str, Any], series: "pd.DataFrame | None") -> str:
     """How a fit, rebuilt at its stored estimates, differs from what was stored; "" if not."""
     then = np.nan if summary["objective"] is None else summary["objective"]
     if np.isfinite(then) and not np.isclose(fit.objective, then, TOLERANCE**1.5, TOLERANCE):
@@ -47,7 +47,7 @@ def difference(fit: Fit, summary: dict[str, Any], series: "pd.DataFrame | None")
     return ""
 
 
-class OutdatedFit(Fit):
+class OutdatedFit(ModelFit):
     """The estimates as they were stored. Whatever needs the model itself asks for a new fit."""
 
     def __init__(

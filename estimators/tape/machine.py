@@ -154,13 +154,13 @@ def _equilibrium(order: np.ndarray, memory: np.ndarray, shadow: int) -> None:
 def _solve(order: np.ndarray, cap: float, memory: np.ndarray, shadow: int) -> None:
     operation, out, at_given, at_target, fleets, cells = order[:6]
     given = _view(memory, at_given, (2 + 2 * fleets, cells))
-    intensity = memory[out : out + fleets]
+    full_f = memory[out : out + fleets]
     if operation == SOLVE:
         target, dead = memory[at_target : at_target + fleets], given[2 : 2 + fleets]
         solved = solve_intensity(target, given[0], given[1], dead, given[2 + fleets :], cap)
         for fleet in range(fleets):
-            intensity[fleet] = solved[fleet]
+            full_f[fleet] = solved[fleet]
     else:
         intensity_bar = memory[out + shadow : out + shadow + fleets]
         bar = _view(memory, at_given + shadow, given.shape)
-        population.intensity_reverse(intensity, intensity_bar, cap, given, bar)
+        population.intensity_reverse(full_f, intensity_bar, cap, given, bar)

@@ -124,31 +124,29 @@ def equilibrium_reverse(
 
 @kernel
 def intensity_reverse(
-    intensity: np.ndarray, intensity_bar: np.ndarray, cap: float, given: np.ndarray, bar: np.ndarray
+    full_f: np.ndarray, intensity_bar: np.ndarray, cap: float, given: np.ndarray, bar: np.ndarray
 ) -> None:
     """The reverse of `solve_intensity`, by the implicit function theorem.
 
     The rows of `given` and `bar` are numbers, other mortality, then dead and landed by fleet.
     """
-    fleets = len(intensity)
+    fleets = len(full_f)
     numbers, other, dead, landed = given[0], given[1], given[2 : 2 + fleets], given[2 + fleets :]
-    slopes = catch_and_slopes(intensity, numbers, other, dead, landed)[1]
+    slopes = catch_and_slopes(full_f, numbers, other, dead, landed)[1]
     solved = np.zeros(fleets, dtype=np.bool_)
     for fleet in range(fleets):
-        solved[fleet] = 0.0 < intensity[fleet] < cap
+        solved[fleet] = 0.0 < full_f[fleet] < cap
     pull = solve_among(slopes.T.copy(), intensity_bar, solved)
     for cell in range(len(numbers)):
         mortality, worth = other[cell], 0.0
         for fleet in range(fleets):
-            mortality += intensity[fleet] * dead[fleet, cell]
-            worth -= pull[fleet] * intensity[fleet] * landed[fleet, cell]
+            mortality += full_f[fleet] * dead[fleet, cell]
+            worth -= pull[fleet] * full_f[fleet] * landed[fleet, cell]
         survival = np.exp(-mortality)
         fraction = (1.0 - survival) / mortality
         mortality_bar = worth * numbers[cell] * (survival - fraction) / mortality
         bar[0, cell] += worth * fraction
         bar[1, cell] += mortality_bar
         for fleet in range(fleets):
-            bar[2 + fleet, cell] += mortality_bar * intensity[fleet]
-            bar[2 + fleets + fleet, cell] -= (
-                pull[fleet] * intensity[fleet] * numbers[cell] * fraction
-            )
+            bar[2 + fleet, cell] += mortality_bar * full_f[fleet]
+            bar[2 + fleets + fleet, cell] -= pull[fleet] * full_f[fleet] * numbers[cell] * fraction

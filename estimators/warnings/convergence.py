@@ -28,7 +28,7 @@ def some(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def cautions(problem: Problem, solution: Solution) -> tuple[str, ...]:
+def fit_warnings(problem: Problem, solution: Solution) -> tuple[str, ...]:
     if not np.isfinite(solution.objective + solution.max_gradient):
         parts = [k for k, v in problem.group(solution.x, "term").items() if not np.isfinite(v)]
         return (
@@ -100,7 +100,7 @@ def _bounds(problem: Problem, solution: Solution) -> list[str]:
 def _shortfalls(problem: Problem, solution: Solution) -> list[str]:
     found, fleets = [], problem.model.fishing_fleets
     for name in (name for name, fleet in fleets.items() if fleet.fishing == "exact"):
-        highest = problem.output(solution.x, ("intensity", name)).max(axis=(0, 1, 2))
+        highest = problem.output(solution.x, ("full_f", name)).max(axis=(0, 1, 2))
         capped = highest >= (1.0 - 1e-12) * (fleets[name].max_f or HIGHEST_F)
         if capped.any():
             found.append(

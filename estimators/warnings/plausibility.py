@@ -24,7 +24,7 @@ def _absurd_f(problem: Problem, x: np.ndarray) -> list[str]:
     f = problem.output(x, ("series", "f"))
     if problem.model.reporting.f_ages is not None and problem.model.structure == "age":
         selected = problem.group(x, "selectivity")
-        each = [value * selected[name] for name, value in problem.group(x, "intensity").items()]
+        each = [value * selected[name] for name, value in problem.group(x, "full_f").items()]
         f = np.maximum(f, np.max(sum(each), axis=(0, 1, 2)))
     if (high := f > HIGHEST_F).any():
         return [

@@ -146,12 +146,12 @@ def advise(
     unreported catch that it includes, come as warnings.
     """
     from mse.harvest.advice.quota import advise as quota_of
-    from mse.harvest.advice.warnings import cautions
+    from mse.harvest.advice.warnings import advice_warnings
 
     options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
     loaded = _loaded(fit)
     quota = quota_of(loaded, year=year, **options)
-    for text in cautions(loaded, quota, loaded.folder, year):
+    for text in advice_warnings(loaded, quota, loaded.folder, year):
         warnings.warn(text, stacklevel=2)
     return quota
 

@@ -15,7 +15,7 @@ def mean_numbers(numbers: Array, total_mortality: Array, survival: Array) -> Arr
 
 @kernel
 def catch_and_slopes(
-    intensity: np.ndarray,
+    full_f: np.ndarray,
     numbers: np.ndarray,
     other: np.ndarray,
     dead: np.ndarray,
@@ -26,21 +26,21 @@ def catch_and_slopes(
     `numbers` and `other` (all other mortality) are (cell,). `dead` is the mortality, and `landed`
     the landings in the catch's unit, for each unit of F: (fleet, cell).
     """
-    fleets = len(intensity)
+    fleets = len(full_f)
     catch, slopes = np.zeros(fleets), np.zeros((fleets, fleets))
     for cell in range(len(numbers)):
         mortality = other[cell]
         for fleet in range(fleets):
-            mortality += intensity[fleet] * dead[fleet, cell]
+            mortality += full_f[fleet] * dead[fleet, cell]
         survival = np.exp(-mortality)
         fraction = (1.0 - survival) / mortality
         change = (survival - fraction) / mortality
         for fleet in range(fleets):
             available = numbers[cell] * landed[fleet, cell]
-            catch[fleet] += intensity[fleet] * available * fraction
+            catch[fleet] += full_f[fleet] * available * fraction
             slopes[fleet, fleet] += available * fraction
             for rival in range(fleets):
-                slopes[fleet, rival] += intensity[fleet] * available * change * dead[rival, cell]
+                slopes[fleet, rival] += full_f[fleet] * available * change * dead[rival, cell]
     return catch, slopes
 
 
@@ -76,13 +76,13 @@ def solve_intensity(
     own Newton step never passes the solution. That step is the lower bracket of the joint one.
     """
     fleets = len(target)
-    intensity, moving = np.zeros(fleets), np.zeros(fleets, dtype=np.bool_)
+    full_f, moving = np.zeros(fleets), np.zeros(fleets, dtype=np.bool_)
     for _ in range(200):
-        catch, slopes = catch_and_slopes(intensity, numbers, other, dead, landed)
+        catch, slopes = catch_and_slopes(full_f, numbers, other, dead, landed)
         worst = 0.0
         for fleet in range(fleets):
             catch[fleet] = target[fleet] - catch[fleet]
-            capped = intensity[fleet] >= cap and catch[fleet] > 0.0
+            capped = full_f[fleet] >= cap and catch[fleet] > 0.0
             moving[fleet] = target[fleet] > 0.0 and slopes[fleet, fleet] > 0.0 and not capped
             if moving[fleet]:
                 worst = max(worst, abs(catch[fleet]) / target[fleet])
@@ -93,5 +93,5 @@ def solve_intensity(
             if moving[fleet]:
                 own = catch[fleet] / slopes[fleet, fleet]
                 step = joint[fleet] if joint[fleet] * own > 0.0 or worst < 1e-3 else own
-                intensity[fleet] = min(max(intensity[fleet] + step, 0.5 * intensity[fleet]), cap)
-    return intensity
+                full_f[fleet] = min(max(full_f[fleet] + step, 0.5 * full_f[fleet]), cap)
+    return full_f

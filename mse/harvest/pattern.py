@@ -121,10 +121,10 @@ def recent_pattern(
 
 
 def _mean_f(population: Population, part: str, fleet: str, years: np.ndarray) -> np.ndarray:
-    selected, intensity = population.arrays[part, fleet], population.arrays["intensity", fleet]
+    selected, full_f = population.arrays[part, fleet], population.arrays["intensity", fleet]
     if not len(years):
         return (selected * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
-    product = selected.take(years, -1, mode="clip") * intensity.take(years, -1, mode="clip")
+    product = selected.take(years, -1, mode="clip") * full_f.take(years, -1, mode="clip")
     return product.sum(axis=-1) / len(years)
 
 

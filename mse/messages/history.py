@@ -24,6 +24,6 @@ class History:
     unfished_per_recruit: float
     residuals: np.ndarray
     curve: Curve
-    intensity: Mapping[str, np.ndarray]
+    full_f: Mapping[str, np.ndarray]
     sd: Mapping[str, np.ndarray]
     sample_size: Mapping[str, np.ndarray]

@@ -73,7 +73,7 @@ def population_arrays(
     numbers: Array,
     natural: Array,
     inflow: Array,
-    intensity: Mapping[str, Array],
+    full_f: Mapping[str, Array],
     f_weights: Array | None,
 ) -> dict[Any, Array]:
     """The arrays of a `Population` whose last year is at `position` in the model's years."""
@@ -101,7 +101,7 @@ def population_arrays(
     for name, value in curve.parameters.items():
         arrays["curve", name] = one_year(cells(value), position)
     for name, fleet in schedules.fleets.items():
-        arrays["intensity", name] = intensity[name]
+        arrays["intensity", name] = full_f[name]
         if (males := fleet.fleet.male_ratio) != 1:
             arrays["by_sex", name] = schedules.source.by_sex(1.0, males)
         arrays["dead", name] = during(fleet.dead, history)

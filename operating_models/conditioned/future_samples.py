@@ -103,8 +103,8 @@ def _recent(
     if not seen.any():
         return None
     chances = np.ones(len(seen), dtype=bool)
-    if first.fleet in history.intensity:
-        chances &= history.intensity[first.fleet].any(axis=(0, 1, 2)) | seen
+    if first.fleet in history.full_f:
+        chances &= history.full_f[first.fleet].any(axis=(0, 1, 2)) | seen
     last = int(np.flatnonzero(seen)[-1])
     every = _interval(seen[chances]) if after(spec.years, data.years[-1]) else 0
     return RealSeries(tuple(streams), spec, used, level, every, last, required=False)

@@ -218,7 +218,7 @@ class ConditionedStock:
         recruitment = fitted_recruitment(source, schedules)
         fleets = self.model.fishing_fleets.values()
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
-        intensity, pattern = self._fishing(history)
+        full_f, pattern = self._fishing(history)
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
@@ -226,7 +226,7 @@ class ConditionedStock:
             basis=recruitment.basis,
             strength=year_class_strength(source, recruitment),
             known_wild=history.wild,
-            intensity=intensity * operating[:, :, None],
+            full_f=full_f * operating[:, :, None],
             pattern=pattern,
             open=operating,
         )
@@ -247,7 +247,7 @@ class ConditionedStock:
     def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """F (year, fleet, group), going on at its recent mean, and each fleet's ratios by sex."""
         shape, recent = (self.grid.shape[0], len(history.wild)), self.future.biology_years
-        by_fleet = [history.intensity[name][:, 0, 0] for name in self.model.fishing_fleets]
+        by_fleet = [history.full_f[name][:, 0, 0] for name in self.model.fishing_fleets]
         past = np.array([dense(values, shape) for values in by_fleet]).transpose(2, 0, 1).copy()
         female, fleets = dense(self.grid.female.reshape(-1), shape[:1]), self.model.fishing_fleets
         pattern = np.array([np.where(female, 1.0, own.male_ratio) for own in fleets.values()])

@@ -92,7 +92,7 @@ class Monitoring:
         moment = Moment(state, self.predictor, self.streams, int(self.known.years[0]), reported)
         unfished = stop > trajectory.position
         for sampler, filled in zip(self.samplers, book.streams, strict=True):
-            if not unfished or (filled[0].fleet not in state.intensity and is_zero(sampler.timing)):
+            if not unfished or (filled[0].fleet not in state.full_f and is_zero(sampler.timing)):
                 sampler.fill(filled, moment)
         if self.tables is not None:
             self.tables.fill(book.tables, state)

@@ -50,11 +50,11 @@ class TotalSampler:
         factor = self.factor[state.years]
         sampled = np.isfinite(factor) if self.anew else True
         if isinstance(stream, Effort):
-            expected = state.intensity[stream.fleet][0, 0, 0]
+            expected = state.full_f[stream.fleet][0, 0, 0]
         elif isinstance(stream, Index):
             expected = predictor.vulnerable(stream, self.spec, self.timing, state)
-            if stream.fleet in state.intensity and not self.anew:
-                expected = np.where(state.intensity[stream.fleet][0, 0, 0] > 0, expected, np.nan)
+            if stream.fleet in state.full_f and not self.anew:
+                expected = np.where(state.full_f[stream.fleet][0, 0, 0] > 0, expected, np.nan)
         else:
             expected = predictor.catch(stream, self.spec, stream.unit, state) * moment.reported
             if stream.mean_weight is not None:
@@ -65,7 +65,7 @@ class TotalSampler:
     def _mean_weight(self, stream: Catch, moment: Moment) -> np.ndarray:
         """The mean weight of the catch; in a closed year, of what would have been caught."""
         state = moment.state
-        exposure = state.mean_numbers * (state.intensity[stream.fleet] + TINY) + TINY**2
+        exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
         weight, numbers = (
             total(
                 exposure
@@ -129,9 +129,9 @@ class CompositionSampler:
     def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
         state, wild, start = moment.state, filled[0].kind == "wild", moment.state.years.start
         stated = self.stated[state.years].tolist()
-        intensity = state.intensity.get(filled[0].fleet)
-        if intensity is not None and self.observed is None:
-            fished = intensity[0, 0, 0].tolist()
+        full_f = state.full_f.get(filled[0].fleet)
+        if full_f is not None and self.observed is None:
+            fished = full_f[0, 0, 0].tolist()
             stated = [size if f else 0.0 for size, f in zip(stated, fished, strict=True)]
         if moment.streams is not None and not any(stated):
             return

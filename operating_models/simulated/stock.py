@@ -161,7 +161,7 @@ class SimulatedStock:
             basis=_basis(source),
             strength=_year_class_strength(source, biology.schedules),
             known_wild=np.zeros(0),
-            intensity=np.ascontiguousarray(history[:, :, None] * pattern),
+            full_f=np.ascontiguousarray(history[:, :, None] * pattern),
             pattern=pattern,
             open=operating,
         )

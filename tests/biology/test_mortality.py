@@ -33,9 +33,9 @@ def fishery(seed, fleets):
     return random.lognormal(8, 2, 12), random.uniform(0.05, 0.6, 12), dead, landed
 
 
-def landings(intensity, numbers, other, dead, landed):
-    total = other + intensity @ dead
-    return intensity * (landed @ (numbers * (1 - np.exp(-total)) / total))
+def landings(full_f, numbers, other, dead, landed):
+    total = other + full_f @ dead
+    return full_f * (landed @ (numbers * (1 - np.exp(-total)) / total))
 
 
 @given(st.integers(0, 1000), st.lists(st.just(0.0) | st.floats(1e-6, 3), min_size=1, max_size=4))

@@ -25,10 +25,8 @@ def with_values(observations, group, position, years, value):
     return replace(observations, **{group: tuple(streams)})
 
 
-def intensity(fitted, fleet):
-    return dict(
-        zip(fitted.observations.years, fitted.history().intensity[fleet].ravel(), strict=True)
-    )
+def full_f(fitted, fleet):
+    return dict(zip(fitted.observations.years, fitted.history().full_f[fleet].ravel(), strict=True))
 
 
 def estimate(fitted, name):

@@ -26,7 +26,7 @@ def test_units_do_not_matter(factor):
 def test_a_zero_catch_closes_a_fleet_and_a_missing_one_does_not():
     data = pond.with_values(pond.data(), "catches", 0, [2005], 0.0)
     fit = pond.fit(pond.with_values(data, "catches", 0, [2010], np.nan))
-    f = pond.intensity(fit, "net")
+    f = pond.full_f(fit, "net")
     assert fit.converged and f[2005] == 0 and f[2010] > 0.5 * f[2009]
     assert any("no catch in 2010" in warning for warning in fit.warnings)
 
@@ -36,7 +36,7 @@ def test_a_closure_closes_a_fleet_whose_f_is_penalised():
     for fleet in range(2):
         data = pond.with_values(data, "catches", fleet, [2005], 0.0)
     walking = {"intensity": {"varies": "random-walk", "sd": 0.5}, "catch": {"offset": 1e-5}}
-    assert pond.intensity(pond.fit(data, fleets={"net": walking}), "net")[2005] == 0
+    assert pond.full_f(pond.fit(data, fleets={"net": walking}), "net")[2005] == 0
 
 
 def test_aic_is_the_usual_one_without_penalties():
@@ -61,15 +61,15 @@ def test_a_slope_that_has_no_effect_ends_on_its_bound():
 
 def test_f_in_a_year_without_catch_can_be_fixed_or_interpolated():
     data = pond.with_values(pond.data(), "catches", 0, [2010, 2011], np.nan)
-    fixed = pond.intensity(pond.fit(data, fleets={"net": {"unobserved": 0.3}}), "net")
+    fixed = pond.full_f(pond.fit(data, fleets={"net": {"unobserved": 0.3}}), "net")
     assert fixed[2010] == fixed[2011] == 0.3
-    f = pond.intensity(pond.fit(data, fleets={"net": {"unobserved": "interpolated"}}), "net")
+    f = pond.full_f(pond.fit(data, fleets={"net": {"unobserved": "interpolated"}}), "net")
     assert f[2010] == pytest.approx(f[2009] ** (2 / 3) * f[2012] ** (1 / 3))
 
 
 def test_a_fleet_that_starts_late_is_named():
     fit = pond.fit(pond.with_values(pond.data(), "catches", 1, [2001, 2002], np.nan))
-    assert pond.intensity(fit, "line")[2002] == 0
+    assert pond.full_f(fit, "line")[2002] == 0
     assert any("line has no catch given in 2001-2002" in warning for warning in fit.warnings)
 
 

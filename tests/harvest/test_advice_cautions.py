@@ -10,7 +10,7 @@ from estimators.storage.folder import save_fit
 from tests.estimators import pond
 
 
-def cautions(fit, **options):
+def advice_warnings(fit, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         mse.advise(fit, **options)
     return " ".join(str(warning.message) for warning in caught)
@@ -22,11 +22,11 @@ def fit():
 
 
 def test_a_depleted_stock(fit):
-    assert not cautions(fit, max_mortality=0.45)
+    assert not advice_warnings(fit, max_mortality=0.45)
     heavy = pond.fit(pond.data(fleets={"line": {"history": {"2001": 1.2}}}))
     unfished = mse.reference_points(heavy).set_index("quantity").value["unfished_ssb"]
     share = heavy.timeseries.ssb.iloc[-1] / unfished
-    assert share < 0.2 and f"is {share:.1%} of the unfished SSB" in cautions(heavy)
+    assert share < 0.2 and f"is {share:.1%} of the unfished SSB" in advice_warnings(heavy)
 
 
 def test_a_quota_over_twice_the_last_catch(fit):
@@ -36,14 +36,16 @@ def test_a_quota_over_twice_the_last_catch(fit):
         with warnings.catch_warnings(action="ignore"):
             times = mse.advise(fit, **options).total / last
         assert (times > 2) == (limit == 0.9)
-        assert (f"{times:.1f} times the last catch" in cautions(fit, **options)) == (times > 2)
+        assert (f"{times:.1f} times the last catch" in advice_warnings(fit, **options)) == (
+            times > 2
+        )
 
 
 def test_a_closed_fishery():
     data = pond.data()
     for fleet in range(2):
         data = pond.with_values(data, "catches", fleet, [2015], 0.0)
-    assert "Nothing was landed in 2015" in cautions(pond.fit(data))
+    assert "Nothing was landed in 2015" in advice_warnings(pond.fit(data))
 
 
 def test_unreported_catch():
@@ -68,5 +70,5 @@ def test_a_saved_retrospective(fit, tmp_path):
     ]:
         path.write_text(json.dumps(found | changes))
         for given in (tmp_path, mse.load_fit(tmp_path)):
-            text = cautions(given, max_mortality=0.45)
+            text = advice_warnings(given, max_mortality=0.45)
             assert words in text and bool(text) == bool(words)

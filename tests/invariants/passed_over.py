@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 import mse
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE, Stocking, TableKey
 from mse.messages.streams import Streams
@@ -52,7 +52,7 @@ def fit_outcome(fit, data, model):
     found |= {key: problem.output(x, key) for key in ("spawners", "unfished_per_recruit")}
     found |= {year: sorted(population.closed(year)) for year in FUTURE} | {"lag": population.lag}
     found |= {"q": problem.group(x, "parameter").get("surveys.acoustic.catchability", 0.0)}
-    other = Fit(problem, fit.solution)
+    other = ModelFit(problem, fit.solution)
     return found, [*other.warnings, *other.unused]
 
 

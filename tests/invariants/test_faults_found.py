@@ -101,7 +101,7 @@ def test_each_exact_fleet_keeps_its_own_cap():
     data = mse.simulate_data(POND)
     fleets = {"net": {"fishing": "exact", "max_f": 0.1}, "line": {"fishing": "exact"}}
     fit = mse.fit(data, POND_MODEL, settings={"fleets": fleets})
-    assert fit.history().intensity["net"].max() <= 0.1 * (1 + 1e-9)
+    assert fit.history().full_f["net"].max() <= 0.1 * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("ratio", [1.0, 4.0])

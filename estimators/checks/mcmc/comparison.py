@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 from estimators.checks.editing import setting
 from estimators.checks.mcmc.chains import load_arviz
 from estimators.checks.refits import Report
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.recorder import Series
 from mse.errors import InputError
 
@@ -21,7 +21,7 @@ DOUBTFUL_K = 0.7
 _FAMILIES = {"gamma": "lognormal", "dirichlet-multinomial": "multinomial"}
 
 
-def _series(fit: Fit) -> dict[str, Series]:
+def _series(fit: ModelFit) -> dict[str, Series]:
     """Exact landings are not data that the model predicts."""
     exact = {
         f"fleets.{k}.catch" for k, fleet in fit.model.fleets.items() if fleet.fishing == "exact"
@@ -29,7 +29,7 @@ def _series(fit: Fit) -> dict[str, Series]:
     return {one.name: one for one in fit.problem.objective.series if one.place not in exact}
 
 
-def _basis(fit: Fit, series: Series) -> dict[str, Any]:
+def _basis(fit: ModelFit, series: Series) -> dict[str, Any]:
     """All that must be the same for two likelihoods of a series to be compared."""
     spec, data = setting(fit.model, series.place), fit.observations
     streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
@@ -54,7 +54,7 @@ def _basis(fit: Fit, series: Series) -> dict[str, Any]:
     return basis
 
 
-def check_comparable(fit: Fit, other: Fit, name: str) -> None:
+def check_comparable(fit: ModelFit, other: ModelFit, name: str) -> None:
     if other.posterior is None:
         raise InputError(f"{name}: this fit has no posterior. Run mcmc on it first.")
     ours, theirs = _series(fit), _series(other)
@@ -68,7 +68,7 @@ def check_comparable(fit: Fit, other: Fit, name: str) -> None:
                 raise InputError(f"{name}: the fits differ in the {what} of '{key}'. {fix}")
 
 
-def log_likelihood(fit: Fit) -> np.ndarray:
+def log_likelihood(fit: ModelFit) -> np.ndarray:
     """(draw, point), with the series in the order of their names."""
     assert fit.posterior is not None
     problem, names = fit.problem, sorted(_series(fit))
@@ -90,7 +90,7 @@ def _before_1() -> bool:
     return bool(load_arviz().__version__.startswith("0."))
 
 
-def loo(fit: Fit) -> Any:
+def loo(fit: ModelFit) -> Any:
     """ArviZ's result. The draws are thinned, and their relative efficiency is measured."""
     arviz, values = load_arviz(), log_likelihood(fit)[None]
     efficiency = min(float(arviz.ess(values.sum(axis=2), method="mean")) / values.shape[1], 1.0)

@@ -13,7 +13,7 @@ from estimators.checks.options import Mcmc
 from estimators.checks.quantities import quota_or_nan
 from estimators.checks.refits import FAILURES, Report
 from estimators.checks.workers import in_workers
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.outputs.series import YEARLY, yearly
 from mse.errors import InputError
@@ -28,7 +28,7 @@ REFERENCE_POINTS = ("unfished_ssb", "ssb_msy", "f_msy", "msy", "f_at_ssbr_ratio"
 THIS_FIT = "this fit"
 
 
-def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
+def mcmc(fit: ModelFit, options: Mcmc) -> tuple[Report, ModelFit]:
     """The findings, and the fit with thinned draws as its posterior."""
     load_arviz()
     problem, others = fit.problem, options.compare
@@ -41,7 +41,7 @@ def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
     chains = in_workers(partial(posterior.chain, options), range(options.chains), options.jobs)
     x = np.array([chain.x for chain in chains])
     step = max(options.chains * options.draws // KEPT, 1)
-    sampled = Fit(problem, fit.solution, x[:, ::step].reshape(-1, x.shape[2]))
+    sampled = ModelFit(problem, fit.solution, x[:, ::step].reshape(-1, x.shape[2]))
     found = _summaries(fit, x, step, options)
     results = {name: comparison.loo(one) for name, one in {THIS_FIT: sampled, **others}.items()}
     ssb = found["quantities"]["ssb"]
@@ -58,7 +58,7 @@ def mcmc(fit: Fit, options: Mcmc) -> tuple[Report, Fit]:
     }, sampled
 
 
-def _mismatched(fit: Fit) -> list[str]:
+def _mismatched(fit: ModelFit) -> list[str]:
     """The settings that add a term which is no part of a density on the sampled scale."""
     specs = {"recruitment": fit.model.recruitment, "initial.penalty": fit.model.initial.penalty}
     return [
@@ -77,7 +77,7 @@ def _advised(problem: Problem, rule: MortalityLimit, x: np.ndarray) -> dict[str,
     return found | {"quota": quota_or_nan(problem, x, rule)}
 
 
-def _summaries(fit: Fit, x: np.ndarray, step: int, options: Mcmc) -> Report:
+def _summaries(fit: ModelFit, x: np.ndarray, step: int, options: Mcmc) -> Report:
     """`x` is (chain, draw, parameter)."""
     problem, rule, objective = fit.problem, options.rule, fit.problem.objective
     series = np.array([[list(yearly(problem, draw).values()) for draw in chain] for chain in x])

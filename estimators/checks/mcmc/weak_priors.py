@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.checks.refits import Report
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.parameters import Block
 from estimators.objective.recruits import NAME as RECRUITMENT
 from estimators.search.starting_values import default_start
@@ -22,7 +22,7 @@ class WeakPriors(NamedTuple):
     sd: np.ndarray
 
 
-def weak_priors(fit: Fit, sd: float) -> WeakPriors:
+def weak_priors(fit: ModelFit, sd: float) -> WeakPriors:
     """Each is centred on the usual starting value, which takes only its scale from the data."""
     objective, centre = fit.problem.objective, default_start(fit.problem).x
     bare = np.concatenate([_bare(fit, block) for block, _ in objective.blocks])
@@ -30,7 +30,7 @@ def weak_priors(fit: Fit, sd: float) -> WeakPriors:
     return WeakPriors(centre, np.where(bare, sd * scale, np.inf))
 
 
-def _bare(fit: Fit, block: Block) -> np.ndarray:
+def _bare(fit: ModelFit, block: Block) -> np.ndarray:
     """Which values of a block have neither a prior nor a penalty."""
     bare = np.array([spec.prior is None or not spec.prior.emphasis for spec in block.specs])
     years = fit.observations.years
@@ -47,7 +47,7 @@ def _bare(fit: Fit, block: Block) -> np.ndarray:
     return bare & (np.array(block.labels) <= free_until)
 
 
-def listed(fit: Fit, priors: WeakPriors) -> list[Report]:
+def listed(fit: ModelFit, priors: WeakPriors) -> list[Report]:
     """As they would be written in a model file."""
     objective = fit.problem.objective
     rows = zip(objective.names, objective.on_log_scale, *priors, strict=True)

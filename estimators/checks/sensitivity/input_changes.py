@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.checks.editing import owner_of
 from estimators.checks.sensitivity.change import STEP, UP_AND_DOWN, Change
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.outputs.rates import fitted_rates
 from mse.biology.arrays import SIZE, cells
 from mse.biology.growth import midpoints
@@ -17,7 +17,7 @@ from mse.model.calendar import ones_for_gaps
 from mse.model.rates.schedules import Schedules
 
 
-def input_changes(fit: Fit) -> Iterator[Change]:
+def input_changes(fit: ModelFit) -> Iterator[Change]:
     for kind in (_weights, _maturity, _effort_adjustment, _reporting, _females, _spawning_time):
         yield from kind(fit)
 
@@ -26,7 +26,7 @@ def _with_tables(data: Observations, tables: Mapping[TableKey, np.ndarray]) -> O
     return replace(data, tables={**data.tables, **tables})
 
 
-def _weights(fit: Fit) -> Iterator[Change]:
+def _weights(fit: ModelFit) -> Iterator[Change]:
     """Each fleet's catch weights. Weights by size belong to no fleet, and change for all fish."""
     data, spec = fit.observations, fit.model.weight
     by_age = fitted_rates(fit.problem, fit.solution.x).axis(spec.by) != "size"
@@ -58,11 +58,11 @@ def _weights(fit: Fit) -> Iterator[Change]:
         yield Change("weights", f"all weights {text}", settings, _with_tables(data, scaled))
 
 
-def _estimates(fit: Fit, path: str) -> bool:
+def _estimates(fit: ModelFit, path: str) -> bool:
     return any(owner_of(fit.model, name).startswith(path) for name in fit.problem.objective.names)
 
 
-def _maturity(fit: Fit) -> Iterator[Change]:
+def _maturity(fit: ModelFit) -> Iterator[Change]:
     """A schedule by size moves by a year's growth."""
     rates, data = fitted_rates(fit.problem, fit.solution.x), fit.observations
     grid, maturity = rates.grid, cells(rates.maturity)
@@ -106,7 +106,7 @@ def _swapped(streams: tuple, old: Any, **changes: Any) -> tuple:
     return tuple(replace(stream, **changes) if stream is old else stream for stream in streams)
 
 
-def _effort_adjustment(fit: Fit) -> Iterator[Change]:
+def _effort_adjustment(fit: ModelFit) -> Iterator[Change]:
     """The factors go, or their departures from their mean are scaled."""
     data = fit.observations
     for effort in data.efforts:
@@ -123,7 +123,7 @@ def _effort_adjustment(fit: Fit) -> Iterator[Change]:
             yield Change("effort adjustment", name, {}, changed)
 
 
-def _reporting(fit: Fit) -> Iterator[Change]:
+def _reporting(fit: ModelFit) -> Iterator[Change]:
     """The share of a fleet's landings that is reported is 1, or 0.2 higher or lower."""
     data, ones = fit.observations, np.ones(len(fit.observations.years))
     for name, fleet in fit.model.fishing_fleets.items():
@@ -140,7 +140,7 @@ def _reporting(fit: Fit) -> Iterator[Change]:
                 yield Change("reporting", f"{name} reported share {text}", {}, changed)
 
 
-def _females(fit: Fit) -> Iterator[Change]:
+def _females(fit: ModelFit) -> Iterator[Change]:
     """A model of one sex with no female share counts all mature fish, and has nothing to change."""
     now = fit.model.spawning.female_share or (0.5 if fit.model.sexes == 2 else None)
     for share in dict.fromkeys((0.5, now + STEP, now - STEP)) if now else ():
@@ -149,7 +149,7 @@ def _females(fit: Fit) -> Iterator[Change]:
             yield Change("female share", name, {"spawning.female_share": share})
 
 
-def _spawning_time(fit: Fit) -> Iterator[Change]:
+def _spawning_time(fit: ModelFit) -> Iterator[Change]:
     """Spawning stays within its year."""
     data, spec = fit.observations, fit.model.spawning
     tables = {key: t for key, t in data.tables.items() if key.name.endswith("before_spawning")}

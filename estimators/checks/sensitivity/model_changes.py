@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.checks.editing import owner_of, setting
 from estimators.checks.sensitivity.change import STEP, UP_AND_DOWN, Change
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.parameters import Block
 from estimators.outputs.rates import fitted_rates
 from estimators.search.curve_shapes import without_sex
@@ -19,7 +19,7 @@ DIRICHLET_SAMPLE_SIZE = 100.0
 BARREN_WEIGHT = 0.25
 
 
-def model_changes(fit: Fit) -> Iterator[Change]:
+def model_changes(fit: ModelFit) -> Iterator[Change]:
     start = default_start(fit.problem)
     for block, where in fit.problem.objective.blocks:
         yield from _bounds(fit, start, block, where)
@@ -40,7 +40,7 @@ def _scaled(working: np.ndarray, factors: Any, block: Block) -> np.ndarray:
     return working + np.log(factors) if block.log else working * factors
 
 
-def _possible(fit: Fit, block: Block) -> np.ndarray:
+def _possible(fit: ModelFit, block: Block) -> np.ndarray:
     """The working values outside which a parameter has no meaning."""
     most = 1.0 if fit.model.recruitment.curve == "beverton-holt" else np.inf
     limits = {"recruitment.steepness": (0.2001, most), "recruitment.compensation": (1.001, np.inf)}
@@ -50,7 +50,7 @@ def _possible(fit: Fit, block: Block) -> np.ndarray:
         return np.log(natural) if block.log else natural
 
 
-def _bounds(fit: Fit, start: Start, block: Block, where: slice) -> Iterator[Change]:
+def _bounds(fit: ModelFit, start: Start, block: Block, where: slice) -> Iterator[Change]:
     now = start.bounds[:, where]
     outward = np.array([[-STEP], [STEP]]) * (1.0 if block.log else np.sign(now))
     for text, sign in (("widened", 1.0), ("narrowed", -1.0)):
@@ -72,7 +72,7 @@ def _starts(start: Start, block: Block, where: slice) -> Iterator[Change]:
             yield Change("starting value", name, start=Start(x, start.bounds))
 
 
-def _weighted_parts(fit: Fit) -> dict[tuple[str, ...], str]:
+def _weighted_parts(fit: ModelFit) -> dict[tuple[str, ...], str]:
     """The settings that hold the emphasis of each part of the objective, with its name."""
     model, parts = fit.model, dict[tuple[str, ...], str]()
     places = {series.name: series.place for series in fit.problem.objective.series}
@@ -90,7 +90,7 @@ def _weighted_parts(fit: Fit) -> dict[tuple[str, ...], str]:
     return {paths: name for paths, name in parts.items() if paths}
 
 
-def _priors(fit: Fit, name: str) -> tuple[str, ...]:
+def _priors(fit: ModelFit, name: str) -> tuple[str, ...]:
     """A list has one for each class, and may serve both sexes."""
     places = (owner_of(fit.model, name), without_sex(name))
     path = next((place for place in places if setting(fit.model, place) is not None), name)
@@ -99,7 +99,7 @@ def _priors(fit: Fit, name: str) -> tuple[str, ...]:
     return tuple(f"{p}.prior" for p in own if setting(fit.model, f"{p}.prior") is not None)
 
 
-def _emphasis(fit: Fit) -> Iterator[Change]:
+def _emphasis(fit: ModelFit) -> Iterator[Change]:
     for paths, name in _weighted_parts(fit).items():
         now = {path: getattr(setting(fit.model, path), "emphasis", 1.0) for path in paths}
         for text, factor in (("doubled", 2.0), ("halved", 0.5)):
@@ -107,7 +107,7 @@ def _emphasis(fit: Fit) -> Iterator[Change]:
             yield Change("emphasis", f"emphasis on {name} {text}", settings)
 
 
-def _natural_mortality(fit: Fit, start: Start) -> Iterator[Change]:
+def _natural_mortality(fit: ModelFit, start: Start) -> Iterator[Change]:
     """M is held at its start. Its fixed value, or the centre of its prior, moves by 20%."""
     held, assumed = {}, True
     for block, where in fit.problem.objective.blocks:
@@ -125,7 +125,7 @@ def _natural_mortality(fit: Fit, start: Start) -> Iterator[Change]:
         yield Change("natural mortality", name, settings)
 
 
-def _fecundity(fit: Fit) -> Iterator[Change]:
+def _fecundity(fit: ModelFit) -> Iterator[Change]:
     """Eggs in proportion to weight become a line in weight, or the reverse.
 
     The mean spawner keeps its eggs, so the curve's priors keep their meaning.
@@ -145,7 +145,7 @@ def _fecundity(fit: Fit) -> Iterator[Change]:
     yield Change("fecundity", name, {"spawning": line, "recruitment.on": "eggs"})
 
 
-def _recruitment(fit: Fit) -> Iterator[Change]:
+def _recruitment(fit: ModelFit) -> Iterator[Change]:
     spec = fit.model.recruitment
     if spec.curve == "none":
         return
@@ -162,7 +162,7 @@ def _recruitment(fit: Fit) -> Iterator[Change]:
     yield Change("recruitment", f"{other.title()} recruitment", {"recruitment": curve})
 
 
-def _catch_unit(fit: Fit) -> Iterator[Change]:
+def _catch_unit(fit: ModelFit) -> Iterator[Change]:
     """Catch that is fitted in numbers is fitted in weight, or the reverse if there are means."""
     fleets = fit.model.fishing_fleets
     in_numbers = [name for name, fleet in fleets.items() if fleet.catch.mean_weight]
@@ -178,7 +178,7 @@ def _catch_unit(fit: Fit) -> Iterator[Change]:
         yield Change("catch unit", name, {f"fleets.{fleet}.catch": settings for fleet in chosen})
 
 
-def _likelihoods(fit: Fit) -> Iterator[Change]:
+def _likelihoods(fit: ModelFit) -> Iterator[Change]:
     """Gamma takes the place of lognormal and Dirichlet of multinomial, or the reverse."""
     dirichlet = {"likelihood": "dirichlet", "sample_size": DIRICHLET_SAMPLE_SIZE}
     dirichlet |= dict.fromkeys(("max_sample_size", "multiplier", "rescale", "dispersion"), "unset")

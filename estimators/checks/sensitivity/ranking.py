@@ -12,7 +12,7 @@ from estimators.checks.sensitivity.change import Change
 from estimators.checks.sensitivity.input_changes import input_changes
 from estimators.checks.sensitivity.model_changes import model_changes
 from estimators.checks.workers import run_tasks
-from estimators.fitting import Fit
+from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.search.optimum import solve_from
 from mse.biology.arrays import CELLS, cells
@@ -21,7 +21,7 @@ from mse.harvest.rules.projecting import MortalityLimit
 RECENT = slice(-3, None)
 
 
-def sensitivity(fit: Fit, options: Sensitivity) -> Report:
+def sensitivity(fit: ModelFit, options: Sensitivity) -> Report:
     """The changes are ranked by their effect on the quota, with those that failed last."""
     baseline = quantities(fit, options.rule)
     run = partial(_try, Refitter.of(fit), options.rule, baseline)
@@ -35,14 +35,14 @@ def sensitivity(fit: Fit, options: Sensitivity) -> Report:
     }
 
 
-def quantities(fit: Fit, rule: MortalityLimit) -> dict[str, float]:
+def quantities(fit: ModelFit, rule: MortalityLimit) -> dict[str, float]:
     """Each fleet's fully selected F and the biomass, as means of the last three years; the SSBR
     without fishing and under the rule, and their ratio; and the quota."""
     problem, x = fit.problem, fit.solution.x
     selected, quota = problem.group(x, "selectivity"), advice(problem, x, rule)
     found = {
-        f"f_{fleet}": cells(intensity * selected[fleet]).max(axis=CELLS)[RECENT].mean()
-        for fleet, intensity in problem.group(x, "intensity").items()
+        f"f_{fleet}": cells(full_f * selected[fleet]).max(axis=CELLS)[RECENT].mean()
+        for fleet, full_f in problem.group(x, "full_f").items()
     }
     found |= {
         "biomass": problem.output(x, "biomass")[RECENT].mean(),
@@ -57,14 +57,14 @@ def quantities(fit: Fit, rule: MortalityLimit) -> dict[str, float]:
 def _try(refitter: Refitter, rule: MortalityLimit, baseline: Report, change: Change) -> Report:
     base = refitter.fit
 
-    def refit() -> Fit:
+    def refit() -> ModelFit:
         if change.start is not None:
-            return Fit(base.problem, solve_from(base.problem, change.start))
+            return ModelFit(base.problem, solve_from(base.problem, change.start))
         model = edited(base.model, change.settings, "the changed model")
         data = change.observations or base.observations
         return refitter(Problem(data, model, "the changed model"))
 
-    def measure(fit: Fit) -> Report:
+    def measure(fit: ModelFit) -> Report:
         values = quantities(fit, rule)
         return {
             "other_optimum": _stranded(fit, refitter)
@@ -77,13 +77,13 @@ def _try(refitter: Refitter, rule: MortalityLimit, baseline: Report, change: Cha
     return {"name": change.name, "kind": change.kind, **attempt(refit, measure)}
 
 
-def _stranded(fit: Fit, refitter: Refitter) -> bool:
+def _stranded(fit: ModelFit, refitter: Refitter) -> bool:
     """Whether the changed model has a better optimum, which the baseline's estimates lead to."""
     other = refitter.from_estimates(fit.problem)
     return other.converged and bool(other.objective < fit.objective - SAME_OBJECTIVE)
 
 
-def _elsewhere(fit: Fit, base: Fit) -> bool:
+def _elsewhere(fit: ModelFit, base: ModelFit) -> bool:
     """Whether the objective differs, although no bound that holds either fit has moved."""
     moved = (fit.solution.bounds != base.solution.bounds).any(axis=0)
     binding = (moved & ~(fit.solution.inside & base.solution.inside)).any()

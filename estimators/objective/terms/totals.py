@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.objective import densities
 from estimators.objective.dynamics import Landings
-from estimators.objective.fishing import FishingYears, Intensity, filled
+from estimators.objective.fishing import FishingYears, FleetF, filled
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
 from mse.biology.arrays import GROUP, Array, total
@@ -128,7 +128,7 @@ class Totals:
             )
         return "numbers" if reading.spec.mean_weight else stream.unit
 
-    def landings(self, fleet: Intensity) -> Landings:
+    def landings(self, fleet: FleetF) -> Landings:
         """The exact landings from which a fleet's F is solved."""
         own = [pair for pair in self._readings("catches") if pair[0].fleet == fleet.name]
         for part in ("landed", "total"):
@@ -154,7 +154,7 @@ class Totals:
         cap = fleet.fleet.max_f or HIGHEST_F
         return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap)
 
-    def fit(self, state: State, fleets: dict[str, Intensity]) -> None:
+    def fit(self, state: State, fleets: dict[str, FleetF]) -> None:
         predictor = self.predictor
         fishing = [name for name, fleet in fleets.items() if not fleet.idle]
         for stream, reading in self._observed("catches", fishing):
@@ -162,10 +162,10 @@ class Totals:
             self._add(stream, "catch", reading, caught)
         wanted = [name for name, fleet in fleets.items() if fleet.fits_effort]
         for stream, reading in self._observed("efforts", wanted):
-            intensity = state.intensity[stream.fleet]
-            if intensity.shape[GROUP] > 1:
-                intensity = total(intensity * _share_of_females(state), GROUP)
-            effort = intensity / predictor.schedules.catchability(stream.fleet)
+            full_f = state.full_f[stream.fleet]
+            if full_f.shape[GROUP] > 1:
+                full_f = total(full_f * _share_of_females(state), GROUP)
+            effort = full_f / predictor.schedules.catchability(stream.fleet)
             self._add(stream, "effort", reading, effort.reshape(-1))
         for stream, reading in self._observed("indices"):
             timing = timing_in(self.source, stream.fleet, reading.position)

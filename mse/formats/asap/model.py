@@ -240,18 +240,16 @@ def _composition(name: str, data: Observations, **settings: Any) -> Settings:
 def _fleet(file: AsapFile, fleet: int, data: Observations, shared: list[int]) -> Settings:
     fields, name = file.fields, file.fleets[fleet]
     ages = _age_range(file, fields.fleet_first_age[fleet], fields.fleet_last_age[fleet])
-    intensity = _intensity(file, fleet)
+    full_f = _intensity(file, fleet)
     # With a free F, ASAP drives it towards 0 in a year of no catch: the fleet is closed.
     empty = fields.catch[fleet, :, -1] == 0
     closes = (
-        intensity["varies"] == "free"
-        and empty.any()
-        and not fields.discards[fleet, empty, -1].any()
+        full_f["varies"] == "free" and empty.any() and not fields.discards[fleet, empty, -1].any()
     )
     catch = {"emphasis": float(fields.catch_lambda[fleet]), "offset": 0.0 if closes else OFFSET}
     table = {
         "fishing": "free",
-        "intensity": intensity,
+        "intensity": full_f,
         "max_f": float(fields.max_f),
         "selectivity": _fleet_selectivity(file, fleet, shared),
         "catch": {**catch, **ages},

@@ -20,7 +20,7 @@ LEAP = 2.0
 USUAL_RHO = (-0.15, 0.2)
 
 
-def cautions(
+def advice_warnings(
     fit: Fit, quota: Quota, folder: Path | None = None, year: int | None = None
 ) -> list[str]:
     """`year` is the quota's. `folder` is the fit's, and may hold a retrospective."""

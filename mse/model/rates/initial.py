@@ -22,11 +22,11 @@ def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
 def _first_mortality(schedules: Schedules, natural: Array) -> Array:
     """Total mortality under the initial F, which the first fleets to fish share equally."""
     spec, source = schedules.model.initial.fishing_mortality, schedules.source
-    intensity = source.constant("initial.fishing_mortality", spec)
-    if is_zero(intensity):
+    full_f = source.constant("initial.fishing_mortality", spec)
+    if is_zero(full_f):
         return natural
     fleets = [schedules.fleets[name] for name in source.first_fleets() or schedules.fleets]
-    return natural + intensity / len(fleets) * sum(during(f.dead, FIRST) for f in fleets)
+    return natural + full_f / len(fleets) * sum(during(f.dead, FIRST) for f in fleets)
 
 
 def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:

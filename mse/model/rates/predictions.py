@@ -178,11 +178,11 @@ class Predictor:
     ) -> Array:
         """(class, year) numbers in proportion to those sampled, after any ageing error."""
         per_fish = self._kept(stream.name, lambda: self._sampled_per_fish(stream, spec))
-        if stream.fleet not in state.intensity:
+        if stream.fleet not in state.full_f:
             numbers = _numbers_at(timing, state)
         else:
-            intensity, numbers = state.intensity[stream.fleet], state.mean_numbers
-            numbers = numbers * (intensity + 1e-30) if intensity.shape[GROUP] > 1 else numbers
+            full_f, numbers = state.full_f[stream.fleet], state.mean_numbers
+            numbers = numbers * (full_f + 1e-30) if full_f.shape[GROUP] > 1 else numbers
         sampled = numbers * during(per_fish * origin, state.years)
         if stream.kind == "size":
             return total(sampled, GROUP, AGE)[0, 0]

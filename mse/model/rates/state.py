@@ -16,7 +16,7 @@ TINY = 1e-100
 
 @dataclass(frozen=True)
 class State:
-    """Arrays on the four cell axes. `natural` leaves out lamprey; `intensity` is each fleet's F."""
+    """Arrays on the four cell axes. `natural` leaves out lamprey; `full_f` is by fleet."""
 
     schedules: Schedules
     years: slice
@@ -24,7 +24,7 @@ class State:
     natural: Array
     total_mortality: Array
     survival: Array
-    intensity: Mapping[str, Array]
+    full_f: Mapping[str, Array]
 
     @cached_property
     def mean_numbers(self) -> Array:
@@ -45,13 +45,13 @@ class State:
 
     def caught(self, fleet: str, per_unit: Array) -> Array:
         """Baranov's catch of all cells, given the catch of a fish-year for each unit of F."""
-        intensity, available = (
-            self.intensity[fleet],
+        full_f, available = (
+            self.full_f[fleet],
             self.mean_numbers * during(per_unit, self.years),
         )
-        if intensity.shape[GROUP] > 1:
-            return total(total(available, AGE, SIZE) * intensity, GROUP)
-        return total(available, *CELLS) * intensity
+        if full_f.shape[GROUP] > 1:
+            return total(total(available, AGE, SIZE) * full_f, GROUP)
+        return total(available, *CELLS) * full_f
 
     def landings(self, fleet: str) -> Array:
         return self.caught(fleet, self.schedules.fleets[fleet].landed_weight)
@@ -94,9 +94,7 @@ class State:
 
     def reported_f(self) -> Array:
         fleets = self.schedules.fleets
-        fishing = sum(
-            f * during(fleets[name].dead, self.years) for name, f in self.intensity.items()
-        )
+        fishing = sum(f * during(fleets[name].dead, self.years) for name, f in self.full_f.items())
         if self.f_weights is None:
             return np.max(self.at_age(fishing), axis=(GROUP, AGE), keepdims=True)
         return total(self.at_age(fishing, by_sex=False) * self.f_weights, AGE)
