@@ -18,7 +18,7 @@ from mse.settings import merge, validate
 from mse.study.experiment import prepare
 from mse.study.factors import cross
 from mse.study.schema import Study
-from tests.small_study import register  # noqa: F401
+from tests.support.small_study import register  # noqa: F401
 from tests.worked_examples import FILE, follow, same_output
 
 ROOT = Path(__file__).resolve().parents[1]

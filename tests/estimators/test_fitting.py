@@ -10,8 +10,8 @@ import mse
 from estimators.statistical import CatchAtAge
 from mse.data.observations import map_series
 from mse.model.files import load_model
-from tests.estimators import pond
-from tests.small_study import POND_MODEL
+from tests.support import pond
+from tests.support.small_study import POND_MODEL
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e6])

@@ -18,9 +18,9 @@ from mse.messages.streams import Streams
 from mse.model.settings.processes import Recruitment
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
-from tests import exact_pond as exact
 from tests.operating_models.stocks import STEADY, by_name, start, trawl
-from tests.small_study import POND, POND_MODEL
+from tests.support import exact_pond as exact
+from tests.support.small_study import POND, POND_MODEL
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not use")
 

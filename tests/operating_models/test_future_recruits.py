@@ -11,7 +11,7 @@ from estimators.storage.folder import save_fit
 from mse.messages.streams import Streams
 from mse.study.schema import Future
 from operating_models.conditioned.stock import ConditionedStock
-from tests import exact_pond as exact
+from tests.support import exact_pond as exact
 
 WAVE = (0.6 * np.sin(np.arange(30) / 3.0)).tolist()
 FLAT = {"replace": True, "curve": "mean", "sd": 0.4}

@@ -1,1 +1,0 @@
-from tests.small_study import register  # noqa: F401
