@@ -143,22 +143,26 @@ class ModelFit(Fit):
             {"name": names, "estimate": value, "se": se, "lower": lower, "upper": upper}
         )
 
-    @cached_property
+    @property
     def estimates(self) -> "xr.Dataset":
         with np.errstate(all="ignore"):
             return labelled(self.problem, arrays_at(self.problem, self.solution.x))
 
-    @cached_property
+    @property
     def estimates_se(self) -> "xr.Dataset":
-        with one_thread(), np.errstate(all="ignore"):
-            return labelled(self.problem, errors_at(self.problem, self.solution))
+        return labelled(self.problem, self._errors)
 
     @cached_property
+    def _errors(self) -> dict[str, np.ndarray]:
+        with one_thread(), np.errstate(all="ignore"):
+            return errors_at(self.problem, self.solution)
+
+    @property
     def residuals(self) -> "pd.DataFrame":
         with np.errstate(all="ignore"):
             return residual_table(self.problem, self.solution.x)
 
-    @cached_property
+    @property
     def covariance(self) -> "pd.DataFrame":
         return covariance_table(self.parameters, self.solution)
 

@@ -22,7 +22,7 @@ def catchability(years: np.ndarray, by_gear: dict[str, np.ndarray]) -> Figure:
     figure, panels = gear_grid(len(shown), 1.0)
     for (name, values), axes in zip(shown, panels, strict=True):
         axes.plot(years, values)
-        axes.set_ylim(0, 1.15 * values.max() or 1.0)
+        axes.set_ylim(0, 1.15 * np.nanmax(values, initial=0.0) or 1.0)
         label(axes, name)
     return figure
 

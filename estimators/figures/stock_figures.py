@@ -27,6 +27,7 @@ from mse.biology.growth import midpoints
 from mse.biology.selectivity import logistic
 from mse.errors import InputError, suggest
 from mse.messages.fit import Fit
+from mse.model.calendar import idle_gears
 from mse.model.rates.grid import Grid
 from mse.results.figures import style
 
@@ -53,6 +54,7 @@ def stock(fit: Fit, problem: Problem, x: np.ndarray, chosen: Sequence[str]) -> F
 def selectivities(problem: Problem, x: np.ndarray) -> Figure:
     rates, objective = fitted_rates(problem, x), problem.objective
     by_gear = {gear: selected_by(rates, gear) for gear in gears_of(problem)[:MOST_GEARS]}
+    idle = idle_gears(objective.model, problem.observations)
     kept = [cells(fleet.retained) for fleet in rates.fleets.values()]
     changing = any(np.ptp(values, axis=YEAR).any() for values in (*by_gear.values(), *kept))
     figure, panels = gear_grid(len(by_gear), 1.15, KEY * changing)
@@ -69,7 +71,8 @@ def selectivities(problem: Problem, x: np.ndarray) -> Figure:
             _curves(axes, objective.grid, values, by_size, dashes)
         axes.autoscale_view()
         from_zero(axes, selected)
-        label(axes, gear, f"Size ({problem.model.units.size})" if by_size else "Age")
+        title = gear + " (no data)" * (gear in idle)
+        label(axes, title, f"Size ({problem.model.units.size})" if by_size else "Age")
     return figure
 
 

@@ -13,7 +13,7 @@ from estimators.objective.problem import Problem
 from estimators.outputs.rates import fitted_rates
 from estimators.search.holding import BEARING
 from estimators.search.optimum import Solution
-from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, cells
+from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import SEXES
 from mse.model.rates.state import TINY, State
@@ -39,6 +39,7 @@ class Variable(NamedTuple):
 _BY_CLASS, _BY_FLEET = ("year", *_CLASSES), ("year", "fleet", *_CLASSES)
 VARIABLES = {
     "numbers": Variable(_BY_CLASS, "numbers", "numbers at the start of the year"),
+    "exposed_numbers": Variable(_BY_CLASS, "numbers", "numbers outside the refuge"),
     "fishing_mortality": Variable(_BY_FLEET, "per year", "fishing mortality"),
     "natural_mortality": Variable(_BY_CLASS, "per year", "natural mortality"),
     "lamprey_mortality": Variable(_BY_CLASS, "per year", "mortality from lamprey"),
@@ -71,14 +72,14 @@ def selected_by(rates: Schedules, gear: str) -> Array:
 
 
 def catchabilities(problem: Problem, x: np.ndarray, key: str) -> dict[str, np.ndarray]:
-    """By year, for each gear that has the parameter `key`."""
-    values, years = problem.group(x, "parameter"), problem.observations.years
-    places = {gear: f"{problem.model.path(gear)}.{key}" for gear in gears_of(problem)}
-    return {
-        gear: np.broadcast_to(np.ravel(values[place]), years.shape)
-        for gear, place in places.items()
-        if place in values
-    }
+    """By year, for each gear that has the parameter `key`. A fleet has none while it is closed."""
+    values, found = problem.group(x, "parameter"), {}
+    fishing, count = problem.group(x, "full_f"), len(problem.observations.years)
+    for gear in gears_of(problem):
+        if (q := values.get(f"{problem.model.path(gear)}.{key}")) is not None:
+            working = fishing[gear].any(axis=CELLS) if gear in fishing else True
+            found[gear] = np.where(working, np.broadcast_to(np.ravel(q), count), np.nan)
+    return found
 
 
 def _state(problem: Problem, x: np.ndarray) -> State:
@@ -122,6 +123,8 @@ def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         **problem.group(x, "series"),
     }
     found["max_mortality"] = np.broadcast_to(found["max_mortality"], grid.years.shape)
+    if problem.model.refuge:
+        found["exposed_numbers"] = summed(state.numbers * grid.exposed)
     if np.any(rates.lamprey):
         found["lamprey_mortality"] = mean(rates.lamprey)
     if any(fleet.fleet.retention is not None for fleet in fleets.values()):
@@ -156,6 +159,10 @@ def errors_at(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
     for direction in _directions(solution) if solution.converged else ():
         for name, slope in _slopes(problem, solution.x, direction).items():
             variance[name] += slope**2
+    # A q that is solved for is a mean of its index's errors, which no parameter carries.
+    for gear, weight in problem.group(solution.x, "solved_weight").items():
+        at = gears_of(problem).index(gear)
+        variance["catchability"][:, at] += values["catchability"][:, at] ** 2 / weight
     for direction in solution.curvature.flat if solution.curvature else ():
         for name, slope in _slopes(problem, solution.x, direction).items():
             variance[name][abs(slope) > BEARING * abs(values[name])] = np.nan
@@ -177,7 +184,9 @@ def labelled(problem: Problem, arrays: dict[str, np.ndarray]) -> "xr.Dataset":
         kept = [dim for dim in dims if axes[dim] is not None]
         about = {"long_name": text, "units": units.get(unit, unit)}
         variables[name] = kept, np.array(values.squeeze(lacking)), about
-    data = xr.Dataset(variables, {dim: own for dim, own in axes.items() if own is not None})
+    data = xr.Dataset(
+        variables, {dim: np.array(own) for dim, own in axes.items() if own is not None}
+    )
     return data.assign_coords(
         is_survey=("fleet", [gear in problem.model.surveys for gear in gears])
     )

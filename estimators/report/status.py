@@ -50,7 +50,7 @@ def _advice(quota: Quota, year: int, unit: str, rule: MortalityLimit) -> str:
     limit = _LIMITS.get(quota.limited_by)
     return (
         f"The quota for {year} under the {rule.max_mortality:.0%} mortality / {rule.min_ssbr:.0%} "
-        f"SSBR rule is {text(quota.total)} {unit}{f' ({parts})' * (len(quota.by_fleet) > 1)}. "
+        f"SSBR rule, in {unit}, is {text(quota.total)}{f' ({parts})' * (len(quota.by_fleet) > 1)}. "
         + (f"It is set by {limit}. " if limit else "No fleet may fish then. ")
         + "For other limits or shares, run mse advise."
     )

@@ -120,8 +120,6 @@ def advise(
     say(f"Highest annual mortality: {quota.max_mortality:.1%} (at most {max_mortality:.1%})")
     say(f"SSBR over unfished: {quota.ssbr_ratio:.1%} (at least {min_ssbr:.1%})")
     say(f"Limited by: {quota.limited_by}")
-    if quota.total == 0 and quota.max_mortality >= max_mortality:
-        say("Some age passes the limit with no fishing. If it is a young one, see --from-age.")
 
 
 def read_shares(texts: list[str]) -> dict[str, float]:

@@ -226,6 +226,9 @@ class Totals:
         logs = (weight * np.log(observed / (seen + 1e-100))).sum() / weight.sum()
         self.source.add_priors(name, [spec], logs.reshape(1), log=True)
         self.recorder.outputs["solved"] = self.recorder.outputs.get("solved", 0.0) + 1.0
+        self.recorder.outputs["solved_weight", stream.fleet] = (
+            weight.sum() * (gear.index or Total()).emphasis
+        )
         return self.source.keep(name, np.exp(logs).reshape(1))
 
 

@@ -28,6 +28,11 @@ def advice_warnings(
     population, ssb = assessment.population, assessment.series["ssb"]
     assert population is not None
     found = _depleted(population, ssb[-1]) + _leap(population, quota, fit.model.units.biomass)
+    if quota.total == 0 and quota.limited_by == "mortality":
+        found.append(
+            "The quota is 0 because some age passes the limit on mortality with no fishing. If it "
+            "is a young one, leave it out of the limit with --from-age."
+        )
     if places := changing(fit.model, population.year, year or population.year + USUAL_LAG):
         found.append(
             f"{', '.join(places)} begins or ends after {population.year}, which the quota does not "

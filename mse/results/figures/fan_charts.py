@@ -227,7 +227,10 @@ def _selectivity_rows(outcomes: Outcomes, count: int) -> list[_Row]:
 def curves(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """True and estimated selectivity and stock-recruit curves."""
     rows = _selectivity_rows(outcomes, count)
-    caption = f"Dashed: the median true curve. Colour: the last assessment's estimate. {_BANDS}"
+    caption = (
+        "Selectivity here is a fleet's F at age over its highest, so it leaves out discards that "
+        f"live. Dashed: the median true curve. Colour: the last assessment's estimate. {_BANDS}"
+    )
     if len(rows) > MOST_FLEETS:
         rows = rows[:MOST_FLEETS]
         caption += f" The first {MOST_FLEETS} fleets are shown."

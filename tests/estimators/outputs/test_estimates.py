@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import mse
 from estimators.storage.folder import save_fit
+from mse.data.observations import TableKey
 from tests.estimators.test_diagnostics import structured
 from tests.support import exact_pond as exact
 from tests.support import pond
@@ -111,3 +112,27 @@ def test_the_folder_has_every_table(untidy, tmp_path):
     numbers = pd.read_csv(tmp_path / "fit" / "estimates.csv").query("quantity == 'numbers'")
     numbers = numbers.set_index(["year", "sex", "age"]).value.to_xarray()
     assert_allclose(numbers, mse.load_fit(tmp_path / "fit").estimates.numbers)
+
+
+def test_a_catchability_that_is_solved_for_has_the_error_of_one_that_is_estimated():
+    solved, estimated = (
+        pond.fit(surveys={"trawl": {"analytic_catchability": own}}).estimates_se.catchability
+        for own in (True, False)
+    )
+    assert_allclose(solved, estimated, rtol=1e-3)
+
+
+def test_the_fish_outside_a_refuge_give_the_catch():
+    fit = pond.fit(pond.data(refuge=0.3), refuge=0.3)
+    found, weight = fit.estimates, fit.observations.tables[TableKey("catch_weight", "net")]
+    z, f = -np.log(1 - found.annual_mortality), found.fishing_mortality.sel(fleet="net")
+    caught = found.exposed_numbers * found.annual_mortality * f / z
+    assert_allclose((caught * weight).sum("age"), found.landings.sel(fleet="net"))
+
+
+def test_changing_a_table_leaves_the_fit_as_it_was(untidy):
+    ssb, table = untidy.estimates.ssb, untidy.residuals
+    ssb /= 1000
+    table["observed"] = 0.0
+    assert_allclose(untidy.estimates.ssb, untidy.timeseries.ssb)
+    assert untidy.residuals["observed"].any()

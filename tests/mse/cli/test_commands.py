@@ -237,9 +237,9 @@ def test_tune_prints_its_trials_and_the_setting(command):
 
 
 def test_a_limit_that_other_mortality_passes_is_explained(command, fitted):
-    out = command("advise", fitted / "fit", "--max-mortality", 0.2).out
+    _, out, err = command("advise", fitted / "fit", "--max-mortality", 0.2)
     assert "total  0" in out
-    assert "--from-age" in out
+    assert "--from-age" in err
 
 
 def test_a_conditioned_study_leaves_out_ages_that_pass_the_limit_unfished(command):
