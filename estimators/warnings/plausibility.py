@@ -1,15 +1,10 @@
 """Warnings about a fit that may have converged, but to a stock that is hard to believe."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from estimators.objective.problem import Problem
-from mse.data.observations import TableKey
+from estimators.outputs.rates import fitted_rates
 from mse.model.rates.curve_positions import outside_classes
-from mse.model.rates.life_history import LifeHistory
-from mse.model.rates.sources import Domain, Source
-from mse.model.settings.parameters import Parameter
 from mse.model.settings.spans import listing
 
 #: An F over the first leaves 5% of the fish. Under the second, the catch leaves no trace.
@@ -52,28 +47,12 @@ def _no_trend(problem: Problem, x: np.ndarray) -> list[str]:
     ]
 
 
-class _Estimates(Source):
-    """A fit's parameters and tables, as plain numbers."""
-
-    def __init__(self, problem: Problem, x: np.ndarray) -> None:
-        super().__init__(problem.objective.grid, problem.label)
-        self.values, self.tables = problem.group(x, "parameter"), problem.observations.tables
-
-    def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
-        return self.values[name]
-
-    def vector(
-        self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
-    ) -> np.ndarray:
-        return self.values[name]
-
-    def stored_table(self, key: TableKey) -> np.ndarray | None:
-        return self.tables.get(key)
-
-
 def stray_curves(problem: Problem, x: np.ndarray, only_fixed: bool = False) -> list[str]:
     """Warnings of the curves that lie outside their classes."""
-    source = _Estimates(problem, x)
     estimated = {block.name for block, _ in problem.objective.blocks if only_fixed}
-    values = {name: value for name, value in source.values.items() if name not in estimated}
-    return outside_classes(LifeHistory(problem.model, source), values)
+    values = {
+        name: value
+        for name, value in problem.group(x, "parameter").items()
+        if name not in estimated
+    }
+    return outside_classes(fitted_rates(problem, x), values)

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
-from estimators.objective.program_cache import _Shelf
+from estimators.objective.program_cache import _Cache
 from tests.invariants import same_facts, switched_off
 from tests.invariants.checks import _outcomes, one_start
 
@@ -58,7 +58,7 @@ FAULTS = {
 def test_a_planted_fault_is_caught(name, monkeypatch):
     place, fault = FAULTS[name]
     monkeypatch.setattr(place, fault(resolve_name(place)))
-    monkeypatch.setattr("estimators.objective.problem.find_objective", _Shelf().find)
+    monkeypatch.setattr("estimators.objective.problem.find_objective", _Cache().find)
     monkeypatch.setattr(same_facts, "WITH_NOISE", [same_facts.proportions_for_counts])
     monkeypatch.setattr(same_facts, "WITHOUT_NOISE", [])
     monkeypatch.setattr(switched_off, "OF_BOTH", [])

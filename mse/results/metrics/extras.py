@@ -12,7 +12,6 @@ from mse.results.metrics.built_in import Metric, stored
 from mse.results.metrics.outcomes import BLOCK, Case, Outcomes
 
 CHECKS = "Checks"
-USER_DEFINED = "User-defined"
 _PICKS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "check_aic": ("picked_by_aic", np.positive),
     "check_mohn_rho_ssb": ("picked_by_mohn_rho", np.abs),
