@@ -73,7 +73,7 @@ def run_study(truth, rule, managed_years=MANAGED, **procedure):
         if isinstance(truth.get("fit", ""), str):
             prepared = prepare(study | {"operating_models": {"one": truth}})
         else:
-            with patch("estimators.storage.folder.load_fit", return_value=truth["fit"]):
+            with patch("estimators.storage.load_fit", return_value=truth["fit"]):
                 prepared = prepare(study | {"operating_models": {"one": truth | {"fit": "fit"}}})
         values = {name: value[0] for name, value in prepared.simulate(0, 0).items()}
     stock = prepared.truths[0].operating_model
