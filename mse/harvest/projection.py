@@ -5,11 +5,18 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.biology.catch import catch_and_slopes, solve_among
+from mse.biology.catch import catch_and_slopes, solve_among, solve_intensity
 from mse.biology.cohorts import advance
 from mse.compiled import kernel
 from mse.errors import InputError
-from mse.harvest.pattern import Pattern, parties, per_unit
+from mse.harvest.pattern import (
+    PATTERN_YEARS,
+    Pattern,
+    landing_fleets,
+    parties,
+    per_unit,
+    recent_pattern,
+)
 from mse.harvest.per_recruit import TINY, Cohort
 from mse.messages.population import Population
 from mse.messages.values import Quota
@@ -23,9 +30,16 @@ Excess = Callable[[np.ndarray], float]
 
 
 def project(
-    population: Population, year: int, recruitment_years: int = RECRUITMENT_YEARS
+    population: Population,
+    year: int,
+    recruitment_years: int = RECRUITMENT_YEARS,
+    interim: Mapping[int, Mapping[str, float]] | None = None,
+    pattern_years: int = PATTERN_YEARS,
 ) -> np.ndarray:
-    """Numbers (group, age, size) as `year` starts, with the last mortality and mean recruits."""
+    """Numbers (group, age, size) as `year` starts, with mean recruits.
+
+    A year has its landings by fleet in `interim`, or else the last assessed year's mortality.
+    """
     if year < population.year:
         raise InputError(f"The quota year {year} is before {population.year}, the last assessed.")
     arrays, numbers = population.arrays, population.cells("numbers")
@@ -34,10 +48,37 @@ def project(
         mortality += arrays["intensity", name][..., -1] * arrays["dead", name][..., -1]
     survival, growth = np.exp(-mortality), np.array(arrays["growth"], dtype=float, order="C")
     recruits = population.recent_recruits(recruitment_years)
-    for _ in range(year - population.year):
-        numbers = advance(numbers, survival, growth)
+    for now in range(population.year, year):
+        surviving = survival
+        if interim and now in interim and now > population.year:
+            surviving = _survival(population, numbers, now, interim[now], pattern_years)
+        numbers = advance(numbers, surviving, growth)
         numbers[:, 0] += recruits
     return numbers
+
+
+def _survival(
+    population: Population,
+    numbers: np.ndarray,
+    year: int,
+    landings: Mapping[str, float],
+    pattern_years: int,
+) -> np.ndarray:
+    """Survival through a year in which the open fleets land this much, in their recent patterns.
+
+    A fleet that the stock cannot supply stops at an F of `MAX_F` on its most selected class.
+    """
+    closed, fleets = population.closed(year), landing_fleets(population)
+    target = np.array([0.0 if name in closed else landings.get(name, 0.0) for name in fleets])
+    # Equal shares give every fleet a pattern, even one that has not fished of late.
+    shares = {name: 1.0 / len(fleets) for name in fleets}
+    pattern = recent_pattern(population, pattern_years, shares, closed=closed)
+    other = population.cells("natural") + population.cells("lamprey") + pattern.bycatch
+    dead, landed = (a.reshape(len(fleets), numbers.size) for a in (pattern.dead, pattern.landed))
+    peaks = dead.max(axis=1, keepdims=True, initial=TINY)
+    dead, landed = dead / peaks, landed / peaks
+    f = solve_intensity(target.astype(float), numbers.ravel(), other.ravel(), dead, landed, MAX_F)
+    return np.exp(-other - (f @ dead).reshape(other.shape))
 
 
 def flat_pattern(population: Population, pattern: Pattern, limit: float, youngest: int) -> Pattern:

@@ -62,6 +62,7 @@ class Loop:
         }
         if isinstance(self._estimator, Baseline):
             self._errors = self._estimator.errors(streams, stock.years).tolist()
+        self._in_force: dict[str, float] | None = None
         self._latest: Assessment | None = None
         self._latest_year = stock.first_managed_year - 1
 
@@ -111,12 +112,29 @@ class Loop:
             self._record.note("hessian_checked", year, assessment.hessian_checked)
         if not assessment.converged:
             return NOT_CONVERGED
+        assessment = replace(assessment, interim=self._interim(last_year, year))
         if self._replicate.feedback or assessment.population is not None:
             quota = self._checked_quota(self._rule.advise(assessment, self._first_open(year)))
             self._regulator.accept(quota.by_fleet)
             self._note_advice(year, quota, assessment, truth)
         self._latest, self._latest_year = assessment, last_year
         return RETRIED if assessment.retried else CONVERGED
+
+    def _interim(self, last_year: int, year: int) -> dict[int, dict[str, float]]:
+        """What a manager knows of the landings after `last_year`, when advising on `year`.
+
+        They are counted as quotas are, so without what the procedure leaves unreported.
+        """
+        first_managed, known = self._replicate.stock.first_managed_year, {}
+        for past in range(last_year + 1, self._first_open(year)):
+            if past >= year:
+                known[past] = dict.fromkeys(self._catch_per_quota, 0.0)
+            elif past == year - 1 and self._in_force is not None:
+                known[past] = dict(self._in_force)
+            else:
+                share = self._settings.reported if past >= first_managed else 1.0
+                known[past] = {f: share * own for f, own in self._fishery.landings(past).items()}
+        return known
 
     def _checked(self, assessment: Assessment) -> Assessment:
         if not isinstance(assessment, Assessment):
@@ -169,7 +187,7 @@ class Loop:
         shared = {} if self._replicate.feedback else self._replicate.true_quotas
         if (self._rule_key, year) not in shared:
             truth = truth or self._fishery.truth(year - self._settings.lag)
-            truth = _with_data(truth, assessment.observations)
+            truth = replace(_with_data(truth, assessment.observations), interim=assessment.interim)
             shared[self._rule_key, year] = self._what_if(truth, year)
         return shared[self._rule_key, year]
 
@@ -195,7 +213,7 @@ class Loop:
             return
         # A plug-in's own choice of fleets for this year stands, and any shortfall shows it.
         chosen = assessed and not isinstance(self._rule, SharedRule)
-        quota = self._regulator.set_quota(() if chosen else self._closed(year))
+        self._in_force = quota = self._regulator.set_quota(() if chosen else self._closed(year))
         position = year - self._first_year
         intended = {f: value * self._catch_per_quota[f][position] for f, value in quota.items()}
         self._regulator.settle(quota, self._fishery.fish(intended, self._settings.reported))

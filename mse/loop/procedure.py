@@ -73,4 +73,5 @@ class PreparedProcedure:
     @property
     def rule_key(self) -> str:
         """Equal for procedures whose rules give the same quota from the truth."""
-        return json.dumps([self.settings.rule, self.settings.lag], sort_keys=True, default=repr)
+        own = self.settings
+        return json.dumps([own.rule, own.lag, own.reported], sort_keys=True, default=repr)

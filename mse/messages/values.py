@@ -18,6 +18,9 @@ class Assessment(Summarised):
     `series` holds "ssb", "recruitment", "f" and "m", or some of them, ending with the last year of
     `observations`. `standard_errors` are those of that year. `population` is what the rules that
     project the stock need. `carry` is the estimator's own, for its next assessment.
+
+    The loop adds `interim`: landings by year and fleet, after the last data year and before the
+    quota year. The last of these years is still being fished, and has the quota in force.
     """
 
     series: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -31,6 +34,7 @@ class Assessment(Summarised):
     carry: Any = None
     #: Populations a small, known number of standard errors away, for the delta method.
     perturbed: Callable[[float], Iterator[Population]] | None = None
+    interim: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
 
     def _summary(self) -> tuple[str, Rows]:
         year = "" if self.observations is None else f" of {self.observations.years[-1]}"

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from math import log
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -31,6 +31,7 @@ Choice = tuple[np.ndarray, str]
 class ProjectingRule(SharedRule):
     recruitment_years: Years = RECRUITMENT_YEARS
     max_f: Annotated[float, Field(gt=0, le=20)] = MAX_F
+    interim: Literal["mortality", "quota"] = "mortality"
 
     def _pattern(self, population: Population, year: int, shares: Mapping[str, float]) -> Pattern:
         pattern = recent_pattern(
@@ -48,7 +49,8 @@ class ProjectingRule(SharedRule):
                 "estimator, or the rule 'survey-share' or 'constant-catch'."
             )
         self.check(population.fleets)
-        numbers = project(population, year, self.recruitment_years)
+        known = assessment.interim if self.interim == "quota" else None
+        numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
         left = open_shares(landing_fleets(population), self.shares, population.closed(year))
         shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
         cohort = Cohort(population, self._pattern(population, year, shares))
