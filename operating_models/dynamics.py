@@ -102,7 +102,7 @@ class Drivers:
     for the years before the first; None takes the survivors'. Wild recruits are `known_wild` as
     far as that goes, and then `curve` times `strength`. `full_f` (year, fleet, group) is the F
     without management; `pattern` (fleet, group) spreads a managed F over the groups; a fleet can
-    be sent out where `open` (year, fleet).
+    be sent out where `open` (year, fleet). `catchability` (year, fleet) is F for a unit of effort.
     """
 
     survivors: np.ndarray
@@ -114,6 +114,7 @@ class Drivers:
     full_f: np.ndarray
     pattern: np.ndarray
     open: np.ndarray
+    catchability: np.ndarray
 
 
 class Trajectory:
@@ -249,6 +250,10 @@ class Trajectory:
         if self.position < len(self.numbers):
             numbers, survival = self.numbers[now].reshape(shape), self.survival[now].reshape(shape)
             self._recruit(advance(numbers, survival, self.rates.growth).reshape(-1))
+
+    def effort(self, years: slice) -> np.ndarray:
+        """(year, fleet)."""
+        return self.full_f[years, :, 0] / self.drivers.catchability[years]
 
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(year, cell) on the four cell axes."""

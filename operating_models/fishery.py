@@ -13,6 +13,7 @@ from mse.messages.population import Population, population_arrays
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
 from operating_models.dynamics import Trajectory
+from operating_models.fleet_series import fleet_series
 from operating_models.sampling.monitoring import Logbook, Monitoring
 from operating_models.sampling.tables import length_of
 
@@ -144,6 +145,7 @@ class Replicate:
         record = {name: np.full(len(self.years), np.nan) for name in series}
         for name, values in series.items():
             record[name][years] = np.ravel(values)
-        record["fleet_catch"] = np.full((len(self.fleets), len(self.years)), np.nan)
-        record["fleet_catch"][:, years] = trajectory.landings[years].T
+        for name, values in fleet_series(trajectory, state, length is not None).items():
+            record[name] = np.full((len(self.fleets), len(self.years)), np.nan)
+            record[name][:, years] = values
         return record

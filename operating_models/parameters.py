@@ -84,6 +84,11 @@ class TrueSource(Source):
                 values = values * np.where(inside, regime.factor, 1.0)
         return values
 
+    def catchabilities(self) -> np.ndarray:
+        """(year, fleet), once the samplers are made. A fleet with no effort data has 1."""
+        own = [self.given_out.get(f"fleets.{n}.catchability", 1) for n in self.model.fishing_fleets]
+        return np.array([lasting(np.ravel(values), len(self.years)) for values in own]).T
+
     def check_regimes(self, place: str) -> None:
         """Refuse a regime that would change nothing. Call it once every parameter has been used."""
         for number, regime in enumerate(self.model.regimes, 1):

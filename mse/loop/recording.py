@@ -54,7 +54,7 @@ class Record:
     ) -> None:
         span = slice(years[0] - self._first_year, years[-1] - self._first_year + 1)
         for name, values in series.items():
-            if name == "fleet_catch":
+            if name.startswith("fleet_"):
                 self._values[name][[self._axes["fleet"].index(f) for f in fleets], span] = values
             else:
                 self._values[name][span] = values

@@ -219,6 +219,8 @@ class ConditionedStock:
         fleets = self.model.fishing_fleets.values()
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
         full_f, pattern = self._fishing(history)
+        sampling = self.future.sampling
+        samplers = [future_sampler(source, self.series[n], sampling[n]) for n in self.series]
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
@@ -229,11 +231,11 @@ class ConditionedStock:
             full_f=full_f * operating[:, :, None],
             pattern=pattern,
             open=operating,
+            catchability=source.catchabilities(),
         )
-        sampling = self.future.sampling
         monitoring = Monitoring(
             known=self.known,
-            samplers=[future_sampler(source, self.series[n], sampling[n]) for n in self.series],
+            samplers=samplers,
             predictor=Predictor(schedules),
             streams=source.streams,
             history=source.fitted,

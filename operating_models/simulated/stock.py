@@ -154,6 +154,7 @@ class SimulatedStock:
         pattern = np.array([np.where(female, 1.0, fleet.male_ratio) for fleet in fleets.values()])
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
+        samplers = stated_samplers(source)
         drivers = Drivers(
             survivors=biology.survivors,
             earlier_spawners=biology.earlier_spawners,
@@ -164,10 +165,11 @@ class SimulatedStock:
             full_f=np.ascontiguousarray(history[:, :, None] * pattern),
             pattern=pattern,
             open=operating,
+            catchability=source.catchabilities(),
         )
         monitoring = Monitoring(
             known=biology.known,
-            samplers=stated_samplers(source),
+            samplers=samplers,
             predictor=biology.predictor,
             streams=source.streams,
             history=self.first_managed_year - int(self.years[0]),

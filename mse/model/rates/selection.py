@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.biology import selectivity as curves
-from mse.biology.arrays import AGE, CELLS, Array, along, cells, one_year
+from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, one_year
 from mse.errors import suggest
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.sources import Domain
@@ -181,6 +181,10 @@ class Fishing:
             source.parameter(f"{place}.slope", spec.slope),
         )
 
+    @property
+    def releases(self) -> bool:
+        return self.fleet.retention is not None
+
     def caught(self, part: str, dead_only: bool = False) -> Array:
         """The landed, discarded or total catch, before any size axis is collapsed."""
         if part == "landed" or (part == "total" and self.fleet.retention is None):
@@ -213,3 +217,9 @@ class Fishing:
     @cached_property
     def landed_weight(self) -> Array:
         return self.life.collapse(self.caught_weight("landed"))
+
+    @cached_property
+    def landed_size(self) -> Array:
+        """The summed size of the landed fish. Where they are chosen by size, that of each class."""
+        landed = cells(self.caught("landed"))
+        return landed * self.life.x("size" if landed.shape[SIZE] > 1 else "length", "growth")
