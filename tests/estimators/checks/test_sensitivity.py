@@ -126,7 +126,7 @@ def test_an_edit_keeps_the_defaults_beside_it_and_reaches_into_lists(fit):
     changes = {"fleets.net.selectivity.values.2.value": 0.5, "fleets.net.intensity.emphasis": 2}
     net = edited(model, changes, "test").fleets["net"]
     assert [spec.value for spec in net.selectivity.values[:3]] == [0.2, 0.5, 1]
-    assert (net.full_f.varies, net.full_f.emphasis) == ("free", 2)
+    assert (net.intensity.varies, net.intensity.emphasis) == ("free", 2)
     assert setting(model, "fleets.net.nothing.here") is None
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import gammainc
 
 import mse
-from estimators.objective import assembly
+from estimators.objective import assembly, program_cache
 from estimators.objective.problem import Problem
 from estimators.search.bfgs import _update, hessian_rows
 from estimators.search.starting_values import default_start
@@ -103,8 +103,8 @@ def test_options_that_are_stated_but_off_add_no_instruction(data, structure):
 
 
 def test_kept_programs_stay_within_their_budget(data, monkeypatch):
-    model, find, budget = whitefish("size"), assembly._Shelf().find, 3_000_000
-    monkeypatch.setattr(assembly, "BUDGET", budget)
+    model, find, budget = whitefish("size"), program_cache._Cache().find, 3_000_000
+    monkeypatch.setattr(program_cache, "BUDGET", budget)
     sets = [Problem(data.window(1991, last), model).data for last in range(2011, 2021)]
     gc.collect()
     tracemalloc.start()

@@ -46,8 +46,8 @@ def test_the_sd_of_recruitment_settles_from_either_side_near_the_truth():
 def test_sdnr_is_near_one_and_shows_an_overstated_sample_size():
     data = pond.data(**LONG)
     right, wrong = (
-        {one.series.name: one for one in fitted_series(pond.fit(given))}
-        for given in (data, overstated(data, 9))
+        {one.series.name: one for one in fitted_series(fit.problem, fit.solution.x)}
+        for fit in map(pond.fit, (data, overstated(data, 9)))
     )
     assert 0.75 < right["trawl index"].sdnr < 1.2 and 0.75 < right[NET].sdnr < 1.1
     assert 0.7 < right[NET].sdnr_of_mean < 1.2 and wrong[NET].sdnr > 1.4

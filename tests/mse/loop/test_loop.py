@@ -261,7 +261,10 @@ def test_the_shortcuts_error_passes_into_its_estimates_and_quota():
     assert_array_equal(np.sign(excess - 1), np.sign(error - 1))
     assert_allclose((run.f / run.estimated_f).dropna("year"), error)
     assert_allclose(run.estimated_ssb_se, 0.3 * run.estimated_ssb)
-    assert_allclose(run.estimated_quota_se, 0.3 * run.estimated_quota, rtol=1e-3)
+    nudged = own | {"settings": {"sd": 0.3, "bias": 1.0001}}
+    first, other = run.sel(year=2016), simulate(study(only=nudged)).isel(procedure=0).sel(year=2016)
+    slope = (other.estimated_quota - first.estimated_quota) / 1e-4
+    assert first.estimated_quota_se.item() == pytest.approx(0.3 * slope.item(), rel=1e-3)
 
 
 def test_the_true_quota_can_be_left_out():

@@ -21,7 +21,7 @@ def net(**keys):
 
 DOME = {"form": "double-logistic", "inflection": 2, "slope": 2, "falling_slope": 2}
 LATER = {"years": [[2010, 2015]], "inflection": 15, "slope": 1}
-BLOCKS = {"value": 2.5, "varies": "blocks", "blocks": [[[2010, 2015]]], "values": [14]}
+BLOCKS = {"value": 2.5, "varies": "blocks", "blocks": [[{"first": 2010}]], "values": [14]}
 STRAY = [
     ({"maturity": curve(form="logistic", inflection=11, slope=1)}, "maturity.inflection is 11"),
     (

@@ -40,7 +40,7 @@ def test_tables_by_sex_and_the_special_weights():
         TableKey("spawning_weight", sex="male"): AGES * 3.0,
         TableKey("catch_weight", "net"): AGES * 4.0,
     }
-    life = schedules("sexes = 2\nweight = { replace = true }", tables)
+    life = schedules("sexes = 2\nweight = { replace = true }\nspawning.count_males = true", tables)
     assert_allclose(life.stock_weight.ravel(), AGES)
     assert_allclose(life.spawning_weight.squeeze(), [2 * AGES, 3 * AGES])
     assert_allclose(life.fleets["net"].weight("discarded").ravel(), 4 * AGES)

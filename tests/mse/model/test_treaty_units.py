@@ -145,7 +145,9 @@ def test_a_unit_has_the_years_ages_and_weights_of_the_report(unit):
 def test_a_unit_recovers_a_stock_like_it(unit):
     data, ssb = stock_like(unit)
     fit = fit_model(data, load_model(f"treaty-{unit}"), thorough=False)
-    assert fit.converged and not any("no effect" in text for text in fit.warnings)
+    # These data have no gaps in effort, which the real ones have.
+    idle = [key for t in fit.warnings if "no effect" in t for key in t.split(": ")[1].split(", ")]
+    assert fit.converged and all(".unobserved" in key for key in idle)
     assert np.median(abs(fit.timeseries.ssb / ssb - 1)) < 0.1
     walks = {name for name in fit.components if name.startswith("variation of fleets.rec")}
     assert unit != "mi-6" or walks == {"variation of fleets.recreational.catchability"}

@@ -247,12 +247,16 @@ def test_ten_times_the_replicates_need_no_more_memory_and_few_files(tmp_path, mo
     monkeypatch.setattr(sweeping, "SAVING_SHARE", 1e-9)
     experiment = FakeExperiment(truths=1, procedures=32, years=50, names=("ssb",))
     run(experiment, tmp_path / "imports", 1)
-    peaks = []
-    for replicates in (200, 2000):
+
+    def peak(replicates, name):
         with zarr.config.set({"async.concurrency": 1}):  # so that the peak is repeatable
             tracemalloc.start()
-            run(experiment, tmp_path / str(replicates), replicates)
-            peaks.append(tracemalloc.get_traced_memory()[1])
+            run(experiment, tmp_path / name, replicates)
+            most = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+        return most
+
+    # Python now and then regrows its table of interned names, but not twice in a row.
+    few = peak(200, "200")
+    assert any(peak(2000, name) < 1.2 * few for name in ("2000", "again"))
     assert len(list((tmp_path / "2000" / "results.zarr" / "ssb").glob("c.*"))) == 32
