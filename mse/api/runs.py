@@ -25,6 +25,9 @@ from mse.study.schema import Study
 if TYPE_CHECKING:
     from mse.results.figures.plots import StudyPlots
 
+#: The procedures that a built-in study has gained since stores of it were first written.
+_ADDED = {"harvest-rules": ("scaa-interim", "perfect-interim")}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(Summarised):
@@ -83,6 +86,8 @@ def run(
     file = read_study(study)
     count = file.study.replicates if replicates is None else replicates
     check_request(count, jobs, scheduler)
+    if out is not None and isinstance(study, str) and not procedures and not overwrite:
+        procedures = _as_first_stored(study, file.study, out)
     with waiting("Preparing (the first run also compiles)", shown=progress):
         experiment = prepare(file, seed=seed, procedures=procedures)
 
@@ -109,6 +114,23 @@ def run(
     for note in summary.notes:
         warnings.warn(note, stacklevel=2)
     return Results(data, summary.metrics, summary.differences)
+
+
+def _as_first_stored(name: str, study: Study, out: Path) -> list[str]:
+    """The procedures of a built-in study whose store in `out` predates its others; else none."""
+    if name not in _ADDED or not (out / STORE_NAME / "zarr.json").is_file():
+        return []
+    with open_results(out) as data:
+        stored = {str(own).partition("/")[0] for own in data["procedure"].values}
+    earlier = [own for own in study.procedures if own not in _ADDED[name]]
+    if stored != set(earlier):
+        return []
+    warnings.warn(
+        f"{out} was begun without {listed(_ADDED[name])}, and goes on without them. To have "
+        "them, choose another folder or add --overwrite.",
+        stacklevel=3,
+    )
+    return earlier
 
 
 def report(folder: str | PathLike[str]) -> Results:

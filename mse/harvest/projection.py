@@ -192,12 +192,22 @@ class Projection:
         landed = dict(zip(self.cohort.pattern.fleets, catch.tolist(), strict=True))
         return {name: landed.get(name, 0.0) for name in self.cohort.population.fleets}
 
-    def ssb(self, multipliers: np.ndarray) -> float:
-        """Spawning biomass in the quota year, if it is fished so."""
+    def ssb(self, multipliers: np.ndarray, numbers: np.ndarray | None = None) -> float:
+        """Spawning biomass in the quota year, or in one that starts with `numbers`, fished so."""
+        numbers = self.numbers if numbers is None else numbers
         cohort, cells = self.cohort, self.cohort.population.cells
         cohort.follow(multipliers)
         loss = cells("natural_timing") * cohort.natural + cells("fishing_timing") * cohort.fishing
-        return float((self.numbers * np.exp(-loss) * cells("ssb_per_fish")).sum())
+        return float((numbers * np.exp(-loss) * cells("ssb_per_fish")).sum())
+
+    def next_ssb(self, multipliers: np.ndarray, recruitment_years: int) -> float:
+        """Spawning biomass in the year after, with mean recruits, if both are fished so."""
+        cohort, population = self.cohort, self.cohort.population
+        cohort.follow(multipliers)
+        growth = np.array(population.arrays["growth"], dtype=float, order="C")
+        numbers = advance(self.numbers, cohort.survival, growth)
+        numbers[:, 0] += population.recent_recruits(recruitment_years)
+        return self.ssb(multipliers, numbers)
 
     def quota(
         self, multipliers: np.ndarray, limited_by: str, unfished_ssbr: float, youngest: int = 0

@@ -176,7 +176,9 @@ def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth])
     if isinstance(first.estimator, Baseline):
         table["settings"] = first.estimator.model_dump(mode="json")
     if isinstance(first.rule, Settings):
-        table["rule"] = {"name": DEFAULT_RULE} | table["rule"] | first.rule.model_dump(mode="json")
+        # Earlier stores name no `interim`, so it is stored only if it is given.
+        whole = first.rule.model_dump(mode="json", exclude={"interim"})
+        table["rule"] = {"name": DEFAULT_RULE} | table["rule"] | whole
     models = {t.name: p.model.table() for t, p in zip(truths, own, strict=True) if p.model}
     if models:
         del table["settings"]

@@ -8,6 +8,7 @@ from typing import Any
 from mse import plugins
 from mse.errors import InputError
 from mse.harvest.rules.direct import ConstantCatch, NoFishing, SurveyShare
+from mse.harvest.rules.precautionary import IcesAdvice, PStar
 from mse.harvest.rules.projecting import (
     ConstantF,
     HockeyStick,
@@ -26,6 +27,8 @@ RULES: dict[str, type[Settings]] = {
     "f-ssbr": SsbrTarget,
     "f-msy": MsyTarget,
     "hockey-stick": HockeyStick,
+    "ices": IcesAdvice,
+    "p-star": PStar,
     "constant-catch": ConstantCatch,
     "no-fishing": NoFishing,
     "survey-share": SurveyShare,

@@ -168,22 +168,14 @@ class MsyTarget(TargetRule):
         return _at_f_msy(projection, self.fraction)
 
 
-class HockeyStick(TargetRule):
-    """F falls in a line from its target at `trigger` of unfished SSB to zero at `limit`.
+class ChosenTarget(TargetRule):
+    """A rule that starts from a target: `f`, or the F at `ssbr_ratio`, or else Fmsy."""
 
-    The target is `f`, or the F at `ssbr_ratio`, or else Fmsy. SSB is that of the quota year, after
-    whatever part of the quota is taken before spawning.
-    """
-
-    trigger: Positive = 0.4
-    limit: NonNegative = 0.1
     f: NonNegative | None = None
     ssbr_ratio: Fraction | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.limit >= self.trigger:
-            raise ValueError("limit must be under trigger. Lower it.")
+    def _one_target(self) -> Self:
         if self.f is not None and self.ssbr_ratio is not None:
             raise ValueError("f and ssbr_ratio both set the target. Remove one.")
         return self
@@ -194,6 +186,26 @@ class HockeyStick(TargetRule):
         if self.ssbr_ratio is not None:
             return _at_ssbr(projection, self.ssbr_ratio)
         return _at_f_msy(projection)
+
+
+class HockeyStick(ChosenTarget):
+    """F falls in a line from its target at `trigger` of unfished SSB to zero at `limit`.
+
+    SSB is that of the quota year, after whatever part of the quota is taken before spawning.
+    """
+
+    trigger: Positive = 0.4
+    limit: NonNegative = 0.1
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.limit >= self.trigger:
+            raise ValueError("limit must be under trigger. Lower it.")
+        return self
+
+    def ssb_limits(self, unfished: float) -> dict[str, float]:
+        """The spawning biomasses at which the rule changes course, given the unfished one."""
+        return {"the limit": self.limit * unfished, "the trigger": self.trigger * unfished}
 
     def _choose(self, projection: Projection) -> Choice:
         cohort = projection.cohort

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import gammainc
 
 import mse
-from estimators.objective import assembly, program_cache
+from estimators.objective import program_cache
 from estimators.objective.problem import Problem
 from estimators.search.bfgs import _update, hessian_rows
 from estimators.search.starting_values import default_start

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mse import Quota
+from mse.study.experiment import prepare
 from tests.support.small_study import FIRST, MANAGED, managed, simulate, study
 
 STEADY = {"recruitment": {"replace": True, "curve": "mean", "mean": 1000, "sd": 0}}
@@ -60,3 +61,9 @@ def test_a_quota_that_the_assessed_stock_cannot_supply_leaves_little_to_catch():
     own = {"estimator": "shortcut", "settings": {"sd": 0, "bias": 0.01}, "years": 1}
     informed = managed(STEADY, rule=INFORMED, **own).quota.item()
     assert 0 < informed < managed(STEADY, rule=INFORMED | {"f": 5}, **own).quota.item()
+
+
+def test_a_store_names_the_setting_only_if_the_study_does():
+    stored = prepare(study(plain={}, informed={"rule": INFORMED})).resolved["procedures"]
+    assert "interim" not in stored["plain"]["rule"]
+    assert stored["informed"]["rule"]["interim"] == "quota"
