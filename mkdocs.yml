@@ -61,6 +61,7 @@ nav:
   - Studies:
       - The study file: study-file.md
       - Operating models: operating-models.md
+      - Size limits, effort and stocking: measures.md
       - Metrics: metrics.md
       - The result store: results-store.md
       - Clusters: cluster.md

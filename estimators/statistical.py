@@ -3,9 +3,10 @@
 import math
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.messages.values import Assessment
+from mse.model.settings.measures import Decisions, with_regulations
 from mse.model.settings.schema import Model
 
 
@@ -66,6 +68,15 @@ class StatisticalEstimator:
         self.model, self.label, self.record = model, label, tuple(record)
         self.hessian_interval, self.standard_errors = hessian_interval, standard_errors
         self._marks: list[_Mark] = []
+        self._stated = model
+
+    def told(self, decisions: Decisions) -> Self:
+        """The same estimator, whose model has these size limits and gears."""
+        twin = copy(self)
+        twin.model = with_regulations(self._stated, decisions)
+        if twin.model is not self.model:
+            vars(twin).pop("_key", None)
+        return twin
 
     @cached_property
     def _key(self) -> bytes:

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Rates:
     """A stock's schedules as the kernels take them: (year or 1, row, cell)."""
 
     def __init__(self, schedules: Schedules, max_f: float) -> None:
-        self.schedules, self.grid = schedules, schedules.grid
+        self.schedules, self.grid, self.cap = schedules, schedules.grid, max_f
         fleets, grid = list(schedules.fleets.values()), schedules.grid
         self.fleets = tuple(schedules.fleets)
         self.other = self.stacked(schedules.natural + schedules.lamprey)[:, 0]
@@ -117,6 +118,13 @@ class Drivers:
     catchability: np.ndarray
 
 
+class EffortLimits(NamedTuple):
+    """By fleet, the most F that its effort allows, and whether it fishes that with no quota."""
+
+    full_f: np.ndarray
+    free: np.ndarray
+
+
 class Trajectory:
     """The years so far. It stands at the start of the year at `position`, recruits included."""
 
@@ -137,6 +145,8 @@ class Trajectory:
         uneven = np.ptp(drivers.full_f, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
         self._groups = [slice(None if by_group else 1) for by_group in uneven]
         self._at_cap = self._capped()
+        #: (year, fleet): catchability over that of the drivers.
+        self.efficiency = np.ones(self.landings.shape)
         self._earlier = drivers.earlier_spawners
         if self._earlier is None:
             self._settle(drivers.survivors.reshape(-1))
@@ -150,8 +160,15 @@ class Trajectory:
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
+    def go_on_with(self, rates: Rates) -> None:
+        """Take other rates from this year on, its stocking included."""
+        self.rates = rates
+        self._at_cap = self._capped()
+        self._recruit(self._survivors)
+
     def _recruit(self, survivors: np.ndarray) -> None:
         now, rates, drivers = self.position, self.rates, self.drivers
+        self._survivors = survivors
         if rates.stocked[now]:
             survivors = survivors + rates.stocked[now] * rates.stocked_entry
         lag = rates.schedules.lag
@@ -198,20 +215,26 @@ class Trajectory:
             return self.rates.schedules.natural_at(cells(self.depletion[years]), years)
         return during(self.rates.schedules.natural, years)
 
-    def intensity_for(self, target: np.ndarray) -> np.ndarray:
+    def intensity_for(self, target: np.ndarray, limits: EffortLimits | None = None) -> np.ndarray:
         """The F (fleet, group) that lands `target`, with no class fished harder than `max_f`.
 
         No quota binds a fleet that lands nothing, so it fishes as it would without management.
         """
         now, rates, drivers = self.position, self.rates, self.drivers
-        other, bycatch = self._other, 0.0
         most, dead, landed = (row(values, now) for values in self._at_cap)
+        unbound, room = np.zeros(len(most)), np.ones(len(most))
         if rates.has_bycatch:
-            bycatch = drivers.full_f[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
-            other = other + bycatch @ dead
-        target = target * drivers.open[now]
-        used = solve_intensity(target, self.numbers[now], other, dead, landed, 1.0) + bycatch
-        return used[:, None] * most
+            unbound = drivers.full_f[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
+        if limits is not None:
+            allowed = limits.full_f / most[:, 0]
+            room = np.minimum(allowed, 1.0) * drivers.open[now]
+            unbound = np.where(limits.free, room, np.minimum(unbound, allowed))
+            target = target * ~limits.free
+        other, target = self._other + unbound @ dead, target * drivers.open[now]
+        if limits is not None:
+            dead, landed = dead * room[:, None], landed * room[:, None]
+        used = room * solve_intensity(target, self.numbers[now], other, dead, landed, 1.0)
+        return (used + unbound)[:, None] * most
 
     def _capped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each fleet's highest F (year or 1, fleet, group), and `dead` and `landed` at that F."""
@@ -237,13 +260,13 @@ class Trajectory:
             self.landings[now],
         )
 
-    def step(self, target: np.ndarray | None = None) -> None:
+    def step(self, target: np.ndarray | None = None, limits: EffortLimits | None = None) -> None:
         """Land `target` by fleet, or fish as without management, and move on a year."""
         now, shape = self.position, self.rates.grid.shape
         if target is None:
             self.apply(self.drivers.full_f[now])
         else:
-            self.apply(self.intensity_for(target))
+            self.apply(self.intensity_for(target, limits))
             missing = target - self.landings[now]
             self.shortfall[now] = missing @ (missing > 1e-9 * target)
         self.position += 1
@@ -253,7 +276,7 @@ class Trajectory:
 
     def effort(self, years: slice) -> np.ndarray:
         """(year, fleet)."""
-        return self.full_f[years, :, 0] / self.drivers.catchability[years]
+        return self.full_f[years, :, 0] / (self.drivers.catchability * self.efficiency)[years]
 
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(year, cell) on the four cell axes."""

@@ -12,8 +12,11 @@ from mse.errors import InputError, suggest
 from mse.messages.population import Population, population_arrays
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
-from operating_models.dynamics import Trajectory
+from mse.model.settings.measures import Decisions, Measures, with_regulations
+from operating_models.dynamics import Rates, Trajectory
 from operating_models.fleet_series import fleet_series
+from operating_models.measures.effort import efficiency, effort_limits
+from operating_models.measures.schedules import RegulatedSchedules
 from operating_models.sampling.monitoring import Logbook, Monitoring
 from operating_models.sampling.tables import length_of
 
@@ -28,6 +31,8 @@ class Replicate:
         self._book: Logbook | None = None
         self._reported = np.ones(len(self.years))
         self._rates, self._summarised = np.zeros((2, len(self.years))), 0
+        self._plain, self._measures = (trajectory.rates, monitoring), Measures()
+        self._rebuilt_for = self._of_rates({})
         for _ in range(monitoring.history):
             trajectory.step()
 
@@ -48,11 +53,36 @@ class Replicate:
             )
         return int(year - self.years[0])
 
+    def regulate(self, decisions: Decisions) -> None:
+        """Fish under these measures, of which only this year's may be new."""
+        (rates, monitoring), trajectory = self._plain, self.trajectory
+        for name in (name for measures in decisions.values() for name in measures.fleets):
+            if name not in self.fleets:
+                hint = suggest(name, self.fleets)
+                raise InputError(f"measures.fleets: there is no fleet '{name}'. {hint}")
+        latest = decisions[max(decisions)]
+        effort_limits(trajectory, latest, monitoring.history)
+        if (changes := self._of_rates(decisions)) != self._rebuilt_for:
+            schedules = RegulatedSchedules(rates.schedules, decisions)
+            rates, self.monitoring = Rates(schedules, rates.cap), schedules.monitored(monitoring)
+            trajectory.go_on_with(rates)
+            self._rebuilt_for, self._book = changes, None
+        trajectory.efficiency = efficiency(decisions, self.fleets, self.years, monitoring.streams)
+        self._measures = latest
+
+    def _of_rates(self, decisions: Decisions) -> tuple[object, ...]:
+        """The part of the decisions that bears on the stock's rates."""
+        stocking = [(y, m.yearlings, m.fingerlings, m.told) for y, m in decisions.items()]
+        stocked = any(measures.sets_stocking for measures in decisions.values())
+        model = with_regulations(self._plain[0].schedules.model, decisions)
+        return [fleet.regulations for fleet in model.fleets.values()], stocked and stocking
+
     def fish(self, landings: Mapping[str, float] | None, reported: float = 1.0) -> dict[str, float]:
         now = self.trajectory.position
         self._position(self.years[0] + now)
         self._reported[now] = reported
-        self.trajectory.step(None if landings is None else self._target(landings))
+        limits = effort_limits(self.trajectory, self._measures, self.monitoring.history)
+        self.trajectory.step(None if landings is None else self._target(landings), limits)
         return dict(zip(self.fleets, self.trajectory.landings[now].tolist(), strict=True))
 
     def _target(self, landings: Mapping[str, float]) -> np.ndarray:

@@ -21,7 +21,7 @@ def fleet_series(trajectory: Trajectory, state: State, sized: bool) -> dict[str,
 
     discards, size = np.zeros(landings.shape), np.full(landings.shape, np.nan)
     for at, (name, fleet) in enumerate(schedules.fleets.items()):
-        if fleet.releases:
+        if fleet.fleet.releases:
             discards[at] = caught(name, fleet.caught_weight("discarded"))
         if sized:
             size[at] = _ratio(caught(name, fleet.landed_size), caught(name, fleet.landed))

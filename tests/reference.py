@@ -122,14 +122,23 @@ class Reference:
             kept = logistic(
                 self.sizes, fleet["retention"]["inflection"], fleet["retention"]["slope"]
             )
+        (rules,) = fleet.get("regulations") or [{}]
+        legal, released_alive = self.legal(rules), 1 - rules.get("release_mortality", 1.0)
         share = {
-            "landed": kept,
-            "discarded": 1 - kept,
+            "landed": kept * legal,
+            "discarded": 1 - kept * legal,
             "total": 1.0,
-            "dead": 1 - survive * (1 - kept),
+            "dead": 1 - survive * (1 - kept) * legal - released_alive * (1 - legal),
         }
         sexes = self.by_sex({"female": 1.0, "male": fleet.get("male_ratio", 1.0)})
-        return sexes * self.selectivity(fleet) * share[part]
+        return sexes * self.selectivity(rules if "selectivity" in rules else fleet) * share[part]
+
+    def legal(self, rules):
+        """The share of each size class that may be kept, counted a millimetre at a time."""
+        sizes = self.edges[:, None] + np.arange(0.5, np.diff(self.edges)[0])
+        low, high = rules.get("protected", (0, 0))
+        inside = (sizes > rules.get("min_size", 0)) & (sizes < rules.get("max_size", np.inf))
+        return (inside & ~((sizes > low) & (sizes < high))).mean(axis=1)
 
     def mortality(self, fishing):
         return self.natural + sum(f * self.mean(self.caught(n, "dead")) for n, f in fishing.items())

@@ -62,7 +62,7 @@ def selectivities(problem: Problem, x: np.ndarray) -> Figure:
         add_year_key(figure, objective.grid.years)
     for (gear, selected), axes in zip(by_gear.items(), panels, strict=True):
         curves = {"-": selected}
-        if gear in rates.fleets and rates.fleets[gear].fleet.retention is not None:
+        if gear in rates.fleets and rates.fleets[gear].fleet.releases:
             curves[":"] = selected * rates.fleets[gear].retained
         by_size = objective.grid.structure == "size" or any(
             values.shape[SIZE] > 1 for values in curves.values()

@@ -133,6 +133,7 @@ def _add_outputs(recorder: Recorder, schedules: Schedules, trajectory: Trajector
             trajectory.inflow,
             state.full_f,
             state.f_weights,
+            fitted=True,
         ),
     }
     for kind, arrays in groups.items():

@@ -118,7 +118,7 @@ class FleetF:
             return None
         value = (self._from_effort() if self.mode == "effort" else self._free()) * self.of_males
         if self.fleet.max_f is not None:
-            selected = highest(self.schedules.selectivities[self.name], AGE, SIZE)
+            selected = highest(self.schedules.fleets[self.name].selectivity, AGE, SIZE)
             over = np.maximum(value * selected - self.fleet.max_f, 0.0)
             self.recorder.add(f"cap on the F of {self.name}", CAP_PENALTY / len(over) * over**2)
         return value

@@ -65,6 +65,8 @@ def gears_of(problem: Problem) -> list[str]:
 
 def selected_by(rates: Schedules, gear: str) -> Array:
     """A gear's selectivity, which for a survey is 0 under its `min_size`."""
+    if gear in rates.fleets:
+        return cells(rates.fleets[gear].selectivity)
     selected, spec = cells(rates.selectivities[gear]), rates.model.gears[gear]
     if isinstance(spec, Survey) and spec.min_size is not None:
         return selected * along(rates.edges(gear) >= spec.min_size, SIZE)
@@ -127,7 +129,7 @@ def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         found["exposed_numbers"] = summed(state.numbers * grid.exposed)
     if np.any(rates.lamprey):
         found["lamprey_mortality"] = mean(rates.lamprey)
-    if any(fleet.fleet.retention is not None for fleet in fleets.values()):
+    if any(fleet.fleet.releases for fleet in fleets.values()):
         kept = {n: mean(fleet.landed) / (selected[n] + TINY) for n, fleet in fleets.items()}
         found["retention"] = by_fleet(kept, np.nan)
     for key in ("catchability", "index_catchability"):

@@ -42,19 +42,26 @@ def project(
     """
     if year < population.year:
         raise InputError(f"The quota year {year} is before {population.year}, the last assessed.")
-    arrays, numbers = population.arrays, population.cells("numbers")
+    numbers, recruits = population.cells("numbers"), population.recent_recruits(recruitment_years)
+    growth = np.array(population.arrays["growth"], dtype=float, order="C")
+    usual = _last_survival(population)
+    for now in range(population.year, year):
+        regulated = population.in_year(now)
+        if interim and now in interim and now > population.year:
+            survival = _survival(regulated, numbers, now, interim[now], pattern_years)
+        else:
+            survival = usual if regulated is population else _last_survival(regulated)
+        numbers = advance(numbers, survival, growth)
+        numbers[:, 0] += recruits
+    return numbers
+
+
+def _last_survival(population: Population) -> np.ndarray:
+    arrays = population.arrays
     mortality = population.cells("natural") + arrays["lamprey"][..., -1]
     for name in population.fleets:
         mortality += arrays["intensity", name][..., -1] * arrays["dead", name][..., -1]
-    survival, growth = np.exp(-mortality), np.array(arrays["growth"], dtype=float, order="C")
-    recruits = population.recent_recruits(recruitment_years)
-    for now in range(population.year, year):
-        surviving = survival
-        if interim and now in interim and now > population.year:
-            surviving = _survival(population, numbers, now, interim[now], pattern_years)
-        numbers = advance(numbers, surviving, growth)
-        numbers[:, 0] += recruits
-    return numbers
+    return np.exp(-mortality)
 
 
 def _survival(

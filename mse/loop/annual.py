@@ -2,9 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from mse.messages.population import Population
 from mse.messages.stages import Fishery, OperatingModel
 from mse.messages.streams import Streams
 from mse.messages.values import Assessment, Quota
+from mse.model.settings.measures import Measures, as_told
 from mse.model.settings.spans import holds
 from mse.results.store.variables import ESTIMATED
+from mse.settings import merge, validate
 
 CONVERGED, RETRIED, NOT_CONVERGED, RAISED = range(4)
 
@@ -65,15 +68,31 @@ class Loop:
         self._in_force: dict[str, float] | None = None
         self._latest: Assessment | None = None
         self._latest_year = stock.first_managed_year - 1
+        self._measures, self._decisions = Measures(), dict[int, Measures]()
+        if self._settings.measures is not None:
+            self._adopt(stock.first_managed_year, self._settings.measures)
+
+    def _adopt(self, year: int, measures: Measures) -> None:
+        """Put measures in force from `year` on, and tell the estimator of those that are told."""
+        decisions = self._decisions | {year: measures}
+        self._fishery.regulate(decisions)
+        self._measures, self._decisions = measures, decisions
+        if hasattr(self._estimator, "told"):
+            self._estimator = self._estimator.told(as_told(decisions))
+
+    @property
+    def _interval(self) -> int:
+        return self._measures.quota_years or self._settings.interval
 
     def run(self, assessments: int | None = None) -> None:
         """Go through the managed years, with at most that many `assessments`, and record them."""
-        stock, settings = self._replicate.stock, self._settings
-        managed = range(stock.first_managed_year, int(stock.years[-1]) + 1)
-        for count, year in enumerate(managed):
-            made, waited = divmod(count, settings.interval)
-            due = waited == 0 and (assessments is None or made < assessments)
-            assessed = due and self._decide(year)
+        stock, made = self._replicate.stock, 0
+        due = stock.first_managed_year
+        for year in range(stock.first_managed_year, int(stock.years[-1]) + 1):
+            assessed = False
+            if year == due and (assessments is None or made < assessments):
+                assessed = self._decide(year)
+                made, due = made + 1, year + self._interval
             self._fish(year, assessed)
             if assessed:
                 self._note_estimates()
@@ -106,6 +125,8 @@ class Loop:
         if isinstance(estimator, Baseline):
             truth = _with_data(self._fishery.truth(last_year), data)
             assessment = estimator.distort(truth, self._errors[last_year - self._first_year])
+            if not self._measures.told and assessment.population is not None:
+                assessment = replace(assessment, population=assessment.population.unregulated())
         else:
             assert data is not None
             assessment = _with_data(self._checked(estimator.assess(data, self._latest)), data)
@@ -115,10 +136,18 @@ class Loop:
         assessment = replace(assessment, interim=self._interim(last_year, year))
         if self._replicate.feedback or assessment.population is not None:
             quota = self._checked_quota(self._rule.advise(assessment, self._first_open(year)))
+            if quota.measures and self._replicate.feedback:
+                self._change_measures(year, quota.measures)
             self._regulator.accept(quota.by_fleet)
             self._note_advice(year, quota, assessment, truth)
         self._latest, self._latest_year = assessment, last_year
         return RETRIED if assessment.retried else CONVERGED
+
+    def _change_measures(self, year: int, changes: Mapping[str, Any]) -> None:
+        table = merge(self._measures.table(), changes)
+        measures = validate(Measures, table, f"the measures that the rule set for {year}")
+        if measures != self._measures:
+            self._adopt(year, measures)
 
     def _interim(self, last_year: int, year: int) -> dict[int, dict[str, float]]:
         """What a manager knows of the landings after `last_year`, when advising on `year`.
@@ -204,7 +233,7 @@ class Loop:
 
     def _first_open(self, year: int) -> int:
         """The year to advise on: the first in which any fleet may fish while the advice stands."""
-        years = range(year, year + self._settings.interval)
+        years = range(year, year + self._interval)
         return next((y for y in years if len(self._closed(y)) < len(self._catch_per_quota)), year)
 
     def _fish(self, year: int, assessed: bool) -> None:
@@ -213,11 +242,12 @@ class Loop:
             return
         # A plug-in's own choice of fleets for this year stands, and any shortfall shows it.
         chosen = assessed and not isinstance(self._rule, SharedRule)
-        self._in_force = quota = self._regulator.set_quota(() if chosen else self._closed(year))
+        quota = self._regulator.set_quota(self._measures, () if chosen else self._closed(year))
+        self._in_force = self._regulator.expected(quota)
         position = year - self._first_year
         intended = {f: value * self._catch_per_quota[f][position] for f, value in quota.items()}
         self._regulator.settle(quota, self._fishery.fish(intended, self._settings.reported))
-        self._record.note("quota", year, sum(quota.values()))
+        self._record.note("quota", year, sum(quota.values()) if quota else math.nan)
 
     def _note_estimates(self) -> None:
         assert self._latest is not None

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from mse.limits import LIMITS
 from mse.loop.baselines import Baseline
 from mse.messages.stages import Estimator, HarvestRule
+from mse.model.settings.measures import Measures
 from mse.model.settings.parameters import NonNegative, Positive, Share
 from mse.model.settings.schema import Model
 from mse.settings import StrictSettings
@@ -25,6 +26,7 @@ class Procedure(StrictSettings):
     model: str | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     rule: dict[str, Any] = Field(default_factory=dict)
+    measures: Measures | None = None
     interval: Count = 1
     lag: Annotated[int, Field(ge=0, le=50)] = 2
     max_change: Positive | None = None
@@ -43,6 +45,15 @@ class Procedure(StrictSettings):
     def _not_a_percentage(self) -> Self:
         if self.max_change is not None and self.max_change >= 5:
             raise ValueError(f"max_change is a share. Write {self.max_change / 100:g}.")
+        return self
+
+    @model_validator(mode="after")
+    def _said_once(self) -> Self:
+        measures = self.measures or Measures()
+        if measures.quota_years is not None and self.interval not in (1, measures.quota_years):
+            raise ValueError("measures.quota_years is also the interval. Remove interval.")
+        if measures.max_change is not None and self.max_change is not None:
+            raise ValueError("max_change is in measures too. Remove one.")
         return self
 
     @field_validator("rule", mode="before")

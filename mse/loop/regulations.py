@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.loop.procedure import Procedure
 from mse.messages.streams import Streams
+from mse.model.settings.measures import Measures
 
 ByFleet = dict[str, float]
 PAYBACK_YEARS = 5
@@ -34,19 +35,35 @@ class Regulator:
             self._last = dict.fromkeys(self._last, 0.0)
         self._advice = self._last
 
-    def set_quota(self, closed: Collection[str] = ()) -> ByFleet:
-        """This year's quota, which is to be asked for once. `closed` fleets pass theirs on."""
-        quota = capped(self._advice, self._last, self._settings.max_change)
-        self._last = quota = redivided(quota, closed) if closed else quota
+    def set_quota(self, measures: Measures, closed: Collection[str] = ()) -> ByFleet:
+        """This year's quota of the fleets that have one, which is to be asked for once.
+
+        `closed` fleets pass theirs on. A quota that is fixed for some years is capped only once.
+        """
+        free = measures.free_fleets
+        advice, last = (
+            {f: v for f, v in own.items() if f not in free} for own in (self._advice, self._last)
+        )
+        quota = capped(advice, last, measures.max_change or self._settings.max_change)
+        if measures.quota_years is not None:
+            self._advice = self._advice | quota
+        quota = redivided(quota, closed) if closed else quota
+        self._last = self._last | quota
         return {f: max(value - self._owed.get(f, 0.0), 0.0) for f, value in quota.items()}
 
     def settle(self, quota: ByFleet, landed: Mapping[str, float]) -> None:
         """Note what each fleet must pay back next year, from the landings that it reported."""
-        if not self._settings.payback:
-            return
         for fleet, account in self._accounts.items():
-            account.append((quota[fleet], landed[fleet] * self._settings.reported))
-            self._owed[fleet] = payback(account, self._settings.payback_threshold)
+            reported = landed[fleet] * self._settings.reported
+            if fleet not in quota:
+                self._last, self._owed[fleet] = self._last | {fleet: reported}, 0.0
+            elif self._settings.payback:
+                account.append((quota[fleet], reported))
+                self._owed[fleet] = payback(account, self._settings.payback_threshold)
+
+    def expected(self, quota: ByFleet) -> ByFleet:
+        """This year's landings, as foreseen: a fleet that has no quota repeats its last."""
+        return self._last | quota
 
 
 def capped(advice: ByFleet, last: ByFleet, max_change: float | None) -> ByFleet:

@@ -9,10 +9,13 @@ import numpy as np
 
 from mse.biology.arrays import Array, cells, dense, during, one_year
 from mse.biology.recruitment import Curve
+from mse.model.rates.fishing import Fishing, in_force
 from mse.model.rates.grid import Grid
 from mse.model.rates.schedules import Schedules
-from mse.model.settings.parameters import Years
-from mse.model.settings.spans import holds
+from mse.model.settings.parameters import LAST_YEAR, Years, ends
+from mse.model.settings.spans import going_on, holds
+
+_GEAR_PARTS = ("dead", "landed", "landed_weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,21 @@ class Population:
     def closed(self, year: int) -> set[str]:
         """The fleets that may not fish in a year."""
         return {name for name, years in self.calendar.items() if not holds(years, year)}
+
+    def in_year(self, year: int) -> "Population":
+        """The same stock, had the size limits and gears of `year` held in the past too."""
+        arrays: dict[Any, np.ndarray] = {}
+        for _, name, first in sorted(key for key in self.arrays if key[0] == "unlike"):
+            for part in _GEAR_PARTS if first <= year else ():
+                own, unlike = self.arrays[part, name], self.arrays["unlike", name, first]
+                unlike = unlike[..., -1:] if part == "landed_weight" else unlike
+                arrays[part, name] = np.where(unlike > 0, self.arrays[part, name, first], own)
+        return replace(self, arrays={**self.arrays, **arrays}) if arrays else self
+
+    def unregulated(self) -> "Population":
+        """The same stock, with no knowledge of size limits or gears but what its past shows."""
+        arrays = {k: v for k, v in self.arrays.items() if isinstance(k, str) or len(k) < 3}
+        return replace(self, arrays=arrays)
 
     def cells(self, name: Any) -> np.ndarray:
         """The last year of one array as (group, age, size)."""
@@ -75,8 +93,12 @@ def population_arrays(
     inflow: Array,
     full_f: Mapping[str, Array],
     f_weights: Array | None,
+    fitted: bool = False,
 ) -> dict[Any, Array]:
-    """The arrays of a `Population` whose last year is at `position` in the model's years."""
+    """The arrays of a `Population` whose last year is at `position` in the model's years.
+
+    In a `fitted` model, a regulation that stops only because the data do goes on.
+    """
     history = slice(0, position + 1)
     yearly = {
         "lamprey": schedules.lamprey,
@@ -107,4 +129,33 @@ def population_arrays(
         arrays["dead", name] = during(fleet.dead, history)
         arrays["landed", name] = during(fleet.landed, history)
         arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
+        if fleet.fleet.regulations:
+            arrays |= _coming_regulations(fleet, position, fitted)
+    return arrays
+
+
+def _coming_regulations(fleet: Fishing, position: int, fitted: bool) -> dict[Any, Array]:
+    """A fleet's arrays from each year on in which its regulations change, if any differ.
+
+    "unlike" is 1 in the past years whose regulations were others.
+    """
+    last, regulations = int(fleet.life.grid.years[position]), fleet.fleet.regulations
+    if fitted:
+        regulations = [
+            own.model_copy(update={"years": own.years and going_on(own.years, last)})
+            for own in regulations
+        ]
+    spans = [ends(item) for own in regulations for item in own.years or ()]
+    turns = {year for first, end in spans for year in (first, end + 1) if last < year <= LAST_YEAR}
+    firsts, past = sorted({last, *turns}), fleet.rules[:, : position + 1]
+    coming = in_force(regulations, np.array(firsts))
+    arrays: dict[Any, Array] = {}
+    for first, rules in zip(firsts, coming.T, strict=True):
+        unlike = (past != rules[:, None]).any(axis=0)
+        if unlike.any() or arrays:
+            arrays["unlike", fleet.name, first] = cells(1.0 * unlike)
+            later = fleet.under(rules)
+            for part in _GEAR_PARTS:
+                years = slice(position if part == "landed_weight" else 0, position + 1)
+                arrays[part, fleet.name, first] = during(getattr(later, part), years)
     return arrays

@@ -9,11 +9,13 @@ from mse.data.observations import Observations
 from mse.messages.basis import Basis
 from mse.messages.streams import Streams
 from mse.messages.values import Assessment, Quota
+from mse.model.settings.measures import Decisions
 from mse.model.settings.schema import Model
 
 
 class Estimator(Protocol):
-    """It may also have `check(observations)`, which refuses data that cannot serve it."""
+    """It may also have `check(observations)`, which refuses data that cannot serve it, and
+    `told(decisions)`, which returns the estimator to go on with once it has heard of measures."""
 
     def assess(self, observations: Observations, previous: Assessment | None) -> Assessment: ...
 
@@ -31,6 +33,9 @@ class Fishery(Protocol):
 
     def fork(self) -> "Fishery":
         """An independent copy that will meet the same random numbers."""
+
+    def regulate(self, decisions: Decisions) -> None:
+        """Fish under these measures, of which only this year's may be new."""
 
     def observe(self, last_year: int) -> Observations: ...
 

@@ -60,6 +60,8 @@ class Quota(Summarised):
     ssbr: float = float("nan")
     unfished_ssbr: float = float("nan")
     multipliers: Mapping[str, float] = field(default_factory=dict)
+    #: Changes to the measures in force, with the keys of a procedure's `measures`.
+    measures: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def total(self) -> float:

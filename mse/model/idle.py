@@ -13,7 +13,16 @@ import numpy as np
 
 from mse.model.rates.grid import Grid
 from mse.model.settings import processes
-from mse.model.settings.gears import Fleet, Gear, Proportions, Retention, Selectivity, Survey, Total
+from mse.model.settings.gears import (
+    Fleet,
+    Gear,
+    Proportions,
+    Regulation,
+    Retention,
+    Selectivity,
+    Survey,
+    Total,
+)
 from mse.model.settings.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
 from mse.model.settings.schema import Model, Reporting
 from mse.model.settings.spans import settings_in
@@ -123,9 +132,14 @@ def _retention(spec: Retention, place: str, reader: _Reader) -> Needs:
     return {"by": spec.form != "table"}
 
 
+def _regulation(spec: Regulation, place: str, reader: _Reader) -> Needs:
+    acts = spec.limits_size or spec.selectivity is not None
+    return {"years": acts, "release_mortality": spec.limits_size}
+
+
 def _total(spec: Total, place: str, reader: _Reader) -> Needs:
     gear, key = reader.owner(place), place.rpartition(".")[2]
-    discards = getattr(gear, "retention", None) is not None and key not in ("index", "effort")
+    discards = getattr(gear, "releases", False) and key not in ("index", "effort")
     # The settings of `catch` serve the discards of a fleet whose data have no landings.
     needs = {"dead_only": discards and (key != "catch" or not reader.is_stock)}
     if reader.is_stock:
@@ -153,7 +167,7 @@ def _gear(gear: Gear, place: str, reader: _Reader) -> Needs:
 
 def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
     keeper = reader.model.fleets.get(survey.retained_by or "")
-    keeps = keeper is not None and keeper.retention is not None
+    keeps = keeper is not None and keeper.releases
     return {"analytic_catchability": not reader.is_stock, "retained_by": keeps}
 
 
@@ -237,6 +251,7 @@ _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Deviation: _deviation,
     Selectivity: _selectivity,
     Retention: _retention,
+    Regulation: _regulation,
     Total: _total,
     Proportions: _proportions,
     Gear: _gear,

@@ -29,6 +29,7 @@ from mse.results.store.variables import (
 )
 from mse.settings import Settings
 from mse.study.factors import Variant, coordinate, cross, pick
+from mse.study.measures import check_measures
 from mse.study.procedures import check_procedure, prepare_procedure
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
@@ -126,6 +127,7 @@ def prepare(
             fishery = truth.operating_model.start(Streams(study.seed, 0))
         for procedure in own:
             check_procedure(procedure, truth, fishery)
+            check_measures(procedure, truth, fishery, feedback)
     notes = _notes(truths, by_truth)
     for note in notes:
         warnings.warn(f"{source}: {note}", stacklevel=3)
@@ -172,7 +174,9 @@ def _metrics(study: Study, procedures: list[Variant[Any]], source: str) -> dict[
 def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:
     """A procedure's settings, with the contents of its model in place of the file's name."""
     first = own[0]
-    table = first.settings.model_dump(mode="json", exclude={"model"})
+    table = first.settings.model_dump(mode="json", exclude={"model", "measures"})
+    if first.settings.measures is not None:
+        table["measures"] = first.settings.measures.table()
     if isinstance(first.estimator, Baseline):
         table["settings"] = first.estimator.model_dump(mode="json")
     if isinstance(first.rule, Settings):

@@ -89,7 +89,11 @@ class Monitoring:
     def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
         """Fill the years up to, but not with, the one at `stop`."""
         state = trajectory.state(slice(book.filled, stop))
-        moment = Moment(state, self.predictor, self.streams, int(self.known.years[0]), reported)
+        by_fleet = dict(
+            zip(trajectory.rates.fleets, trajectory.efficiency[state.years].T, strict=True)
+        )
+        first = int(self.known.years[0])
+        moment = Moment(state, self.predictor, self.streams, first, reported, by_fleet)
         unfished = stop > trajectory.position
         for sampler, filled in zip(self.samplers, book.streams, strict=True):
             if not unfished or (filled[0].fleet not in state.full_f and is_zero(sampler.timing)):

@@ -3,8 +3,8 @@
 A sampler holds blank `streams` for all years, and fills a span of years in copies of them.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -23,13 +23,17 @@ from operating_models.sampling.errors import sample_shares, total_errors
 
 @dataclass(frozen=True, eq=False)
 class Moment:
-    """What is sampled: a span of years, and the share of its catch that is reported."""
+    """What is sampled: a span of years, and the share of its catch that is reported.
+
+    `efficiency` is a fleet's catchability in those years, over that which its samplers hold.
+    """
 
     state: State
     predictor: Predictor
     streams: Streams | None
     first_year: int
     reported: float
+    efficiency: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +53,11 @@ class TotalSampler:
         (stream,), state, predictor = filled, moment.state, moment.predictor
         factor = self.factor[state.years]
         sampled = np.isfinite(factor) if self.anew else True
+        efficiency = moment.efficiency.get(stream.fleet, 1.0)
         if isinstance(stream, Effort):
-            expected = state.full_f[stream.fleet][0, 0, 0]
+            expected = state.full_f[stream.fleet][0, 0, 0] / efficiency
         elif isinstance(stream, Index):
-            expected = predictor.vulnerable(stream, self.spec, self.timing, state)
+            expected = predictor.vulnerable(stream, self.spec, self.timing, state) * efficiency
             if stream.fleet in state.full_f and not self.anew:
                 expected = np.where(state.full_f[stream.fleet][0, 0, 0] > 0, expected, np.nan)
         else:

@@ -27,11 +27,7 @@ class Mean(NamedTuple):
 
 def length_of(schedules: Schedules) -> Array | None:
     """The size of the fish in each cell, if the stock has one."""
-    growth = schedules.model.growth
-    curve = growth.form == "von-bertalanffy" and "asymptotic_size" in growth.model_fields_set
-    if schedules.grid.structure != "age" or curve or schedules.source.table("length") is not None:
-        return schedules.x("length", "growth")
-    return None
+    return schedules.x("length", "growth") if schedules.has_sizes else None
 
 
 def _means(schedules: Schedules) -> Iterator[Mean]:
@@ -60,10 +56,12 @@ def _means(schedules: Schedules) -> Iterator[Mean]:
         fleet = schedules.fleets[name]
         by_sex = schedules.source.by_sex(1.0, fleet.fleet.male_ratio)
         landed, discarded = (by_sex * fleet.caught(part) for part in ("landed", "discarded"))
-        yield Mean("catch_weight", schedules.weight, FISHED, landed, name)
+        yield Mean("catch_weight", fleet.weight("landed"), FISHED, landed, name)
+        if fleet.fleet.releases:
+            yield Mean("discard_weight", fleet.weight("discarded"), FISHED, discarded, name)
         if fleet.fleet.retention is not None:
-            yield Mean("discard_weight", schedules.weight, FISHED, discarded, name)
-            yield Mean("retention", cells(fleet.retained), FISHED, landed + discarded, name)
+            legal = landed / (fleet.wanted + TINY) if fleet.limited else landed + discarded
+            yield Mean("retention", cells(fleet.wanted), FISHED, legal, name)
 
 
 class Tables:

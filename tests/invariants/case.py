@@ -17,6 +17,7 @@ from mse.study.experiment import prepare
 from tests.invariants.generator import draw_data, draw_tables, futures
 from tests.invariants.generator.calendars import FIRST, LAST, MANAGED
 from tests.invariants.generator.choices import Dice
+from tests.invariants.generator.measures import measures
 
 SERIES = ("ssb", "recruitment", "f", "m")
 
@@ -155,6 +156,7 @@ class Case:
         dice, structure = self.dice(purpose), self.model("exact")["structure"]
         estimator = {"age": "scaa", "size": "scsa"}.get(structure, structure)
         rule = dice.choice([rule for rule in self.rules(dice) if rule["name"] != "no-fishing"])
+        more["measures"] = measures(self.dice(f"{purpose} measures"), self.stock("exact"))
         return run_study(truth, rule, estimator=estimator, lag=dice.pick(1, 1, 1, 2), **more)
 
     @cached_property

@@ -84,6 +84,8 @@ OF_BOTH = (
     _setting("fleets.net.male_ratio", 1.0),
     _setting("fleets.net.catch.reported", 1.0),
     _setting("fleets.net.years", [[FIRST - 5, 2100]]),
+    _setting("fleets.net.regulations", [{"min_size": 0.0, "release_mortality": 0.5}]),
+    _setting("fleets.net.regulations", [{"selectivity": {"same_as": "net"}, "years": [2006]}]),
     density_dependence,
     mortality_by_length,
     like_sexes,

@@ -11,6 +11,7 @@ from mse.harvest.rules.by_name import make_rule
 from tests.invariants.case import SERIES, assert_close, assert_same_series, position, run_study
 from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
 from tests.invariants.generator.futures import keeps_the_stock
+from tests.invariants.generator.measures import measures
 
 VARIATION = ("varies", "sd", "autocorrelation", "years", "blocks", "values", "hold_last")
 
@@ -109,6 +110,7 @@ def quota_taken(case):
             {"name": "f-ssbr", "ssbr_ratio": 0.95},
         ) | {"shares": shares if shares and len(table["fleets"]) > 1 else {}}
         more = dice.pick({}, {}, {"interval": 2}, {"max_change": 4.0}, {"payback": True})
+        more["measures"] = measures(case.dice(f"{of_fit} measures"), case.stock("exact"), False)
         run = run_study(truth, rule, lag=dice.pick(0, 1, 2), **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)

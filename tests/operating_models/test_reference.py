@@ -24,6 +24,10 @@ HISTORY = {"trawl": {2001: 0.1, 2006: 0.6, 2010: 0.2}, "gill": {2003: 0.3, 2008:
 LANDINGS = [{"trawl": 6e4, "gill": 3e4}, {"trawl": 1e4, "gill": 9e4}]
 
 
+RULES = {"min_size": 230, "protected": [330, 370], "max_size": 520, "release_mortality": 0.25}
+RULES["selectivity"] = {"form": "logistic", "by": "size", "inflection": 250, "slope": 0.04}
+
+
 def rich_stock(structure, curve, lag=2):
     """Two sexes, two platoons, two fleets with discards, and a survey, all observed exactly."""
     aged, parts = structure != "size", ["landed", "discarded", "total"]
@@ -49,6 +53,7 @@ def rich_stock(structure, curve, lag=2):
                 "retention": {"by": "size", "inflection": 260, "slope": 0.05},
                 "discard_mortality": 0.4,
                 "male_ratio": 0.7,
+                "regulations": [RULES] if lag else [],
                 "catch": {"sd": 0, "by_sex": True, "mean_weight": True},
                 "discards": {"sd": 0},
                 "total_catch": {"sd": 0, "unit": "numbers"},
@@ -166,6 +171,7 @@ def test_tables_are_the_means_of_the_reference(pair):
     fish, landed = reference.numbers[-1] * reference.key, reference.sampled(11, "trawl")
     spawning = (fish * np.exp(-0.6 * reference.mortality(reference.fishing[-1])))[:1]
     mature = spawning * reference.maturity
+    legal = reference.legal(RULES if reference.stock["recruitment"]["lag"] else {})
     means = {TableKey("weight_at_size"): (fish * weight, fish)}
     if reference.structure != "size":
         means |= {
@@ -174,7 +180,10 @@ def test_tables_are_the_means_of_the_reference(pair):
             TableKey("maturity"): (mature, spawning),
             TableKey("spawning_weight"): (mature * weight[:1], mature),
             TableKey("catch_weight", "trawl"): (landed * weight, landed),
-            TableKey("retention", "trawl"): (landed, reference.sampled(11, "trawl", "total")),
+            TableKey("retention", "trawl"): (
+                landed,
+                reference.sampled(11, "trawl", "total") * legal,
+            ),
             TableKey("natural_mortality"): (fish * reference.natural, fish),
         }
     if reference.structure == "age":

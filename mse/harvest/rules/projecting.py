@@ -51,6 +51,7 @@ class ProjectingRule(SharedRule):
         self.check(population.fleets)
         known = assessment.interim if self.interim == "quota" else None
         numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
+        population = population.in_year(year)
         left = open_shares(landing_fleets(population), self.shares, population.closed(year))
         shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
         cohort = Cohort(population, self._pattern(population, year, shares))

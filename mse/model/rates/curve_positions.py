@@ -61,6 +61,10 @@ def _curves(model: Model) -> Iterator[_Curve]:
     for name, gear in model.gears.items():
         yield from of_selectivity(gear.selectivity, f"{model.path(name)}.selectivity")
     for name, fleet in model.fishing_fleets.items():
+        for number, own in enumerate(fleet.regulations, 1):
+            if own.selectivity is not None:
+                place = f"fleets.{name}.regulations.{number}.selectivity"
+                yield from of_selectivity(own.selectivity, place)
         if fleet.retention is not None:
             yield _Curve(f"fleets.{name}.retention", "logistic", fleet.retention.by)
 

@@ -105,13 +105,25 @@ class LifeHistory:
         )
 
     @cached_property
-    def key(self) -> Array:
-        """The share of each age in each size class, in an age model."""
+    def has_sizes(self) -> bool:
+        """Whether the model or its data say how large the fish of each cell are."""
+        spec = self.model.growth
+        curve = spec.form == "von-bertalanffy" and "asymptotic_size" in spec.model_fields_set
+        return self.grid.structure != "age" or curve or self.source.table("length") is not None
+
+    @cached_property
+    def size_at_age(self) -> tuple[Array, Array]:
+        """The mean and sd of the sizes of each age, in an age model."""
         spec, parameter, mean = self.model.growth, self.source.parameter, self.x("length", "growth")
         sd = parameter("growth.size_sd", spec.size_sd) + mean * parameter(
             "growth.size_cv", spec.size_cv
         )
-        return growth.size_key(mean, sd + 1e-9, self.edges("growth"))
+        return mean, sd + 1e-9
+
+    @cached_property
+    def key(self) -> Array:
+        """The share of each age in each size class, in an age model."""
+        return growth.size_key(*self.size_at_age, self.edges("growth"))
 
     @cached_property
     def increment(self) -> growth.Increment:

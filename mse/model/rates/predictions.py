@@ -114,7 +114,7 @@ class Predictor:
     def catch_per_fish(self, stream: Catch, spec: Total, unit: str) -> Array:
         def build() -> Array:
             fleet = self.schedules.fleets[stream.fleet]
-            if stream.part == "discarded" and fleet.fleet.retention is None:
+            if stream.part == "discarded" and not fleet.fleet.releases:
                 self.schedules.source.refuse(
                     f"fleets.{stream.fleet}", "discards need a retention. Add one."
                 )
@@ -153,7 +153,7 @@ class Predictor:
             seen = seen * self._weight(stream.fleet) if spec.unit == "weight" else seen
         else:
             fleet = schedules.fleets[stream.fleet]
-            if stream.part == "discarded" and fleet.fleet.retention is None:
+            if stream.part == "discarded" and not fleet.fleet.releases:
                 schedules.source.refuse(place, "discards need a retention. Add one.")
             seen = (fleet.caught_weight if spec.unit == "weight" else fleet.caught)(stream.part)
         seen = (

@@ -9,8 +9,9 @@ from mse.biology import recruitment
 from mse.biology.arrays import AGE, CELLS, Array, along, cells, during, is_zero, total
 from mse.biology.growth import ageing_matrix
 from mse.errors import InputError
+from mse.model.rates.fishing import Fishing, in_force
 from mse.model.rates.life_history import LifeHistory
-from mse.model.rates.selection import Fishing, Selectivities
+from mse.model.rates.selection import Selectivities
 from mse.model.rates.sources import Source
 from mse.model.settings.parameters import Parameter
 from mse.model.settings.schema import Model
@@ -29,8 +30,10 @@ class Schedules(LifeHistory):
 
     @cached_property
     def fleets(self) -> dict[str, Fishing]:
-        fleets = self.model.fishing_fleets
-        return {name: Fishing(name, fleets[name], self, self.selected(name)) for name in fleets}
+        return {
+            name: Fishing(name, own, self.selectivities, in_force(own.regulations, self.grid.years))
+            for name, own in self.model.fishing_fleets.items()
+        }
 
     def catchability(self, gear: str, of_index: bool = False) -> Array:
         """A survey's q, or a fleet's: that of its effort, or that of its index."""

@@ -1,16 +1,14 @@
-"""What each fleet and survey selects, keeps and kills, for each unit of F."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""What each fleet and survey selects."""
 
 import numpy as np
 
 from mse.biology import selectivity as curves
-from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, one_year
+from mse.biology.arrays import AGE, CELLS, Array, along, cells, one_year
 from mse.errors import suggest
+from mse.model.calendar import is_estimated
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.sources import Domain
-from mse.model.settings.gears import Fleet, Selectivity
+from mse.model.settings.gears import Selectivity
 from mse.model.settings.parameters import Parameter, in_years
 
 
@@ -33,6 +31,14 @@ class Selectivities:
         if self._built[name] is None:
             self.source.refuse(place, "same_as or times leads round in a circle. Break it.")
         return self._built[name]
+
+    def regulated(self, spec: Selectivity, place: str) -> Array:
+        """The selectivity of a gear that a regulation lays down."""
+        if place not in self._built:
+            if is_estimated(spec):
+                self.source.refuse(place, "give each parameter of this gear one fixed value.")
+            self._built[place] = self._build(spec, place)
+        return self._built[place]
 
     def _build(self, spec: Selectivity, place: str) -> Array:
         years = self.life.grid.years
@@ -143,83 +149,3 @@ def _domain(spec: Selectivity, given: Parameter) -> Domain:
     """A plug-in's parameter is positive unless its value says otherwise."""
     negative = spec.form not in curves.CURVES and given.value is not None and given.value <= 0
     return "real" if negative else "positive"
-
-
-@dataclass(frozen=True)
-class Fishing:
-    """One fleet's effect on each cell, for each unit of F (Allen Akselrud and Punt, A.1.2)."""
-
-    name: str
-    fleet: Fleet
-    life: LifeHistory
-    selected: Array
-
-    @cached_property
-    def retained(self) -> Array:
-        """The share of the catch that is kept (A.1.11)."""
-        spec, source, place = (
-            self.fleet.retention,
-            self.life.source,
-            f"fleets.{self.name}.retention",
-        )
-        if spec is None:
-            return 1.0
-        if spec.form == "table":
-            table = source.table("retention", self.name)
-            if table is None:
-                source.refuse(
-                    place, f"the table retention has no rows for '{self.name}'. Add them."
-                )
-            return table
-        asymptote = source.parameter(f"{place}.asymptote", spec.asymptote, "share")
-        if isinstance(asymptote, np.ndarray) and not asymptote.any():
-            return 0.0
-        self.life.check_position(spec.inflection, spec.by, f"{place}.inflection")
-        return asymptote * curves.logistic(
-            self.life.x(spec.by, f"{place}.by"),
-            source.parameter(f"{place}.inflection", spec.inflection),
-            source.parameter(f"{place}.slope", spec.slope),
-        )
-
-    @property
-    def releases(self) -> bool:
-        return self.fleet.retention is not None
-
-    def caught(self, part: str, dead_only: bool = False) -> Array:
-        """The landed, discarded or total catch, before any size axis is collapsed."""
-        if part == "landed" or (part == "total" and self.fleet.retention is None):
-            return self.selected * self.retained
-        counted = self.fleet.discard_mortality if dead_only else 1.0
-        if part == "discarded":
-            return self.selected * ((1.0 - self.retained) * counted)
-        return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * self.retained)
-
-    def caught_weight(self, part: str, dead_only: bool = False) -> Array:
-        """The same in weight. A total is of landed and discarded fish, each at its own weight."""
-        if part == "total" and self.fleet.retention is not None:
-            return self.caught_weight("landed") + self.caught_weight("discarded", dead_only)
-        return self.caught(part, dead_only) * self.weight(part)
-
-    def weight(self, part: str) -> Array:
-        choices = [("catch_weight", self.name), ("weight", self.name), ("catch_weight", None)]
-        if part == "discarded":
-            choices = [("discard_weight", self.name), ("discard_weight", None), *choices]
-        return self.life.special_weight(*choices)
-
-    @cached_property
-    def dead(self) -> Array:
-        return self.life.collapse(self.caught("total", dead_only=True))
-
-    @cached_property
-    def landed(self) -> Array:
-        return self.life.collapse(self.caught("landed"))
-
-    @cached_property
-    def landed_weight(self) -> Array:
-        return self.life.collapse(self.caught_weight("landed"))
-
-    @cached_property
-    def landed_size(self) -> Array:
-        """The summed size of the landed fish. Where they are chosen by size, that of each class."""
-        landed = cells(self.caught("landed"))
-        return landed * self.life.x("size" if landed.shape[SIZE] > 1 else "length", "growth")

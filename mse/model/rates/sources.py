@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Literal, NoReturn
+from typing import Literal, NoReturn, Self
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Source(ABC):
     def __init__(self, grid: Grid, label: str) -> None:
         self.grid, self.label = grid, label
         self._known: dict[str, Array] = {}
+
+    def __copy__(self) -> Self:
+        """A source with the same values so far, which may go on to give others."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _known=dict(self._known))
+        return twin
 
     @abstractmethod
     def series(self, name: str, spec: Parameter, domain: Domain) -> Array:

@@ -1,5 +1,7 @@
 """The settings of fleets and surveys: what they select, and how they are observed."""
 
+import math
+from itertools import pairwise
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_serializer, model_validator
@@ -108,6 +110,47 @@ class Retention(Settings):
         return self
 
 
+class GearRules(Settings):
+    """What a fleet may keep, and the gear that it must use.
+
+    It keeps fish from `min_size` up to `max_size`, but none within `protected`.
+    """
+
+    min_size: NonNegative | None = None
+    max_size: Positive | None = None
+    protected: tuple[NonNegative, Positive] | None = None
+    release_mortality: Share | None = None
+    selectivity: Selectivity | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.limits_size and self.release_mortality is None:
+            raise ValueError(
+                "a size limit needs the share of released fish that die. Add release_mortality."
+            )
+        sizes = [size for pair in self.legal_ranges for size in pair]
+        if any(small >= large for small, large in pairwise(sizes)):
+            raise ValueError(
+                "the sizes must rise: min_size, then protected = [from, to], then max_size."
+            )
+        return self
+
+    @property
+    def limits_size(self) -> bool:
+        return (self.min_size, self.max_size, self.protected) != (None, None, None)
+
+    @property
+    def legal_ranges(self) -> list[tuple[float, float]]:
+        bounds = [self.min_size or 0.0, *(self.protected or ()), self.max_size or math.inf]
+        return list(zip(bounds[::2], bounds[1::2], strict=True))
+
+
+class Regulation(GearRules):
+    """Gear rules in some years. Where size limits, or gears, overlap, the last one listed holds."""
+
+    years: Years | None = None
+
+
 class Sampled(Settings):
     """What all kinds of observation share. A truth samples in `years`; an estimator fits them."""
 
@@ -183,8 +226,14 @@ class Fleet(Gear):
     max_f: Positive | None = None
     retention: Retention | None = None
     discard_mortality: Share = 1.0
+    regulations: list[Regulation] = Field(default_factory=list)
     catch: Total = Total()
     discards: Total | None = None
     total_catch: Total | None = None
     effort: Total | None = None
     index_catchability: Parameter = Parameter()
+
+    @property
+    def releases(self) -> bool:
+        """Whether any of its catch is put back."""
+        return self.retention is not None or any(own.limits_size for own in self.regulations)

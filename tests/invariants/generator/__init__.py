@@ -8,6 +8,7 @@ from mse.model.files import build_model
 from tests.invariants.generator import biology, gears
 from tests.invariants.generator.calendars import FIRST, LAST
 from tests.invariants.generator.choices import Dice, in_model, in_stock, resolved
+from tests.invariants.generator.measures import regulations
 from tests.invariants.generator.parameters import EDGES, SIGMA, Outline
 from tests.invariants.generator.untidy import untidied
 
@@ -38,7 +39,10 @@ def _table(draw):
         "stocking": biology.stocking(draw) if draw.stocked else None,
         "initial": biology.initial(draw),
         "ageing_error": draw.maybe(0.2, biology.ageing_error(draw)) if draw.aged else None,
-        "fleets": {name: gears.fleet(draw, name == "net") for name in fleets},
+        "fleets": {
+            name: gears.fleet(draw, name == "net") | {"regulations": regulations(draw, name)}
+            for name in fleets
+        },
         "surveys": {
             "survey": gears.yearly_survey(draw),
             "acoustic": draw.maybe(0.5, gears.other_survey(draw)),

@@ -21,7 +21,7 @@ def net(**keys):
 
 DOME = {"form": "double-logistic", "inflection": 2, "slope": 2, "falling_slope": 2}
 LATER = {"years": [[2010, 2015]], "inflection": 15, "slope": 1}
-BLOCKS = {"value": 2.5, "varies": "blocks", "blocks": [[{"first": 2010}]], "values": [14]}
+BLOCKS = {"value": 2.5, "varies": "blocks", "blocks": [[[2010, 2015]]], "values": [14]}
 STRAY = [
     ({"maturity": curve(form="logistic", inflection=11, slope=1)}, "maturity.inflection is 11"),
     (
@@ -43,7 +43,11 @@ STRAY = [
 def test_a_stray_curve_is_named_in_a_truth_and_in_a_fit(settings, message):
     with pytest.warns(UserWarning, match=message) as caught:
         pond.data(**settings)
-    (text,) = (str(warning.message).split(": ", 1)[1] for warning in caught)
+    (text,) = (
+        str(warning.message).split(": ", 1)[1]
+        for warning in caught
+        if "outside" in str(warning.message)
+    )
     assert text in pond.fit(**settings, growth={"asymptotic_size": 500, "rate": 0.4}).warnings
 
 

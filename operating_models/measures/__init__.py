@@ -1,0 +1,1 @@
+"""How a truth answers to measures other than a quota."""
