@@ -79,6 +79,8 @@ def at_rest(case):
         works[0] = True
     for fleet, own in zip(fleets, works, strict=True):
         fleet["male_ratio"] = males
+        for regulation in fleet.get("regulations", ()):
+            del regulation["years"]
         each = fishing / works[:, 0].sum()
         fleet["history"] = {str(year): each * own[position(year)] for year in HISTORY}
     count = int(np.cumprod((works == works[:, :1]).all(axis=0)).sum())

@@ -13,6 +13,10 @@ from tests.invariants.generator.parameters import EDGES, SIGMA, Outline
 from tests.invariants.generator.untidy import untidied
 
 
+def _fleet(draw, name):
+    return gears.fleet(draw, name == "net") | {"regulations": regulations(draw, name)}
+
+
 def _table(draw):
     by_density = draw.chance(0.1)
     recruitment, spawning = biology.recruitment(draw, by_density), biology.spawning(draw)
@@ -39,10 +43,7 @@ def _table(draw):
         "stocking": biology.stocking(draw) if draw.stocked else None,
         "initial": biology.initial(draw),
         "ageing_error": draw.maybe(0.2, biology.ageing_error(draw)) if draw.aged else None,
-        "fleets": {
-            name: gears.fleet(draw, name == "net") | {"regulations": regulations(draw, name)}
-            for name in fleets
-        },
+        "fleets": {name: _fleet(draw, name) for name in fleets},
         "surveys": {
             "survey": gears.yearly_survey(draw),
             "acoustic": draw.maybe(0.5, gears.other_survey(draw)),
