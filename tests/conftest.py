@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from mse import plugins
 from mse.cli.main import main
@@ -12,6 +13,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """Two test processes share two cores, on which idle BLAS threads would spin."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

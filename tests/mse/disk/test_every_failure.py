@@ -16,8 +16,10 @@ from matplotlib.figure import Figure
 
 import mse
 from estimators import diagnostics
+from estimators.fitting import ModelFit
 from estimators.report import page as fit_report
 from estimators.report.layout import Section
+from estimators.storage import folder as fit_folder
 from mse.results.figures import plots
 from mse.results.report import page as study_report
 from mse.results.store import export
@@ -62,6 +64,7 @@ def blank_figures(monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", lambda _, file, **options: file.write(b"figure"))
     monkeypatch.setattr(fit_report, "_fit_sections", lambda fit: [*few_sections(fit)])
+    monkeypatch.setattr(fit_report, "status_section", lambda *_: Section("status", "Status"))
     monkeypatch.setattr(fit_report, "_model_section", lambda _: Section("model", "Model"))
     monkeypatch.setattr(fit_report, "_saved", lambda p, *a: saved(p._replace(draw=Figure), *a))
     blank = once(lambda *a: [(None, own._replace(draw=Figure)) for _, own in islice(plates(*a), 1)])
@@ -76,6 +79,10 @@ def fits():
 def fit(folder, patch):
     mse.save_fit(fits()[0], folder)
     (folder / "jitter.json").write_text("{}")
+    for name in ("estimates", "residuals", "covariance"):
+        patch.setattr(ModelFit, name, name)
+    patch.setattr(fit_folder, "tidy", str)
+    patch.setattr(fit_folder, "to_csv", str)
     return Command(lambda out: mse.save_fit(fits()[1], out, overwrite=True), mse.load_fit)
 
 

@@ -8,7 +8,7 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from joblib.externals.loky import get_reusable_executor
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mse.errors import InputError, MseError
 from mse.results.store.folder import lock_results
@@ -37,8 +37,10 @@ def snapshot(folder):
 def test_each_job_runs_once_on_one_thread_and_one_copy_a_worker(tmp_path, monkeypatch, jobs):
     monkeypatch.setattr(sweeping, "ROUND_BYTES", 1)
     experiment = FakeExperiment(log=str(tmp_path / "log"))
-    threads = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
-    run(experiment, tmp_path / "out", 40, jobs)
+    with threadpool_limits(2):
+        before = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
+        run(experiment, tmp_path / "out", 40, jobs)
+        after = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
     assert_true_values(tmp_path / "out", experiment, 40)
     made = calls(experiment.log)
     processes = {call["pid"] for call in made}
@@ -46,7 +48,7 @@ def test_each_job_runs_once_on_one_thread_and_one_copy_a_worker(tmp_path, monkey
     assert {call["threads"] for call in made} == {1}
     assert len({call["copy"] for call in made}) == len(processes) <= jobs
     assert (os.getpid() in processes) == (jobs == 1)
-    assert threads.items() <= {p["filepath"]: p["num_threads"] for p in threadpool_info()}.items()
+    assert before.items() <= after.items()
 
 
 def test_workers_do_not_confuse_one_study_with_the_next(tmp_path):
