@@ -1,13 +1,14 @@
 """Running a study, and summarising it."""
 
+import json
 import re
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -15,7 +16,15 @@ import xarray as xr
 from mse.disk.paths import expanded, resolved
 from mse.display import Rows, Summarised, listed
 from mse.results.metrics.outcomes import json_attribute, labels
-from mse.results.metrics.summary import summarise
+from mse.errors import InputError
+from mse.results.metrics.catalogue import check_settings
+from mse.results.metrics.pooling import reference
+from mse.results.metrics.settings import stored_scoring
+from mse.results.metrics.standards import verdicts
+from mse.study.factors import cross
+from mse.study.scoring import scoring
+from mse.study.truths import located
+from mse.results.metrics.summary import scope_of, summarise
 from mse.results.store.folder import explain_write_errors, lock_results
 from mse.results.store.opening import STORE_NAME, open_results
 from mse.results.tables.terminal import waiting
@@ -34,12 +43,22 @@ class Results(Summarised):
     """What `run` and `report` return.
 
     `data` is the store, with every replicate. `metrics` is the table of metrics.csv, and
-    `differences` has each procedure's paired differences from the baseline.
+    `differences` has each procedure's paired differences from the baseline. `standards` has a
+    verdict on each procedure for each minimum standard that the study states.
     """
 
     data: xr.Dataset
     metrics: pd.DataFrame
     differences: pd.DataFrame
+    standards: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def rescore(self, study: StudyLike) -> "Results":
+        """The same replicates under the `[metrics]`, weights and sets of `study`.
+
+        Nothing else is read from `study`, and nothing is run or written.
+        """
+        stored = json_attribute(self.data, "study") | {"metrics": _scoring_of(study, self.data)}
+        return _in_memory(self.data.assign_attrs(study=json.dumps(stored)))
 
     @property
     def plot(self) -> "StudyPlots":
@@ -52,12 +71,15 @@ class Results(Summarised):
         data, study = self.data, json_attribute(self.data, "study")
         first, last = int(data["first_managed_year"].min()), int(data["last_managed_year"].max())
         fits = self.metrics.drop_duplicates(["operating_model", "procedure"])
+        fits = fits[fits["operating_model"].isin(labels(data, "operating_model"))]
+        judged = reference(stored_scoring(data).operating_models)
         return f"Results of {study['name']}: {study['mode']}, {first}-{last}", [
             ("Operating models", listed(labels(data, "operating_model"))),
             ("Procedures", listed(labels(data, "procedure"))),
             ("Replicates", f"{data.sizes['replicate']:,}"),
             ("Failed fits", f"{fits['failed_fits'].sum():,} of {fits['fits'].sum():,}"),
             ("Metrics", listed(name for name in self.metrics["metric"] if ":" not in name)),
+            ("Standards", listed(map("{0[0]}: {0[1]}".format, verdicts(self.standards, judged)))),
         ]
 
 
@@ -79,6 +101,7 @@ def run(
     was begun there is resumed. Without it the results are only returned. `jobs` defaults to every
     core, `procedures` to all, and `replicates` and `seed` to the study's own.
     """
+    from mse.results.store.writing import store_metrics
     from mse.study.experiment import prepare
     from mse.sweep.scheduling import check_request, sweep
 
@@ -103,17 +126,21 @@ def run(
     if out is not None:
         with lock_results(out, overwrite=overwrite):
             fill(out)
+            store_metrics(out, experiment.resolved["metrics"])
             with waiting("Writing the report", shown=progress):
                 return report(out)
     with explain_write_errors(Path(gettempdir())):
         temporary = TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)
     with temporary as scratch:
         fill(Path(scratch))
-        data = open_results(scratch).load()
+        return _in_memory(open_results(scratch).load())
+
+
+def _in_memory(data: xr.Dataset) -> Results:
     summary = summarise(data)
     for note in summary.notes:
-        warnings.warn(note, stacklevel=2)
-    return Results(data, summary.metrics, summary.differences)
+        warnings.warn(note, stacklevel=3)
+    return Results(data, summary.metrics, summary.differences, summary.standards)
 
 
 def _as_first_stored(name: str, study: Study, out: Path) -> list[str]:
@@ -133,12 +160,37 @@ def _as_first_stored(name: str, study: Study, out: Path) -> list[str]:
     return earlier
 
 
-def report(folder: str | PathLike[str]) -> Results:
-    """Write the metrics, tables, figures and report again, from the finished replicates."""
-    from mse.results.report.page import write_report
+def report(folder: str | PathLike[str], study: StudyLike | None = None) -> Results:
+    """Write the metrics, tables, figures and report again, from the finished replicates.
 
-    data, summary = write_report(results_folder(resolved(folder)))
-    return Results(data, summary.metrics, summary.differences)
+    The `[metrics]`, weights and sets of `study` take the place of the stored ones, for later
+    reports too. Nothing else is read from it, and nothing is run.
+    """
+    from mse.results.report.page import write_report
+    from mse.results.store.writing import store_metrics
+
+    out = results_folder(resolved(folder))
+    if study is not None:
+        metrics = _scoring_of(study, open_results(out))
+        with lock_results(out):
+            store_metrics(out, metrics)
+    data, summary = write_report(out)
+    return Results(data, summary.metrics, summary.differences, summary.standards)
+
+
+def _scoring_of(study: StudyLike, data: xr.Dataset) -> dict[str, Any]:
+    """The stored form of a study's metrics, if they suit these results."""
+    file, scope = read_study(study), scope_of(data)
+    stored = labels(data, "operating_model")
+    names = [variant.name for variant in cross(file.study, file.source)[0]]
+    if set(names) != set(stored) or file.study.managed_years != scope.managed_years:
+        raise InputError(
+            f"{file.source}: the results are of another study, with {scope.managed_years} managed "
+            f"years and the operating models {listed(stored)}. Give the study that was run."
+        )
+    with located(file.source):
+        check_settings(file.study.metrics, scope)
+    return scoring(file.study, file.source)
 
 
 def results_folder(given: str | PathLike[str]) -> Path:

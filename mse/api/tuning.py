@@ -10,6 +10,8 @@ import pandas as pd
 from mse.api.runs import run
 from mse.errors import InputError, suggest
 from mse.loop.procedure import Procedure
+from mse.results.metrics.pooling import reference
+from mse.results.metrics.settings import stored_scoring
 from mse.settings import nest
 from mse.study.factors import Variant, change, cross, pick
 from mse.study.reading import StudyFile, StudyLike, read_study
@@ -47,9 +49,10 @@ def tune(
 ) -> Tuning:
     """The value of the dotted `key` of `procedure` at which `metric` just meets its target.
 
-    The target must be met in every operating model, and at exactly one end of `between`. That
-    range is halved `steps` times. All trials meet the same random numbers. `options` are the
-    `replicates`, `jobs`, `seed`, `scheduler` and `progress` of `run`.
+    The target must be met in every operating model, or in the pooled reference set if the study
+    gives weights or sets, and at exactly one end of `between`. That range is halved `steps` times.
+    All trials meet the same random numbers. `options` are the `replicates`, `jobs`, `seed`,
+    `scheduler` and `progress` of `run`.
     """
     if (at_most is None) == (at_least is None):
         raise InputError("Give the metric one target: --at-most or --at-least.")
@@ -60,7 +63,10 @@ def tune(
     ends = [_with_setting(file, variant, key, end) for end in between]
 
     def trial(setting: float, changed: StudyFile | None = None) -> _Trial:
-        metrics = run(changed or _with_setting(file, variant, key, setting), **options).metrics
+        results = run(changed or _with_setting(file, variant, key, setting), **options)
+        metrics = results.metrics
+        if judged := reference(stored_scoring(results.data).operating_models):
+            metrics = metrics[metrics["operating_model"] == judged]
         rows = metrics[metrics["metric"] == metric].sort_values("value")
         if rows.empty:
             known = metrics["metric"].unique()
@@ -104,6 +110,7 @@ def _with_setting(
     changes = {
         "procedures": {variant.name: change(variant.settings, nest(key, setting), variant.place)},
         "factors": {name: f for name, f in study.factors.items() if f.of != "procedure"},
-        "metrics": study.metrics.model_copy(update={"baseline": None}),
+        "metrics": study.metrics.model_copy(update={"baseline": None, "headline": [], "standards": {}}),
+        "keep_data": False,
     }
     return replace(file, study=study.model_copy(update=changes))

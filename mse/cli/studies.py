@@ -12,6 +12,7 @@ from mse.cli.scripts import PlugIns
 
 INTERRUPTED = 130
 Study = Annotated[str, Argument(metavar="STUDY", help="A built-in study or a TOML file.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="The folder that mse run wrote.")]
 Replicates = Annotated[int | None, Option(metavar="N", help="Default: the study's own.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. Default: one a core.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Default: the study's own.")]
@@ -92,19 +93,23 @@ def run(
     except KeyboardInterrupt:
         say(f"Stopped. Any finished replicates are kept in {out}. {RESUME}", error=True)
         raise typer.Exit(INTERRUPTED) from None
-    print_summary(results.data, results.metrics, out)
+    print_summary(results.data, results.metrics, out, results.standards)
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that mse run wrote.")],
+    folder: Folder,
+    study: Annotated[
+        str | None,
+        Option("--study", metavar="STUDY", help="Take only its [metrics], weights and sets."),
+    ] = None,
     plug_in: PlugIns = None,
 ) -> None:
     """Rebuild a run's metrics, figures and report from its store."""
     from mse.api.runs import results_folder
     from mse.results.tables.terminal import print_summary
 
-    results = mse.report(folder)
-    print_summary(results.data, results.metrics, results_folder(folder))
+    results = mse.report(folder, study)
+    print_summary(results.data, results.metrics, results_folder(folder), results.standards)
 
 
 def tune(

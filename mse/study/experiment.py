@@ -18,6 +18,7 @@ from mse.loop.baselines import Baseline
 from mse.loop.procedure import PreparedProcedure
 from mse.loop.recording import Record, true_references
 from mse.messages.streams import Streams
+from mse.results.metrics.catalogue import Scope, check_settings
 from mse.results.store.variables import (
     CURVE_POINTS,
     VARIABLES,
@@ -33,6 +34,7 @@ from mse.study.measures import check_measures
 from mse.study.procedures import check_procedure, prepare_procedure
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
+from mse.study.scoring import scoring
 from mse.study.truths import PreparedTruth, located, prepare_truths
 
 _log = logging.getLogger("mse")
@@ -113,7 +115,10 @@ def prepare(
             raise InputError(f"--seed is {seed!r}. Give a whole number from 0 to 2^63 - 1.")
         study = study.model_copy(update={"seed": int(seed)})
     truth_variants, variants = cross(study, source)
-    metrics = _metrics(study, variants, source)
+    metrics = scoring(study, source)
+    with located(f"{source}: at metrics.extra"):
+        for name in study.metrics.extra:
+            plugins.find("metric", name)
     if chosen := [procedures] if isinstance(procedures, str) else list(procedures):
         variants = pick(variants, chosen, source)
     feedback = study.mode == "closed-loop"
@@ -122,6 +127,7 @@ def prepare(
     by_truth = list(zip(*by_procedure, strict=True))
     with located(source):
         layout = _layout(study, truth_variants, variants, truths, by_truth[0])
+        check_settings(study.metrics, _scope(study, layout))
     for variant, truth, own in zip(truth_variants, truths, by_truth, strict=True):
         with located(variant.place):
             fishery = truth.operating_model.start(Streams(study.seed, 0))
@@ -131,7 +137,7 @@ def prepare(
     notes = _notes(truths, by_truth)
     for note in notes:
         warnings.warn(f"{source}: {note}", stacklevel=3)
-    resolved = study.model_dump(mode="json", exclude={"replicates"}) | {
+    resolved = study.model_dump(mode="json", exclude={"replicates", "keep_data"}) | {
         "notes": notes,
         "factors": list(study.factors),
         "metrics": metrics,
@@ -157,18 +163,6 @@ def _notes(
     return [
         f"{kind} {', '.join(map(repr, names))}: {note}" for (kind, note), names in about.items()
     ]
-
-
-def _metrics(study: Study, procedures: list[Variant[Any]], source: str) -> dict[str, Any]:
-    """The checked table. A baseline that is crossed with factors stands for its first level."""
-    table = study.metrics.model_dump(mode="json")
-    if study.metrics.baseline is not None:
-        place = f"{source}: at metrics.baseline"
-        table["baseline"] = pick(procedures, [study.metrics.baseline], place)[0].name
-    with located(f"{source}: at metrics.extra"):
-        for name in study.metrics.extra:
-            plugins.find("metric", name)
-    return table
 
 
 def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:
@@ -232,6 +226,12 @@ def _layout(
     layout = Layout(axes, coordinates, VARIABLES | checks, units)
     check_factor_names(layout)
     return layout
+
+
+def _scope(study: Study, layout: Layout) -> Scope:
+    history = range(layout.axes["year"][0], min(layout.coordinates["first_managed_year"][1]))
+    closed_loop, fleets = study.mode == "closed-loop", layout.axes["fleet"]
+    return Scope(closed_loop, study.managed_years, history, fleets, list(layout.variables))
 
 
 def _spanning(runs: Sequence[np.ndarray]) -> list[int]:

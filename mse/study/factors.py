@@ -17,13 +17,17 @@ T = TypeVar("T", Truth, Procedure)
 
 @dataclass(frozen=True)
 class Variant(Generic[T]):
-    """An operating model or procedure at one level of each factor. `place` is for messages."""
+    """An operating model or procedure at one level of each factor. `place` is for messages.
+
+    `stated` holds the `weight` and `set`, if any, of each of its levels, by factor.
+    """
 
     name: str
     base: str
     place: str
     settings: T
     levels: Mapping[str, Any]
+    stated: Mapping[str, Mapping[str, Any]]
 
 
 class _Level(NamedTuple):
@@ -69,9 +73,11 @@ def _choices(
 def _levels(name: str, factor: Factor) -> Iterator[_Level]:
     for label, changes in factor.levels.items():
         yield _Level(name, label, label, changes)
-    for value in factor.values:
+    for at, value in enumerate(factor.values):
         label = value if isinstance(value, str) else f"{name}={str(value).lower()}"
-        yield _Level(name, label, value, nest(str(factor.key), value))
+        listed = {"weight": factor.weights, "set": factor.sets}
+        own = {key: given[at] for key, given in listed.items() if given}
+        yield _Level(name, label, value, nest(str(factor.key), value) | own)
 
 
 def _check_keys(level: _Level, axis: str, source: str) -> None:
@@ -99,11 +105,13 @@ def _variants(
                     f"{place}: the name '{name}' is empty or is used twice. Give each one, and "
                     "each level of a factor, its own name."
                 )
-            changed = settings
+            changed, stated = settings, {}
             for level in levels:
                 changed = change(changed, level.changes, place)
+                keys = {"weight", "set"} & level.changes.keys()
+                stated[level.factor] = changed.model_dump(include=keys, exclude_none=True)
             values = {level.factor: level.value for level in levels}
-            variants[name] = Variant(name, base, place, changed, values)
+            variants[name] = Variant(name, base, place, changed, values, stated)
     return list(variants.values())
 
 

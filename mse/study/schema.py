@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from mse.limits import LIMITS
 from mse.loop.procedure import Count, Procedure
 from mse.model.settings.parameters import Correlation, NonNegative, Positive, Year
+from mse.results.metrics.settings import Metrics, SetName
 from mse.settings import StrictSettings
 
 
@@ -50,6 +51,8 @@ class Truth(StrictSettings):
     history: Literal["real", "sampled"] | None = None
     future: Future = Future()
     max_f: Positive = 5.0
+    weight: NonNegative | None = None
+    set: SetName | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -67,7 +70,8 @@ class Truth(StrictSettings):
 class Factor(StrictSettings):
     """Named levels, each a table of changes, or one dotted `key` with its `values`.
 
-    It applies to every operating model or procedure, or to those named in `only`.
+    It applies to every operating model or procedure, or to those named in `only`. `weights` and
+    `sets` give each of the `values` what a level would state as its `weight` and `set`.
     """
 
     of: Literal["operating_model", "procedure"]
@@ -75,20 +79,20 @@ class Factor(StrictSettings):
     levels: dict[str, dict[str, Any]] = Field(default_factory=dict)
     key: str | None = None
     values: list[bool | int | float | str] = Field(default_factory=list)
+    weights: list[NonNegative] = Field(default_factory=list)
+    sets: list[SetName] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if not bool(self.key) == bool(self.values) != bool(self.levels):
             raise ValueError("give either levels, or a key with its values.")
+        for key, given in (("weights", self.weights), ("sets", self.sets)):
+            if given and (self.of == "procedure" or len(given) != len(self.values)):
+                raise ValueError(
+                    f"{key} needs one entry for each of the values of a factor of operating "
+                    f"models. A named level states its own {key[:-1]}."
+                )
         return self
-
-
-class Metrics(StrictSettings):
-    """`periods` are [first, last] in managed years counted from 1; `extra` names plug-ins."""
-
-    periods: dict[str, tuple[Count, Count]] = Field(default_factory=dict)
-    extra: list[str] = Field(default_factory=list)
-    baseline: str | None = None
 
 
 class Study(StrictSettings):
@@ -104,6 +108,7 @@ class Study(StrictSettings):
     procedures: dict[str, Procedure] = Field(min_length=1)
     factors: dict[str, Factor] = Field(default_factory=dict)
     metrics: Metrics = Metrics()
+    keep_data: bool = False
 
     @model_validator(mode="after")
     def _periods_fit(self) -> Self:

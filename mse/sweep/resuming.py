@@ -21,13 +21,14 @@ _FIX = "Choose another folder, or add --overwrite to discard these results."
 def finished_replicates(out: Path, experiment: Experiment, replicates: int) -> np.ndarray:
     """Which of the first `replicates` the store holds, as (operating_model, replicate) flags.
 
-    Refuses a store of another study, and one that another release would have to add to.
+    Refuses a store of another study, and one that another release would have to add to. The
+    metrics may differ, since they change no replicate.
     """
     store, layout = out / STORE_NAME, experiment.layout
     with open_results(store) as results:
         study = json.loads(json.dumps(experiment.resolved))
-        unnoted = {"notes": None}
-        _refuse_changes(store, json.loads(results.attrs["study"]) | unnoted, study | unnoted)
+        free = dict.fromkeys(("notes", "metrics"))
+        _refuse_changes(store, json.loads(results.attrs["study"]) | free, study | free)
         stored = results["finished"].values[:, :replicates] == 1
         finished = np.pad(stored, ((0, 0), (0, replicates - stored.shape[1])))
         axes = {axis: np.asarray(labels).tolist() for axis, labels in layout.axes.items()}

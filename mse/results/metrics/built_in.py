@@ -12,6 +12,7 @@ from mse.results.metrics.outcomes import Case
 from mse.results.metrics.statistics import Z95, Estimate
 
 SHARE = "share"
+YEARS = "years"
 WHOLE = "all"
 SSB_LIMIT = 0.2
 TREATY_MORTALITY = 0.65
@@ -26,10 +27,11 @@ Values = Callable[[Case], np.ndarray]
 class Metric:
     """`statistic` summarises the (replicate, year) `values` over the years of a period.
 
-    `unit` is `SHARE`, the stored variable whose units it has, or empty. `span` is "managed" for
+    `unit` is `SHARE`, `YEARS`, the stored variable whose units it has, or empty. `span` is "managed" for
     the managed years, "assessed" if a period that opens management also takes in the years
     before it, and "whole" for every year at once, with no periods. Metrics of one `topic` are
-    computed together, so that what they share is read once.
+    computed together, so that what they share is read once. A `probability` is the share of
+    values that are 1 and not 0.
     """
 
     name: str
@@ -39,6 +41,10 @@ class Metric:
     statistic: Callable[[np.ndarray], Estimate | None] = statistics.mean
     unit: str = SHARE
     span: Literal["managed", "assessed", "whole"] = "managed"
+    probability: bool = False
+
+
+event = partial(Metric, probability=True)
 
 
 def periods(managed_years: int, chosen: Mapping[str, Sequence[int]]) -> dict[str, tuple[int, int]]:
@@ -141,7 +147,8 @@ def _errors(quantity: str, source: str) -> Iterator[Metric]:
     yield median(f"{name}_median_bias", f"{label} median bias", values=error)
     yield median(f"{name}_median_absolute_error", f"{label} median abs. error", values=absolute)
     if not series:
-        yield metric(f"{name}_coverage", f"{label} coverage", values=partial(_covered, quantity))
+        covered = partial(_covered, quantity)
+        yield metric(f"{name}_coverage", f"{label} coverage", values=covered, probability=True)
 
 
 def _estimation(series: bool) -> Iterator[Metric]:
@@ -149,33 +156,33 @@ def _estimation(series: bool) -> Iterator[Metric]:
         yield from _errors(quantity, "estimated")
         if series and quantity != "quota":
             yield from _errors(quantity, "final")
-    yield Metric("converged", "Fits converged", "Fits", stored("converged"))
-    yield Metric("retried", "Fits that failed at first", "Fits", _retried)
-    yield Metric("hessian_checked", "Fits with a fresh Hessian", "Fits", stored("hessian_checked"))
+    yield event("converged", "Fits converged", "Fits", stored("converged"))
+    yield event("retried", "Fits that failed at first", "Fits", _retried)
+    yield event("hessian_checked", "Fits with a fresh Hessian", "Fits", stored("hessian_checked"))
 
 
 def _management() -> Iterator[Metric]:
     lowest = statistics.mean_of_lowest
     yield Metric("yield", "Yield", "Fishery", stored("catch"), unit="catch")
     yield Metric("aavy", "AAVY", "Fishery", stored("catch"), statistics.mean_variation)
-    yield Metric("closures", "Years closed", "Fishery", _closed)
-    yield Metric("shortfalls", "Years short of the intended catch", "Fishery", _falls_short)
+    yield event("closures", "Years closed", "Fishery", _closed)
+    yield event("shortfalls", "Years short of the intended catch", "Fishery", _falls_short)
     yield Metric("ssb", "SSB", "Stock", stored("ssb"), unit="ssb")
     yield Metric("lowest_ssb", "Lowest SSB", "Stock", stored("ssb"), lowest, unit="ssb")
     yield Metric("relative_ssb", "SSB / unfished", "Stock", _relative_ssb)
     yield Metric("lowest_relative_ssb", "Lowest SSB / unfished", "Stock", _relative_ssb, lowest)
-    yield Metric("risk_1", "Risk 1: SSB < 20% unfished", "Stock", _depleted)
-    yield Metric("risk_2", "Risk 2: in any year", "Stock", _depleted, statistics.mean_of_highest)
-    yield Metric("risk_3", "Risk 3: in the worst year", "Stock", _depleted, statistics.worst_year)
+    yield event("risk_1", "Risk 1: SSB < 20% unfished", "Stock", _depleted)
+    yield event("risk_2", "Risk 2: in any year", "Stock", _depleted, statistics.mean_of_highest)
+    yield event("risk_3", "Risk 3: in the worst year", "Stock", _depleted, statistics.worst_year)
     yield Metric("mean_size", "Mean size", "Stock", stored("mean_size"), unit="mean_size")
     yield Metric("max_mortality", "Mortality of worst age", "Mortality", stored("max_mortality"))
-    yield Metric("mortality_over_65", "Mortality > 65%", "Mortality", _over_65)
-    yield Metric("mortality_over_limit", "Mortality > rule's limit", "Mortality", _over_limit)
+    yield event("mortality_over_65", "Mortality > 65%", "Mortality", _over_65)
+    yield event("mortality_over_limit", "Mortality > rule's limit", "Mortality", _over_limit)
     for percent in (10, 50, 100):
         above = partial(_above_bmsy, percent / 100)
-        yield Metric(f"ssb_above_{percent}_bmsy", f"SSB > {percent}% Bmsy", "MSY", above)
-    yield Metric("not_overfishing", "Not overfishing", "MSY", _not_overfishing)
-    yield Metric("kobe_green", "Kobe green", "MSY", _kobe_green)
+        yield event(f"ssb_above_{percent}_bmsy", f"SSB > {percent}% Bmsy", "MSY", above)
+    yield event("not_overfishing", "Not overfishing", "MSY", _not_overfishing)
+    yield event("kobe_green", "Kobe green", "MSY", _kobe_green)
 
 
 CLOSED_LOOP = (*_management(), *_estimation(series=False))

@@ -1,14 +1,14 @@
 """Metrics that only some studies have: recorded checks, and the user's own."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mse.errors import MseError
-from mse.results.metrics.built_in import Metric, stored
+from mse.results.metrics.built_in import Metric, event, stored
 from mse.results.metrics.outcomes import BLOCK, Case, Outcomes
 
 CHECKS = "Checks"
@@ -22,20 +22,20 @@ class MetricError(MseError):
     """A user-defined metric failed. The report goes on without it."""
 
 
-def check_metrics(outcomes: Outcomes) -> Iterator[Metric]:
+def check_metrics(variables: Iterable[str]) -> Iterator[Metric]:
     """The mean of each recorded check, and how often a check picks each procedure."""
-    for name in sorted(map(str, outcomes.data.data_vars)):
+    for name in sorted(variables):
         if not name.startswith("check_"):
             continue
         yield Metric(name, name, CHECKS, stored(name), unit="", span="assessed")
         if name in _PICKS:
             pick, score = _PICKS[name]
-            picked = partial(_column, _picked(outcomes, name, score))
-            yield Metric(pick, pick, CHECKS, picked, span="whole")
+            picked = partial(_column, cache(partial(_picked, name=name, score=score)))
+            yield event(pick, pick, CHECKS, picked, span="whole")
 
 
-def _column(values: np.ndarray, case: Case) -> np.ndarray:
-    return values[:, [case.procedure]]
+def _column(picked: Callable[[Outcomes], np.ndarray], case: Case) -> np.ndarray:
+    return picked(case.outcomes)[:, [case.procedure]]
 
 
 def _picked(outcomes: Outcomes, name: str, score: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -24,21 +24,24 @@ def labels(results: xr.Dataset, axis: str) -> list[str]:
 
 
 class Outcomes:
-    """The finished replicates of one operating model. It keeps only the last few arrays read."""
+    """An operating model's finished `replicates`, by default all. It keeps the last arrays read."""
 
-    def __init__(self, results: xr.Dataset, index: int) -> None:
+    def __init__(
+        self, results: xr.Dataset, index: int, replicates: np.ndarray | None = None
+    ) -> None:
         self.index = index
         self.name = labels(results, "operating_model")[index]
         self.procedures = labels(results, "procedure")
         self.data = results.isel(operating_model=index)
-        self.finished = np.flatnonzero(self.data["finished"].to_numpy() == 1)
+        finished = np.flatnonzero(self.data["finished"].to_numpy() == 1)
+        self.finished = finished if replicates is None else replicates
         self.years = results["year"].to_numpy()
         first, last = (int(self.data[f"{end}_managed_year"]) for end in ("first", "last"))
         self.managed = slice(*np.searchsorted(self.years, [first, last + 1]).tolist())
         self._kept: OrderedDict[tuple[str, int], np.ndarray] = OrderedDict()
 
     def units(self, name: str) -> str:
-        return str(self.data[name].attrs.get("units", ""))
+        return str(self.data[name].attrs.get("units", "")) if name in self.data else ""
 
     def read(self, name: str, procedure: int) -> np.ndarray:
         """One variable under one procedure, (replicate, ...). Small ones are read together."""
@@ -81,6 +84,18 @@ class Case:
         """A variable as (replicate, year), or as (replicate, 1) if it has no years."""
         values = self.outcomes.read(name, self.procedure)
         return values[:, None] if values.ndim == 1 else values[:, self.years]
+
+    def series(self, name: str, fleet: str | None) -> np.ndarray:
+        """A yearly variable of the stock or of one fleet. It is NaN if the store predates it."""
+        if name not in self.outcomes.data:
+            return np.full_like(self["catch"], np.nan)
+        if fleet is None:
+            return self[name]
+        at = labels(self.outcomes.data, "fleet").index(fleet)
+        return self.outcomes.read(name, self.procedure)[:, at, self.years]
+
+    def during(self, years: slice) -> "Case":
+        return Case(self.outcomes, self.procedure, years)
 
     @property
     def mortality_limit(self) -> float:

@@ -3,10 +3,12 @@
 NaN marks a missing value. A summary of nothing is None.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 Z95 = 1.96
 RESAMPLES = 400
@@ -16,12 +18,14 @@ class Estimate(NamedTuple):
     """A value whose standard error is the length of the vector `deviations`.
 
     The deviations are scaled influences of the replicates, or scaled bootstrap draws. They line
-    up between procedures that ran on the same replicates, which makes a difference paired.
+    up between procedures that ran on the same replicates, which makes a difference paired. A median
+    has `bounds`, its own 95% interval.
     """
 
     value: float
     deviations: np.ndarray
     replicates: int
+    bounds: tuple[float, float] | None = None
 
     @property
     def se(self) -> float:
@@ -51,15 +55,55 @@ def median(values: np.ndarray) -> Estimate | None:
     The share of values under the median is a mean, so it has a clustered standard error. The
     slope of the quantile function over that share's 95% interval turns it into the values' units.
     """
-    pooled = values[np.isfinite(values)]
-    if not pooled.size:
+    return _median_of_mixture([_finite(values)], [1.0], smooth=True)
+
+
+def median_time(times: np.ndarray) -> Estimate | None:
+    """The median of whole waiting times, in which inf is an event that never came.
+
+    Those count as the longest, so the median is inf unless over half came. It has no standard
+    error if its interval reaches them.
+    """
+    return _median_of_mixture([times], [1.0])
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _median_of_mixture(
+    parts: Sequence[np.ndarray], weights: Sequence[float], smooth: bool = False
+) -> Estimate | None:
+    """With `smooth`, the quantiles of a single part lie on the line between its values."""
+    present = [part[~np.isnan(part)] for part in parts]
+    if not all(own.size for own in present):
         return None
-    value = float(np.median(pooled))
-    share = mean(np.where(np.isfinite(values), np.sign(values - value) / 2, np.nan))
+    if smooth:
+        quantile: Callable = partial(np.quantile, present[0])
+        value = float(np.median(present[0]))
+    else:
+        masses = [np.full(own.size, w / own.size) for own, w in zip(present, weights, strict=True)]
+        quantile = _step_quantiles(np.concatenate(present), np.concatenate(masses))
+        value = float(quantile(0.5))
+    sides = [np.where(np.isnan(p), np.nan, ((p > value) * 1.0 - (p < value)) / 2) for p in parts]
+    share = _weighted([mean(side) for side in sides], weights)
     assert share is not None
     reach = min(Z95 * share.se, 0.5) if share.se > 0 else 0.5
-    low, high = np.quantile(pooled, [0.5 - reach, 0.5 + reach])
-    return Estimate(value, share.deviations * (high - low) / (2 * reach), share.replicates)
+    low, high = map(float, quantile([0.5 - reach, 0.5 + reach]))
+    width = high - low if np.isfinite(high) else np.nan
+    return Estimate(value, share.deviations * width / (2 * reach), share.replicates, (low, high))
+
+
+def _step_quantiles(values: np.ndarray, masses: np.ndarray) -> Callable:
+    """The inverse of a weighted distribution function, which takes the middle of a flat stretch."""
+    order = values.argsort()
+    values, below = values[order], np.cumsum(masses[order])[:-1] / masses.sum()
+
+    def quantile(shares: np.ndarray) -> np.ndarray:
+        left, right = (values[np.searchsorted(below, np.add(shares, e))] for e in (-1e-9, 1e-9))
+        return (left + right) / 2
+
+    return quantile
 
 
 def worst_year(events: np.ndarray) -> Estimate | None:
@@ -110,3 +154,54 @@ def of_each_replicate(
     """A summary of each replicate's years alone; NaN where it has none."""
     estimates = (statistic(row[None]) for row in values)
     return np.array([np.nan if own is None else own.value for own in estimates])
+
+
+def pooled(
+    statistic: Callable[[np.ndarray], Estimate | None],
+    parts: Sequence[np.ndarray],
+    weights: Sequence[float],
+) -> Estimate | None:
+    """A statistic of the mixture of `parts`, with `weights` that sum to 1; None if one is empty.
+
+    A row of each part is the same replicate, with the same random numbers. So its deviations are
+    added up before they are squared, which holds however the parts are correlated.
+    """
+    if len(parts) == 1:
+        return statistic(parts[0])
+    if statistic is worst_year:
+        return worst_year(np.tensordot(weights, parts, 1))
+    if statistic in (median, median_time):
+        return _median_of_mixture([_finite(p) if statistic is median else p for p in parts], weights)
+    return _weighted([statistic(part) for part in parts], weights)
+
+
+def _weighted(estimates: Sequence[Estimate | None], weights: Sequence[float]) -> Estimate | None:
+    known = [estimate for estimate in estimates if estimate is not None]
+    if len(known) < len(estimates):
+        return None
+    values, deviations, counts, _ = zip(*known, strict=True)
+    return Estimate(float(np.dot(weights, values)), np.dot(weights, deviations), min(counts))
+
+
+def interval(estimate: Estimate, probability: bool) -> tuple[float, float]:
+    """A 95% Monte Carlo interval: Student's, or Woodruff's for a median. NaN for one replicate.
+
+    That of a probability p is Wilson's, for the p (1 - p) / se^2 trials that its error is worth.
+    It is widened to allow for a kind of replicate that never came up in n, whose share may be
+    z^2 / (n + z^2). So an event that was not seen is not ruled out.
+    """
+    value, se, count = estimate.value, estimate.se, estimate.replicates
+    if count < 2:
+        return np.nan, np.nan
+    if estimate.bounds is not None:
+        return estimate.bounds
+    if not probability:
+        reach = float(stdtrit(count - 1, 0.975)) * se
+        return value - reach, value + reach
+    unseen, spread = Z95**2 / (count + Z95**2), value * (1 - value)
+    pull = Z95**2 * se**2 / spread if spread > 1e-12 else 0.0
+    centre, reach = value + pull / 2, float(np.sqrt(pull * max(spread, 0) + pull**2 / 4))
+    return (
+        min((centre - reach) / (1 + pull), value * (1 - unseen)),
+        max((centre + reach) / (1 + pull), value + (1 - value) * unseen),
+    )

@@ -1,9 +1,9 @@
-"""From a store to tidy tables of metrics and of paired differences."""
+"""From a store to tidy tables of metrics, of paired differences and of standards met."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,24 +12,22 @@ import xarray as xr
 
 from mse import plugins
 from mse.errors import InputError
-from mse.results.metrics import extras, statistics
-from mse.results.metrics.built_in import (
-    BUILT_IN,
-    CLOSED_LOOP,
-    SHARE,
-    SIMULATION_TEST,
-    WHOLE,
-    Metric,
-    in_period,
-    periods,
-)
+from mse.results.metrics import extras, standards, statistics
+from mse.results.metrics.built_in import BUILT_IN, SHARE, WHOLE, YEARS, Metric, in_period, periods
+from mse.results.metrics.catalogue import BY_FLEET, Scope, catalogue
+from mse.results.metrics.levels import relative
 from mse.results.metrics.outcomes import Case, Outcomes, json_attribute, labels
+from mse.results.metrics.pooling import POOLS, Pool, alone, pools
+from mse.results.metrics.settings import Scoring, stored_scoring
 from mse.results.metrics.statistics import Estimate
 
 COLUMNS = (
     *("operating_model", "procedure", "metric", "value", "se"),
     *("unit", "period", "replicates", "fits", "failed_fits"),
 )
+#: What joins the labels of operating models whose units differ.
+_MIXED = " or "
+_BOUNDS = {"at_least": float, "at_most": float}
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,8 @@ class Summary:
 
     metrics: pd.DataFrame
     differences: pd.DataFrame
+    standards: pd.DataFrame
+    settings: Scoring
     baseline: str
     periods: Mapping[str, tuple[int, int]]
     notes: tuple[str, ...]
@@ -48,45 +48,86 @@ class _Result(NamedTuple):
     period: str
     unit: str
     estimate: Estimate
+    probability: bool
 
 
-_Topic = Callable[[Outcomes, int], Iterable[_Result]]
+class _Plan(NamedTuple):
+    spans: Mapping[str, tuple[int, int]]
+    baseline: int
+    notes: list[str]
+
+
+def scope_of(results: xr.Dataset) -> Scope:
+    first, last = results["first_managed_year"], results["last_managed_year"]
+    return Scope(
+        json_attribute(results, "study")["mode"] != "simulation-test",
+        int((last - first).max()) + 1,
+        range(int(results["year"][0]), int(first.min())),
+        labels(results, "fleet"),
+        list(map(str, results.data_vars)),
+    )
 
 
 def summarise(results: xr.Dataset) -> Summary:
     """Every metric that applies, from the finished replicates."""
-    study = json_attribute(results, "study")
-    settings = study.get("metrics") or {}
+    settings, scope = stored_scoring(results), scope_of(results)
     procedures = labels(results, "procedure")
-    notes: list[str] = []
-    baseline = _baseline(settings.get("baseline"), procedures, notes)
-    functions = _user_functions(settings.get("extra") or [], notes)
-    built_in = SIMULATION_TEST if study["mode"] == "simulation-test" else CLOSED_LOOP
-    managed_years = int((results["last_managed_year"] - results["first_managed_year"]).max()) + 1
-    spans = periods(managed_years, settings.get("periods") or {})
-    rows: list[tuple] = []
-    differences: list[tuple] = []
-    for index in range(results.sizes["operating_model"]):
-        outcomes = Outcomes(results, index)
-        if not outcomes.finished.size:
-            continue
-        metrics = (*built_in, *extras.check_metrics(outcomes))
-        topics: list[_Topic] = [
-            partial(_evaluate, tuple(group), spans)
-            for _, group in groupby(metrics, lambda metric: metric.topic)
-        ]
-        topics.append(partial(_evaluate_user, functions, spans, notes))
-        own, paired = _rows(outcomes, topics, procedures.index(baseline))
-        rows += own
-        differences += paired
-    factors = study.get("factors") or []
+    notes = list(_absent_variables(settings, scope))
+    baseline = _baseline(settings.baseline, procedures, notes)
+    metrics = [*catalogue(settings, scope), *_user_metrics(settings.extra, notes)]
+    plan = _Plan(periods(scope.managed_years, settings.periods), procedures.index(baseline), notes)
+    found = [_rows(pool, metrics, settings, plan) for pool in _reported(results, settings, notes)]
+    rows, differences, verdicts = ([row for own in found for row in own[at]] for at in range(3))
+    table = _frame(rows, results, settings)
+    notes += _without_value(settings, table)
     return Summary(
-        _frame(rows, results, factors),
-        _frame(differences, results, factors).assign(baseline=baseline),
+        table,
+        _frame(differences, results, settings).assign(baseline=baseline),
+        pd.DataFrame(verdicts, columns=[*COLUMNS[:2], *standards.COLUMNS]).astype(_BOUNDS),
+        settings,
         baseline,
-        spans,
+        plan.spans,
         tuple(dict.fromkeys(notes)),
     )
+
+
+def _reported(results: xr.Dataset, settings: Scoring, notes: list[str]) -> Iterator[Pool]:
+    """Each operating model that has a finished replicate, and then each pool."""
+    for name in labels(results, "operating_model"):
+        if (pool := alone(results, name)).members[0].finished.size:
+            notes += _doubtful_levels(settings, pool.members[0])
+            yield pool
+            pool.members[0].forget()
+    for pool in pools(results, settings.operating_models):
+        if pool.members[0].finished.size:
+            yield pool
+        else:
+            notes.append(f"The {pool.name} is not pooled: no replicate is finished in all of it.")
+
+
+def _doubtful_levels(settings: Scoring, outcomes: Outcomes) -> Iterator[str]:
+    for name, level in (settings.limits | settings.targets).items():
+        cases = (Case(outcomes, p, outcomes.managed) for p in range(len(outcomes.procedures)))
+        if not any(np.isfinite(relative(level, case)).any() for case in cases):
+            yield (
+                f"'{name}' ({level}) has no metrics in '{outcomes.name}', where that quantity or "
+                "level is missing, or the level is zero."
+            )
+        elif level.value is not None and _MIXED in (units := outcomes.units(level.variable)):
+            yield f"'{name}' is one value for operating models whose units differ ({units})."
+
+
+def _absent_variables(settings: Scoring, scope: Scope) -> Iterator[str]:
+    absent = [name for name, (_, own) in BY_FLEET.items() if own not in scope.variables]
+    if settings.by_fleet and absent:
+        yield f"This store has no {', '.join(absent)} by fleet. Run the study anew for them."
+
+
+def _without_value(settings: Scoring, metrics: pd.DataFrame) -> Iterator[str]:
+    named = [*settings.headline, *(own.metric for own in settings.standards.values())]
+    for name in named if len(metrics) else ():
+        if not (metrics["metric"] == name).any():
+            yield f"The metric '{name}' has no value in this study."
 
 
 def _baseline(name: str | None, procedures: Sequence[str], notes: list[str]) -> str:
@@ -100,9 +141,8 @@ def _baseline(name: str | None, procedures: Sequence[str], notes: list[str]) -> 
     return procedures[0]
 
 
-def _user_functions(names: Sequence[str], notes: list[str]) -> dict[str, Callable]:
-    functions = {}
-    for name in names:
+def _user_metrics(names: Sequence[str], notes: list[str]) -> Iterator[Metric]:
+    for name in dict.fromkeys(names):
         if name in BUILT_IN or ":" in name or name.startswith(("check_", "picked_by_")):
             notes.append(
                 f"The user-defined metric '{name}' is left out: its name could be that of a "
@@ -110,38 +150,49 @@ def _user_functions(names: Sequence[str], notes: list[str]) -> dict[str, Callabl
             )
             continue
         try:
-            functions[name] = plugins.find("metric", name)
+            values = partial(extras.user_values, plugins.find("metric", name))
         except (InputError, ImportError, AttributeError) as error:
             notes.append(f"The metric '{name}' is left out: {error}")
-    return functions
+        else:
+            yield Metric(name, name, name, values, unit="")
 
 
-def _rows(outcomes: Outcomes, topics: Sequence[_Topic], baseline: int) -> tuple[list, list]:
-    """The rows of one operating model, in the order of its procedures: metrics, differences."""
-    procedures = range(len(outcomes.procedures))
-    fits = [_count_fits(Case(outcomes, p, outcomes.managed)) for p in procedures]
-    own: list[list[tuple]] = [[] for _ in procedures]
-    paired: list[list[tuple]] = [[] for _ in procedures]
+def _rows(
+    pool: Pool, metrics: Sequence[Metric], settings: Scoring, plan: _Plan
+) -> tuple[list, list, list]:
+    """The rows of one pool, in the order of its procedures: metrics, differences, standards."""
+    names = pool.members[0].procedures
+    procedures = range(len(names))
+    fits = [_count_fits(pool, p) for p in procedures]
+    own, paired = ([list[tuple]() for _ in procedures] for _ in range(2))
+    wanted = {standard.metric for standard in settings.standards.values()}
+    found: list[dict[str, tuple[Estimate, bool]]] = [{} for _ in procedures]
 
     def row(procedure: int, result: _Result, estimate: Estimate) -> tuple:
-        names = outcomes.name, outcomes.procedures[procedure], result.name
         figures = estimate.value, estimate.se, result.unit, result.period, estimate.replicates
-        return (*names, *figures, *fits[procedure])
+        return (pool.name, names[procedure], result.name, *figures, *fits[procedure])
 
-    for topic in topics:
-        reference: dict[str, Estimate] = {}
-        for p in sorted(procedures, key=lambda p: p != baseline):
-            for result in topic(outcomes, p):
+    for _, group in groupby(metrics, lambda metric: metric.topic):
+        topic, reference = list(group), dict[str, Estimate]()
+        for p in sorted(procedures, key=lambda p: p != plan.baseline):
+            for result in (r for metric in topic for r in _evaluate(metric, pool, p, plan)):
                 own[p].append(row(p, result, result.estimate))
-                if p == baseline:
+                if result.name in wanted:
+                    found[p][result.name] = result.estimate, result.probability
+                if p == plan.baseline:
                     reference[result.name] = result.estimate
                 elif result.name in reference:
                     paired[p].append(row(p, result, result.estimate.minus(reference[result.name])))
-    return [r for rows in own for r in rows], [r for rows in paired for r in rows]
+    verdicts = [
+        (pool.name, name, *verdict)
+        for name, known in zip(names, found, strict=True)
+        for verdict in standards.judged(settings.standards, known)
+    ]
+    return list(chain(*own)), list(chain(*paired)), verdicts
 
 
-def _count_fits(case: Case) -> tuple[int, int]:
-    converged = case["converged"]
+def _count_fits(pool: Pool, procedure: int) -> tuple[int, int]:
+    converged = np.hstack([Case(own, procedure, own.managed)["converged"] for own in pool.members])
     return int(np.isfinite(converged).sum()), int((converged == 0).sum())
 
 
@@ -152,20 +203,23 @@ def period_years(outcomes: Outcomes, span: tuple[int, int], reach_back: bool = F
     return slice(start, min(outcomes.managed.start + last, outcomes.managed.stop))
 
 
-def _evaluate(
-    metrics: Sequence[Metric],
-    spans: Mapping[str, tuple[int, int]],
-    outcomes: Outcomes,
-    procedure: int,
-) -> Iterator[_Result]:
-    for metric in metrics:
-        unit = metric.unit if metric.unit in (SHARE, "") else outcomes.units(metric.unit)
-        for period, span in spans.items():
-            if metric.span == "whole" and period != WHOLE:
-                continue
-            estimate = metric.statistic(metric_values(metric, outcomes, procedure, span))
-            if estimate is not None:
-                yield _Result(in_period(metric.name, period), period, unit, estimate)
+def _evaluate(metric: Metric, pool: Pool, procedure: int, plan: _Plan) -> Iterator[_Result]:
+    unit = metric.unit if metric.unit in (SHARE, YEARS, "") else pool.members[0].units(metric.unit)
+    if len(pool.members) > 1 and _MIXED in unit:
+        plan.notes.append(f"Metrics in {unit} are not pooled. Give every stock the same units.")
+        return
+    for period, span in plan.spans.items():
+        if metric.span == "whole" and period != WHOLE:
+            continue
+        try:
+            parts = [metric_values(metric, own, procedure, span) for own in pool.members]
+        except extras.MetricError as error:
+            plan.notes.append(f"The metric '{metric.name}' is left out where {error}")
+            continue
+        estimate = statistics.pooled(metric.statistic, parts, pool.weights)
+        if estimate is not None:
+            name = in_period(metric.name, period)
+            yield _Result(name, period, unit, estimate, metric.probability)
 
 
 def metric_values(
@@ -178,32 +232,17 @@ def metric_values(
     )
 
 
-def _evaluate_user(
-    functions: Mapping[str, Callable],
-    spans: Mapping[str, tuple[int, int]],
-    notes: list[str],
-    outcomes: Outcomes,
-    procedure: int,
-) -> Iterator[_Result]:
-    for name, function in functions.items():
-        for period, span in spans.items():
-            case = Case(outcomes, procedure, period_years(outcomes, span))
-            try:
-                estimate = statistics.mean(extras.user_values(function, case))
-            except extras.MetricError as error:
-                notes.append(f"The metric '{name}' is left out where {error}")
-                continue
-            if estimate is not None:
-                yield _Result(in_period(name, period), period, "", estimate)
-
-
-def _frame(rows: list[tuple], results: xr.Dataset, factors: Iterable[str]) -> pd.DataFrame:
+def _frame(rows: list[tuple], results: xr.Dataset, settings: Scoring) -> pd.DataFrame:
     types: dict[str, Any] = {"value": float, "se": float}
     types |= dict.fromkeys(("replicates", "fits", "failed_fits"), int)
     frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(types)
-    for factor in factors:
+    if members := settings.operating_models:
+        truths = frame["operating_model"]
+        frame["set"] = truths.map(POOLS | {name: own.set for name, own in members.items()})
+        frame["weight"] = truths.map({name: own.weight for name, own in members.items()})
+    taken = {*frame.columns, "baseline"}
+    for factor in json_attribute(results, "study").get("factors") or []:
         axis = str(results[factor].dims[0])
         levels = dict(zip(labels(results, axis), results[factor].to_numpy().tolist(), strict=True))
-        column = f"factor_{factor}" if factor in (*COLUMNS, "baseline") else factor
-        frame[column] = frame[axis].map(levels)
+        frame[f"factor_{factor}" if factor in taken else factor] = frame[axis].map(levels)
     return frame

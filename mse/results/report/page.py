@@ -18,7 +18,7 @@ from mse.results.metrics.summary import Summary, summarise
 from mse.results.report.html import write_page
 from mse.results.store.folder import summaries
 from mse.results.store.opening import open_results
-from mse.results.tables import layout, markup
+from mse.results.tables import layout, markup, stated
 
 #: A store up to this size is read into memory, where it outlasts its folder.
 HELD_BYTES = 250_000_000
@@ -36,7 +36,9 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
     summary = summarise(results)
     for note in summary.notes:
         warnings.warn(note, stacklevel=2)
-    study_tables = layout.study_tables(summary, layout.headline(results, summary.metrics))
+    comparison, *others = layout.study_tables(summary, layout.headline(results, summary.metrics))
+    asked = stated.stated_tables(summary.metrics, summary.standards, summary.settings)
+    study_tables = [stated.by_set(t, summary.settings) for t in (comparison, *asked, *others)]
     then = f"The replicates are safe. To write their report, run: mse report {directory}"
     with replacing(directory, summaries, then) as stage:
         _write_tables(stage, summary, study_tables)
@@ -49,6 +51,8 @@ def _write_tables(directory: Path, summary: Summary, study_tables: list[layout.T
         "metrics.csv": to_csv(summary.metrics),
         "differences.csv": to_csv(summary.differences),
     }
+    if summary.settings.standards:
+        texts["standards.csv"] = to_csv(summary.standards)
     for table in study_tables:
         texts[f"tables/{table.name}.md"] = markup.to_markdown(table)
         texts[f"tables/{table.name}.tex"] = markup.to_latex(table)
@@ -122,6 +126,8 @@ def _write_page(
         bases=_bases(results),
         notes=[*_notes(results), *study.get("notes", ()), *summary.notes],
         tables=study_tables,
+        asked=[t.name for t in study_tables if t.name.split("-")[0] in stated.NAMES],
+        scoring=summary.settings,
         full_tables=[layout.by_metric(summary.metrics, truth) for truth in truths],
         periods=summary.periods,
         overview=overview,

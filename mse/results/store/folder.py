@@ -18,10 +18,13 @@ LOCK_NAME = ".mse.lock"
 RESUME = "To resume, run the same command (without --overwrite)."
 #: Where earlier releases built a new store.
 _FORMER_SCRATCH = ".results.partial"
-_SUMMARIES = ("metrics.csv", "differences.csv", "report.html")
+_SUMMARIES = ("metrics.csv", "differences.csv", "standards.csv", "report.html")
 #: For each folder of a report, the stems and the endings of the files that any release puts there.
 REPORTED = {
-    "tables": ("comparison|differences|fishery|risk|msy|bias|error|coverage|extra", "md|tex"),
+    "tables": (
+        "comparison|differences|standards|level|fleets|fishery|risk|msy|bias|error|coverage|extra",
+        "md|tex",
+    ),
     "figures": (
         "trade-offs|kobe|heat-map|replicates|trajectories|error-by-estimator|error-by-year|curves",
         "png|pdf",

@@ -21,7 +21,7 @@ from zarr.storage import LocalStore
 
 from mse.disk.operations import make_folder, patiently
 from mse.disk.paths import is_litter
-from mse.disk.replacing import replace_file, staging
+from mse.disk.replacing import explained, replace_file, staging
 from mse.results.store.folder import earlier_results
 from mse.results.store.opening import FORMAT_VERSION, LEADING, STORE_NAME, PatientStore
 from mse.results.store.variables import Experiment, Layout
@@ -152,6 +152,17 @@ def _publish_shapes(store: LocalStore) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(store, zarr_format=3)
+
+
+def store_metrics(out: Path, metrics: Mapping[str, Any]) -> None:
+    """Make these the `metrics` of the stored study, in one step. The caller holds the lock."""
+    path = out / STORE_NAME / "zarr.json"
+    root = json.loads(patiently(Path.read_bytes, path))
+    study = json.loads(root["attributes"]["study"])
+    if json.dumps(study.get("metrics")) != json.dumps(metrics):
+        root["attributes"]["study"] = json.dumps(study | {"metrics": metrics})
+        with explained(out):
+            replace_file(path, json.dumps(root, indent=2))
 
 
 class Writer:

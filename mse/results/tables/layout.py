@@ -1,6 +1,7 @@
 """Tidy metrics laid out as tables of text, for the report, the terminal, Markdown and LaTeX."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,12 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.results.metrics.built_in import BUILT_IN, QUANTITIES, SHARE, TREATY_MORTALITY, WHOLE
+from mse.results.metrics.built_in import BUILT_IN, QUANTITIES, SHARE, TREATY_MORTALITY, WHOLE, YEARS
+from mse.results.metrics.catalogue import BY_FLEET
+from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.outcomes import json_attribute, labels
 from mse.results.metrics.summary import Summary
 
 MISSING = "\N{EN DASH}"
+NEVER = "not reached"
 _EXTRA_COLUMNS = 5
+_OF_FLEET = re.compile(r"(\w+)\[(.*)\](?::(.*))?")
 _FITS = "converged"
 _MANAGEMENT = ("yield", "aavy", "relative_ssb", "risk_1")
 _ASSESSMENT = ("ssb_median_bias", "ssb_median_absolute_error", _FITS)
@@ -49,6 +54,7 @@ _TOPICS = {
 class Cell(NamedTuple):
     value: str
     se: str = ""
+    verdict: str = ""
 
     def __str__(self) -> str:
         return f"{self.value} ({self.se})" if self.se else self.value
@@ -68,12 +74,15 @@ class Table:
     corner: str
     columns: list[str]
     groups: dict[str, list[Row]]
+    note: str = "Monte Carlo standard errors are in brackets."
 
 
 def headline(results: xr.Dataset, metrics: pd.DataFrame) -> list[str]:
     """The metrics of the comparison table. A study with no yield is a simulation test."""
     present, names = set(metrics["metric"]), list(ESTIMATION)
-    if "yield" in present:
+    if chosen := stored_scoring(results).headline:
+        names = list(dict.fromkeys(chosen))
+    elif "yield" in present:
         stated = json_attribute(results, "study").get("procedures", {})
         procedures = [stated.get(name, {}) for name in labels(results, "procedure")]
         aims = map(_aim, procedures, results["mortality_limit"].to_numpy())
@@ -94,7 +103,12 @@ def label(metric: str, unit: str) -> str:
     """A metric's name for readers, with its period and unit. Shares are shown as percentages."""
     name, _, period = metric.partition(":")
     text = BUILT_IN[name].label if name in BUILT_IN else name
-    text += f", {period}" if period else ""
+    if (parts := _OF_FLEET.fullmatch(metric)) and parts[1] in BY_FLEET:
+        text, period = f"{BY_FLEET[parts[1]][0]}, {parts[2]}", parts[3] or ""
+    return with_unit(text + (f", {period}" if period else ""), unit)
+
+
+def with_unit(text: str, unit: str) -> str:
     return f"{text} ({'%' if unit == SHARE else unit})" if unit else text
 
 
@@ -103,6 +117,7 @@ def cells(values: Sequence[float], errors: Sequence[float], unit: str) -> list[C
     numbers = np.array([values, errors], dtype=float) * (100 if unit == SHARE else 1)
     largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
     decimals = 1 if unit == SHARE or not largest else max(0, 3 - math.floor(math.log10(largest)))
+    decimals = 1 if unit == YEARS else decimals
 
     def text(number: float) -> str:
         if unit == SHARE and abs(number) >= 1e4:
@@ -111,13 +126,15 @@ def cells(values: Sequence[float], errors: Sequence[float], unit: str) -> list[C
             return f"{number:.2e}"
         return f"{number:z,.{decimals}f}"
 
-    return [
-        Cell(text(value), "" if np.isnan(se) else text(se)) if np.isfinite(value) else Cell(MISSING)
-        for value, se in numbers.T
-    ]
+    def cell(value: float, se: float) -> Cell:
+        if np.isfinite(value):
+            return Cell(text(value), "" if np.isnan(se) else text(se))
+        return Cell(NEVER if unit == YEARS and value > 0 else MISSING)
+
+    return [cell(value, se) for value, se in numbers.T]
 
 
-def _cells_of(rows: pd.DataFrame, procedures: Sequence[str]) -> list[Cell]:
+def cells_of(rows: pd.DataFrame, procedures: Sequence[str]) -> list[Cell]:
     """One metric of one operating model, for each procedure."""
     found = {
         p: (v, s) for p, v, s in zip(rows["procedure"], rows["value"], rows["se"], strict=True)
@@ -135,7 +152,7 @@ def by_procedure(metrics: pd.DataFrame, names: Sequence[str], name: str, title: 
     for truth, rows in metrics.groupby("operating_model", sort=False):
         first = rows.drop_duplicates("procedure")
         procedures = list(first["procedure"])
-        columns = [_cells_of(rows[rows["metric"] == metric], procedures) for metric in names]
+        columns = [cells_of(rows[rows["metric"] == metric], procedures) for metric in names]
         columns.append([Cell(f"{count:,}") for count in first["failed_fits"]])
         groups[str(truth)] = [Row(p, list(c)) for p, *c in zip(procedures, *columns, strict=True)]
     headings = [*(label(metric, units[metric]) for metric in names), "Failed fits"]
@@ -149,7 +166,7 @@ def by_metric(metrics: pd.DataFrame, truth: str) -> Table:
     groups: dict[str, list[Row]] = {}
     for metric, rows in metrics.groupby("metric", sort=False):
         period, unit = rows["period"].iloc[0], rows["unit"].iloc[0]
-        row = Row(label(str(metric).partition(":")[0], unit), _cells_of(rows, procedures))
+        row = Row(label(str(metric).removesuffix(f":{period}"), unit), cells_of(rows, procedures))
         groups.setdefault(f"Period: {period}", []).append(row)
     return Table("all", truth, "Metric", procedures, groups)
 
@@ -157,18 +174,19 @@ def by_metric(metrics: pd.DataFrame, truth: str) -> Table:
 def study_tables(summary: Summary, names: Sequence[str]) -> list[Table]:
     """The comparison table, which has these metrics, then every other table that has a row."""
     metrics, differences, baseline = summary.metrics, summary.differences, summary.baseline
+    differences = differences[np.isfinite(differences["value"])]
     others = [
         by_procedure(differences, names, "differences", f"Paired differences from {baseline}"),
         *(by_procedure(metrics, own, name, title) for name, (title, own) in _TOPICS.items()),
-        *_extra_tables(metrics),
+        *_extra_tables(metrics, set(summary.settings.extra) - BUILT_IN.keys()),
     ]
     comparison = by_procedure(metrics, names, "comparison", "Comparison of procedures")
     return [comparison, *(table for table in others if table.groups)]
 
 
-def _extra_tables(metrics: pd.DataFrame) -> Iterator[Table]:
+def _extra_tables(metrics: pd.DataFrame, extra: set[str]) -> Iterator[Table]:
     whole = metrics.loc[metrics["period"] == WHOLE, "metric"].unique()
-    names = [name for name in whole if name not in BUILT_IN]
+    names = [name for name in whole if name in extra or name.startswith(("check_", "picked_by_"))]
     for page, start in enumerate(range(0, len(names), _EXTRA_COLUMNS), 1):
         own = names[start : start + _EXTRA_COLUMNS]
         yield by_procedure(metrics, own, f"extra-{page}", "Checks and user-defined metrics")

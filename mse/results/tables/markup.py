@@ -5,7 +5,6 @@ import textwrap
 
 from mse.results.tables.layout import MISSING, Cell, Table
 
-NOTE = "Monte Carlo standard errors are in brackets."
 _LATEX = str.maketrans(
     {
         **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -40,7 +39,7 @@ def to_markdown(table: Table) -> str:
         ),
     ]
     lines = [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join([f"{_markdown(table.title)}. {NOTE}", "", *lines, ""])
+    return "\n".join([f"{_markdown(table.title)}. {_markdown(table.note)}", "", *lines, ""])
 
 
 def _latex(text: str) -> str:
@@ -48,7 +47,7 @@ def _latex(text: str) -> str:
 
 
 def _latex_cell(cell: Cell) -> str:
-    text = str(cell).replace("-", "$-$").replace(MISSING, "--").replace(" ", r"\\")
+    text = str(cell).replace("-", "$-$").replace(MISSING, "--").replace(" (", r"\\(")
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}\end{{tabular}}" if cell.se else text
 
 
@@ -70,7 +69,7 @@ def to_latex(table: Table) -> str:
         r"% Needs \usepackage{array,booktabs,longtable}",
         rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{2 if count > 6 else 5}pt}}",
         rf"\begin{{longtable}}{{@{{}}{names}{'r' * count}@{{}}}}",
-        rf"\caption{{{_latex(table.title)}. {NOTE}}}\\",
+        rf"\caption{{{_latex(table.title)}. {_latex(table.note)}}}\\",
         rf"\toprule {headings} \\ \midrule \endfirsthead",
         rf"\toprule {headings} \\ \midrule \endhead",
     ]

@@ -1,0 +1,131 @@
+"""The tables that a study asks for: its standards, its limits and targets, and its fleets."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from mse.results.metrics.built_in import SHARE
+from mse.results.metrics.catalogue import BY_FLEET
+from mse.results.metrics.levels import level_metrics
+from mse.results.metrics.pooling import POOLS
+from mse.results.metrics.settings import Scoring, Standard
+from mse.results.metrics.standards import verdicts
+from mse.results.tables import layout
+from mse.results.tables.layout import MISSING, Cell, Row, Table
+
+NAMES = ("standards", "level", "fleets")
+_LIMIT = {
+    "risk_1": "Risk 1: years past it",
+    "risk_2": "Risk 2: in any year",
+    "risk_3": "Risk 3: in the worst year",
+    "ratio": "Mean over the limit",
+}
+_TARGET = {
+    "met": "Years at the target",
+    "reached": "Replicates that reach it",
+    "years": "Median time to reach it",
+    "ratio": "Mean over the target",
+}
+
+
+def stated_tables(
+    metrics: pd.DataFrame, standards: pd.DataFrame | None, settings: Scoring
+) -> list[Table]:
+    tables = [*_levels(metrics, settings), _fleets(metrics)]
+    if standards is not None and len(standards):
+        tables.insert(0, _standards(metrics, standards, settings))
+    return [table for table in tables if table.groups]
+
+
+def heading(truth: str, settings: Scoring) -> str:
+    """An operating model with its place in its set."""
+    if (member := settings.operating_models.get(truth)) is None:
+        return truth
+    return f"{truth} ({100 * member.weight:.3g}% of the {member.set} set)"
+
+
+def by_set(table: Table, settings: Scoring) -> Table:
+    """The table with each pool ahead of its members, and the reference set first."""
+    if not (members := settings.operating_models):
+        return table
+    order = sorted(
+        table.groups,
+        key=lambda truth: (members[truth].set, 1) if truth in members else (POOLS[truth], 0),
+    )
+    return replace(table, groups={heading(t, settings): table.groups[t] for t in order})
+
+
+def _standards(metrics: pd.DataFrame, standards: pd.DataFrame, settings: Scoring) -> Table:
+    units = dict(zip(metrics["metric"], metrics["unit"], strict=True))
+    groups = {}
+    for truth, rows in standards.groupby("operating_model", sort=False):
+        columns = []
+        for name, standard in settings.standards.items():
+            own = rows[rows["standard"] == name]
+            cells = layout.cells(own["value"], own["se"], units.get(standard.metric, ""))
+            columns.append(list(map(_with_verdict, cells, own["verdict"])))
+        groups[str(truth)] = [
+            Row(procedure, [Cell(verdict, verdict=verdict), *cells])
+            for (procedure, verdict), *cells in zip(verdicts(rows, None), *columns, strict=True)
+        ]
+    stated = [
+        f"{name}: {_in_words(own, units.get(own.metric, ''))}."
+        for name, own in settings.standards.items()
+    ]
+    note = (
+        f"{' '.join(stated)} A question mark says that the 95% Monte Carlo interval holds the "
+        "bound, so that more replicates could change the verdict. Standard errors are in brackets."
+    )
+    names = ["All", *settings.standards]
+    return Table("standards", "Minimum standards", "Procedure", names, groups, note)
+
+
+def _with_verdict(cell: Cell, verdict: str) -> Cell:
+    text = verdict if cell.value == MISSING else f"{verdict} {cell.value}"
+    return Cell(text, cell.se, verdict)
+
+
+def _in_words(standard: Standard, unit: str) -> str:
+    bounds = [
+        f"{words} " + (f"{100 * bound:g}%" if unit == SHARE else f"{bound:,.10g} {unit}".rstrip())
+        for words, bound in (("at least", standard.at_least), ("at most", standard.at_most))
+        if bound is not None
+    ]
+    return f"{standard.metric} {' and '.join(bounds)}"
+
+
+def _levels(metrics: pd.DataFrame, settings: Scoring) -> Iterator[Table]:
+    units = {metric.name: metric.unit for metric in level_metrics(settings)}
+    for page, (name, level) in enumerate((settings.limits | settings.targets).items(), 1):
+        kind, texts = ("Limit", _LIMIT) if name in settings.limits else ("Target", _TARGET)
+        own = {f"{name}_{suffix}": text for suffix, text in texts.items()}
+        table = layout.by_procedure(metrics, [*own], f"level-{page}", f"{kind} {name}: {level}")
+        columns = [layout.with_unit(text, units[metric]) for metric, text in own.items()]
+        groups = {
+            truth: [Row(row.name, row.cells[:-1]) for row in rows]
+            for truth, rows in table.groups.items()
+        }
+        note = table.note + (
+            " Replicates that never reach the target count as the slowest, so the median is "
+            f"'{layout.NEVER}' unless over half do." * (kind == "Target")
+        )
+        yield replace(table, columns=columns, groups=groups, note=note)
+
+
+def _fleets(metrics: pd.DataFrame) -> Table:
+    """A row for each fleet and procedure, and a column for each quantity that some fleet has."""
+    parts = metrics["metric"].astype(str).str.extract(rf"^({'|'.join(BY_FLEET)})\[(.*)\]$")
+    found = metrics.assign(_quantity=parts[0], _fleet=parts[1]).dropna(subset="_fleet")
+    units = dict(zip(found["_quantity"], found["unit"], strict=True))
+    names = [name for name in BY_FLEET if name in units]
+    groups: dict[str, list[Row]] = {}
+    for truth, rows in found.groupby("operating_model", sort=False):
+        procedures = list(rows["procedure"].unique())
+        for fleet, own in rows.groupby("_fleet", sort=False):
+            columns = [layout.cells_of(own[own["_quantity"] == n], procedures) for n in names]
+            groups.setdefault(str(truth), []).extend(
+                Row(f"{fleet}: {p}", list(c)) for p, *c in zip(procedures, *columns, strict=True)
+            )
+    headings = [layout.with_unit(BY_FLEET[name][0], units[name]) for name in names]
+    return Table("fleets", "By fleet, in a mean year", "Fleet: procedure", headings, groups)
