@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mse.api.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
+    from mse.api.monitoring import Monitoring, monitor
     from mse.api.new_study import init
     from mse.api.pseudo_data import simulate_data
     from mse.api.runs import Results, report, run
@@ -28,6 +29,7 @@ __all__ = [
     "Findings",
     "Fit",
     "InputError",
+    "Monitoring",
     "MseError",
     "Observations",
     "Quota",
@@ -40,6 +42,7 @@ __all__ = [
     "fit",
     "init",
     "load_fit",
+    "monitor",
     "open_results",
     "read_data",
     "reference_points",
@@ -64,6 +67,7 @@ _MODULES = {
     "messages.values": "Assessment Quota",
     "api.pseudo_data": "simulate_data",
     "api.runs": "Results report run",
+    "api.monitoring": "Monitoring monitor",
     "api.new_study": "init",
     "study.schema": "Study",
     "api.tuning": "Tuning tune",

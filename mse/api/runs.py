@@ -15,21 +15,21 @@ import xarray as xr
 
 from mse.disk.paths import expanded, resolved
 from mse.display import Rows, Summarised, listed
-from mse.results.metrics.outcomes import json_attribute, labels
 from mse.errors import InputError
 from mse.results.metrics.catalogue import check_settings
+from mse.results.metrics.outcomes import json_attribute, labels
 from mse.results.metrics.pooling import reference
 from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.standards import verdicts
-from mse.study.factors import cross
-from mse.study.scoring import scoring
-from mse.study.truths import located
 from mse.results.metrics.summary import scope_of, summarise
 from mse.results.store.folder import explain_write_errors, lock_results
 from mse.results.store.opening import STORE_NAME, open_results
 from mse.results.tables.terminal import waiting
+from mse.study.factors import cross
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
+from mse.study.scoring import scoring
+from mse.study.truths import located
 
 if TYPE_CHECKING:
     from mse.results.figures.plots import StudyPlots

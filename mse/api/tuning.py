@@ -110,7 +110,9 @@ def _with_setting(
     changes = {
         "procedures": {variant.name: change(variant.settings, nest(key, setting), variant.place)},
         "factors": {name: f for name, f in study.factors.items() if f.of != "procedure"},
-        "metrics": study.metrics.model_copy(update={"baseline": None, "headline": [], "standards": {}}),
+        "metrics": study.metrics.model_copy(
+            update={"baseline": None, "headline": [], "standards": {}}
+        ),
         "keep_data": False,
     }
     return replace(file, study=study.model_copy(update=changes))

@@ -1,4 +1,4 @@
-"""The commands for studies: list, init, run, report and tune."""
+"""The commands for studies: list, init, run, report, tune and monitor."""
 
 from pathlib import Path
 from typing import Annotated
@@ -145,3 +145,51 @@ def tune(
     ]
     say_table([(key, metric, "se", "meets target"), *rows])
     say(f"{key} = {tuning.setting:.6g} gives {metric} {number(tuning.value)} ({tuning.se:.2g}).")
+
+
+def monitor(
+    folder: Folder,
+    data: Annotated[
+        Path | None, Argument(metavar="[DATA]", help="Real data, in any form that mse fit reads.")
+    ] = None,
+    procedure: Annotated[str | None, Option(metavar="NAME", help="The adopted procedure.")] = None,
+    operating_model: Annotated[
+        str | None, Option(metavar="NAME", help="Default: the reference set.")
+    ] = None,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this one. May be repeated.")
+    ] = None,
+    level: Annotated[float, Option(metavar="P", help="The share that a range holds.")] = 0.95,
+    out: Annotated[
+        Path | None, Option("--out", metavar="OUT", help="Default: DIR/monitoring.")
+    ] = None,
+    plug_in: PlugIns = None,
+) -> None:
+    """Give the ranges in which new data should fall, and check real data against them."""
+    from mse.api.monitoring import STEM
+    from mse.api.runs import results_folder
+
+    out = out or results_folder(folder) / STEM
+    found = mse.monitor(
+        *(folder, data),
+        procedure=procedure,
+        operating_model=operating_model,
+        series=series or (),
+        level=level,
+        out=out,
+    )
+    ahead = found.table[found.table["managed"]].groupby("series", sort=False).head(3)
+    rows = [
+        (r.series, str(r.year), *map(number, (r.low, r.median, r.high)))
+        + ((number(r.observed), "OUTSIDE" * r.outside) if data else ())
+        for r in (found.checked if data else ahead).itertuples()
+    ]
+    say(f"{100 * level:g}% ranges under {found.procedure}, in {found.operating_model}:")
+    say_table([("series", "year", "low", "median", "high", "observed", "")[: len(rows[0])], *rows])
+    if data:
+        say(
+            f"{len(found.outside)} of {len(rows)} values are outside, where chance gives "
+            f"{len(rows) * (1 - level):.1f}. If the study is right, the chance of data this "
+            f"unusual, all taken together, is {found.p_value:.2g}."
+        )
+    say(f"Every year: {out / STEM}.csv. Figure: {out / STEM}.png")

@@ -261,6 +261,7 @@ class Loop:
     def _finish(self) -> None:
         record, stock = self._record, self._replicate.stock
         record.truth(self._fishery.record(), stock.years, list(stock.model.fishing_fleets))
+        record.data(self._fishery, stock.years)
         record.curves("", self._fishery.truth(self._latest_year).population)
         if self._latest is not None:
             record.final(self._latest, self._latest_year)

@@ -10,6 +10,7 @@ from mse.messages.basis import NAMES
 from mse.messages.population import Population
 from mse.messages.stages import Fishery
 from mse.messages.values import Assessment
+from mse.results.monitoring.indicators import Definitions, indicators
 from mse.results.store.variables import CURVE_POINTS, ESTIMATED, REFERENCE_POINTS, Layout
 
 _CURVE_REACH = 1.2
@@ -30,10 +31,15 @@ def true_references(fishery: Fishery, year: int) -> dict[str, Any]:
 
 
 class Record:
-    """The values of one replicate under one procedure, each NaN until it is noted."""
+    """The values of one replicate under one procedure, each NaN until it is noted.
 
-    def __init__(self, layout: Layout, values: Mapping[str, np.ndarray]) -> None:
-        self._axes, self._values = layout.axes, values
+    `kept` defines the series of its data that are stored, if any.
+    """
+
+    def __init__(
+        self, layout: Layout, values: Mapping[str, np.ndarray], kept: Definitions | None = None
+    ) -> None:
+        self._axes, self._values, self._kept = layout.axes, values, kept
         self._first_year = layout.axes["year"][0]
 
     def note(self, name: str, year: int, value: float) -> None:
@@ -58,6 +64,12 @@ class Record:
                 self._values[name][[self._axes["fleet"].index(f) for f in fleets], span] = values
             else:
                 self._values[name][span] = values
+
+    def data(self, fishery: Fishery, years: np.ndarray) -> None:
+        if self._kept:
+            span = years - self._first_year
+            for name, values in indicators(fishery.observe(int(years[-1])), self._kept).items():
+                self._values["observed"][self._axes["series"].index(name), span] = values
 
     def estimates(self, assessment: Assessment, last_year: int, standard_errors: bool) -> None:
         """What a converged assessment says of its last year."""

@@ -3,7 +3,7 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +19,10 @@ from mse.loop.procedure import PreparedProcedure
 from mse.loop.recording import Record, true_references
 from mse.messages.streams import Streams
 from mse.results.metrics.catalogue import Scope, check_settings
+from mse.results.monitoring.indicators import Definitions
 from mse.results.store.variables import (
     CURVE_POINTS,
+    KEPT_DATA,
     VARIABLES,
     YEARLY,
     Layout,
@@ -35,7 +37,7 @@ from mse.study.procedures import check_procedure, prepare_procedure
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
 from mse.study.scoring import scoring
-from mse.study.truths import PreparedTruth, located, prepare_truths
+from mse.study.truths import PreparedTruth, data_series, located, prepare_truths
 
 _log = logging.getLogger("mse")
 
@@ -80,10 +82,10 @@ class PreparedStudy:
         feedback = self.resolved["mode"] == "closed-loop"
         replicate = Replicate(stock, streams, stock.start(streams), feedback, on_error)
         references = true_references(replicate.start, stock.first_managed_year - 1)
-        shapes = variable_shapes(self.layout)
+        shapes, kept = variable_shapes(self.layout), self.resolved.get("series", {}).get(truth.name)
         values = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         for index, procedure in enumerate(procedures):
-            record = Record(self.layout, {name: v[index, ...] for name, v in values.items()})
+            record = Record(self.layout, {name: v[index, ...] for name, v in values.items()}, kept)
             record.constants(references)
             Loop(replicate, procedure, record).run(assessments)
         return values
@@ -126,7 +128,8 @@ def prepare(
     by_procedure = [prepare_procedure(variant, truths, file.folder) for variant in variants]
     by_truth = list(zip(*by_procedure, strict=True))
     with located(source):
-        layout = _layout(study, truth_variants, variants, truths, by_truth[0])
+        series = {truth.name: data_series(truth) for truth in truths if study.keep_data}
+        layout = _layout(study, truth_variants, variants, truths, by_truth[0], series)
         check_settings(study.metrics, _scope(study, layout))
     for variant, truth, own in zip(truth_variants, truths, by_truth, strict=True):
         with located(variant.place):
@@ -144,6 +147,7 @@ def prepare(
         "operating_models": {truth.name: truth.resolved for truth in truths},
         "procedures": {own[0].name: _resolved(own, truths) for own in by_procedure},
     }
+    resolved |= {"keep_data": True, "series": series} if series else {}
     return PreparedStudy(layout, resolved, truths, by_truth)
 
 
@@ -191,6 +195,7 @@ def _layout(
     variants: list[Variant[Any]],
     truths: Sequence[PreparedTruth],
     procedures: Sequence[PreparedProcedure],
+    series: Mapping[str, Definitions],
 ) -> Layout:
     stocks = [truth.operating_model for truth in truths]
     years = _spanning([stock.years for stock in stocks])
@@ -203,6 +208,8 @@ def _layout(
         "age": _spanning([stock.ages for stock in stocks]),
         "point": list(range(CURVE_POINTS)),
     }
+    if series:
+        axes["series"] = list(dict.fromkeys(name for own in series.values() for name in own))
     limits = [getattr(procedure.rule, "mortality_limit", None) for procedure in procedures]
     coordinates: dict[str, tuple[str, list[Any]]] = {
         "first_managed_year": ("operating_model", [int(s.first_managed_year) for s in stocks]),
@@ -223,7 +230,7 @@ def _layout(
         kind: " or ".join(dict.fromkeys(getattr(stock.model.units, kind) for stock in stocks))
         for kind in ("biomass", "numbers", "size")
     }
-    layout = Layout(axes, coordinates, VARIABLES | checks, units)
+    layout = Layout(axes, coordinates, VARIABLES | checks | (KEPT_DATA if series else {}), units)
     check_factor_names(layout)
     return layout
 

@@ -75,7 +75,7 @@ def _levels(name: str, factor: Factor) -> Iterator[_Level]:
         yield _Level(name, label, label, changes)
     for at, value in enumerate(factor.values):
         label = value if isinstance(value, str) else f"{name}={str(value).lower()}"
-        listed = {"weight": factor.weights, "set": factor.sets}
+        listed: dict[str, list] = {"weight": factor.weights, "set": factor.sets}
         own = {key: given[at] for key, given in listed.items() if given}
         yield _Level(name, label, value, nest(str(factor.key), value) | own)
 

@@ -11,7 +11,9 @@ from mse.disk.paths import expanded
 from mse.errors import ConvergenceError, InputError
 from mse.limits import check_limit
 from mse.messages.stages import OperatingModel
+from mse.messages.streams import Streams
 from mse.model.files import build_model, locate, model_table, warn_of_idle
+from mse.results.monitoring.indicators import Definitions, define
 from mse.study.factors import Variant
 from mse.study.schema import Truth
 
@@ -72,6 +74,15 @@ def prepare_truths(
             check_limit("years", len(truth.operating_model.years), "history and managed_years")
         prepared.append(truth)
     return prepared
+
+
+def data_series(truth: PreparedTruth) -> Definitions:
+    """The series that a truth gives under management, found by fishing one replicate on."""
+    stock = truth.operating_model
+    fishery, last = stock.start(Streams(0, 0)), int(stock.years[-1])
+    for _ in range(stock.first_managed_year, last + 1):
+        fishery.fish(None, 1.0)
+    return define(fishery.observe(last), stock.model, stock.first_managed_year)
 
 
 def converged_fit(folder: Path) -> Any:

@@ -27,11 +27,10 @@ Values = Callable[[Case], np.ndarray]
 class Metric:
     """`statistic` summarises the (replicate, year) `values` over the years of a period.
 
-    `unit` is `SHARE`, `YEARS`, the stored variable whose units it has, or empty. `span` is "managed" for
-    the managed years, "assessed" if a period that opens management also takes in the years
-    before it, and "whole" for every year at once, with no periods. Metrics of one `topic` are
-    computed together, so that what they share is read once. A `probability` is the share of
-    values that are 1 and not 0.
+    `unit` is `SHARE`, `YEARS`, the stored variable whose units it has, or empty. `span` is
+    "managed" for the managed years, "assessed" if a period that opens management also takes in the
+    years before it, and "whole" for every year at once, with no periods. Metrics of one `topic` are
+    computed together, so that what they share is read once. A `probability` summarises 0s and 1s.
     """
 
     name: str

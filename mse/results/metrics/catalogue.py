@@ -68,16 +68,16 @@ def check_settings(settings: Metrics, scope: Scope) -> None:
     named = [("headline", name) for name in settings.headline]
     named += [(f"standards.{key}", own.metric) for key, own in settings.standards.items()]
     for place, name in named:
-        if name not in known:
+        if name not in known and not name.startswith(extras.RECORDED):
             off = "[" in name and not settings.by_fleet
             fix = "Add by_fleet = true." if off else suggest(name, known)
             raise InputError(f"at metrics.{place}: this study has no metric '{name}'. {fix}")
     for key, standard in settings.standards.items():
         given = [bound for bound in (standard.at_least, standard.at_most) if bound is not None]
-        judged = known[standard.metric]
+        judged = known.get(standard.metric)
         if judged and judged.probability and not 0 <= min(given) <= max(given) <= 1:
             raise InputError(
-                f"at metrics.standards.{key}: {standard.metric} lies from 0 to 1. Write 0.05 for 5%."
+                f"at metrics.standards.{key}: its metric lies from 0 to 1. Write 0.05 for 5%."
             )
 
 

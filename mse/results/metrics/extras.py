@@ -12,6 +12,8 @@ from mse.results.metrics.built_in import Metric, event, stored
 from mse.results.metrics.outcomes import BLOCK, Case, Outcomes
 
 CHECKS = "Checks"
+#: How the names begin of the metrics that depend on what the procedures record.
+RECORDED = ("check_", "picked_by_")
 _PICKS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "check_aic": ("picked_by_aic", np.positive),
     "check_mohn_rho_ssb": ("picked_by_mohn_rho", np.abs),

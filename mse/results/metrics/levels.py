@@ -48,7 +48,7 @@ def _met(level: Level, case: Case) -> np.ndarray:
 
 
 def _years_to_reach(level: Level, case: Case) -> np.ndarray:
-    """(replicate, 1): the managed years that pass before the first at the target; inf if none is."""
+    """(replicate, 1): the managed years before the first at the target; inf if none is."""
     met = _met(level, case.during(case.outcomes.managed))
     years = np.where((met == 1).any(axis=1), (met == 1).argmax(axis=1), np.inf)
     return np.where(np.isnan(met).all(axis=1), np.nan, years)[:, None]

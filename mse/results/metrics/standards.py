@@ -16,7 +16,7 @@ VERDICTS = ("fail", "fail?", "no value", "pass?", "pass")
 def judged(
     standards: Mapping[str, Standard], found: Mapping[str, tuple[Estimate, bool]]
 ) -> Iterator[tuple]:
-    """A row of `COLUMNS` for each standard. `found` says of a metric whether it is a probability."""
+    """A row of `COLUMNS` for each standard. `found` flags the metrics that are probabilities."""
     for name, standard in standards.items():
         stated = name, standard.metric, standard.at_least, standard.at_most
         if standard.metric not in found:

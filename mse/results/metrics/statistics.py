@@ -5,7 +5,7 @@ NaN marks a missing value. A summary of nothing is None.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -55,63 +55,91 @@ def median(values: np.ndarray) -> Estimate | None:
     The share of values under the median is a mean, so it has a clustered standard error. The
     slope of the quantile function over that share's 95% interval turns it into the values' units.
     """
-    return _median_of_mixture([_finite(values)], [1.0], smooth=True)
+    return _median_of_mixture([values], [1.0])
 
 
-def median_time(times: np.ndarray) -> Estimate | None:
-    """The median of whole waiting times, in which inf is an event that never came.
-
-    Those count as the longest, so the median is inf unless over half came. It has no standard
-    error if its interval reaches them.
-    """
-    return _median_of_mixture([times], [1.0])
-
-
-def _finite(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _median_of_mixture(
-    parts: Sequence[np.ndarray], weights: Sequence[float], smooth: bool = False
-) -> Estimate | None:
-    """With `smooth`, the quantiles of a single part lie on the line between its values."""
-    present = [part[~np.isnan(part)] for part in parts]
+def _median_of_mixture(parts: Sequence[np.ndarray], weights: Sequence[float]) -> Estimate | None:
+    present = [part[np.isfinite(part)] for part in parts]
     if not all(own.size for own in present):
         return None
-    if smooth:
+    if len(parts) == 1:
         quantile: Callable = partial(np.quantile, present[0])
         value = float(np.median(present[0]))
     else:
         masses = [np.full(own.size, w / own.size) for own, w in zip(present, weights, strict=True)]
-        quantile = _step_quantiles(np.concatenate(present), np.concatenate(masses))
+        values = np.concatenate(present)
+        order = values.argsort()
+        quantile = partial(_step_quantile, values[order], np.concatenate(masses)[order].cumsum())
         value = float(quantile(0.5))
-    sides = [np.where(np.isnan(p), np.nan, ((p > value) * 1.0 - (p < value)) / 2) for p in parts]
+    sides = [np.where(np.isfinite(part), np.sign(part - value) / 2, np.nan) for part in parts]
     share = _weighted([mean(side) for side in sides], weights)
     assert share is not None
     reach = min(Z95 * share.se, 0.5) if share.se > 0 else 0.5
     low, high = map(float, quantile([0.5 - reach, 0.5 + reach]))
-    width = high - low if np.isfinite(high) else np.nan
-    return Estimate(value, share.deviations * width / (2 * reach), share.replicates, (low, high))
+    in_a_gap = len(parts) > 1 and share.se == 0 and not any((side == 0).any() for side in sides)
+    deviations = share.deviations * (np.nan if in_a_gap else high - low) / (2 * reach)
+    return Estimate(value, deviations, share.replicates, (low, high))
 
 
-def _step_quantiles(values: np.ndarray, masses: np.ndarray) -> Callable:
-    """The inverse of a weighted distribution function, which takes the middle of a flat stretch."""
-    order = values.argsort()
-    values, below = values[order], np.cumsum(masses[order])[:-1] / masses.sum()
+def _step_quantile(values: np.ndarray, reached: np.ndarray, shares: Any) -> np.ndarray:
+    """The first of the ordered `values` to have `reached` each share; midway if two tie for it."""
+    left, right = (values[reached[:-1].searchsorted(np.add(shares, e))] for e in (-1e-9, 1e-9))
+    return (left + right) / 2
 
-    def quantile(shares: np.ndarray) -> np.ndarray:
-        left, right = (values[np.searchsorted(below, np.add(shares, e))] for e in (-1e-9, 1e-9))
-        return (left + right) / 2
 
-    return quantile
+def median_time(times: np.ndarray) -> Estimate | None:
+    """The median of whole waiting times, (replicate, 1), where inf is an event that never came.
+
+    Those count as the longest, so the median is inf unless over half came. Its interval holds the
+    times by which the share that came cannot be told from a half. Its standard error is the
+    bootstrap's, since times tie, and is NaN if that interval has no end.
+    """
+    return _median_time_of_mixture([times], [1.0])
+
+
+def _median_time_of_mixture(
+    parts: Sequence[np.ndarray], weights: Sequence[float]
+) -> Estimate | None:
+    times = np.hstack(parts)
+    complete = ~np.isnan(times).any(axis=1)
+    replicates = int(complete.sum())
+    if not replicates:
+        return None
+    grid = np.unique(np.append(times[complete], np.inf))
+    came = (
+        sum(w * (part <= grid) for part, w in zip(parts, weights, strict=True)) * complete[:, None]
+    )
+    shares = [mean(np.where(complete, column, np.nan)[:, None]) for column in came.T[:-1]]
+    ends = np.array([*(interval(share, True) for share in shares if share), (1.0, 1.0)])
+    bounds = float(grid[(ends[:, 1] >= 0.5).argmax()]), float(grid[(ends[:, 0] > 0.5).argmax()])
+    deviations = np.full(RESAMPLES, np.nan)
+    if np.isfinite(bounds[1]):
+        resamples = _resampled_means(came, complete)
+        draws = np.minimum([_step_quantile(grid, own, 0.5) for own in resamples], grid[-2])
+        deviations = _bootstrap_deviations(draws, replicates)
+    value = float(_step_quantile(grid, came.sum(axis=0) / replicates, 0.5))
+    return Estimate(value, deviations, replicates, bounds)
+
+
+def _resampled_means(values: np.ndarray, complete: np.ndarray) -> np.ndarray:
+    """(resample, column). Resamples depend on the number of rows alone, so they repeat and pair."""
+    random, size = np.random.default_rng(0), len(values)
+    means = np.empty((RESAMPLES, values.shape[1]))
+    for draw in means:
+        weights = np.bincount(random.integers(size, size=size), minlength=size).astype(float)
+        draw[:] = weights @ values / max(weights @ complete, 1)
+    return means
+
+
+def _bootstrap_deviations(draws: np.ndarray, replicates: int) -> np.ndarray:
+    return (draws - draws.mean()) * np.sqrt(replicates / max(replicates - 1, 1) / (RESAMPLES - 1))
 
 
 def worst_year(events: np.ndarray) -> Estimate | None:
     """The highest yearly share of replicates with an event, with a bootstrap standard error.
 
     The binomial error of the worst year would overlook that another year can be the worst.
-    Chance spreads the yearly shares, so resampling centres on them with that spread taken out. The
-    resamples depend on the number of replicates alone, so they repeat and they pair.
+    Chance spreads the yearly shares, so resampling centres on them with that spread taken out.
     """
     complete = np.isfinite(events).all(axis=1)
     replicates = int(complete.sum())
@@ -121,14 +149,10 @@ def worst_year(events: np.ndarray) -> Estimate | None:
     shares = events.sum(axis=0) / replicates
     noise = np.zeros((RESAMPLES, shares.size))
     if events.any():
-        random, size = np.random.default_rng(0), len(events)
-        for draw in noise:
-            weights = np.bincount(random.integers(size, size=size), minlength=size).astype(float)
-            draw[:] = weights @ events / max(weights @ complete, 1) - shares
+        noise = _resampled_means(events, complete) - shares
     real = max(0.0, 1 - noise.var(axis=1).mean() / shares.var()) if shares.var() else 0.0
     draws = (np.sqrt(real) * shares + noise).max(axis=1)
-    scale = np.sqrt(replicates / max(replicates - 1, 1) / (RESAMPLES - 1))
-    return Estimate(float(shares.max()), (draws - draws.mean()) * scale, replicates)
+    return Estimate(float(shares.max()), _bootstrap_deviations(draws, replicates), replicates)
 
 
 def mean_of_lowest(values: np.ndarray) -> Estimate | None:
@@ -170,8 +194,10 @@ def pooled(
         return statistic(parts[0])
     if statistic is worst_year:
         return worst_year(np.tensordot(weights, parts, 1))
-    if statistic in (median, median_time):
-        return _median_of_mixture([_finite(p) if statistic is median else p for p in parts], weights)
+    if statistic is median:
+        return _median_of_mixture(parts, weights)
+    if statistic is median_time:
+        return _median_time_of_mixture(parts, weights)
     return _weighted([statistic(part) for part in parts], weights)
 
 
@@ -184,7 +210,7 @@ def _weighted(estimates: Sequence[Estimate | None], weights: Sequence[float]) ->
 
 
 def interval(estimate: Estimate, probability: bool) -> tuple[float, float]:
-    """A 95% Monte Carlo interval: Student's, or Woodruff's for a median. NaN for one replicate.
+    """A 95% Monte Carlo interval: Student's, or a median's own. NaN for one replicate.
 
     That of a probability p is Wilson's, for the p (1 - p) / se^2 trials that its error is worth.
     It is widened to allow for a kind of replicate that never came up in n, whose share may be

@@ -143,7 +143,7 @@ def _baseline(name: str | None, procedures: Sequence[str], notes: list[str]) -> 
 
 def _user_metrics(names: Sequence[str], notes: list[str]) -> Iterator[Metric]:
     for name in dict.fromkeys(names):
-        if name in BUILT_IN or ":" in name or name.startswith(("check_", "picked_by_")):
+        if name in BUILT_IN or ":" in name or name.startswith(extras.RECORDED):
             notes.append(
                 f"The user-defined metric '{name}' is left out: its name could be that of a "
                 "built-in metric or period. Rename it."

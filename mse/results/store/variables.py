@@ -77,13 +77,16 @@ VARIABLES: dict[str, Variable] = {
     "curve_recruitment": Variable(("point",), "numbers", "true stock-recruit curve"),
     "estimated_curve_recruitment": Variable(("point",), "numbers", "the same, last assessment"),
 }
+#: Stored only by a study with `keep_data`.
+KEPT_DATA = {"observed": Variable(("series", "year"), "of the series", "simulated data")}
 
 
 @dataclass(frozen=True)
 class Layout:
     """The shape of a study's results, apart from the number of replicates.
 
-    `axes` holds the labels of operating_model, procedure, year, fleet, age and point.
+    `axes` holds the labels of operating_model, procedure, year, fleet, age and point, and of
+    series if data are kept.
     `coordinates` maps a name to (axis, values): each factor, and `first_managed_year` and
     `last_managed_year` along operating_model, and `mortality_limit` along procedure.
     `variables` is `VARIABLES` plus the checks that the study records.

@@ -12,8 +12,9 @@ import xarray as xr
 
 from mse.results.metrics.built_in import BUILT_IN, QUANTITIES, SHARE, TREATY_MORTALITY, WHOLE, YEARS
 from mse.results.metrics.catalogue import BY_FLEET
-from mse.results.metrics.settings import stored_scoring
+from mse.results.metrics.extras import RECORDED
 from mse.results.metrics.outcomes import json_attribute, labels
+from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.summary import Summary
 
 MISSING = "\N{EN DASH}"
@@ -186,7 +187,7 @@ def study_tables(summary: Summary, names: Sequence[str]) -> list[Table]:
 
 def _extra_tables(metrics: pd.DataFrame, extra: set[str]) -> Iterator[Table]:
     whole = metrics.loc[metrics["period"] == WHOLE, "metric"].unique()
-    names = [name for name in whole if name in extra or name.startswith(("check_", "picked_by_"))]
+    names = [name for name in whole if name in extra or name.startswith(RECORDED)]
     for page, start in enumerate(range(0, len(names), _EXTRA_COLUMNS), 1):
         own = names[start : start + _EXTRA_COLUMNS]
         yield by_procedure(metrics, own, f"extra-{page}", "Checks and user-defined metrics")

@@ -19,13 +19,13 @@ _LIMIT = {
     "risk_1": "Risk 1: years past it",
     "risk_2": "Risk 2: in any year",
     "risk_3": "Risk 3: in the worst year",
-    "ratio": "Mean over the limit",
+    "ratio": "Mean, as a share of it",
 }
 _TARGET = {
     "met": "Years at the target",
     "reached": "Replicates that reach it",
     "years": "Median time to reach it",
-    "ratio": "Mean over the target",
+    "ratio": "Mean, as a share of it",
 }
 
 

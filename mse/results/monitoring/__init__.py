@@ -1,0 +1,1 @@
+"""Exceptional circumstances: the data that a procedure should meet, and those that it did."""
