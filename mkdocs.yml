@@ -63,6 +63,8 @@ nav:
       - Operating models: operating-models.md
       - Size limits, effort and stocking: measures.md
       - Metrics: metrics.md
+      - Limits, weights and standards: objectives.md
+      - Exceptional circumstances: monitoring.md
       - The result store: results-store.md
       - Clusters: cluster.md
   - Reference:

@@ -64,7 +64,9 @@ def test_ranges_are_quantiles_of_the_replicates(folder):
 
 
 def with_index(data, factors):
-    return replace(data, indices=(replace(data.indices[0], values=data.indices[0].values * factors),))
+    return replace(
+        data, indices=(replace(data.indices[0], values=data.indices[0].values * factors),)
+    )
 
 
 def test_a_collapse_of_the_index_is_found(folder, data, tmp_path, capsys):
@@ -100,7 +102,10 @@ def test_real_classes_are_merged_into_the_studys():
         np.arange(5),
         np.arange(10.0, 60, 10),
         (Effort("net", np.array([1.0, 0]), np.array([2.0, _])),),
-        compositions=(Composition("net", "age", rows, sizes), Composition("net", "size", rows, sizes)),
+        compositions=(
+            Composition("net", "age", rows, sizes),
+            Composition("net", "size", rows, sizes),
+        ),
     )
     definitions = {
         "net catch per effort": {},

@@ -67,7 +67,10 @@ def test_running_again_under_other_metrics_simulates_nothing(tmp_path, monkeypat
 
 def test_weights_multiply_over_levels_and_any_level_makes_a_robustness_test():
     levels = {"a": {"weight": 1}, "b": {"weight": 4}, "odd": {"set": "robustness"}}
-    factors = {"steepness": {"weights": [1, 3]}, "case": {"of": "operating_model", "levels": levels}}
+    factors = {
+        "steepness": {"weights": [1, 3]},
+        "case": {"of": "operating_model", "levels": levels},
+    }
     members = prepare(merge(STUDY, {"factors": factors})).resolved["metrics"]["operating_models"]
     assert [own["set"] for own in members.values()] == ["reference", "reference", "robustness"] * 2
     expected = [1 / 20, 4 / 20, 1 / 4, 3 / 20, 12 / 20, 3 / 4]
@@ -103,7 +106,11 @@ def limit(**level):
         ({"factors": {"steepness": {"weights": [1]}}}, "one entry for each"),
         ({"factors": {"steepness": {"weights": [0, 0]}}}, "sum to 0"),
         (
-            {"factors": {"c": {"of": "operating_model", "levels": {"a": {"weight": 0.2}, "b": {}}}}},
+            {
+                "factors": {
+                    "c": {"of": "operating_model", "levels": {"a": {"weight": 0.2}, "b": {}}}
+                }
+            },
             "factors.c.*gets no weight",
         ),
     ],
