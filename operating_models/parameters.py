@@ -16,6 +16,7 @@ from mse.model.settings.parameters import (
     block_of,
     in_years,
     knots_of,
+    stated_correlation,
     step_lengths,
     trend_powers,
 )
@@ -236,7 +237,8 @@ class StatedSource(TrueSource):
             correlation[:] = 1.0
             shocks *= np.sqrt(np.append(0.0, step_lengths(spec, knots, self.years)))
         elif spec.varies == "ar1":
-            correlation[1:] = spec.autocorrelation ** step_lengths(spec, knots, self.years)
+            kept = stated_correlation(spec.autocorrelation)
+            correlation[1:] = kept ** step_lengths(spec, knots, self.years)
             shocks *= np.sqrt(1.0 - correlation**2)
         listed = (spec.values or [])[: len(knots)]
         shocks[: len(listed)], correlation[: len(listed)] = listed, 0.0

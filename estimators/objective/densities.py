@@ -10,6 +10,7 @@ from scipy.special import gammaln
 
 from mse.biology.arrays import Array
 
+HALF_LOG_TAU = 0.5 * math.log(2.0 * math.pi)
 #: What is added to each proportion, unless the model says otherwise.
 CONSTANTS = {
     "multinomial": 1e-8,
@@ -30,7 +31,7 @@ def gamma(log_ratio: Array, cv: Array) -> Array:
     It is the density of ln(observed / expected), and so tends to `normal` as the CV shrinks.
     """
     shape = 1.0 / (cv * cv)
-    constant = gammaln(shape) - shape * (np.log(shape) - 1.0) - 0.5 * math.log(2.0 * math.pi)
+    constant = gammaln(shape) - shape * (np.log(shape) - 1.0) - HALF_LOG_TAU
     return constant + shape * (np.exp(log_ratio) - 1.0 - log_ratio)
 
 

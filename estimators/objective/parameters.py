@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimators.objective.densities import normal
+from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.recorder import Data, Recorder
 from mse.biology.arrays import Array
 from mse.data.observations import TableKey
@@ -14,23 +14,29 @@ from mse.model.calendar import first_to_fish, fished
 from mse.model.rates.grid import Grid
 from mse.model.rates.sources import Domain, Source
 from mse.model.settings.parameters import (
+    RANDOM_VARIATION,
+    Autocorrelation,
     Deviation,
+    EstimatedCorrelation,
     Parameter,
     block_of,
     knots_of,
+    stated_correlation,
     step_lengths,
     trend_powers,
 )
 from mse.model.settings.schema import Model
 
 Role = Literal["level", "yearly", "deviation", "sd"]
+HIGHEST_CORRELATION = 0.9999
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """A run of the parameter vector, under its dotted name in the model file.
 
-    A single value has the label None. `log` is whether the working scale is the logarithm.
+    A single value has the label None. `log` is whether the working scale is the logarithm. A
+    `random` block is integrated out. The role "sd" is that of correlations too.
     """
 
     name: str
@@ -39,6 +45,7 @@ class Block:
     specs: tuple[Parameter, ...]
     domain: Domain
     log: bool
+    random: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -71,6 +78,7 @@ class TapeSource(Source):
         super().__init__(grid, label)
         self.model, self.recorder = model, recorder
         self._inputs: dict[Any, Array] = {}
+        self._integrated: set[str] = set()
         self._free: dict[str, tuple[Array, np.ndarray, np.ndarray]] = {}
 
     # Data
@@ -173,7 +181,8 @@ class TapeSource(Source):
         log = _on_log_scale(specs[0], domain)
         if any(_on_log_scale(spec, domain) != log for spec in specs):
             self.refuse(name, "these values are on different scales. Give all the same scale.")
-        block = Block(name, role, labels, tuple(specs), domain, log)
+        random = name in self._integrated and role in ("yearly", "deviation")
+        block = Block(name, role, labels, tuple(specs), domain, log, random)
         estimates = self.recorder.tape.parameter(len(specs), block)
         self.add_priors(name, specs, estimates, log)
         return estimates, log
@@ -193,6 +202,27 @@ class TapeSource(Source):
 
     # Variation in time
 
+    def integrates(self, name: str, spec: Parameter) -> bool:
+        """Whether a random variation is integrated out. Ask before its values are made."""
+        if spec.varies in RANDOM_VARIATION and (spec.method or self.model.method) == "laplace":
+            self._integrated.add(name)
+        return name in self._integrated
+
+    def random_effects(self, name: str, labels: Sequence[Any], domain: Domain = "real") -> Array:
+        """Values on the working scale, which the method "laplace" integrates out."""
+        if self.model.method == "laplace":
+            self._integrated.add(name)
+        return self._estimate(name, "yearly", [Parameter()] * len(labels), labels, domain)[0]
+
+    def correlation(self, name: str, spec: Autocorrelation) -> Array:
+        """One value, stated or estimated."""
+        if name not in self._known:
+            asked = isinstance(spec, EstimatedCorrelation) and spec.estimate
+            bounds = -HIGHEST_CORRELATION, HIGHEST_CORRELATION
+            own = Parameter(value=stated_correlation(spec), estimate=asked, bounds=bounds)
+            self._known[name] = self._constants(name, "sd", [own], [None], "real")
+        return self._known[name]
+
     def _varying(self, name: str, spec: Parameter, domain: Domain) -> Array:
         """A parameter by year, on its working scale."""
         years = self.grid.years
@@ -202,6 +232,8 @@ class TapeSource(Source):
             labels = [f"block {number}" if number else None for number in present]
             return pick(self._levels(name, "level", specs, labels, domain), used)
         knots, used = knots_of(spec, years)
+        if self.integrates(name, spec) and spec.varies == "random-walk" and spec.bounds:
+            self.note(f"{name} is integrated out, so its bounds do not hold.")
         if spec.varies in ("free", "random-walk") and len(knots):
             return pick(self._yearly(name, spec, domain, knots, used), used)
         level = self._levels(name, "level", [spec], [None], domain)
@@ -248,14 +280,21 @@ class TapeSource(Source):
         later_sd, gaps = sd if len(sd) == 1 else sd[1:], step_lengths(spec, knots, self.grid.years)
         parts = []
         if spec.varies != "random-walk":
-            parts.append(normal(values[:1], sd[:1]) if spec.varies == "ar1" else normal(values, sd))
+            parts.append((values[:1], sd[:1]) if spec.varies == "ar1" else (values, sd))
         if spec.varies == "random-walk" and len(gaps):
-            parts.append(normal(values[1:] - values[:-1], later_sd * _short(np.sqrt(gaps))))
+            parts.append((values[1:] - values[:-1], later_sd * _short(np.sqrt(gaps))))
         if spec.varies == "ar1" and len(gaps):
-            kept = _short(spec.autocorrelation**gaps)
-            parts.append(normal(values[1:] - kept * values[:-1], later_sd * np.sqrt(1 - kept**2)))
-        for part in parts if spec.emphasis else ():
-            self.recorder.add(f"variation of {name}", spec.emphasis * part)
+            kept = _powers(self.correlation(f"{name}.autocorrelation", spec.autocorrelation), gaps)
+            parts.append((values[1:] - kept * values[:-1], later_sd * np.sqrt(1 - kept**2)))
+        for residuals, spread in parts if spec.emphasis else ():
+            if name not in self._integrated:
+                self.recorder.add(f"variation of {name}", spec.emphasis * normal(residuals, spread))
+                continue
+            # A density must sum to 1 whatever its sd, so the emphasis only narrows it.
+            narrowed = spread / np.sqrt(spec.emphasis)
+            self.recorder.add(f"variation of {name}", normal(residuals, narrowed) + HALF_LOG_TAU)
+            if spec.varies == "sum-to-zero":  # It has one dimension fewer than it has values.
+                self.recorder.add(f"variation of {name}", -np.log(narrowed) / narrowed.size)
 
     def sd(self, name: str, spec: Deviation) -> Array:
         """A standard deviation, with one value or one for each year."""
@@ -317,3 +356,13 @@ def _later(spec: Parameter, position: int, prior: Any) -> Parameter:
 def _short(values: np.ndarray) -> np.ndarray:
     """One value, if all are the same."""
     return values if np.ptp(values) else values[:1]
+
+
+def _powers(correlation: Array, gaps: np.ndarray) -> Array:
+    """correlation^gap, by products, as an estimated correlation may be negative."""
+    if isinstance(correlation, np.ndarray):
+        return _short(correlation**gaps)
+    powers = [correlation]
+    while len(powers) < gaps.max():
+        powers.append(powers[-1] * correlation)
+    return pick(np.concatenate(powers), _short(gaps).astype(int) - 1)

@@ -30,6 +30,7 @@ class Recruits:
         random = spec.varies in RANDOM_VARIATION
         shared = spec.model_dump(include={"varies", "years", "hold_last", "blocks", "degree"})
         shared |= {"autocorrelation": spec.autocorrelation, "emphasis": spec.emphasis}
+        shared |= {"method": spec.method}
         self.variation = Parameter(**shared, sd=spec.sd if random else None)
         knots, used = knots_of(self.variation, years)
         self.levels: Array | None = None
@@ -39,6 +40,7 @@ class Recruits:
         if spec.curve == "none":
             return
         if random:
+            source.integrates(NAME, self.variation)
             self.bias = schedules.bias(source.sd(f"{NAME}.sd", spec.sd))
         has_level = spec.curve != "mean" or "mean" in spec.model_fields_set
         if spec.varies == "free" or (spec.varies == "random-walk" and not has_level):

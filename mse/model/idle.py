@@ -85,7 +85,8 @@ def outermost(model: Model, places: Iterable[str], resting: Iterable[str] = ()) 
 def _variation(spec: Any, reader: _Reader) -> Needs:
     yearly = spec.varies not in ("constant", "blocks")
     needs = {"years": yearly, "hold_last": yearly, "degree": spec.varies == "trend"}
-    return needs | {"emphasis": spec.varies in RANDOM_VARIATION and not reader.is_stock}
+    fitted = spec.varies in RANDOM_VARIATION and not reader.is_stock
+    return needs | {"emphasis": fitted, "method": fitted}
 
 
 def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
@@ -243,7 +244,8 @@ def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
 
 def _model(model: Model, place: str, reader: _Reader) -> Needs:
     shared = any(isinstance(own, Deviation) and own.share for own in reader.tables.values())
-    return {"observation_share": shared, "reweighting": not reader.is_stock}
+    fitted = not reader.is_stock
+    return {"observation_share": shared, "reweighting": fitted, "method": fitted}
 
 
 _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {

@@ -13,7 +13,14 @@ from mse.messages.streams import Streams
 from mse.model.calendar import is_estimated
 from mse.model.rates.grid import Grid
 from mse.model.rates.sources import Domain
-from mse.model.settings.parameters import Parameter, Years, in_years, knots_of
+from mse.model.settings.parameters import (
+    Autocorrelation,
+    Parameter,
+    Years,
+    in_years,
+    knots_of,
+    stated_correlation,
+)
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import after, as_spans, rewritten
 from mse.study.schema import Future
@@ -159,6 +166,9 @@ class FittedSource(TrueSource):
             self.refuse(name, "the fit has no estimate of this. Give it a value, and fit again.")
         return np.array([spec.value for spec in specs])
 
+    def correlation(self, name: str, spec: Autocorrelation) -> float:
+        return float(np.ravel(self.history.parameters.get(name, stated_correlation(spec)))[0])
+
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         values = self.vector(name, [spec], [0], domain)
         if len(values) > 1 or name in self.future.drift:
@@ -187,8 +197,8 @@ class FittedSource(TrueSource):
             level = working[used < 0][-1] if (used < 0).any() else own.mean()
             usual = own.mean() if goes_on and len(own) else level
             centre, start = np.where(varies, usual, level), working[-1] - usual
-            kept = spec.autocorrelation * varies * goes_on
-            sd *= np.sqrt(1.0 - spec.autocorrelation**2)
+            correlation = self.correlation(f"{name}.autocorrelation", spec.autocorrelation)
+            kept, sd = correlation * varies * goes_on, sd * np.sqrt(1.0 - correlation**2)
         elif spec.varies == "free" and goes_on and spec.estimated:
             centre, kept = working[-self.future.biology_years :].mean(), 0.0 * kept
         shocks = sd * varies * self.normals(name)[self.fitted :]

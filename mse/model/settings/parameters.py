@@ -80,6 +80,21 @@ class _Number(Settings):
         return given
 
 
+class EstimatedCorrelation(Settings):
+    """A correlation that an estimator estimates, starting from `value`. A truth takes `value`."""
+
+    value: Correlation = 0.5
+    estimate: bool = True
+
+
+Autocorrelation = Correlation | EstimatedCorrelation
+Method = Literal["penalised", "laplace"]
+
+
+def stated_correlation(spec: Autocorrelation) -> float:
+    return spec.value if isinstance(spec, EstimatedCorrelation) else spec
+
+
 class Pauly(Settings):
     asymptotic_length_cm: Positive
     growth_rate: Positive
@@ -159,7 +174,8 @@ class Parameter(_Number):
 
     varies: Variation = "constant"
     sd: Deviation | None = None
-    autocorrelation: Correlation = 0.0
+    autocorrelation: Autocorrelation = 0.0
+    method: Method | None = None
     emphasis: NonNegative = 1.0
     years: Years | None = None
     hold_last: Annotated[int, Field(ge=0)] = 0

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from mse.model.settings.parameters import (
-    Correlation,
+    Autocorrelation,
     Deviation,
+    Method,
     NonNegative,
     Parameter,
     Positive,
@@ -165,7 +166,8 @@ class Recruitment(Settings):
 
     varies: Variation = "white-noise"
     sd: Deviation = Deviation(value=0.6)
-    autocorrelation: Correlation = 0.0
+    autocorrelation: Autocorrelation = 0.0
+    method: Method | None = None
     emphasis: NonNegative = 1.0
     years: Years | None = None
     hold_last: Annotated[int, Field(ge=0)] = 0

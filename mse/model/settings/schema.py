@@ -10,7 +10,7 @@ from mse.errors import InputError
 from mse.limits import check_limit
 from mse.model.settings import processes
 from mse.model.settings.gears import Fleet, Selectivity, Survey
-from mse.model.settings.parameters import NonNegative, Parameter, Share, Year
+from mse.model.settings.parameters import Method, NonNegative, Parameter, Share, Year
 from mse.settings import Settings
 
 Structure = Literal["age", "size", "age-size"]
@@ -63,6 +63,7 @@ class Model(Settings):
     surveys: dict[str, Survey] = Field(default_factory=dict)
     selectivities: dict[str, Selectivity] = Field(default_factory=dict)
 
+    method: Method = "penalised"
     sigma: Parameter = Parameter()
     observation_share: Share = 0.5
     reporting: Reporting = Reporting()
