@@ -15,9 +15,10 @@ from estimators.outputs.estimates import arrays_at, errors_at, labelled
 from estimators.outputs.histories import draw, history_at
 from estimators.outputs.tables import covariance_table, residual_table
 from estimators.search.holding import undetermined
-from estimators.search.optimum import Solution, one_thread
+from estimators.search.optimum import one_thread
 from estimators.search.restarts import search
 from estimators.search.reweighting import reweighted
+from estimators.search.solution import Solution
 from estimators.warnings.convergence import fit_warnings
 from estimators.warnings.unused import unused_data
 from mse.data.observations import Observations
@@ -90,7 +91,10 @@ class ModelFit(Fit):
 
     @cached_property
     def components(self) -> dict[str, float]:
-        return {k: float(v) for k, v in self.problem.group(self.solution.x, "term").items()}
+        terms = {k: float(v) for k, v in self.problem.group(self.solution.x, "term").items()}
+        if self.problem.integrated:
+            terms["integration"] = self.objective - sum(terms.values())
+        return terms
 
     @cached_property
     def aic(self) -> float:

@@ -14,9 +14,10 @@ from estimators.checks.in_loop import check_names, run_checks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.program_cache import model_key
-from estimators.search.optimum import Solution, at_point, resolve, solve
+from estimators.search.optimum import at_point, resolve, solve
 from estimators.search.restarts import search
 from estimators.search.reweighting import reweighted
+from estimators.search.solution import Solution
 from estimators.search.starting_values import Start, default_start
 from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations

@@ -11,8 +11,9 @@ from estimators.checks.refits import SAME_OBJECTIVE, Report
 from estimators.checks.workers import run_tasks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
-from estimators.search.optimum import Solution, at_point, solve_from
+from estimators.search.optimum import at_point, solve_from
 from estimators.search.reweighting import reweighted
+from estimators.search.solution import Solution
 from estimators.search.starting_values import Start, default_start
 
 #: Optima with the same objective are distinct if some year's SSB differs by more than this share.

@@ -97,6 +97,8 @@ def _find(fit: ModelFit, name: str) -> Held:
     objective, spec = fit.problem.objective, setting(fit.model, name)
     if name in objective.names:
         at = objective.names.index(name)
+        if objective.random[at]:
+            raise InputError(f"profile: {name} is integrated out. Name its sd instead.")
         value = float(fit.parameters["estimate"].iloc[at])
         return Held(fit, name, at, value, bool(objective.on_log_scale[at]))
     used = fit.problem.group(fit.solution.x, "parameter")

@@ -6,9 +6,10 @@ from typing import Any
 
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
-from estimators.search.optimum import Solution, carried_start, resolve
+from estimators.search.optimum import carried_start, resolve
 from estimators.search.restarts import search
 from estimators.search.reweighting import reweighted
+from estimators.search.solution import Solution
 from mse.errors import MseError
 
 #: Two objectives that are closer than this are the same.

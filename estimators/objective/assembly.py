@@ -16,6 +16,7 @@ from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
 from estimators.objective.terms.growth import GROWTH, fit_growth
 from estimators.objective.terms.totals import Totals
+from estimators.tape.higher_order import HigherOrder
 from estimators.tape.program import Program
 from mse.biology.arrays import CELLS, one_year, total
 from mse.data.observations import Observations, TableKey
@@ -42,6 +43,8 @@ class Objective:
     #: The model as the data let it work, and the tables that bear on any result.
     model: Model
     tables: frozenset[TableKey]
+    #: The further derivatives that random effects need, if there are any.
+    higher: HigherOrder | None = None
     #: For each earlier objective, how its parameters carry over to this one.
     handovers: dict[Any, Any] = field(default_factory=dict)
 
@@ -58,6 +61,16 @@ class Objective:
     @cached_property
     def on_log_scale(self) -> np.ndarray:
         return np.array([block.log for block, _ in self.blocks for _ in block.labels])
+
+    @cached_property
+    def random(self) -> np.ndarray:
+        """Which parameters are integrated out."""
+        return np.array([block.random for block, _ in self.blocks for _ in block.labels])
+
+    @property
+    def nbytes(self) -> int:
+        further = () if self.higher is None else (self.higher.second, self.higher.third)
+        return sum(program.nbytes for program in (self.program, *further))
 
     @cached_property
     def _groups(self) -> dict[str, list[Any]]:
@@ -110,7 +123,9 @@ def record(model: Model, data: Data, label: str) -> Objective:
     form, lag = schedules.curve.form, schedules.lag
     recorder.data = Data(Observations(np.zeros(0), ()), {})  # A kept program holds no data.
     tables = frozenset(key for key, value in source.tables_read().items() if program.uses(value))
-    return Objective(program, source.grid, form, lag, series, facts, notes, model, tables)
+    moving = [node for node in program.blocks if node.detail.random]
+    higher = HigherOrder(program, moving) if moving else None
+    return Objective(program, source.grid, form, lag, series, facts, notes, model, tables, higher)
 
 
 def _add_outputs(recorder: Recorder, schedules: Schedules, trajectory: Trajectory) -> None:

@@ -39,6 +39,14 @@ class Problem:
         self.data, self._waiting = Data(meant, self.weights), waiting
         self.objective = find_objective(model, self.key, self.data, label)
         self.evaluator = Evaluator(self.objective.program, self.data)
+        #: Whether the random effects are integrated out, and whether the sds stay at their starts.
+        self.integrated, self.sds_held = self.objective.higher is not None, False
+
+    def penalised(self) -> "Problem":
+        """The same, with the random effects as parameters, which needs their sds to be held."""
+        twin = object.__new__(Problem)
+        vars(twin).update(vars(self), integrated=False, sds_held=True)
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.observations, self.model, self.label, self.weights)

@@ -60,13 +60,13 @@ class _Cache:
         return found
 
     def _keep(self, place: Any, objective: Objective) -> None:
-        self._bytes += objective.program.nbytes
+        self._bytes += objective.nbytes
         variants = self._kept.pop(place, [])
         if len(variants) == VARIANTS:
-            self._bytes -= variants[-1].program.nbytes
+            self._bytes -= variants[-1].nbytes
         while self._bytes > BUDGET and self._kept:
             dropped = self._kept.pop(self._random.choice(list(self._kept)))
-            self._bytes -= sum(old.program.nbytes for old in dropped)
+            self._bytes -= sum(old.nbytes for old in dropped)
         self._kept[place] = [objective, *variants[: VARIANTS - 1]]
 
 

@@ -3,12 +3,13 @@
 A penalty is not data, and a penalised deviation is less than one whole parameter. Counted as if
 they were, a model with tight deviations would always win, through the ln sd of each. So this is
 the conditional AIC: the likelihood of the data alone, and the effective number of parameters.
+Where the deviations are integrated out, it is the usual AIC of the marginal likelihood.
 """
 
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.search.optimum import Solution
+from estimators.search.solution import Solution
 
 _STEP = 1e-6
 
@@ -31,5 +32,9 @@ def effective_parameters(problem: Problem, solution: Solution) -> float:
 def conditional_aic(problem: Problem, solution: Solution) -> float:
     if not solution.converged:
         return float("nan")
+    if problem.integrated:
+        return float(
+            2.0 * (solution.objective + np.sum(~(problem.objective.random | solution.held)))
+        )
     misfit = solution.objective - float(problem.output(solution.x, "penalties"))
     return float(2.0 * (misfit + effective_parameters(problem, solution)))

@@ -12,7 +12,7 @@ import numpy as np
 from estimators.objective.problem import Problem
 from estimators.outputs.rates import fitted_rates
 from estimators.search.holding import BEARING
-from estimators.search.optimum import Solution
+from estimators.search.solution import Solution
 from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import SEXES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.search.optimum import Solution
+from estimators.search.solution import Solution
 from mse.biology.arrays import dense
 from mse.biology.recruitment import Curve
 from mse.messages.history import History

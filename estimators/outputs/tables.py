@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.objective.problem import Problem
 from estimators.outputs.residuals import Fitted, fitted_series
-from estimators.search.optimum import Solution
+from estimators.search.solution import Solution
 from mse.data.observations import Observations
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """The Hessian of a fit: whether it is positive definite, its inverse, and what is confounded."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -76,12 +77,22 @@ def hessian(function: Function, x: np.ndarray, free: np.ndarray, *steps: float) 
 
 
 def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:
+    def measured(central: bool) -> np.ndarray:
+        return hessian(
+            function, x, free, *([CENTRAL_STEP, -CENTRAL_STEP] if central else [FORWARD_STEP])
+        )
+
+    return tested(measured, free)
+
+
+def tested(measured: Callable[[bool], np.ndarray], free: np.ndarray) -> Curvature:
+    """`measured` gives the Hessian of the `free` parameters, by central differences if asked."""
     if not free.any():
-        return Curvature(free, np.zeros((0, 0)), np.zeros((len(x), len(x))), True)
-    matrix = hessian(function, x, free, FORWARD_STEP)
+        return Curvature(free, np.zeros((0, 0)), np.zeros((len(free), len(free))), True)
+    matrix = measured(False)
     inverse = invert(matrix)
     if inverse is None or (inverse.diagonal() * matrix.diagonal()).max() > DOUBTFUL:
-        matrix = hessian(function, x, free, CENTRAL_STEP, -CENTRAL_STEP)
+        matrix = measured(True)
         inverse = invert(matrix)
     if inverse is not None:
         variance = inverse.diagonal()

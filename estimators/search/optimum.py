@@ -1,11 +1,6 @@
-"""Finding the optimum: from a start, or from an earlier fit with its curvature.
+"""Finding the optimum: from a start, or from an earlier fit with its curvature."""
 
-Converged means that no element of the projected gradient is over `TOLERANCE`, that the Hessian of
-the parameters that are neither held nor on a bound is positive definite, and that no abundance or
-F rests on a default bound.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -16,64 +11,19 @@ from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
 from estimators.search.bfgs import hessian_rows, largest_gradient, minimise
-from estimators.search.curvature import FORWARD_STEP, Curvature
+from estimators.search.curvature import FORWARD_STEP
 from estimators.search.holding import with_held
+from estimators.search.laplace import outer
 from estimators.search.scale_bounds import stranded, widened
-from estimators.search.starting_values import MODERATE_F, Start, default_start
+from estimators.search.solution import SETTLED, TOLERANCE, Solution
+from estimators.search.starting_values import MODERATE_F, Start, default_start, with_sds_held
 from estimators.tape.program import evaluate
 
-TOLERANCE = 1e-3
-#: The gradient that rounding leaves, as a share of the objective. It passes `TOLERANCE` only for
-#: an objective over 1e8, as with the sample sizes of nearly noise-free tests.
-ROUNDING = 1e-11
-#: The fall in the objective that a Newton step may still promise at an optimum.
-SETTLED = 1e-5
 ROUNDS = 12
 #: How often one descent may move out the default bounds of abundance and F.
 WIDENINGS = 3
 #: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
 STARTING_F = (MODERATE_F, 0.08, 0.6)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """`inverse` is the inverse Hessian: exact if there is a `curvature`, else BFGS's.
-
-    `stranded` are the positions of the abundances and Fs that rest on a default bound.
-    """
-
-    x: np.ndarray
-    bounds: np.ndarray
-    objective: float
-    max_gradient: float
-    inverse: np.ndarray
-    evaluations: int
-    curvature: Curvature | None = None
-    stranded: tuple[int, ...] = ()
-
-    @property
-    def tolerance(self) -> float:
-        return max(TOLERANCE, min(ROUNDING * abs(self.objective), 100.0))
-
-    @property
-    def converged(self) -> bool:
-        definite = self.curvature is None or self.curvature.definite
-        small = self.max_gradient <= self.tolerance
-        return bool(small and np.isfinite(self.objective) and definite and not self.stranded)
-
-    @property
-    def inside(self) -> np.ndarray:
-        """Which parameters are off their bounds."""
-        return (self.x > self.bounds[0]) & (self.x < self.bounds[1])
-
-    @property
-    def free(self) -> np.ndarray:
-        """Which are neither held nor on a bound."""
-        return self.inside if self.curvature is None else self.curvature.free
-
-    @property
-    def held(self) -> np.ndarray:
-        return self.inside & ~self.free
 
 
 @cache
@@ -190,10 +140,7 @@ def set_out(problem: Problem, start: Start) -> Solution:
     Estimated sds are held at first: from a poor fit they would grow and flatten the objective.
     """
     x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
-    first = bounds.copy()
-    for block, where in problem.objective.blocks:
-        if block.role == "sd":
-            first[:, where] = x[where]
+    first = with_sds_held(problem, start).bounds
     free = first[0] < first[1]
     matrix = curves.hessian(problem.evaluator.function(), x, free, FORWARD_STEP)
     inverse = curves.embedded(curves.damped_inverse(matrix, 0.1), free) if free.any() else matrix
@@ -206,7 +153,15 @@ def set_out(problem: Problem, start: Start) -> Solution:
 
 
 def solve_from(problem: Problem, start: Start) -> Solution:
-    return finish(problem, set_out(problem, start))
+    if not problem.integrated:
+        return finish(problem, set_out(problem, start))
+    rough = set_out(problem.penalised(), with_sds_held(problem, start))
+    return integrated_from(problem, Start(rough.x, start.bounds))
+
+
+def integrated_from(problem: Problem, start: Start) -> Solution:
+    """The optimum of the marginal likelihood, from near that of the penalised one."""
+    return _holding(problem, outer.optimum(problem, start))
 
 
 def solve(problem: Problem) -> Solution:
@@ -282,6 +237,11 @@ def resolve(
     """
     start = start or carried_start(problem, earlier, solution)
     own = _handover(earlier, problem.objective)[0]
+    if problem.integrated:
+        fixed = own[~problem.objective.random]
+        known = solution.inverse[np.ix_(fixed, fixed)] * np.outer(fixed >= 0, fixed >= 0)
+        found = outer.optimum(problem, start, known, check)
+        return found if found.curvature is None else _holding(problem, found)
     inverse = solution.inverse.take(own, axis=0).take(own, axis=1)
     inverse = bordered(problem, start.x, inverse, np.flatnonzero(own < 0))
     found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
@@ -290,6 +250,8 @@ def resolve(
 
 def at_point(problem: Problem, start: Start) -> Solution:
     """A known point as a solution, with its gradient and Hessian."""
+    if problem.integrated:
+        return _holding(problem, outer.at_point(problem, start))
     gradient = np.empty(len(start.x))
     value = evaluate(problem.evaluator.function(), start.x, gradient)
     largest = largest_gradient(start.x, gradient, *start.bounds)

@@ -19,14 +19,14 @@ from estimators.search import curvature as curves
 from estimators.search.curve_shapes import Guesses, without_sex
 from estimators.search.optimum import (
     STARTING_F,
-    TOLERANCE,
-    Solution,
     bordered,
     descend,
     finish,
+    integrated_from,
     set_out,
     solve,
 )
+from estimators.search.solution import TOLERANCE, Solution
 from estimators.search.starting_values import Start, default_start
 
 #: A later optimum must be lower by this much to take the place of an earlier one.
@@ -52,6 +52,8 @@ def search(problem: Problem, thorough: bool = True) -> Solution:
     """The best optimum found. Unless `thorough`, only the curves that are in doubt are tried."""
     with np.errstate(all="ignore"):
         best, every = solve(problem), _curves(problem)
+        if problem.integrated:
+            return _from_penalised(problem, best, thorough) if every else best
         if not np.isfinite(best.objective):
             return best
         rough = False
@@ -72,6 +74,20 @@ def search(problem: Problem, thorough: bool = True) -> Solution:
             if best is earlier:
                 break
         return best
+
+
+def _from_penalised(problem: Problem, best: Solution, thorough: bool) -> Solution:
+    """Further starts are made on the penalised likelihood, which costs far less."""
+    if best.converged and not thorough:
+        return best
+    plain = problem.penalised()
+    found = search(plain, thorough)
+    first = set_out(plain, default_start(plain))
+    if not found.converged or (best.converged and found.objective > first.objective - GAIN):
+        return best
+    other = integrated_from(problem, Start(found.x, default_start(problem).bounds))
+    better = not best.converged or other.objective < best.objective - GAIN
+    return other if other.converged and better else best
 
 
 def _best(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:

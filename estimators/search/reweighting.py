@@ -4,7 +4,8 @@ import numpy as np
 
 from estimators.objective.problem import Problem
 from estimators.objective.recorder import Series
-from estimators.search.optimum import Solution, resolve
+from estimators.search.optimum import resolve
+from estimators.search.solution import Solution
 
 #: Weights have settled when none changes by more than this share.
 SETTLED = 0.01

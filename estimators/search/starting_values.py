@@ -55,6 +55,14 @@ def default_start(
         return calibration.start()
 
 
+def with_sds_held(problem: Problem, start: Start) -> Start:
+    x, bounds = np.clip(start.x, *start.bounds), start.bounds.copy()
+    for block, where in problem.objective.blocks:
+        if block.role == "sd":
+            bounds[:, where] = x[where]
+    return Start(x, bounds)
+
+
 def _working(values: np.ndarray, block: Block) -> np.ndarray:
     return np.log(values) if block.log else values
 
@@ -148,7 +156,8 @@ class _Calibration:
         for gear, misfit in self._misfits("effort").items():
             self._shift(f"fleets.{gear}.catchability", -_mean(misfit))
         bounds = self._bounds()
-        return Start(np.clip(self.x, *bounds), bounds)
+        start = Start(np.clip(self.x, *bounds), bounds)
+        return with_sds_held(self.problem, start) if self.problem.sds_held else start
 
     def _nominal(self) -> None:
         """About one recruit a year, with the F shared among the fleets as their catches are."""

@@ -7,7 +7,10 @@ import numpy as np
 from estimators.tape.fast_math import exp, log
 from mse.compiled import hot_kernel
 
-EXP, LOG, RECIPROCAL, EXPIT, SQRT, ABS, STEP, SIN, NORMAL_CDF, LOG_GAMMA = range(10)
+EXP, LOG, RECIPROCAL, EXPIT, SQRT, ABS, STEP, SIN, NORMAL_CDF = range(9)
+LOG_GAMMA, DIGAMMA, TRIGAMMA = range(9, 12)
+#: Slopes stop short of infinity, which a weight of zero would turn into NaN.
+STEEPEST = 1e300
 
 
 @hot_kernel
@@ -25,7 +28,7 @@ def apply_function(
     elif kind == RECIPROCAL:
         for i in range(len(x)):
             inverse = 1.0 / (scale * x[i])
-            value[i], slope[i] = inverse, -inverse * inverse
+            value[i], slope[i] = inverse, -min(inverse * inverse, STEEPEST)
     elif kind == EXPIT:
         for i in range(len(x)):
             share = 1.0 / (1.0 + exp(-scale * x[i]))
@@ -47,7 +50,25 @@ def _rarer_function(kind: int, x: float) -> tuple[float, float]:
         return math.sin(x), math.cos(x)
     if kind == NORMAL_CDF:
         return 0.5 * math.erfc(-x * math.sqrt(0.5)), exp(-0.5 * x * x) / math.sqrt(2.0 * math.pi)
-    return log_gamma(x)
+    if kind == LOG_GAMMA:
+        return log_gamma(x)
+    second, third = _polygammas(x)
+    return (log_gamma(x)[1], second) if kind == DIGAMMA else (second, third)
+
+
+@hot_kernel
+def _polygammas(x: float) -> tuple[float, float]:
+    """The first two derivatives of the digamma function (Abramowitz and Stegun, 6.4.12-13)."""
+    if not x > 0.0:
+        return math.nan, math.nan
+    second = third = 0.0
+    while x < 20.0:
+        second, third = second + 1.0 / (x * x), third - 2.0 / (x * x * x)
+        x += 1.0
+    t = 1.0 / (x * x)
+    second += (1.0 + 0.5 / x + t * (1 / 6 - t * (1 / 30 - t * (1 / 42 - t / 30)))) / x
+    third -= t * (1.0 + 1.0 / x + t * (1 / 2 - t * (1 / 6 - t * (1 / 6 - t * 3 / 10))))
+    return min(second, STEEPEST), max(third, -STEEPEST)
 
 
 @hot_kernel

@@ -1,7 +1,7 @@
 """Traced arrays: NumPy expressions that are recorded instead of computed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -194,3 +194,14 @@ def term(target: np.ndarray, a: Traced, b: Traced | None = None) -> Term:
 def combine(tape: Tape, shape: tuple[int, ...], terms: Sequence[Term]) -> Traced:
     """A new array that is the sum of `terms`."""
     return tape.node(Node("sum", math.prod(shape), list(terms)), shape)
+
+
+def needed_by(roots: Iterable[Node]) -> list[Node]:
+    """These nodes and all that they are made from, in the order in which they can be computed."""
+    found, waiting = set(), list(roots)
+    while waiting:
+        node = waiting.pop()
+        if node not in found:
+            found.add(node)
+            waiting.extend(node.sources)
+    return sorted(found, key=lambda node: node.serial)

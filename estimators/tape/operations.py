@@ -157,6 +157,7 @@ def _plain(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _step = _function(functions.STEP)
+digamma, trigamma = _function(functions.DIGAMMA), _function(functions.TRIGAMMA)
 
 OVERRIDES.update(
     {

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.tape import operations  # noqa: F401  (fills the table of supported functions)
 from estimators.tape.assembler import Assembler
-from estimators.tape.graph import Node, Tape, Term, Traced
+from estimators.tape.graph import Node, Tape, Term, Traced, needed_by
 from estimators.tape.lanes import LANES
 from estimators.tape.machine import ALL_PARAMETERS, Code, run
 from mse.compiled import inlined_kernel
@@ -50,19 +50,9 @@ def evaluate_again(
     return memory[result]
 
 
-def _needed_by(roots: Iterable[Node]) -> list[Node]:
-    found, waiting = set(), list(roots)
-    while waiting:
-        node = waiting.pop()
-        if node not in found:
-            found.add(node)
-            waiting.extend(node.sources)
-    return sorted(found, key=lambda node: node.serial)
-
-
 def _merge_sums(roots: list[Node]) -> None:
     """Write a sum or product that is used once straight into the sum that uses it."""
-    nodes = _needed_by(roots)
+    nodes = needed_by(roots)
     uses = Counter([*roots, *(source for node in nodes for source in node.sources)])
     for node in nodes:
         merged: list[Term] = []
@@ -86,12 +76,13 @@ class Program:
     """
 
     def __init__(self, tape: Tape, objective: Any, outputs: Mapping[Any, Any]) -> None:
-        root, one = tape.lift(objective).copy().node, tape.lift(1.0).node
+        self.root = tape.lift(objective).copy()
+        root, one = self.root.node, tape.lift(1.0).node
         self.fixed = {k: np.asarray(v) for k, v in outputs.items() if not isinstance(v, Traced)}
         self.outputs = {k: v for k, v in outputs.items() if isinstance(v, Traced)}
         roots = [root, one, *(traced.node for traced in self.outputs.values())]
         _merge_sums([root])
-        nodes, hot = _needed_by(roots), _needed_by([root])
+        nodes, hot = needed_by(roots), needed_by([root])
         blocks = [node for node in hot if node.kind == "parameter"]
         self.parameters = [node.detail for node in blocks]
         self.uninformed = [n.detail for n in nodes if n.kind == "parameter" and n not in blocks]
@@ -101,7 +92,7 @@ class Program:
         self._constants = np.concatenate([node.detail for node in constants])
         self._place([*blocks, *constants], [*self._inputs, *hot, *nodes])
         self._one, self.result = self._addresses[one], self._addresses[root]
-        self._blocks, self._pullbacks = blocks, dict[Any, Code]()
+        self.blocks, self._pullbacks = blocks, dict[Any, Code]()
 
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
@@ -141,7 +132,7 @@ class Program:
 
     def _with_reverse(self, assembler: Assembler, nodes: list[Node], seed: Node) -> Code:
         assembler.reverse(nodes, seed)
-        for block in self._blocks:
+        for block in self.blocks:
             assembler.clear_shadow(block)
         return assembler.code()
 
@@ -149,7 +140,7 @@ class Program:
         """The reverse pass from one output."""
         if name not in self._pullbacks:
             node = self.outputs[name].node
-            self._pullbacks[name] = self._with_reverse(self._forward([]), _needed_by([node]), node)
+            self._pullbacks[name] = self._with_reverse(self._forward([]), needed_by([node]), node)
         return self._pullbacks[name]
 
     def address(self, traced: Traced) -> int:

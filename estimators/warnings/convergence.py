@@ -8,8 +8,9 @@ from estimators.objective.problem import Problem
 from estimators.objective.terms.totals import HIGHEST_F
 from estimators.search.curvature import flat_directions
 from estimators.search.holding import BEARING
-from estimators.search.optimum import Solution
+from estimators.search.laplace.outer import marginal_of
 from estimators.search.reweighting import HIGHEST_FACTOR, LOWEST_SD, RECRUITMENT_SD, unsettled
+from estimators.search.solution import Solution
 from estimators.warnings.plausibility import implausible
 from estimators.warnings.unused import idle_settings
 from mse.model.settings.spans import listing
@@ -45,6 +46,13 @@ def fit_warnings(problem: Problem, solution: Solution) -> tuple[str, ...]:
     return (*found, *problem.notes)
 
 
+def _gradient(problem: Problem, x: np.ndarray) -> np.ndarray:
+    gradient = problem.evaluator(x)[1]
+    if problem.integrated and (mode := (marginal := marginal_of(problem)).mode(x)) is not None:
+        gradient[marginal.fixed] = marginal.gradient(mode)
+    return gradient
+
+
 def _failures(problem: Problem, solution: Solution) -> list[str]:
     names, found = problem.objective.names, []
     if solution.stranded:
@@ -53,8 +61,13 @@ def _failures(problem: Problem, solution: Solution) -> list[str]:
             f"{some([names[at] for at in solution.stranded])}. Check the catch and its unit there, "
             "or give it a prior, bounds or a fleet's max_f."
         )
+    if problem.integrated and np.isnan(solution.objective):
+        return [
+            "The random effects have no mode at the starting values, so some are not determined. "
+            'Fit with method = "penalised" and fixed sds to see which.'
+        ]
     if solution.max_gradient > solution.tolerance:
-        gradient = abs(problem.evaluator(solution.x)[1])
+        gradient = abs(_gradient(problem, solution.x))
         steepest = names[int(np.argmin(abs(gradient - solution.max_gradient)))]
         found.append(
             f"The largest gradient is {solution.max_gradient:.2g}, for {steepest}; a converged fit "

@@ -16,7 +16,7 @@ from estimators.checks.mcmc.weak_priors import WeakPriors
 from estimators.checks.options import Mcmc
 from estimators.objective.problem import Problem
 from estimators.search.curvature import CENTRAL_STEP, damped_inverse, hessian
-from estimators.search.optimum import Solution
+from estimators.search.solution import Solution
 from estimators.tape.program import evaluate
 from mse.errors import ConvergenceError
 
