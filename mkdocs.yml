@@ -55,6 +55,7 @@ nav:
       - Data: data.md
       - Stock and model files: model-file.md
       - Fitting: fitting.md
+      - Integrating out deviations: laplace.md
       - Estimates and residuals: estimates.md
       - Checking a fit: diagnostics.md
       - Rules and reference points: rules.md

@@ -89,7 +89,7 @@ class Fit(Summarised, ABC):
     @property
     @abstractmethod
     def objective(self) -> float:
-        """The penalised negative log-likelihood."""
+        """The negative log-likelihood: penalised, or marginal under the method "laplace"."""
 
     @property
     @abstractmethod
@@ -114,7 +114,7 @@ class Fit(Summarised, ABC):
     @property
     @abstractmethod
     def aic(self) -> float:
-        """The conditional AIC, which is the usual one if there are no priors or deviations."""
+        """The conditional AIC, or the marginal one where deviations are integrated out."""
 
     @property
     @abstractmethod

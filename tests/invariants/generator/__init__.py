@@ -33,6 +33,7 @@ def _table(draw):
         "sexes": draw.sexes,
         "platoons": {"shares": [0.4, 0.6], "size_ratios": [0.9, 1.1]} if draw.platoons else None,
         "refuge": draw.maybe(0.15, 0.2),
+        "method": in_model(draw.stream("method").maybe(0.1, "laplace")),
         "sigma": in_model({"prior": {"median": SIGMA, "sd": 0.02}}),
         "growth": biology.growth(draw),
         "weight": biology.weight(draw),
