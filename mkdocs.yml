@@ -56,6 +56,7 @@ nav:
       - Stock and model files: model-file.md
       - Fitting: fitting.md
       - Integrating out deviations: laplace.md
+      - State-space models: state-space.md
       - Estimates and residuals: estimates.md
       - Checking a fit: diagnostics.md
       - Rules and reference points: rules.md

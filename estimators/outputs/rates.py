@@ -1,19 +1,21 @@
 """The rates of a fitted model, such as its selectivities and maturity, as plain arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from estimators.objective.problem import Problem
 from mse.data.observations import TableKey
+from mse.model.rates.processes import Process
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Domain, Source
-from mse.model.settings.parameters import Parameter
+from mse.model.settings.parameters import Autocorrelation, Parameter
 
 
 class _Estimates(Source):
     def __init__(self, problem: Problem, x: np.ndarray) -> None:
         super().__init__(problem.objective.grid, problem.label)
+        self.model = problem.objective.model
         self._values = problem.group(x, "parameter")
         self._tables = problem.data.observations.tables
 
@@ -23,6 +25,12 @@ class _Estimates(Source):
     def vector(
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> np.ndarray:
+        return self._values[name]
+
+    def correlation(self, name: str, spec: Autocorrelation) -> np.ndarray:
+        return self._values[name]
+
+    def process(self, name: str, build: Callable[[], Process]) -> np.ndarray:
         return self._values[name]
 
     def stored_table(self, key: TableKey) -> np.ndarray | None:

@@ -28,6 +28,8 @@ TABLES_AT_AGE = (
     "retention",
     "fishing_before_spawning",
     "natural_before_spawning",
+    "precision",
+    "variance",
 )
 TABLES_AT_SIZE = ("weight_at_size", "maturity_at_size", "lamprey_mortality_at_size")
 

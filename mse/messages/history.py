@@ -14,6 +14,9 @@ class History:
 
     `parameters` and `drift` (the sd of a random variation) go by the names in the model file;
     `sd` and `sample_size` by the names of the data series that were fitted, as they were used.
+
+    A process by class is in `parameters` as (state, year) logarithms. So is "survival": the
+    logarithm of the factor on the survivors that enter each year, on the four cell axes.
     """
 
     parameters: Mapping[str, np.ndarray]

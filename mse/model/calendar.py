@@ -125,7 +125,8 @@ def yet_to_start(model: Model, data: Observations) -> list[str]:
     def waiting(gear: Fleet | Survey) -> bool:
         if isinstance(gear, Fleet):
             return later(gear.years)
-        series = gear.index, gear.age_composition, gear.size_composition, gear.wild_share
+        samples = gear.age_composition, gear.size_composition, gear.wild_share
+        series = gear.index, gear.numbers_at_age, *samples
         return any(series) and all(later(spec.years) for spec in series if spec is not None)
 
     gears = {name: gear for name, gear in model.gears.items() if waiting(gear)}
@@ -173,6 +174,7 @@ def at_work(model: Model, data: Observations) -> Model:
         if any(is_estimated(_curve(model, c)) for c in _curves_of(model, name) - informed):
             like = max(landed, key=landed.__getitem__, default=None)
             changes["selectivity"] = Selectivity(same_as=like) if like else Selectivity(form="flat")
+            changes["f_at_age"] = None
         retention = fleets[name].retention
         if retention is not None and retention.form == "logistic" and name not in kept:
             curve = retention.inflection, retention.slope, retention.asymptote
@@ -229,6 +231,6 @@ def is_estimated(curve: Selectivity) -> bool:
         else:
             names = () if own.same_as else parameter_names(own.form)
             specs = [own.parameters.get(name, Parameter()) for name in names]
-        if any(map(_is_unknown, specs)):
+        if own.deviations is not None or any(map(_is_unknown, specs)):
             return True
     return False

@@ -13,9 +13,11 @@ from mse.biology import growth
 from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, during, is_zero, total
 from mse.biology.cohorts import equilibrium_numbers
 from mse.biology.selectivity import logistic
+from mse.model.rates.by_class import factors
 from mse.model.rates.sources import Choice, Source
 from mse.model.settings.parameters import Parameter
 from mse.model.settings.schema import Model
+from mse.model.settings.state_space import Deviations
 
 
 def first_given(*choices: Array | None) -> Array | None:
@@ -76,6 +78,11 @@ class LifeHistory:
                 place, f"{len(values)} values for {len(labels)} classes. Give one each."
             )
         return along(values, axis)
+
+    def varied(self, name: str, spec: Deviations, by: str | None = None) -> Array:
+        """The factors of a process by class: by age, unless `by` or the structure says size."""
+        by = by or ("size" if self.grid.structure == "size" else "age")
+        return factors(self.source, name, spec, *self.classes(by, name))
 
     def collapse(self, values: Array) -> Array:
         """An array on the cells that the model tracks."""
@@ -282,6 +289,8 @@ class LifeHistory:
         if spec.length_power is not None:
             power = parameter("mortality.length_power", spec.length_power, "real")
             rate = rate * (self.x("length", "mortality") / spec.reference_length) ** power
+        if spec.deviations is not None:
+            rate = rate * self.varied("mortality.deviations", spec.deviations)
         return self.collapse(rate)
 
     def natural_at(self, depletion: Array, years: slice) -> Array:
@@ -355,7 +364,7 @@ class LifeHistory:
         self, numbers: Array, natural: Array, total_mortality: Array, years: slice
     ) -> Array:
         """What the curve counts. With no lag it is counted as the year starts (A.1.4)."""
-        if self.lag:
+        if self.lag or self.model.recruitment.at_spawning:
             numbers = numbers * self.until_spawning(natural, total_mortality, years)
         return total(numbers * during(self.spawners_per_fish, years), *CELLS)
 

@@ -136,9 +136,19 @@ class Predictor:
             counted = self._counted(stream, spec)
             return self.schedules.collapse(self._seen(stream.fleet) * counted * weight)
 
-        per_fish = during(self._kept(stream.name, build), state.years)
-        seen = total(_numbers_at(timing, state) * per_fish, *CELLS)
         model = self.schedules.model
+        if (fleet := getattr(model.gears[stream.fleet], "catch_of", None)) is not None:
+            if fleet not in state.full_f:
+                place = f"surveys.{stream.fleet}.catch_of"
+                self.schedules.source.refuse(place, "name one of the fleets.")
+            own = self.schedules.fleets[fleet]
+            caught = (own.caught_weight if stream.unit == "weight" else own.caught)("total")
+            seen = state.caught(
+                fleet, self.schedules.collapse(caught * self._counted(stream, spec))
+            )
+        else:
+            per_fish = during(self._kept(stream.name, build), state.years)
+            seen = total(_numbers_at(timing, state) * per_fish, *CELLS)
         name = f"{model.path(stream.fleet)}.index_power"
         power = self.schedules.source.shared(name, model.gears[stream.fleet].index_power)
         if is_zero(excess := during(power, state.years) - 1.0):
@@ -186,7 +196,17 @@ class Predictor:
         sampled = numbers * during(per_fish * origin, state.years)
         if stream.kind == "size":
             return total(sampled, GROUP, AGE)[0, 0]
-        at_age, ageing = total(sampled, GROUP, SIZE), self.schedules.ageing
+        return self._as_read(sampled, stream, spec, state)
+
+    def abundance(
+        self, stream: Composition, spec: Proportions, timing: Timing, state: State
+    ) -> Array:
+        """(age, year) numbers of which a survey's sample is taken, whatever it selects."""
+        numbers = _numbers_at(timing, state) * (self._counted(stream, spec) * self.grid.exposed)
+        return self._as_read(numbers, stream, spec, state)
+
+    def _as_read(self, fish: Array, stream: Composition, spec: Proportions, state: State) -> Array:
+        at_age, ageing = total(fish, GROUP, SIZE), self.schedules.ageing
         if ageing is None:
             return self._pooled(at_age[0, :, 0], stream, spec)
         return self._pooled(total(at_age * during(ageing, state.years), AGE)[0, 0], stream, spec)
@@ -215,7 +235,7 @@ class Predictor:
 
 def _numbers_at(timing: Timing, state: State) -> Array:
     if isinstance(timing, str):
-        return state.mean_numbers
+        return state.at_spawning if timing == "spawning" else state.mean_numbers
     if is_zero(timing):
         return state.numbers
     return state.numbers * np.exp(-during(timing, state.years) * state.total_mortality)

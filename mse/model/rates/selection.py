@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.biology import selectivity as curves
-from mse.biology.arrays import AGE, CELLS, Array, along, cells, one_year
+from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, one_year, total
 from mse.errors import suggest
 from mse.model.calendar import is_estimated
 from mse.model.rates.life_history import LifeHistory
@@ -25,11 +25,28 @@ class Selectivities:
         if name not in self._built:
             self._built[name] = None
             gear = {**model.fleets, **model.surveys}.get(name)
-            self._built[name] = self._build(
-                gear.selectivity if gear else model.selectivities[name], place
-            )
+            if getattr(gear, "f_at_age", None) is not None:
+                self._built[name] = self.f_at_age(name) / self.mean_f(name)
+            else:
+                spec = gear.selectivity if gear else model.selectivities[name]
+                self._built[name] = self._build(spec, place)
         if self._built[name] is None:
             self.source.refuse(place, "same_as or times leads round in a circle. Break it.")
+        return self._built[name]
+
+    def f_at_age(self, fleet: str) -> Array:
+        """The F in each class of a fleet that has `f_at_age`."""
+        name, spec = f"fleets.{fleet}.f_at_age", self.life.model.fleets[fleet].f_at_age
+        assert spec is not None
+        if name not in self._built:
+            self._built[name] = self.life.varied(name, spec)
+        return self._built[name]
+
+    def mean_f(self, fleet: str) -> Array:
+        """The mean of that over all classes, which is such a fleet's F for a selectivity of 1."""
+        name, values = f"fleets.{fleet}.mean_f", self.f_at_age(fleet)
+        if name not in self._built:
+            self._built[name] = total(values, AGE, SIZE) * (values.shape[-1] / values.size)
         return self._built[name]
 
     def regulated(self, spec: Selectivity, place: str) -> Array:
@@ -58,6 +75,9 @@ class Selectivities:
         for number, adjustment in enumerate(spec.adjustments, 1):
             factors = self.life.listed(adjustment.factors, spec.by, f"{place}.adjustments.{number}")
             result = result * np.where(in_years(adjustment.years, years), factors, 1.0)
+        if spec.deviations is not None:
+            by = self.life.axis(spec.by)
+            result = result * self.life.varied(f"{place}.deviations", spec.deviations, by)
         return result
 
     def _named(self, name: str, place: str) -> Array:
@@ -130,7 +150,7 @@ class Selectivities:
             self.source.refuse(
                 f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."
             )
-        if any(given.varies != "constant" or given.female for given in specs):
+        if any(given.varies != "constant" or given.female or given.same_as for given in specs):
             each = [
                 self.source.parameter(f"{place}.values.{label:g}", given)
                 for label, given in zip(labels[:count], specs, strict=False)

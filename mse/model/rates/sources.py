@@ -1,7 +1,7 @@
 """Where the numbers of a model come from: a truth draws them, an estimator estimates them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NoReturn, Self
 
 import numpy as np
@@ -10,7 +10,8 @@ from mse.biology.arrays import AGE, SIZE, Array, cells
 from mse.data.observations import Sex, TableKey
 from mse.errors import InputError
 from mse.model.rates.grid import Grid
-from mse.model.settings.parameters import Parameter
+from mse.model.rates.processes import Process
+from mse.model.settings.parameters import Autocorrelation, Parameter, stated_correlation
 from mse.model.settings.schema import Model
 
 Domain = Literal["positive", "share", "real"]
@@ -42,6 +43,20 @@ class Source(ABC):
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> Array:
         """Constant parameters, one for each of a run of classes."""
+
+    def correlation(self, name: str, spec: Autocorrelation) -> Array:
+        """One value."""
+        return stated_correlation(spec)
+
+    def realised(self, process: Process) -> Array:
+        """The (state, year) logarithms that a process by class takes."""
+        self.refuse(process.name, "this process is not available here. Remove it.")
+
+    def process(self, name: str, build: Callable[[], Process]) -> Array:
+        """The same, realised only once."""
+        if name not in self._known:
+            self._known[name] = self.realised(build())
+        return self._known[name]
 
     @property
     def given_out(self) -> Mapping[str, Array]:
@@ -75,7 +90,10 @@ class Source(ABC):
     def parameter(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
         """A parameter on the four cell axes; it may differ by sex and by year."""
         if name not in self._known:
-            if spec.female is None or spec.male is None:
+            if spec.same_as is not None:
+                own = self.model.shared[spec.same_as]
+                self._known[name] = self.parameter(f"shared.{spec.same_as}", own, domain)
+            elif spec.female is None or spec.male is None:
                 self.check_value(name, spec, domain)
                 self._known[name] = cells(self.series(name, spec, domain))
             elif self.grid.sexes == 1:

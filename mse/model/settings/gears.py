@@ -2,9 +2,9 @@
 
 import math
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from mse.biology.selectivity import parameter_names
 from mse.data.observations import Part, Unit
@@ -19,6 +19,13 @@ from mse.model.settings.parameters import (
     fixed,
 )
 from mse.model.settings.processes import Age, Axis, check_form, gather
+from mse.model.settings.state_space import (
+    ByClass,
+    ClassCorrelation,
+    Deviations,
+    FAtAge,
+    names_as_tables,
+)
 from mse.settings import Settings
 
 
@@ -33,7 +40,7 @@ class Selectivity(Settings):
     form: str = "logistic"
     by: Axis | None = None
     parameters: dict[str, Parameter] = Field(default_factory=dict)
-    values: list[Parameter] | None = None
+    values: Annotated[list[Parameter], BeforeValidator(names_as_tables)] | None = None
     scale: Literal["max", "reference", "analytic", "none"] | None = None
     reference: Positive | None = None
     scale_year: Literal["each", "first"] = "each"
@@ -43,6 +50,7 @@ class Selectivity(Settings):
     years: Years | None = None
     periods: "list[Selectivity]" = Field(default_factory=list)
     adjustments: list[Adjustment] = Field(default_factory=list)
+    deviations: Deviations | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -172,6 +180,7 @@ class Total(Sampled):
     dead_only: bool = False
     reported: Positive = 1.0
     mean_weight: bool = False
+    prefer_cv: bool = False
 
 
 class Proportions(Sampled):
@@ -194,23 +203,52 @@ class Proportions(Sampled):
     plus_group: Age | None = None
 
 
+class Scaling(Settings):
+    """In these years and ages, the true numbers are `factor` times those reported."""
+
+    years: Years
+    ages: tuple[Age, Age] | None = None
+    factor: Parameter = Parameter()
+
+
+class NumbersAtAge(Sampled):
+    """A catch or an index at each age, lognormal. It stands for the total and the composition."""
+
+    parts: list[Part] = Field(default=["landed"], min_length=1)
+    plus_group: Age | None = None
+    sd: ByClass = Field(default=[Parameter()])
+    correlation: ClassCorrelation = ClassCorrelation()
+    power: ByClass | None = None
+    variance_power: ByClass | None = None
+    weights: Literal["precision", "variance"] | None = None
+    scaling: list[Scaling] = Field(default_factory=list)
+
+
 class Gear(Settings):
     use: bool = True
     selectivity: Selectivity = Selectivity()
     catchability: Parameter = Parameter()
     index: Total | None = None
-    timing: float | Literal["mean"] | None = None
+    timing: float | Literal["mean", "spawning"] | None = None
     index_power: Parameter = fixed(1.0)
     min_size: NonNegative | None = None
     age_composition: Proportions | None = None
     size_composition: Proportions | None = None
     wild_share: Proportions | None = None
+    numbers_at_age: NumbersAtAge | None = None
+
+    @property
+    def at_age(self) -> NumbersAtAge | None:
+        """The settings of its numbers at age, if they are in use."""
+        spec = self.numbers_at_age
+        return None if spec is None or spec.use is False else spec
 
 
 class Survey(Gear):
     analytic_catchability: bool = False
     spawners: bool = False
     retained_by: str | None = None
+    catch_of: str | None = None
 
 
 class Fleet(Gear):
@@ -232,6 +270,16 @@ class Fleet(Gear):
     total_catch: Total | None = None
     effort: Total | None = None
     index_catchability: Parameter = Parameter()
+    f_at_age: FAtAge | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        others = {"selectivity", "fishing", "intensity", "intensity_by_sex", "history"}
+        if self.f_at_age is not None and (twice := others & self.model_fields_set):
+            raise ValueError(f"f_at_age gives both F and selectivity. Remove it, or {min(twice)}.")
+        if self.numbers_at_age is not None and self.numbers_at_age.power is not None:
+            raise ValueError("numbers_at_age.power is for a survey. Remove it.")
+        return self
 
     @property
     def releases(self) -> bool:

@@ -133,13 +133,17 @@ class Deviation(_Number):
     ratio: Positive | None = None
     share: Literal["observation", "process"] | None = None
     by_year: list[Positive] | None = None
+    same_as: str | None = None
     prior: Prior | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         own = self.value is not None or self.estimate
-        if own + sum(item is not None for item in (self.ratio, self.share, self.by_year)) != 1:
-            raise ValueError("give exactly one of a value (or estimate), ratio, share and by_year.")
+        others = self.ratio, self.share, self.by_year, self.same_as
+        if own + sum(item is not None for item in others) != 1:
+            raise ValueError(
+                "give exactly one of a value (or estimate), ratio, share, by_year and same_as."
+            )
         return self
 
 
@@ -171,6 +175,7 @@ class Parameter(_Number):
     draw: Draw | None = None
     female: "Parameter | None" = None
     male: "Parameter | None" = None
+    same_as: str | None = None
 
     varies: Variation = "constant"
     sd: Deviation | None = None
@@ -186,6 +191,8 @@ class Parameter(_Number):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.same_as is not None and len(self.model_fields_set) > 1:
+            raise ValueError("same_as takes the whole parameter. Put its other keys in [shared].")
         if self.bounds is not None and self.bounds[0] >= self.bounds[1]:
             raise ValueError("bounds must be [lower, upper] with lower under upper.")
         if self.estimate is False and self.value is None:

@@ -19,6 +19,7 @@ from mse.model.settings.parameters import (
     Years,
     fixed,
 )
+from mse.model.settings.state_space import Deviations
 from mse.settings import Settings
 
 Axis = Literal["age", "size", "length"]
@@ -128,6 +129,7 @@ class Mortality(Settings):
     reference_length: Positive | None = None
     at_zero_biomass: Parameter | None = None
     lamprey: list[NonNegative] | None = None
+    deviations: Deviations | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -154,6 +156,7 @@ class Recruitment(Settings):
     curve: str = "mean"
     on: Literal["biomass", "eggs"] = "biomass"
     lag: Annotated[int, Field(ge=0, le=200)] | None = None
+    at_spawning: bool = False
     mean: Parameter = Parameter()
     alpha: Parameter | None = None
     beta: Parameter | None = None
@@ -233,6 +236,7 @@ class Initial(Settings):
     oldest: Age | None = None
     older: Literal["zero", "equal", "decline"] = "zero"
     penalty: InitialPenalty | None = None
+    diffuse: bool = False
     abundance: Parameter = Parameter()
     mean: Parameter = Parameter()
     sd: Parameter = Parameter()

@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mse.errors import InputError
+from mse.errors import InputError, suggest
 from mse.limits import check_limit
 from mse.model.settings import processes
 from mse.model.settings.gears import Fleet, Selectivity, Survey
-from mse.model.settings.parameters import Method, NonNegative, Parameter, Share, Year
+from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
+from mse.model.settings.spans import settings_in
+from mse.model.settings.state_space import Survival
 from mse.settings import Settings
 
 Structure = Literal["age", "size", "age-size"]
@@ -54,6 +56,7 @@ class Model(Settings):
     maturity: processes.Maturity = processes.Maturity()
     spawning: processes.Spawning = processes.Spawning()
     mortality: processes.Mortality = processes.Mortality()
+    survival: Survival | None = None
     recruitment: processes.Recruitment = processes.Recruitment()
     stocking: processes.Stocking | None = None
     initial: processes.Initial = processes.Initial()
@@ -62,6 +65,7 @@ class Model(Settings):
     fleets: dict[str, Fleet] = Field(min_length=1)
     surveys: dict[str, Survey] = Field(default_factory=dict)
     selectivities: dict[str, Selectivity] = Field(default_factory=dict)
+    shared: dict[str, Parameter] = Field(default_factory=dict)
 
     method: Method = "penalised"
     sigma: Parameter = Parameter()
@@ -107,6 +111,23 @@ class Model(Settings):
         for name, fleet in self.fleets.items():
             if self.sexes == 1 and (fleet.intensity_by_sex or fleet.male_ratio != 1):
                 raise ValueError(f"fleets.{name} has F by sex, which needs sexes = 2. Set it.")
+        if self.initial.diffuse and (self.initial_form != "free" or self.initial.penalty):
+            raise ValueError("initial.diffuse is for form = 'free' with no penalty. Remove one.")
+        return self
+
+    @model_validator(mode="after")
+    def _shared_names(self) -> Self:
+        unshared = ("shared.", "sigma", "initial.numbers", "maturity.at_knots")
+        for place, table in settings_in(self):
+            if not isinstance(table, Parameter | Deviation) or table.same_as is None:
+                continue
+            if place.startswith(unshared) or ".intensity" in place:
+                raise ValueError(f"at {place}: this cannot be shared. Remove same_as.")
+            if table.same_as not in self.shared:
+                raise ValueError(
+                    f"at {place}: [shared] has no '{table.same_as}'. Add it there. "
+                    + suggest(table.same_as, self.shared) * bool(self.shared)
+                )
         return self
 
     @property

@@ -10,7 +10,8 @@ from mse.biology import recruitment, selectivity
 from mse.model.files import load_model
 from mse.model.settings.schema import Model
 
-PAGE = (Path(__file__).parents[3] / "docs" / "model-file.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = (DOCS / "model-file.md").read_text(encoding="utf-8")
 
 
 def words(annotation, seen):
@@ -30,7 +31,8 @@ def words(annotation, seen):
 def test_every_key_and_choice_is_in_the_reference():
     wanted = {*words(Model, set()), *selectivity.CURVES, *recruitment.CURVES}
     wanted |= {name for form in selectivity.CURVES for name in selectivity.parameter_names(form)}
-    code = " ".join(re.findall(r"`([^`\n]+)`", PAGE))
+    pages = PAGE + (DOCS / "state-space.md").read_text(encoding="utf-8")
+    code = " ".join(re.findall(r"`([^`\n]+)`", pages))
     assert {"then_oldest_age", "robust-multinomial", "falling_width"} <= wanted
     assert not wanted - set(re.findall(r"[\w-]+", code))
 
