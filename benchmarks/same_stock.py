@@ -24,6 +24,8 @@ RULES = [
     {"name": "f-ssbr"},
     {"name": "f-msy"},
     {"name": "hockey-stick"},
+    {"name": "ices", "interim": "quota"},
+    {"name": "p-star", "interim": "quota"},
     {"name": "constant-catch", "catch": 100.0},
     {"name": "no-fishing"},
 ]

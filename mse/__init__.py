@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mse.api.fits import advise, diagnose, fit, load_fit, read_data, reference_points, save_fit
+    from mse.api.advice import advise, forecast
+    from mse.api.fits import diagnose, fit, load_fit, read_data, reference_points, save_fit
     from mse.api.monitoring import Monitoring, monitor
     from mse.api.new_study import init
     from mse.api.pseudo_data import simulate_data
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from mse.api.tuning import Tuning, tune
     from mse.data.observations import Observations
     from mse.errors import ConvergenceError, InputError, MseError
+    from mse.forecasting.result import Forecast
     from mse.formats.tables.writing import write_data
     from mse.messages.fit import Findings, Fit
     from mse.messages.values import Assessment, Quota
@@ -28,6 +30,7 @@ __all__ = [
     "ConvergenceError",
     "Findings",
     "Fit",
+    "Forecast",
     "InputError",
     "Monitoring",
     "MseError",
@@ -40,6 +43,7 @@ __all__ = [
     "diagnose",
     "export_results",
     "fit",
+    "forecast",
     "init",
     "load_fit",
     "monitor",
@@ -59,7 +63,9 @@ _MODULES = {
     "data.observations": "Observations",
     "formats.tables.writing": "write_data",
     "errors": "ConvergenceError InputError MseError",
-    "api.fits": "advise diagnose fit load_fit read_data reference_points save_fit",
+    "api.advice": "advise forecast",
+    "forecasting.result": "Forecast",
+    "api.fits": "diagnose fit load_fit read_data reference_points save_fit",
     "plugins": "register",
     "results.store.export": "export_results",
     "results.store.opening": "open_results",

@@ -278,6 +278,12 @@ class Trajectory:
         """(year, fleet)."""
         return self.full_f[years, :, 0] / (self.drivers.catchability * self.efficiency)[years]
 
+    def rescale(self, abundance: float) -> None:
+        """Start this year again, from that many times the last year's survivors."""
+        last, shape = self.position - 1, self.rates.grid.shape
+        numbers, survival = self.numbers[last].reshape(shape), self.survival[last].reshape(shape)
+        self._recruit(abundance * advance(numbers, survival, self.rates.growth).reshape(-1))
+
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(year, cell) on the four cell axes."""
         return values.T.reshape(*self.rates.grid.shape, -1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from estimators.report.layout import Section, table, text
 from mse.errors import InputError
-from mse.harvest.advice.quota import USUAL_LAG, advise
+from mse.harvest.advice.quota import give_advice
 from mse.harvest.advice.uncertainty import reference_table
 from mse.harvest.advice.warnings import DEPLETED, advice_warnings
 from mse.harvest.rules.projecting import MortalityLimit
@@ -27,13 +27,13 @@ _LIMITS = {
 
 def status_section(fit: Fit, plate: Plate) -> Section:
     """The fit has converged."""
-    year, rule = int(fit.observations.years[-1]), MortalityLimit()
+    rule = MortalityLimit()
     points = reference_table(fit).set_index("quantity")
     tables, summary = [_status(fit, points, rule)], list[str]()
     try:
-        quota = advise(fit)
-        summary.append(_advice(quota, year + USUAL_LAG, fit.model.units.biomass, rule))
-        warnings = advice_warnings(fit, quota)
+        advice = give_advice(fit)
+        summary.append(_advice(advice.quota, advice.year, fit.model.units.biomass, rule))
+        warnings = advice_warnings(fit, advice)
     except InputError as error:
         warnings = [f"There is no quota. {error}"]
     tables.append(_references(points))

@@ -21,8 +21,6 @@ from mse.model.settings.spans import listing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse.messages.values import Quota
-
 PathName = str | PathLike[str]
 ModelLike = PathName | Mapping[str, Any] | Model
 
@@ -127,40 +125,15 @@ def load_fit(folder: PathName) -> Fit:
     return plugins.find("backend", "load_fit")(resolved(folder))
 
 
-def _loaded(fit: Fit | PathName) -> Fit:
+def loaded(fit: Fit | PathName) -> Fit:
     return load_fit(fit) if isinstance(fit, str | PathLike) else fit
-
-
-def advise(
-    fit: Fit | PathName,
-    *,
-    year: int | None = None,
-    max_mortality: float = 0.65,
-    min_ssbr: float = 0.2,
-    shares: Mapping[str, float] | None = None,
-    **options: Any,
-) -> "Quota":
-    """The quota of the 65% / 20% rule for `year`, by default two years after the last data.
-
-    `options` are the rule's other settings, such as `flat`. Reasons to doubt the quota, and any
-    unreported catch that it includes, come as warnings.
-    """
-    from mse.harvest.advice.quota import advise as quota_of
-    from mse.harvest.advice.warnings import advice_warnings
-
-    options |= {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "shares": shares}
-    loaded = _loaded(fit)
-    quota = quota_of(loaded, year=year, **options)
-    for text in advice_warnings(loaded, quota, loaded.folder, year):
-        warnings.warn(text, stacklevel=2)
-    return quota
 
 
 def reference_points(fit: Fit | PathName, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
     """A fit's reference points with their standard errors, F at `ssbr_ratio` among them."""
     from mse.harvest.advice.uncertainty import reference_table
 
-    return reference_table(_loaded(fit), ssbr_ratio)
+    return reference_table(loaded(fit), ssbr_ratio)
 
 
 def diagnose(fit: Fit | PathName, name: str, **options: Any) -> Findings:

@@ -15,8 +15,12 @@ from mse.disk.paths import expanded, resolved
 from mse.disk.replacing import explained, replace_file
 from mse.disk.text import read_text
 from mse.errors import InputError
-from mse.harvest.advice.quota import advise
+from mse.harvest.advice.quota import RuleLike, advise, rule_table
+from mse.harvest.rules.base import SharedRule
+from mse.harvest.rules.by_name import DEFAULT_RULE, make_rule
+from mse.harvest.rules.projecting import MortalityLimit, ProjectingRule
 from mse.messages.fit import Fit
+from mse.messages.stages import HarvestRule
 from mse.model.files import Kind, catalogue, locate
 from mse.model.settings.spans import after, carried_on
 from mse.model.toml_text import inline, key_text
@@ -32,6 +36,9 @@ _NOTES = {
     "recruitment_autocorrelation": "from one year to the next, as in the fit's residuals",
     "recruitment_residuals": 'or "resampled", to draw from the fit\'s own',
     "drift_persistence": "the share of a drift that is kept each year, so that it stays bounded",
+    "max_mortality": "annual mortality of the worst-hit age",
+    "min_ssbr": "spawning biomass per recruit, over its unfished value",
+    "interim": "project with the quota in force, not last year's mortality",
 }
 
 
@@ -40,18 +47,24 @@ def init(
     *,
     from_study: str | os.PathLike[str] | None = None,
     from_fit: str | os.PathLike[str] | None = None,
+    rule: RuleLike | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a study: a copy of `from_study` (default: whitefish), or one conditioned on a fit."""
+    """Write a study: a copy of `from_study` (default: whitefish), or one conditioned on a fit.
+
+    The study of a fit has the 65% / 20% rule, or else `rule`: a name, or a table with settings.
+    """
     path = expanded(file)
     if from_study is not None and from_fit is not None:
         raise InputError("Give --from or --from-fit, not both.")
+    if rule is not None and from_fit is None:
+        raise InputError("--rule and --set go with --from-fit. In a copied study, edit the rule.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the file to write, such as study.toml.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} already exists. Choose another name, or add --overwrite.")
     if from_fit is not None:
-        text = _conditioned(resolved(from_fit), path)
+        text = _conditioned(resolved(from_fit), path, rule_table(rule, {}))
     else:
         text = _copied(os.fspath(from_study or "whitefish"), path)
     with explained(path):
@@ -97,8 +110,23 @@ def _copied(name: str, path: Path) -> str:
     return "".join([head, *tables])
 
 
-def _conditioned(folder: Path, path: Path) -> str:
-    fit = converged_fit(folder)
+def _stated(given: Mapping[str, Any], rule: HarvestRule) -> dict[str, Any]:
+    """A rule's name with the settings that are its own. Only the paper's overlooks the quota."""
+    table = {"name": DEFAULT_RULE, **given}
+    if isinstance(rule, MortalityLimit):
+        return table | rule.model_dump(include={"max_mortality", "min_ssbr"})
+    if isinstance(rule, SharedRule):
+        common = set(ProjectingRule.model_fields)
+        table |= rule.model_dump(mode="json", exclude=common, exclude_none=True)
+    if isinstance(rule, ProjectingRule):
+        table.setdefault("interim", "quota")
+    return table
+
+
+def _conditioned(folder: Path, path: Path, given: Mapping[str, Any]) -> str:
+    fit, rule = converged_fit(folder), make_rule(given, "init")
+    divides = isinstance(rule, SharedRule) and "shares" not in given
+    by_age = isinstance(rule, MortalityLimit) and "from_age" not in given
     environment = Environment(
         loader=PackageLoader("mse.api"), trim_blocks=True, keep_trailing_newline=True
     )
@@ -110,10 +138,12 @@ def _conditioned(folder: Path, path: Path) -> str:
         last_year=int(fit.observations.years[-1]),
         future=plugins.find("operating_model", "conditioned").describe_future(fit),
         notes=_NOTES,
-        from_age=_first_limited_age(fit, path),
+        rule={key: inline(value) for key, value in _stated(given, rule).items()},
+        divides=divides,
+        from_age=_first_limited_age(fit, path) if by_age else None,
         estimator=_ESTIMATORS[fit.model.structure],
         fleets=list(fit.model.fishing_fleets),
-        shares=_recent_shares(fit),
+        shares=_recent_shares(fit) if divides else {},
     )
 
 

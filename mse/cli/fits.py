@@ -1,6 +1,5 @@
-"""The commands for real data: fit, advise and export."""
+"""The commands for real data: fit and export."""
 
-import json
 import math
 import warnings
 from pathlib import Path
@@ -63,63 +62,6 @@ def _describe(fit: Any) -> None:
     say_table([(f"In {last['year']:.0f}", "estimate", "se"), *rows])
     for warning in fit.warnings:
         say(f"Warning: {warning}", error=True)
-
-
-def advise(
-    fit: Fit,
-    year: Annotated[
-        int | None, Option(metavar="Y", help="The quota year. Default: the last data year + 2.")
-    ] = None,
-    max_mortality: Annotated[
-        float, Option(metavar="A", help="Highest annual mortality of any age.")
-    ] = 0.65,
-    min_ssbr: Annotated[
-        float, Option(metavar="RATIO", help="Lowest spawning biomass per recruit, over unfished.")
-    ] = 0.2,
-    share: Annotated[
-        list[str] | None,
-        Option(metavar="FLEET=SHARE", help="A fleet's share of the quota. May be repeated."),
-    ] = None,
-    from_age: Annotated[
-        int, Option(metavar="AGE", help="Leave younger ages out of the limit on mortality.")
-    ] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    plug_in: PlugIns = None,
-) -> None:
-    """Give the quota that keeps to limits on mortality and SSBR."""
-    from mse.harvest.advice.quota import USUAL_LAG
-    from mse.harvest.advice.warnings import reported_shares
-
-    shares, loaded = read_shares(share or []), mse.load_fit(fit)
-    year = int(loaded.observations.years[-1]) + USUAL_LAG if year is None else year
-    quota = mse.advise(
-        loaded,
-        year=year,
-        max_mortality=max_mortality,
-        min_ssbr=min_ssbr,
-        shares=shares,
-        from_age=from_age,
-    )
-    unreported = min(reported_shares(loaded).values()) < 1
-    if as_json:
-        figures = {"max_mortality": quota.max_mortality, "ssbr_ratio": quota.ssbr_ratio}
-        table = {"year": year, "quota": quota.total, "quota_by_fleet": dict(quota.by_fleet)}
-        table |= {name: value if math.isfinite(value) else None for name, value in figures.items()}
-        table |= {"limited_by": quota.limited_by, "includes_unreported": unreported}
-        say(json.dumps(table, indent=2))
-        return
-    say(f"Quota for {year}, in {loaded.model.units.biomass}:")
-    rows = [*quota.by_fleet.items(), ("total", quota.total)]
-    say_table([(fleet, number(value)) for fleet, value in rows])
-    if any(catch.unit == "numbers" for catch in loaded.observations.catches):
-        say("These are weights, though catch was given in numbers.")
-    if unreported:
-        say("The quota includes unreported catch.")
-    else:
-        say("The quota has no part for unreported catch: the fit takes all landings as reported.")
-    say(f"Highest annual mortality: {quota.max_mortality:.1%} (at most {max_mortality:.1%})")
-    say(f"SSBR over unfished: {quota.ssbr_ratio:.1%} (at least {min_ssbr:.1%})")
-    say(f"Limited by: {quota.limited_by}")
 
 
 def read_shares(texts: list[str]) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from mse.cli import diagnose, fits, studies
+from mse.cli import advice, diagnose, fits, studies
 from mse.cli.printing import say
 from mse.cli.scripts import PlugIns
 from mse.errors import InputError, MseError
@@ -34,7 +34,8 @@ app.command()(studies.report)
 app.command()(studies.tune)
 app.command()(studies.monitor)
 app.command()(fits.fit)
-app.command()(fits.advise)
+app.command()(advice.advise)
+app.command()(advice.forecast)
 app.command()(diagnose.diagnose)
 app.command()(fits.export)
 

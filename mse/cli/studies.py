@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import mse
 from mse.cli.printing import number, say, say_table
+from mse.cli.rule_options import Rule, RuleSettings, read_rule
 from mse.cli.scripts import PlugIns
 
 INTERRUPTED = 130
@@ -51,11 +52,14 @@ def init(
     from_fit: Annotated[
         Path | None, Option(metavar="FIT", help="Condition the truth on this fit.")
     ] = None,
+    rule: Rule = None,
+    settings: RuleSettings = None,
     overwrite: Overwrite = False,
     plug_in: PlugIns = None,
 ) -> None:
     """Write a commented study to edit."""
-    mse.init(file, from_study=from_study, from_fit=from_fit, overwrite=overwrite)
+    table = read_rule(rule, settings)
+    mse.init(file, from_study=from_study, from_fit=from_fit, rule=table, overwrite=overwrite)
     say(f"Wrote {file}. Edit it, then: mse run {file}")
 
 

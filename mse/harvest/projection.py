@@ -48,7 +48,7 @@ def project(
     for now in range(population.year, year):
         regulated = population.in_year(now)
         if interim and now in interim and now > population.year:
-            survival = _survival(regulated, numbers, now, interim[now], pattern_years)
+            survival, _ = fish_for(regulated, numbers, now, interim[now], pattern_years)
         else:
             survival = usual if regulated is population else _last_survival(regulated)
         numbers = advance(numbers, survival, growth)
@@ -64,14 +64,14 @@ def _last_survival(population: Population) -> np.ndarray:
     return np.exp(-mortality)
 
 
-def _survival(
+def fish_for(
     population: Population,
     numbers: np.ndarray,
     year: int,
     landings: Mapping[str, float],
     pattern_years: int,
-) -> np.ndarray:
-    """Survival through a year in which the open fleets land this much, in their recent patterns.
+) -> tuple[np.ndarray, float]:
+    """Survival, and all that is landed, as the open fleets take this in their recent patterns.
 
     A fleet that the stock cannot supply stops at an F of `MAX_F` on its most selected class.
     """
@@ -84,8 +84,10 @@ def _survival(
     dead, landed = (a.reshape(len(fleets), numbers.size) for a in (pattern.dead, pattern.landed))
     peaks = dead.max(axis=1, keepdims=True, initial=TINY)
     dead, landed = dead / peaks, landed / peaks
-    f = solve_intensity(target.astype(float), numbers.ravel(), other.ravel(), dead, landed, MAX_F)
-    return np.exp(-other - (f @ dead).reshape(other.shape))
+    stock = numbers.ravel(), other.ravel(), dead, landed
+    f = solve_intensity(target.astype(float), *stock, MAX_F)
+    survival = np.exp(-other - (f @ dead).reshape(other.shape))
+    return survival, float(catch_and_slopes(f, *stock)[0].sum())
 
 
 def flat_pattern(population: Population, pattern: Pattern, limit: float, youngest: int) -> Pattern:

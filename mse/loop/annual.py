@@ -12,7 +12,7 @@ import numpy as np
 from mse.data.observations import Observations
 from mse.errors import MseError, suggest
 from mse.harvest.advice.uncertainty import standard_error
-from mse.harvest.rules.base import SharedRule
+from mse.harvest.rules.base import SharedRule, checked_quota
 from mse.loop.baselines import Baseline, Perfect
 from mse.loop.procedure import PreparedProcedure
 from mse.loop.recording import Record
@@ -135,7 +135,8 @@ class Loop:
             return NOT_CONVERGED
         assessment = replace(assessment, interim=self._interim(last_year, year))
         if self._replicate.feedback or assessment.population is not None:
-            quota = self._checked_quota(self._rule.advise(assessment, self._first_open(year)))
+            advised = self._rule.advise(assessment, self._first_open(year))
+            quota = checked_quota(advised, self._catch_per_quota)
             if quota.measures and self._replicate.feedback:
                 self._change_measures(year, quota.measures)
             self._regulator.accept(quota.by_fleet)
@@ -183,17 +184,6 @@ class Loop:
             raise MseError(f"the check '{name}' is not among the estimator's check_names.")
         float(sum([*assessment.checks.values(), *assessment.standard_errors.values()]))
         return assessment
-
-    def _checked_quota(self, quota: Quota) -> Quota:
-        if not isinstance(quota, Quota):
-            raise MseError(f"advise must return a Quota, not {type(quota).__name__}.")
-        for fleet, value in quota.by_fleet.items():
-            if fleet not in self._catch_per_quota:
-                fleets = ", ".join(self._catch_per_quota)
-                raise MseError(f"the rule gave a quota to '{fleet}', but the fleets are {fleets}.")
-            if not 0 <= value < math.inf:
-                raise MseError(f"the rule gave '{fleet}' a quota of {value}.")
-        return quota
 
     def _note_advice(
         self, year: int, quota: Quota, assessment: Assessment, truth: Assessment | None

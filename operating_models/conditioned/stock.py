@@ -59,6 +59,8 @@ class ConditionedStock:
     """An `OperatingModel` whose history is a fit's, and whose past data are the real ones.
 
     With `resample`, the past data are drawn anew in each replicate, as the real ones were taken.
+    For a forecast, the last fitted year's survivors are multiplied by `abundance`, and recruits
+    may vary about their mean of the last `recent_recruits` years instead of about the curve.
     """
 
     def __init__(
@@ -71,6 +73,8 @@ class ConditionedStock:
         managed_years: int = 0,
         max_f: float = 5.0,
         label: str = "fit",
+        abundance: float = 1.0,
+        recent_recruits: int | None = None,
     ) -> None:
         if uncertainty and not fit.converged:
             raise ConvergenceError(
@@ -80,6 +84,7 @@ class ConditionedStock:
         self.fit, self.uncertainty, self.max_f, self.label = fit, uncertainty, max_f, label
         data, future = fit.observations, future or Future()
         self.estimate, self.resample = fit.history(), resample
+        self.abundance, self.recent_recruits = abundance, recent_recruits
         self.first_managed_year = int(data.years[-1]) + 1
         self._lay_out(future, managed_years)
         self.series = real_series(self.model, data, self.estimate)
@@ -175,6 +180,10 @@ class ConditionedStock:
             history = self.fit.history(streams.generator("parameters"), posterior=True)
         return self._replicate(self._source(history, streams))
 
+    def without_chance(self) -> Replicate:
+        """The estimate, in a future whose every random number is zero."""
+        return self._replicate(self._source(self.estimate, None))
+
     def _plausible_draw(self, streams: Streams) -> Replicate:
         """The first draw whose history stays near the fitted one, or else the nearest.
 
@@ -221,13 +230,17 @@ class ConditionedStock:
         full_f, pattern = self._fishing(history)
         sampling = self.future.sampling
         samplers = [future_sampler(source, self.series[n], sampling[n]) for n in self.series]
+        strength, wild = year_class_strength(source, recruitment), history.wild
+        if self.recent_recruits:
+            about_mean = (strength / recruitment.level)[len(wild) :]
+            wild = np.append(wild, wild[-self.recent_recruits :].mean() * about_mean)
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
             curve=recruitment.curve,
             basis=recruitment.basis,
-            strength=year_class_strength(source, recruitment),
-            known_wild=history.wild,
+            strength=strength,
+            known_wild=wild,
             full_f=full_f * operating[:, :, None],
             pattern=pattern,
             open=operating,
@@ -244,7 +257,10 @@ class ConditionedStock:
         if self.resample:
             monitoring.past = [past_sampler(source, series) for series in self.series.values()]
             monitoring.known = with_growth_resampled(self.known, schedules, source.streams)
-        return Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
+        replicate = Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
+        if self.abundance != 1:
+            replicate.trajectory.rescale(self.abundance)
+        return replicate
 
     def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """F (year, fleet, group), going on at its recent mean, and each fleet's ratios by sex."""

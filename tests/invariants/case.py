@@ -145,9 +145,12 @@ class Case:
             {"name": "f-ssbr", "ssbr_ratio": 0.6},
             {"name": "f-msy", "fraction": 0.3, "max_f": 0.6},
             {"name": "hockey-stick", "f": 0.25, "trigger": 0.8},
-            {"name": "constant-catch", "catch": 60.0},
-            {"name": "no-fishing"},
+            {"name": "ices", "f": 0.25, "btrigger_share": 0.8, "blim_share": 0.05},
+            {"name": "p-star", "ssbr_ratio": 0.6},
         ]
+        informed = self.dice("interim")
+        rules = [rule | informed.pick({}, {"interim": "quota"}) for rule in rules]
+        rules += [{"name": "constant-catch", "catch": 60.0}, {"name": "no-fishing"}]
         if self.stock("exact")["surveys"]["survey"]["index"]["unit"] == "weight":
             rules.append({"name": "survey-share", "survey": "survey", "share": 0.3})
         return [rule | {"shares": dice.pick({}, {}, shares)} for rule in rules]

@@ -9,6 +9,7 @@ import mse
 from mse.harvest.reference import reference_points
 from mse.harvest.rules.by_name import make_rule
 from tests.invariants.case import SERIES, assert_close, assert_same_series, position, run_study
+from tests.invariants.forecasts import assert_forecast_takes_its_advice
 from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
 from tests.invariants.generator.futures import keeps_the_stock
 from tests.invariants.generator.measures import measures
@@ -30,6 +31,8 @@ def assert_same_stock(fit, truth, rules):
     for name in ("unfished_ssb", "ssb_msy", "f_msy", "msy"):
         assert_close(run.values[name], expected[name], 1e-4, f"the stored {name}")
     assert_close(quota.total, mse.advise(fit, year=last + 1).total, 1e-6, "the advised quota")
+    interim = {last + 1: {fleet: 0.3 * value for fleet, value in quota.by_fleet.items()}}
+    true, own = (replace(each, interim=interim) for each in (true, own))
     for rule, year in product(rules, (last + 1, last + 2)):
         found, wanted = (make_rule(rule).advise(each, year).by_fleet for each in (true, own))
         for fleet in found.keys() | wanted.keys():
@@ -44,6 +47,7 @@ def same_stock(case):
     # Sampled data are not the fit's, and one rule reads the data.
     rules = [r for r in case.rules(dice) if truth["history"] == "real" or "survey" not in r]
     assert_same_stock(truth["fit"], truth, rules)
+    assert_forecast_takes_its_advice(truth["fit"], dice.choice(rules), dice.pick(None, 0.3))
 
 
 def _constant(table):
@@ -110,10 +114,13 @@ def quota_taken(case):
             {"name": "constant-catch", "catch": 5.0},
             {"name": "constant-f", "f": 0.02},
             {"name": "f-ssbr", "ssbr_ratio": 0.95},
+            {"name": "constant-f", "f": 0.02, "interim": "quota"},
+            {"name": "ices", "f": 0.02, "btrigger_share": 0.9, "blim": 0.0, "interim": "quota"},
+            {"name": "p-star", "f": 0.02, "interim": "quota"},
         ) | {"shares": shares if shares and len(table["fleets"]) > 1 else {}}
         more = dice.pick({}, {}, {"interval": 2}, {"max_change": 4.0}, {"payback": True})
         more["measures"] = measures(case.dice(f"{of_fit} measures"), case.stock("exact"), False)
-        run = run_study(truth, rule, lag=dice.pick(0, 1, 2), **more)
+        run = run_study(truth, rule, lag=dice.pick(0, 1, 2, 3), **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)
             landed = dict(zip(run.stock.model.fishing_fleets, run.values["fleet_catch"][:, at]))  # noqa: B905

@@ -1,0 +1,1 @@
+"""A fit's catch options, and its stock projected under a rule."""
