@@ -86,7 +86,7 @@ class ModelFit(Fit):
 
     @cached_property
     def unused(self) -> tuple[str, ...]:
-        return unused_data(self.problem)
+        return unused_data(self.problem, self.solution.x)
 
     @cached_property
     def components(self) -> dict[str, float]:

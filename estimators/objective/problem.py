@@ -46,11 +46,18 @@ class Problem:
     def with_weights(self, weights: Mapping[str, float]) -> "Problem":
         return Problem(self.observations, self.model, self.label, weights, self.key)
 
+    @property
+    def silent_surveys(self) -> list[str]:
+        """The surveys in use of which no series is fitted."""
+        fitted = {series.gear for series in self.objective.series}
+        return [n for n, survey in self.model.surveys.items() if survey.use and n not in fitted]
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed about, or left out of, the data."""
         notes = [note(self.data) for note in self.objective.notes]
         notes += [f"{name} has no data yet, and is left out." for name in self._waiting]
+        notes += [f"{name} has no data to fit, and is left out." for name in self.silent_surveys]
         notes += factor_notes(self.objective.model, self.observations)
         stated = self.model.recruitment.biology_year
         if (year := self.objective.model.recruitment.biology_year) != stated:

@@ -38,8 +38,8 @@ def fit_warnings(problem: Problem, solution: Solution) -> tuple[str, ...]:
         )
     found = [*_failures(problem, solution), *_held(problem, solution), *_bounds(problem, solution)]
     found += implausible(problem, solution.x)
-    found += _shortfalls(problem, solution) + _far_references(problem)
-    found += _idle_settings(problem) + _high_mortality(problem, solution)
+    found += (short := _shortfalls(problem, solution)) + _far_references(problem)
+    found += _idle_settings(problem, bool(short)) + _high_mortality(problem, solution)
     if solution.converged:
         found += _weaknesses(problem, solution) + _inflated_curve(problem, solution)
     return (*found, *problem.notes)
@@ -125,8 +125,8 @@ def _far_references(problem: Problem) -> list[str]:
     ]
 
 
-def _idle_settings(problem: Problem) -> list[str]:
-    idle = idle_settings(problem)
+def _idle_settings(problem: Problem, short: bool) -> list[str]:
+    idle = idle_settings(problem, short)
     return [f"These settings have no effect on this fit: {', '.join(idle)}."] if idle else []
 
 

@@ -1,6 +1,7 @@
 """What a fit was given and had no use for: tables, series, columns and settings."""
 
 from collections.abc import Iterator, Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,10 @@ _OF_A_STOCK: dict[type, tuple[str, ...]] = {
 }
 
 
-def unused_data(problem: Problem) -> tuple[str, ...]:
+def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
     """The tables, series and columns that bear on no result."""
     data, objective = problem.observations, problem.objective
-    model, found = objective.model, _unused_tables(problem)
+    model, found = objective.model, _unused_tables(problem, x)
     fitted = {name for series in objective.series for name in series.streams}
     kept = {name for _, name in objective.group("parameter")}
     streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
@@ -49,9 +50,24 @@ def unused_data(problem: Problem) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _unused_tables(problem: Problem) -> list[str]:
-    """A table is named whole if none of it is used, and else by its rows."""
-    used = problem.objective.tables
+def _bears(problem: Problem, x: np.ndarray, key: TableKey) -> bool:
+    """Whether other values in a table that is read would move any output."""
+    data = problem.observations
+    changed = replace(data, tables={**data.tables, key: 0.9 * data.tables[key] + 0.01})
+    other = Problem(changed, problem.model, problem.label, problem.weights, problem.key)
+    if other.objective is not problem.objective:
+        return True
+    names = problem.objective.program.outputs
+    before, after = (own.evaluator.outputs(x, names) for own in (problem, other))
+    return not all(np.array_equal(before[name], after[name], equal_nan=True) for name in names)
+
+
+def _unused_tables(problem: Problem, x: np.ndarray) -> list[str]:
+    """A table is named whole if none of it is used, and else by its rows.
+
+    The rows of males may be read only to be multiplied by 0, where spawners are females.
+    """
+    used = [k for k in problem.objective.tables if k.sex != "male" or _bears(problem, x, k)]
 
     def label(key: TableKey) -> str:
         if not any(own.name == key.name for own in used):
@@ -83,12 +99,25 @@ def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
         yield f"{stream.name} of {listing(years[left])}"
 
 
-def idle_settings(problem: Problem) -> list[str]:
-    """The places in the model file whose settings have no effect."""
+def idle_settings(problem: Problem, short: bool) -> list[str]:
+    """The places in the model file whose settings have no effect.
+
+    `short` is whether the stock falls short of any exact landings, which are only then weighed.
+    """
     objective, data = problem.objective, problem.observations
     model, years = problem.model, objective.grid.years
     idle = [place for name in model.gears for place in _idle_in_gear(problem, name)]
-    idle += unasked(model, [name for _, name in objective.group("parameter")])
+    asked = [name for _, name in objective.group("parameter")]
+    idle += unasked(model, asked)
+    for name, fleet in () if short else model.fishing_fleets.items():
+        if fleet.fishing == "exact" and any(
+            (catch.fleet, catch.part) == (name, "landed") for catch in data.catches
+        ):
+            keys = (key for key in ("offset", "emphasis") if is_changed(fleet.catch, key))
+            idle += [f"fleets.{name}.catch.{key}" for key in keys]
+    grows = any(name.startswith(("growth.asymptotic_size", "growth.intercept")) for name in asked)
+    if not grows and is_changed(model.growth, "form"):
+        idle.append("growth.form")
     if data.growth is None:
         idle += [f"growth.{key}" for key in ("data", "emphasis") if is_changed(model.growth, key)]
     sexed = model.sexes == 2 or any(key.sex for key in objective.tables)
@@ -109,7 +138,8 @@ def idle_settings(problem: Problem) -> list[str]:
         idle += [f"{place}.blocks.{n}" for n, own in blocks if not in_years(own, years).any()]
         stated = table.model_fields_set
         idle += [f"{place}.{key}" for key in _OF_A_STOCK.get(type(table), ()) if key in stated]
-    return outermost(model, idle, set(idle_gears(model, data)) & set(model.fleets))
+    resting = set(idle_gears(model, data)) & set(model.fleets)
+    return outermost(model, idle, (*resting, *problem.silent_surveys))
 
 
 def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:

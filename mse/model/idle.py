@@ -63,8 +63,10 @@ def idle_keys(model: Model, grid: Grid, is_stock: bool) -> list[str]:
 
 def is_changed(table: Settings, key: str) -> bool:
     """Whether a setting is stated, and is not its default."""
+    if key not in table.model_fields_set:
+        return False
     default = type(table).model_fields[key].get_default(call_default_factory=True)
-    return key in table.model_fields_set and getattr(table, key) != default
+    return bool(getattr(table, key) != default)
 
 
 def unasked(model: Model, asked: Collection[str]) -> list[str]:

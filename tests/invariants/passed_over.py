@@ -63,7 +63,8 @@ def stock_outcome(table):
     for _ in FUTURE:
         fishery.fish(dict.fromkeys(stock.model.fishing_fleets, 20.0))
     found = fishery.record() | flattened(fishery.observe(END)) | {"basis": fishery.basis.ratio}
-    found |= {"/dead": fishery.trajectory.rates.dead}
+    course = fishery.trajectory
+    found |= {"/dead": course.rates.dead, "unmanaged F": course.drivers.full_f}
     return found, [f"no effect: {', '.join(stock.idle)}"]
 
 
@@ -201,16 +202,35 @@ def _has_gaps(case, name):
     return False
 
 
+def _is_start(place, settings):
+    estimated = getattr(settings, "estimated", getattr(settings, "estimate", False))
+    return place[-1] in STARTS and estimated
+
+
+def _why_level(case, place, settings):
+    """Why a setting that is in force may move no number in this draw, if there is a reason."""
+    key = place[-1]
+    if key in CHOOSERS:
+        return f"{key} had only like things to choose among"
+    if "wild_share" in place and key in ("mature_only", "unit"):
+        return "wild and stocked fish of an age were equally mature and heavy"
+    if key == "scale" and getattr(settings, "form", None) == "free":
+        stated = [own.value for own in settings.values]
+        return "the listed selectivities already peaked at 1" if 1 in stated else None
+    if {"periods", "adjustments"} & {*place} and _has_gaps(case, place[1]):
+        return "a period or adjustment moved nothing, in a gear that rests in some years"
+    return None
+
+
 def _heeds_setting(case, dice, table, outcome, is_model):
     """Some other value of one setting moves a result, or the setting is named or refused."""
     changes = [
         change
         for change in _setting_changes(build_model(table, "table"), table, table["ages"])
-        if change[0][-1] not in INERT
-        and not (is_model and change[0][-1] in STARTS and getattr(change[1], "estimated", False))
+        if change[0][-1] not in INERT and not (is_model and _is_start(*change[:2]))
     ]
     key = dice.choice(sorted({change[0][-1] for change in changes}))
-    place, _, owner, values = dice.choice([change for change in changes if change[0][-1] == key])
+    place, settings, owner, values = dice.choice([own for own in changes if own[0][-1] == key])
     places = "|".join(re.escape(".".join(place[: end + 1])) for end in range(len(place)))
     idle = rf"no effect.* ({places})(?!\.?\w)"
     is_named = re.compile(rf"{idle}|^{place[:2][-1]} has no.* left out").search
@@ -227,11 +247,8 @@ def _heeds_setting(case, dice, table, outcome, is_model):
         if _differs(before, found) or any(map(is_named, (*said, *notes))):
             return True
         tried.append(owner[key])
-    if tried and key in CHOOSERS:
-        case.skip(f"{key} had only like things to choose among")
-        return False
-    if tried and {"periods", "adjustments"} & {*place} and _has_gaps(case, place[1]):
-        case.skip("a period or adjustment moved nothing, in a gear that rests in some years")
+    if tried and (reason := _why_level(case, place, settings)):
+        case.skip(reason)
         return False
     whose = "model" if is_model else "stock"
     assert not tried, f"the {whose}'s {'.'.join(place)} = {tried} changes nothing, unnamed"

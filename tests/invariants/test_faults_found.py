@@ -11,6 +11,7 @@ from scipy import stats
 
 import mse
 from estimators.checks import refits
+from mse.data.observations import TableKey
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
 from mse.messages.basis import stated_basis
@@ -18,7 +19,7 @@ from mse.messages.streams import Streams
 from mse.model.settings.processes import Recruitment
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
-from tests.operating_models.stocks import STEADY, by_name, start, trawl
+from tests.operating_models.stocks import STEADY, by_name, start, stock, trawl
 from tests.support import exact_pond as exact
 from tests.support.small_study import POND, POND_MODEL
 
@@ -180,6 +181,34 @@ def test_the_maturity_of_males_who_are_not_counted_is_named():
     assert "table maturity (rows for male)" in exact.fit(data, sexes=2).unused
 
 
+def test_the_lengths_of_males_whom_no_gear_sees_by_length_are_named():
+    data = exact.sampled(sexes=2, surveys={"trawl": {"spawners": True}})[0]
+    lengths = np.linspace(20.0, 60.0, len(data.ages))[None]
+    rows = {TableKey("length", None, sex): lengths for sex in ("female", "male")}
+    data, curve = replace(data, tables=data.tables | rows), {"by": "length", "inflection": 25}
+    for spawners in (True, False):
+        survey = {"trawl": {"spawners": spawners, "selectivity": curve}}
+        unused = mse.fit(data, exact.model(sexes=2, surveys=survey)).unused
+        assert ("table length (rows for male)" in unused) == spawners
+
+
+@pytest.mark.parametrize("by, inflection", [("age", 3), ("size", 280)])
+def test_an_initial_f_that_cannot_shape_the_first_sizes_is_named(by, inflection):
+    first = {"initial": {"form": "free", "numbers": [9e5, 5e5], "oldest": 3, "older": "zero"}}
+    curve = trawl(selectivity={"by": by, "inflection": inflection})
+    idle = stock(first, curve, structure="age-size").idle
+    assert ("initial.fishing_mortality" in idle) == (by == "age")
+
+
+def test_a_survey_with_no_data_to_fit_is_named_once(data):
+    later = {"years": [{"first": 2016}]}
+    trawl = {"index": later, "age_composition": later, "spawners": True}
+    notes = mse.fit(data, exact.model(surveys={"trawl": trawl})).warnings
+    assert [note for note in notes if "trawl has" in note or "surveys.trawl" in note] == [
+        "trawl has no data to fit, and is left out."
+    ]
+
+
 PRIOR = {"median": 0.2, "sd": 0.1}
 WALK = {"female": 0.3, "male": 0.4, "varies": "random-walk", "sd": 0.1}
 IDLE_IN_A_MODEL = {
@@ -190,6 +219,9 @@ IDLE_IN_A_MODEL = {
     "reporting.f_weighting": {"reporting": {"f_weighting": "numbers"}},
     "initial.oldest": {"initial": {"oldest": 4}},
     "surveys.trawl.index.unit": {"surveys": {"trawl": {"index": {"unit": "numbers"}}}},
+    "fleets.net.catch.offset": net(fishing="exact", catch={"offset": 0.1}),
+    "fleets.net.catch.emphasis": net(fishing="exact", catch={"emphasis": 2.0}),
+    "growth.form": {"growth": {"form": "linear"}},
     "fleets.net.unobserved": net(fishing="exact", unobserved=0.2),
 }  # fmt: skip
 

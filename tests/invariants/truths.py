@@ -22,6 +22,7 @@ def assert_same_stock(fit, truth, rules):
     last, own = int(fit.observations.years[-1]), fit.assessment(standard_errors=False)
     run = run_study(truth, {}, managed_years=2)
     true, quota = run.advice[last + 1]
+    true = replace(true, observations=run.start().observe(last))  # Only for a rule that asks.
     stored = {name: run.values[name][:-2] for name in SERIES}
     assert_same_series(stored, own.series, 1e-8, "the conditioned history")
     expected = vars(reference_points(own.population))

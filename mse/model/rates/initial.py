@@ -25,8 +25,13 @@ def _first_mortality(schedules: Schedules, natural: Array) -> Array:
     full_f = source.constant("initial.fishing_mortality", spec)
     if is_zero(full_f):
         return natural
-    fleets = [schedules.fleets[name] for name in source.first_fleets() or schedules.fleets]
-    return natural + full_f / len(fleets) * sum(during(f.dead, FIRST) for f in fleets)
+    dead = _first_selectivities(schedules)
+    return natural + full_f / len(dead) * sum(dead)
+
+
+def _first_selectivities(schedules: Schedules) -> list[Array]:
+    names = schedules.source.first_fleets() or schedules.fleets
+    return [during(schedules.fleets[name].dead, FIRST) for name in names]
 
 
 def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:
@@ -103,7 +108,11 @@ def _free(schedules: Schedules) -> Array:
         numbers = numbers * along(beyond == 0, AGE)
     if grid.structure == "age" and spec.older != "decline":
         return numbers
-    steady = schedules.steady_numbers(_first_mortality(schedules, natural), schedules.entry)
+    # F shapes the sizes of an age only by selecting among them, or within the plus group.
+    unshaped = spec.older == "zero" and beyond.any()
+    unshaped = unshaped and all(dead.shape[SIZE] == 1 for dead in _first_selectivities(schedules))
+    mortality = natural if unshaped else _first_mortality(schedules, natural)
+    steady = schedules.steady_numbers(mortality, schedules.entry)
     at_age = total(steady, SIZE)
     if spec.older == "decline":
         numbers = numbers * at_age / at_age[:, np.minimum(np.arange(len(labels) + 1), count)]

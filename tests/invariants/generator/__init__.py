@@ -54,9 +54,17 @@ def _table(draw):
     }
 
 
+def _weighed(table):
+    """A trend in weight has no prior, and is refused unless some series is in weight."""
+    scale = (resolved(table["weight"], "model", "noisy") or {}).get("scale")
+    if isinstance(scale, dict) and scale.get("varies") == "trend":
+        table["surveys"]["survey"]["index"]["unit"] = in_stock("weight")
+    return table
+
+
 def draw_tables(seed, noise):
     """The tables of a stock and of its model, for "exact" or for "noisy" data."""
-    table = _table(Outline(seed))
+    table = _weighed(_table(Outline(seed)))
     return resolved(table, "stock", noise), resolved(table, "model", noise)
 
 

@@ -31,9 +31,14 @@ def absent_catch(data, model, dice):
 
 
 def absent_effort(data, model, dice):
+    """Fishing by effort is refused a fleet that has no effort at all."""
     gone = data.years == dice.pick(FIRST, 2005, LAST)
-    efforts = (map_series(e, lambda values: np.where(gone, np.nan, values)) for e in data.efforts)
-    return replace(data, efforts=tuple(efforts))
+
+    def change(effort):
+        lost = gone & (effort.values[~gone] > 0).any()
+        return map_series(effort, lambda values: np.where(lost, np.nan, values))
+
+    return replace(data, efforts=tuple(map(change, data.efforts)))
 
 
 def tables_for_some(data, model, dice):
