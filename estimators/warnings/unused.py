@@ -154,12 +154,13 @@ def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
         if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
             yield f"{place}.{key}"
         elif isinstance(spec, Proportions):
-            sexes = {s.sex for s in data.compositions if (s.fleet, settings_key(s)) == (name, key)}
+            own = (s for s in data.compositions if (s.fleet, settings_key(s)) == (name, key))
+            sexes = {s.sex for s in own if (s.values >= 0).any()}
             if not spec.joint_sexes and not {"female", "male"} <= sexes:
                 yield f"{place}.{key}.joint_sexes"
         else:
             units = {s.unit for s in totals if (s.fleet, settings_key(s)) == (name, key)}
-            yield from (f"{place}.{key}.{own}" for own in _idle_in_total(spec, key, gear, units))
+            yield from (f"{place}.{key}.{k}" for k in _idle_in_total(spec, key, gear, units))
     needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
     if isinstance(gear, Fleet):
         gaps = ("unobserved", name) in problem.objective.group("unobserved")

@@ -200,6 +200,15 @@ def test_an_initial_f_that_cannot_shape_the_first_sizes_is_named(by, inflection)
     assert ("initial.fishing_mortality" in idle) == (by == "age")
 
 
+def test_joint_sexes_is_named_where_one_sex_was_never_sampled():
+    apart = {"joint_sexes": False}
+    survey = {"spawners": True, "age_composition": apart}
+    sampled = survey | {"age_composition": apart | {"by_sex": True}}
+    data = exact.sampled(sexes=2, surveys={"trawl": sampled})[0]
+    notes = exact.fit(data, sexes=2, surveys={"trawl": survey}).warnings
+    assert any(re.search("no effect.* surveys.trawl.age_composition.joint_sexes", n) for n in notes)
+
+
 def test_a_survey_with_no_data_to_fit_is_named_once(data):
     later = {"years": [{"first": 2016}]}
     trawl = {"index": later, "age_composition": later, "spawners": True}

@@ -109,7 +109,7 @@ def _free(schedules: Schedules) -> Array:
     if grid.structure == "age" and spec.older != "decline":
         return numbers
     # F shapes the sizes of an age only by selecting among them, or within the plus group.
-    unshaped = spec.older == "zero" and beyond.any()
+    unshaped = spec.older == "zero" and count < len(labels)
     unshaped = unshaped and all(dead.shape[SIZE] == 1 for dead in _first_selectivities(schedules))
     mortality = natural if unshaped else _first_mortality(schedules, natural)
     steady = schedules.steady_numbers(mortality, schedules.entry)
