@@ -19,6 +19,7 @@ _POINTS: dict[str, dict] = {
 
 
 def _panel(axes: Axes, rows: pd.DataFrame, start: int) -> None:
+    axes.use_sticky_edges = False
     for _, part in rows.groupby("managed"):
         axes.bar(part["year"], part["high"] - part["low"], 1.0, part["low"], **_BAND)
         axes.plot(part["year"], part["median"], color=style.colour(0), marker=".", markersize=2)
@@ -26,7 +27,6 @@ def _panel(axes: Axes, rows: pd.DataFrame, start: int) -> None:
     for kind, look in _POINTS.items():
         axes.plot(rows["year"][kinds == kind], rows["observed"][kinds == kind], **look)
     axes.axvline(start - 0.5, color=style.GREY, linestyle=":", linewidth=0.7)
-    axes.use_sticky_edges = False
     style.whole_ticks(axes.xaxis)
     style.number_ticks(axes.yaxis)
 
@@ -42,7 +42,8 @@ def expected_data(table: pd.DataFrame, level: float, title: str) -> Figure:
     for ((name, unit), own), axes in zip(series, grid.flat, strict=False):
         _panel(axes, own, start)
         axes.set_xlim(series["year"].min().min() - 1, table["year"].max() + 1)
-        axes.set_title(style.wrap(f"{name} ({unit})" if unit else name, width / columns - 0.4))
+        stated = unit and not str(unit).startswith("units of")
+        axes.set_title(style.wrap(f"{name} ({unit})" if stated else name, width / columns - 0.4))
     for axes in grid.flat[series.ngroups :]:
         axes.remove()
     figure.suptitle(style.wrap(title, 0.75 * width))

@@ -16,8 +16,10 @@ from mse.results.figures.fan_charts import pages, quantiles
 from mse.results.figures.style import Plate
 from mse.results.metrics.built_in import BUILT_IN, SHARE, ratio
 from mse.results.metrics.outcomes import DRAWN, Case, Outcomes
+from mse.results.metrics.pooling import Pool
 from mse.results.metrics.statistics import Z95, of_each_replicate
 from mse.results.metrics.summary import metric_values
+from mse.results.monitoring.ranges import Draws
 from mse.results.tables import layout
 
 MOST_ROWS = 4
@@ -96,13 +98,17 @@ def _within_percent(limits: tuple[float, float]) -> tuple[float, float]:
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
-def _spreads(outcomes: Outcomes, name: str, count: int) -> np.ndarray:
+def _spreads(pool: Pool, name: str, count: int) -> np.ndarray:
     """For each procedure, the 10th and 90th percentile of a metric over the replicates."""
-    metric, found = BUILT_IN[name], []
+    metric, found = BUILT_IN[name], np.full((count, 2), np.nan)
     for p in range(count):
-        values = metric.values(Case(outcomes, p, outcomes.managed))[:DRAWN]
-        found.append(quantiles(of_each_replicate(metric.statistic, values), (0.1, 0.9)))
-    return np.array(found) * (100 if metric.unit == SHARE else 1)
+        parts = (metric.values(Case(own, p, own.managed))[:DRAWN] for own in pool.members)
+        values = np.array([of_each_replicate(metric.statistic, part) for part in parts])
+        if len(values) == 1:
+            found[p] = quantiles(values[0], (0.1, 0.9))
+        elif (draws := Draws(values, np.array(pool.weights))).replicates:
+            found[p] = draws.quantiles(np.array([0.1, 0.9]))
+    return found * (100 if metric.unit == SHARE else 1)
 
 
 def _trade_off(
@@ -135,7 +141,7 @@ def _trade_off(
 
 
 def trade_offs(
-    truths: Sequence[Outcomes], metrics: pd.DataFrame, procedures: Sequence[str]
+    truths: Sequence[Pool], metrics: pd.DataFrame, procedures: Sequence[str]
 ) -> Iterator[Plate]:
     """Yield against the state of the stock, risk and variability."""
     costs = [cost for cost in _COSTS if (metrics["metric"] == cost).any()]
@@ -154,7 +160,8 @@ def trade_offs(
             for cost, axes in zip(costs, line, strict=True):
                 spreads = _spreads(truths[truth], cost, len(procedures)), yields
                 _trade_off(axes, own, cost, procedures, spreads)
-            truths[truth].forget()
+            for member in truths[truth].members:
+                member.forget()
         _legend(figure, procedures, ring=True)
         return figure
 

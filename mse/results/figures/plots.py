@@ -12,6 +12,8 @@ from mse.errors import InputError, suggest
 from mse.results.figures import estimation_error, fan_charts, performance
 from mse.results.figures.style import Plate, styled
 from mse.results.metrics.outcomes import Outcomes, json_attribute, labels
+from mse.results.metrics.pooling import Pool, pools
+from mse.results.metrics.settings import stored_scoring
 
 MOST_TRUTHS = 12
 MOST_PROCEDURES = 24
@@ -116,14 +118,19 @@ class StudyPlots:
         if truth is not None:
             outcomes = Outcomes(self._data, labels(self._data, "operating_model").index(truth))
             return BY_TRUTH[kind](outcomes, len(procedures)) if outcomes.finished.size else iter(())
-        shown = metrics["operating_model"].isin([own.name for own in self._truths])
-        metrics = metrics[shown & metrics["procedure"].isin(procedures)]
+        metrics = metrics[metrics["procedure"].isin(procedures)]
+        if kind == "trade_offs":
+            fished = set(metrics["operating_model"][metrics["metric"] == "yield"])
+            sets = pools(self._data, stored_scoring(self._data).operating_models)
+            shown = [pool for pool in sets if pool.name in fished]
+            shown += [Pool(own.name, [own], [1.0]) for own in self._truths]
+            return performance.trade_offs(shown, metrics, procedures)
+        metrics = metrics[metrics["operating_model"].isin([own.name for own in self._truths])]
         if kind == "heat_map":
             return estimation_error.heat_map(metrics)
         if kind == "kobe":
             return performance.kobe(self._truths, procedures)
-        find = performance.trade_offs if kind == "trade_offs" else performance.by_replicates
-        return find(self._truths, metrics, procedures)
+        return performance.by_replicates(self._truths, metrics, procedures)
 
 
 def report_plates(plots: StudyPlots) -> Iterator[tuple[str | None, Plate]]:

@@ -10,6 +10,7 @@ from mse.results.metrics.built_in import (
     CLOSED_LOOP,
     SIMULATION_TEST,
     WHOLE,
+    YEARS,
     Metric,
     in_period,
     periods,
@@ -78,6 +79,11 @@ def check_settings(settings: Metrics, scope: Scope) -> None:
         if judged and judged.probability and not 0 <= min(given) <= max(given) <= 1:
             raise InputError(
                 f"at metrics.standards.{key}: its metric lies from 0 to 1. Write 0.05 for 5%."
+            )
+        if judged and judged.unit == YEARS and max(given) >= scope.managed_years:
+            raise InputError(
+                f"at metrics.standards.{key}: the longest time that {scope.managed_years} managed "
+                f"years can show is {scope.managed_years - 1}. Lower the bound, or manage longer."
             )
 
 

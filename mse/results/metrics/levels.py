@@ -27,19 +27,28 @@ def level_metrics(settings: Metrics) -> Iterator[Metric]:
 
 
 def relative(level: Level, case: Case) -> np.ndarray:
-    """The quantity over its level, which each replicate takes from its own truth."""
-    values = case.series(level.variable, level.fleet)
+    return ratio(case.series(level.variable, level.fleet), _amount(level, case))
+
+
+def _amount(level: Level, case: Case) -> np.ndarray:
+    """The level in the quantity's units, which each replicate takes from its own truth."""
     if level.value is not None:
-        return values / level.value
+        return np.array(level.value)
     if level.years is None:
-        return ratio(values, level.share * case[REFERENCES[str(level.of)][1]])
+        return level.share * case[REFERENCES[str(level.of)][1]]
     first, last = np.subtract(level.years, case.outcomes.years[0])
     past = case.during(slice(first, last + 1)).series(level.variable, level.fleet)
-    return ratio(values, level.share * past.mean(axis=1, keepdims=True))
+    return level.share * past.mean(axis=1, keepdims=True)
 
 
 def _breached(level: Level, case: Case) -> np.ndarray:
-    excess = (relative(level, case) - 1) * (1 if level.side == "below" else -1)
+    """A fleet that lands nothing has a catch rate and mean size of 0, lest closures look safe."""
+    values = case.series(level.variable, level.fleet)
+    if level.fleet is not None:
+        ever = np.isfinite(case.during(slice(None)).series(level.variable, level.fleet)).any()
+        closed = np.isnan(values) & (case.series("fleet_catch", level.fleet) == 0)
+        values = np.where(closed & ever, 0.0, values)
+    excess = (ratio(values, _amount(level, case)) - 1) * (1 if level.side == "below" else -1)
     return np.heaviside(excess - ROUNDING, 0.0)
 
 

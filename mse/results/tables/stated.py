@@ -82,7 +82,8 @@ def _standards(metrics: pd.DataFrame, standards: pd.DataFrame, settings: Scoring
 
 
 def _with_verdict(cell: Cell, verdict: str) -> Cell:
-    text = verdict if cell.value == MISSING else f"{verdict} {cell.value}"
+    mark = "" if verdict.endswith("?") else ":"
+    text = verdict if cell.value == MISSING else f"{verdict}{mark} {cell.value}"
     return Cell(text, cell.se, verdict)
 
 

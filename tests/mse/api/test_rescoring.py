@@ -102,6 +102,13 @@ def limit(**level):
         ({"metrics": {"headline": ["yield[net]"]}}, "by_fleet = true"),
         ({"metrics": {"standards": {"s": {"metric": "risk_1", "at_most": 5}}}}, "0.05 for 5%"),
         ({"metrics": {"standards": {"s": {"metric": "risk_1"}}}}, "at_least, at_most or both"),
+        (
+            merge(
+                JUDGED,
+                {"metrics": {"standards": {"safe": {"metric": "rebuilt_years", "at_most": 4}}}},
+            ),
+            "can show is 3",
+        ),
         (limit(value=1) | {"mode": "simulation-test"}, "manages nothing"),
         ({"factors": {"steepness": {"weights": [1]}}}, "one entry for each"),
         ({"factors": {"steepness": {"weights": [0, 0]}}}, "sum to 0"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mse.results.figures.plots import StudyPlots
 from mse.results.metrics import statistics
 from mse.results.metrics.summary import summarise
 from tests.support.toy_study import ToyStudy, in_memory
@@ -85,10 +86,10 @@ def test_a_level_that_a_stock_lacks_is_named():
     assert not summary.metrics["metric"].str.startswith("low_").any()
 
 
-def test_metrics_by_fleet_are_asked_for_and_leave_out_closed_years():
+def test_metrics_by_fleet_are_asked_for_and_a_closure_misses_a_catch_rate():
     names = ("catch", "effort", "catch_rate", "discards", "mean_size")
     values = np.random.default_rng(2).random((5, 4, 2, 5))
-    values[2, :, 1, 3] = _
+    values[0, :, 1, 3], values[2, :, 1, 3] = 0, _
     stored = {f"fleet_{name}": own for name, own in zip(names, values, strict=True)}
     limit = {"quantity": "catch_rate", "fleet": "gill", "of": 1992}
     found = values_of({"by_fleet": True, "limits": {"rate": limit}}, **stored)
@@ -96,7 +97,9 @@ def test_metrics_by_fleet_are_asked_for_and_leave_out_closed_years():
         assert found[f"{name}[trap]"] == pytest.approx(own[:, 0, 2:].mean())
         assert found[f"{name}[gill]"] == pytest.approx(np.nanmean(own[:, 1, 2:]))
         assert found[f"{name}[gill]:long"] == pytest.approx(own[:, 1, -1].mean())
-    assert found["rate_risk_1"] == (values[2, :, 1][:, [2, 4]] < values[2, :, 1, 1:2]).mean()
+    assert (
+        found["rate_risk_1"] == (np.nan_to_num(values[2, :, 1, 2:]) < values[2, :, 1, 1:2]).mean()
+    )
     assert values_of({}, **stored).empty
 
 
@@ -173,3 +176,10 @@ def test_standards_on_a_mean_a_time_and_a_metric_without_value():
     assert summary.standards["verdict"].tolist() == ["pass", "fail?", "fail", "no value"]
     expected = stats.ttest_1samp(SSB[:, 2:].mean(axis=1), 0).confidence_interval()
     assert summary.standards.loc[0, ["low", "high"]].tolist() == pytest.approx(expected)
+
+
+def test_the_trade_offs_of_a_pool_span_its_mixture():
+    study = ToyStudy(("a", "b"), ("p",), history=2, managed=3, metrics=members(a=0.5, b=0.5))
+    results = in_memory(study, 4, catch=np.array([10, 30])[:, None, None, None], ssb=1)
+    panel = StudyPlots(results, summarise(results).metrics).trade_offs().axes[0]
+    assert panel.collections[1].get_segments()[0][:, 1].tolist() == [10, 30]
