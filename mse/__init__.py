@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mse.api.fits import diagnose, fit, load_fit, read_data, reference_points, save_fit
     from mse.api.monitoring import Monitoring, monitor
     from mse.api.new_study import init
+    from mse.api.production import fit_production
     from mse.api.pseudo_data import simulate_data
     from mse.api.runs import Results, report, run
     from mse.api.tuning import Tuning, tune
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from mse.forecasting.result import Forecast
     from mse.formats.tables.writing import write_data
     from mse.messages.fit import Findings, Fit
+    from mse.messages.production_fit import ProductionFit
     from mse.messages.values import Assessment, Quota
     from mse.plugins import register
     from mse.results.store.export import export_results
@@ -35,6 +37,7 @@ __all__ = [
     "Monitoring",
     "MseError",
     "Observations",
+    "ProductionFit",
     "Quota",
     "Results",
     "Study",
@@ -43,6 +46,7 @@ __all__ = [
     "diagnose",
     "export_results",
     "fit",
+    "fit_production",
     "forecast",
     "init",
     "load_fit",
@@ -66,6 +70,8 @@ _MODULES = {
     "api.advice": "advise forecast",
     "forecasting.result": "Forecast",
     "api.fits": "diagnose fit load_fit read_data reference_points save_fit",
+    "api.production": "fit_production",
+    "messages.production_fit": "ProductionFit",
     "plugins": "register",
     "results.store.export": "export_results",
     "results.store.opening": "open_results",

@@ -9,11 +9,13 @@ from mse.api.fits import PathName, loaded, read_data
 from mse.data.observations import Observations
 from mse.disk.paths import resolved
 from mse.errors import InputError
+from mse.harvest.advice.empirical import assumptions
 from mse.harvest.advice.interim import InterimCatch
 from mse.harvest.advice.quota import Advice, RuleLike, give_advice
 from mse.harvest.advice.rho import Rho
 from mse.harvest.advice.warnings import advice_warnings, idle_requests
 from mse.messages.fit import Fit
+from mse.messages.production_fit import ProductionFit
 from mse.messages.values import Quota
 from mse.settings import validate
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def advise(
-    fit: Fit | Observations | PathName,
+    fit: Fit | ProductionFit | Observations | PathName,
     *,
     year: int | None = None,
     rule: RuleLike | None = None,
@@ -48,20 +50,24 @@ def advise(
     return advice.quota
 
 
-def fit_or_data(given: Fit | Observations | PathName, rule: object) -> Fit | Observations:
+def fit_or_data(
+    given: Fit | ProductionFit | Observations | PathName, rule: object
+) -> Fit | ProductionFit | Observations:
     """A path holds data if it holds no fit, and a rule was named that might do with them."""
     if isinstance(given, str | PathLike) and rule is not None:
         path = resolved(given)
         if path.exists() and not (path / "fit.json").exists():
             return read_data(given)
-    return given if isinstance(given, Observations) else loaded(given)
+    return given if isinstance(given, Observations | ProductionFit) else loaded(given)
 
 
-def doubts(source: Fit | Observations, advice: Advice) -> list[str]:
+def doubts(source: Fit | ProductionFit | Observations, advice: Advice) -> list[str]:
+    if isinstance(source, ProductionFit):
+        return list(source.warnings)
     found = (
         [] if isinstance(source, Observations) else advice_warnings(source, advice, source.folder)
     )
-    return found + idle_requests(source, advice)
+    return found + assumptions(advice) + idle_requests(source, advice)
 
 
 def _warn(texts: Iterable[str]) -> None:

@@ -134,7 +134,8 @@ class Loop:
         if not assessment.converged:
             return NOT_CONVERGED
         assessment = replace(assessment, interim=self._interim(last_year, year))
-        if self._replicate.feedback or assessment.population is not None:
+        assessment = replace(assessment, closed=frozenset(self._closed(self._first_open(year))))
+        if self._replicate.feedback or assessment.population or assessment.production:
             advised = self._rule.advise(assessment, self._first_open(year))
             quota = checked_quota(advised, self._catch_per_quota)
             if quota.measures and self._replicate.feedback:

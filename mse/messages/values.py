@@ -9,6 +9,7 @@ import numpy as np
 from mse.data.observations import Observations
 from mse.display import Rows, Summarised, figure, listed, with_error
 from mse.messages.population import Population
+from mse.messages.production import Production
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,10 @@ class Assessment(Summarised):
     #: Populations a small, known number of standard errors away, for the delta method.
     perturbed: Callable[[float], Iterator[Population]] | None = None
     interim: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    #: The fleets that may not fish in the quota year. The loop adds them.
+    closed: frozenset[str] = frozenset()
+    #: The stock as a surplus-production model sees it, which has no `series` or `population`.
+    production: Production | None = None
 
     def _summary(self) -> tuple[str, Rows]:
         year = "" if self.observations is None else f" of {self.observations.years[-1]}"

@@ -1,16 +1,22 @@
 """Building the procedures of a study: an estimator and a rule for each operating model."""
 
 import inspect
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mse import plugins
 from mse.errors import InputError
-from mse.harvest.rules.by_name import make_rule
+from mse.harvest.rules.by_name import DEFAULT_RULE, EMPIRICAL, make_rule
+from mse.harvest.rules.empirical.base import EmpiricalRule
+from mse.harvest.rules.on_production import for_production
+from mse.harvest.rules.projecting import ProjectingRule
 from mse.loop.baselines import BASELINES
+from mse.loop.data_only import DataOnly
 from mse.loop.procedure import PreparedProcedure, Procedure
-from mse.messages.stages import Estimator, Fishery
+from mse.messages.stages import Estimator, Fishery, HarvestRule
+from mse.messages.values import Assessment
 from mse.model.files import build_model, model_table
 from mse.model.settings.schema import Model
 from mse.settings import merge, validate
@@ -27,6 +33,7 @@ def prepare_procedure(
         kind = plugins.find("estimator", settings.estimator, BASELINES)
         _refuse_unused(settings, kind)
         rule = make_rule(settings.rule, f"{place}: rule")
+        settings, rule = _paired(settings, kind, rule)
         prepared = partial(PreparedProcedure, variant.name, place, settings, rule)
         arguments = merge({}, settings.settings)
         if settings.estimator in BASELINES:
@@ -62,6 +69,38 @@ def _refuse_unused(settings: Procedure, kind: Any) -> None:
                 f"the estimator '{settings.estimator}' fits no model, so {key} has no meaning. "
                 "Remove it; a factor's only = [...] keeps it to other procedures."
             )
+
+
+def _paired(settings: Procedure, kind: Any, rule: HarvestRule) -> tuple[Procedure, HarvestRule]:
+    """The settings and the rule as they follow from each other and from the estimator."""
+    changes: dict[str, Any] = {}
+    if isinstance(rule, EmpiricalRule) and "interval" not in settings.model_fields_set:
+        changes["interval"] = rule.usual_interval
+    if kind is DataOnly:
+        if isinstance(rule, ProjectingRule):
+            raise InputError(
+                f"the rule '{settings.rule.get('name', DEFAULT_RULE)}' needs an estimate of the "
+                f"stock, and the estimator is 'none'. Use one of {', '.join(EMPIRICAL)}, "
+                "survey-share or constant-catch, or another estimator."
+            )
+        if settings.settings:
+            raise InputError("the estimator 'none' has no settings. Move them to the rule.")
+    elif getattr(kind, "gives_production", False):
+        rule = for_production(rule)
+    else:
+        return settings.model_copy(update=changes), rule
+    # A harvest rate is not an F, so the truth has no quota to set against that of a stated rate.
+    if kind is DataOnly or getattr(rule, "f", None) is not None:
+        changes["true_quota"] = False
+    asked = {"hessian_interval"} | {k for k in ("standard_errors",) if getattr(settings, k)}
+    if settings.true_quota and "true_quota" in changes:
+        asked.add("true_quota")
+    for key in asked & settings.model_fields_set:
+        raise InputError(
+            f"{key} has no meaning for the estimator '{settings.estimator}' with this rule. "
+            "Remove it; a factor's only = [...] keeps it to other procedures."
+        )
+    return settings.model_copy(update=changes), rule
 
 
 def _plug_in(build: partial[Estimator], name: str) -> Estimator:
@@ -125,3 +164,6 @@ def check_procedure(procedure: PreparedProcedure, truth: PreparedTruth, fishery:
             procedure.rule.check(truth.fleets, truth.surveys)
         if hasattr(procedure.estimator, "check"):
             procedure.estimator.check(fishery.observe(stock.first_managed_year - lag))
+        if isinstance(procedure.rule, EmpiricalRule):
+            data = fishery.observe(stock.first_managed_year - max(lag, 1))
+            deepcopy(procedure.rule).advise(Assessment(observations=data), stock.first_managed_year)

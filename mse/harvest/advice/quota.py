@@ -11,8 +11,10 @@ from mse.harvest.advice.interim import InterimCatch, interim_landings
 from mse.harvest.advice.rho import Rho, adjusted, chosen_rho
 from mse.harvest.rules.base import checked_quota
 from mse.harvest.rules.by_name import DEFAULT_RULE, make_rule
+from mse.harvest.rules.on_production import for_production
 from mse.harvest.rules.projecting import ProjectingRule
 from mse.messages.fit import Fit
+from mse.messages.production_fit import ProductionFit
 from mse.messages.stages import HarvestRule
 from mse.messages.values import Assessment, Quota
 
@@ -44,7 +46,7 @@ def advise(source: Fit | Observations, /, **request: Any) -> Quota:
 
 
 def give_advice(
-    source: Fit | Observations,
+    source: Fit | ProductionFit | Observations,
     /,
     *,
     year: int | None = None,
@@ -91,13 +93,19 @@ def rule_table(rule: RuleLike | None, settings: Mapping[str, Any]) -> dict[str, 
 
 
 def _assessment(
-    source: Fit | Observations, rule: HarvestRule, rho: Rho | None
+    source: Fit | ProductionFit | Observations, rule: HarvestRule, rho: Rho | None
 ) -> tuple[Assessment, float | None]:
     if isinstance(source, Observations):
         if isinstance(rule, ProjectingRule) or rho is not None:
             what = "rho adjusts" if rho is not None else "this rule projects"
             raise InputError(f"{what} an assessed stock. Fit the data first, and give the fit.")
         return Assessment(observations=source), None
+    if isinstance(source, ProductionFit):
+        if not source.converged:
+            raise ConvergenceError(f"There is no advice. {source.warnings[0]}")
+        if rho is not None:
+            raise InputError("rho adjusts numbers at age, which this model lacks. Remove it.")
+        return source.assessment(), None
     if not source.converged:
         raise ConvergenceError(
             "The fit did not converge, so it gives no advice. Its report says what to change."
@@ -122,7 +130,7 @@ def _check_interim(
 
 def advice_from(assessment: Assessment, table: Mapping[str, Any], year: int) -> Advice:
     """A rule that projects takes whatever interim landings the assessment has."""
-    rule = make_rule(table)
+    rule = make_rule(table) if assessment.production is None else for_production(make_rule(table))
     if isinstance(rule, ProjectingRule) and assessment.interim:
         rule = rule.model_copy(update={"interim": "quota"})
     if hasattr(rule, "check") and (data := assessment.observations) is not None:

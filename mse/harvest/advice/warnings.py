@@ -13,6 +13,7 @@ from mse.harvest.advice.rho import saved_retrospective
 from mse.harvest.projection import MAX_F
 from mse.harvest.reference import Equilibria, reference_points
 from mse.harvest.rules.direct import ConstantCatch, DirectRule
+from mse.harvest.rules.empirical.base import EmpiricalRule
 from mse.harvest.rules.precautionary import USUAL_BLIM, IcesAdvice, PStar
 from mse.harvest.rules.projecting import (
     ChosenTarget,
@@ -191,6 +192,9 @@ def _unreported(fit: Fit, advice: Advice) -> list[str]:
     if not partly:
         return []
     if includes_unreported(fit, advice) is None:
+        in_model = any(fleet.catch.reported < 1 for fleet in fit.model.fishing_fleets.values())
+        if isinstance(advice.rule, EmpiricalRule) and not in_model:  # It reads the data's shares.
+            return []
         return [
             f"The fit takes only part of the landings as reported ({', '.join(partly)}), but the "
             "rule reads the data, and knows nothing of the fit's shares."

@@ -8,6 +8,9 @@ from typing import Any
 from mse import plugins
 from mse.errors import InputError
 from mse.harvest.rules.direct import ConstantCatch, NoFishing, SurveyShare
+from mse.harvest.rules.empirical.ices import Chr, Rfb
+from mse.harvest.rules.empirical.slope import IndexSlope
+from mse.harvest.rules.empirical.targets import IndexTarget, MeanLength
 from mse.harvest.rules.precautionary import IcesAdvice, PStar
 from mse.harvest.rules.projecting import (
     ConstantF,
@@ -33,6 +36,14 @@ RULES: dict[str, type[Settings]] = {
     "no-fishing": NoFishing,
     "survey-share": SurveyShare,
 }
+#: A plug-in that has one of these names keeps it.
+EMPIRICAL: dict[str, type[Settings]] = {
+    "index-target": IndexTarget,
+    "index-slope": IndexSlope,
+    "mean-length": MeanLength,
+    "rfb": Rfb,
+    "chr": Chr,
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,8 @@ def make_rule(table: Mapping[str, Any], source: str = "rule") -> HarvestRule:
     settings = dict(table)
     name = str(settings.pop("name", DEFAULT_RULE))
     try:
-        rule = plugins.find("rule", name, RULES)
+        free = {key: own for key, own in EMPIRICAL.items() if key not in plugins.names("rule")}
+        rule = plugins.find("rule", name, RULES | free)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     is_class = inspect.isclass(rule)

@@ -1,16 +1,17 @@
 """Rules that set a catch directly, and so need no model of the stock."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from mse.data.observations import Catch, Observations
+from mse.data.observations import Observations
 from mse.errors import InputError, suggest
 from mse.harvest.pattern import landing_fleets, open_shares, parties, recent_pattern
 from mse.harvest.per_recruit import Cohort
 from mse.harvest.projection import Projection
 from mse.harvest.rules.base import Fraction, SharedRule, Years
+from mse.harvest.series.landings import landings, mean_weight
 from mse.messages.values import Assessment, Quota
 from mse.model.settings.parameters import NonNegative, Positive
 
@@ -20,7 +21,7 @@ class DirectRule(SharedRule):
         """Fleets without a stated share divide the rest as they have lately divided the catch."""
         population, recent = assessment.population, self._recent_landings(assessment)
         self.check(recent)
-        by_fleet, closed = dict.fromkeys(recent, 0.0), set[str]()
+        by_fleet, closed = dict.fromkeys(recent, 0.0), set(assessment.closed)
         if population is not None:
             closed = population.closed(year) | (recent.keys() - landing_fleets(population))
         if (shares := open_shares(recent, self.shares, closed)) is None:
@@ -40,33 +41,17 @@ class DirectRule(SharedRule):
             return projection.landings(np.ones(len(cohort.pattern.fleets)))
         if observations is None:
             raise InputError("The assessment has neither data nor a population. Give it one.")
-        landings = _landed_weights(observations)
-        years = np.flatnonzero(sum(landings.values()))[-self.pattern_years :]
-        return {name: float(values[years].sum()) for name, values in landings.items()}
+        if assessment.production is not None:
+            landed = assessment.production.landings
+        else:
+            landed = landings(observations, self._mean_weights(observations))
+        years = np.flatnonzero(sum(landed.values()))[-self.pattern_years :]
+        return {name: float(values[years].sum()) for name, values in landed.items()}
 
-
-def landed_series(observations: Observations) -> list[Catch]:
-    """Each fleet's series of landings, or those of its total catch if it has none."""
-    landing = {catch.fleet for catch in observations.catches if catch.part == "landed"}
-    return [
-        catch
-        for catch in observations.catches
-        if catch.part == ("landed" if catch.fleet in landing else "total")
-    ]
-
-
-def _landed_weights(observations: Observations) -> dict[str, np.ndarray]:
-    """Each fleet's landings by year: in weight where the data allow, else in numbers."""
-    landed = landed_series(observations)
-    weighed = {catch.fleet for catch in landed if catch.unit == "weight"}
-    result = {name: np.zeros(len(observations.years)) for name in observations.fleets}
-    for catch in landed:
-        if catch.unit == "weight":
-            result[catch.fleet] += np.nan_to_num(catch.values)
-        elif catch.fleet not in weighed:
-            each = 1.0 if catch.mean_weight is None else catch.mean_weight
-            result[catch.fleet] += np.nan_to_num(catch.values * each)
-    return result
+    def _mean_weights(self, data: Observations) -> Mapping[str, float]:
+        """To divide a quota, fish that nothing weighs count as one unit each."""
+        counted = {catch.fleet for catch in data.catches if catch.unit == "numbers"}
+        return {fleet: 1.0 for fleet in counted if np.isnan(mean_weight(data, fleet)).any()}
 
 
 class ConstantCatch(DirectRule):
