@@ -109,8 +109,8 @@ def run(
     file = read_study(study)
     count = file.study.replicates if replicates is None else replicates
     check_request(count, jobs, scheduler)
-    if out is not None and isinstance(study, str) and not procedures and not overwrite:
-        procedures = _as_first_stored(study, file.study, out)
+    if out is not None and not procedures and not overwrite:
+        procedures = _as_first_stored(file.source, file.study, out)
     with waiting("Preparing (the first run also compiles)", shown=progress):
         experiment = prepare(file, seed=seed, procedures=procedures)
 

@@ -58,6 +58,8 @@ def run_forecast(
         replicates=tables.replicates(),
     )
     notes = [*stock.notes, *_unsupplied(forecast)]
+    if msy and not advice.assessment.population.curve.needs_spawners:
+        notes.append("In the options and limits, Fmsy and Bmsy are only those of Fmax.")
     if outlook.recruits == "recent":
         notes += _under_its_past(forecast)
     return forecast, notes

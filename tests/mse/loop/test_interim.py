@@ -3,7 +3,8 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from mse import Quota
+import mse
+from mse import Quota, open_results
 from mse.study.experiment import prepare
 from tests.support.small_study import FIRST, MANAGED, managed, simulate, study
 
@@ -67,3 +68,13 @@ def test_a_store_names_the_setting_only_if_the_study_does():
     stored = prepare(study(plain={}, informed={"rule": INFORMED})).resolved["procedures"]
     assert "interim" not in stored["plain"]["rule"]
     assert stored["informed"]["rule"]["interim"] == "quota"
+
+
+def test_a_store_that_predates_a_built_in_studys_new_procedures_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("mse.api.runs._ADDED", {"study": ("new",)})
+    monkeypatch.setattr("mse.api.runs.report", open_results)
+    options = {"replicates": 1, "jobs": 1, "progress": False}
+    mse.run(study(years=1, old={}), tmp_path, **options)
+    with pytest.warns(UserWarning, match="begun without new"):
+        stored = mse.run(study(years=1, old={}, new={"rule": INFORMED}), tmp_path, **options)
+    assert stored.procedure.values.tolist() == ["old"]
