@@ -120,7 +120,7 @@ def forecast(
         source, year=year, rule=rule, interim_catch=interim_catch, rho=rho, **settings
     )
     result, notes = run_forecast(source, advice, outlook, options or {})
-    _warn([*advice_warnings(source, advice, source.folder), *notes])
+    _warn([*advice_warnings(source, advice, source.folder), *assumptions(advice), *notes])
     if out is not None:
         write_forecast(result, resolved(out))
     return result

@@ -7,7 +7,7 @@ from typing import Any
 from mse.errors import InputError
 from mse.harvest.advice.quota import Advice, RuleLike, advice_from, rule_table
 from mse.harvest.rules.base import SharedRule
-from mse.harvest.rules.by_name import DEFAULT_RULE, RULES
+from mse.harvest.rules.by_name import DEFAULT_RULE, built_in_rules
 from mse.messages.values import Quota
 
 #: A total catch, or a rule.
@@ -46,7 +46,7 @@ def _table(option: Option, advice: Advice) -> dict[str, Any]:
     if isinstance(option, Real | float):
         option = {"name": "constant-catch", "catch": float(option)}
     table = rule_table(option, {})
-    kind = RULES.get(table.get("name", DEFAULT_RULE))
+    kind = built_in_rules().get(table.get("name", DEFAULT_RULE))
     if kind is None or not isinstance(advice.rule, SharedRule):
         return table
     shared = advice.table.keys() & kind.model_fields.keys() & set(_SHARED)

@@ -30,13 +30,10 @@ RULES: dict[str, type[Settings]] = {
     "f-ssbr": SsbrTarget,
     "f-msy": MsyTarget,
     "hockey-stick": HockeyStick,
-    "ices": IcesAdvice,
-    "p-star": PStar,
     "constant-catch": ConstantCatch,
     "no-fishing": NoFishing,
     "survey-share": SurveyShare,
 }
-#: A plug-in that has one of these names keeps it.
 EMPIRICAL: dict[str, type[Settings]] = {
     "index-target": IndexTarget,
     "index-slope": IndexSlope,
@@ -44,6 +41,13 @@ EMPIRICAL: dict[str, type[Settings]] = {
     "rfb": Rfb,
     "chr": Chr,
 }
+#: A plug-in that has one of these names keeps it.
+_YIELDING: dict[str, type[Settings]] = {"ices": IcesAdvice, "p-star": PStar, **EMPIRICAL}
+
+
+def built_in_rules() -> dict[str, type[Settings]]:
+    taken = plugins.names("rule")
+    return RULES | {name: rule for name, rule in _YIELDING.items() if name not in taken}
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,7 @@ def make_rule(table: Mapping[str, Any], source: str = "rule") -> HarvestRule:
     settings = dict(table)
     name = str(settings.pop("name", DEFAULT_RULE))
     try:
-        free = {key: own for key, own in EMPIRICAL.items() if key not in plugins.names("rule")}
-        rule = plugins.find("rule", name, RULES | free)
+        rule = plugins.find("rule", name, built_in_rules())
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     is_class = inspect.isclass(rule)

@@ -79,3 +79,8 @@ def test_in_the_loop_true_f_lies_on_the_ices_line():
 def test_bad_settings_are_refused(table, message):
     with pytest.raises(InputError, match=message):
         make_rule(table)
+
+
+def test_a_plug_in_keeps_its_name(register):
+    register("rule", "ices", lambda assessment, year: year)
+    assert quota(make_rule({"name": "ices"}), simple_stock(), LAST) == LAST
