@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators.checks import options as settings
+from estimators.checks.hindcast.skill import hindcast
 from estimators.checks.jitter import jitter
 from estimators.checks.mcmc.posterior import mcmc
 from estimators.checks.profile import profile
 from estimators.checks.refits import Report
 from estimators.checks.retrospective import retrospective
+from estimators.checks.runs import runs
 from estimators.checks.self_test import self_test
 from estimators.checks.sensitivity.ranking import sensitivity
 from estimators.fitting import ModelFit
@@ -40,7 +42,9 @@ if TYPE_CHECKING:
 
 VERSION = 1
 DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
-    "retrospective": (settings.Retrospective, retrospective),
+    "retrospective": (settings.Peels, retrospective),
+    "hindcast": (settings.Peels, hindcast),
+    "runs": (settings.Options, runs),
     "profile": (settings.Profile, profile),
     "jitter": (settings.Jitter, jitter),
     "sensitivity": (settings.Sensitivity, sensitivity),
@@ -127,7 +131,7 @@ def _named_fits(given: Any) -> dict[str, ModelFit]:
 
 def _check(fit: ModelFit, name: str, options: settings.Options) -> None:
     """Refuse early what would otherwise fail after the work is done."""
-    needs_optimum = name in ("retrospective", "sensitivity", "self-test")
+    needs_optimum = name in ("retrospective", "hindcast", "runs", "sensitivity", "self-test")
     if not fit.converged and (
         needs_optimum or (name != "jitter" and not np.isfinite(fit.objective))
     ):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mse.api.advice import advise, forecast
+    from mse.api.comparing import compare
     from mse.api.fits import diagnose, fit, load_fit, read_data, reference_points, save_fit
     from mse.api.monitoring import Monitoring, monitor
     from mse.api.new_study import init
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from mse.api.pseudo_data import simulate_data
     from mse.api.runs import Results, report, run
     from mse.api.tuning import Tuning, tune
+    from mse.comparison.result import Comparison
     from mse.data.observations import Observations
     from mse.errors import ConvergenceError, InputError, MseError
     from mse.forecasting.result import Forecast
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Assessment",
+    "Comparison",
     "ConvergenceError",
     "Findings",
     "Fit",
@@ -43,6 +46,7 @@ __all__ = [
     "Study",
     "Tuning",
     "advise",
+    "compare",
     "diagnose",
     "export_results",
     "fit",
@@ -72,6 +76,8 @@ _MODULES = {
     "api.fits": "diagnose fit load_fit read_data reference_points save_fit",
     "api.production": "fit_production",
     "messages.production_fit": "ProductionFit",
+    "api.comparing": "compare",
+    "comparison.result": "Comparison",
     "plugins": "register",
     "results.store.export": "export_results",
     "results.store.opening": "open_results",

@@ -26,7 +26,7 @@ class Check(NamedTuple):
 
 
 def _retrospective(fit: ModelFit) -> list[float]:
-    found = retrospective(fit, options.Retrospective(jobs=1))
+    found = retrospective(fit, options.Peels(jobs=1))
     return [*found["mohn_rho"].values(), *found["precision"].values(), found["failed"]]
 
 

@@ -36,7 +36,7 @@ class WithQuota(Options):
         return MortalityLimit(**self.rule_table)
 
 
-class Retrospective(Options):
+class Peels(Options):
     peels: Annotated[int, Field(ge=1)] = 5
 
 

@@ -8,26 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from estimators.checks.options import Retrospective
+from estimators.checks.options import Peels
 from estimators.checks.refits import Refitter, Report, attempt
 from estimators.checks.workers import run_tasks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.suitability import FEWEST_YEARS
 from estimators.outputs.series import YEARLY, yearly
+from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.model.calendar import calendar_of, with_calendar
+from mse.model.settings.schema import Model
 
 
-def retrospective(fit: ModelFit, options: Retrospective) -> Report:
+def retrospective(fit: ModelFit, options: Peels) -> Report:
     years, full = fit.observations.years, yearly(fit.problem, fit.solution.x)
-    most = len(years) - FEWEST_YEARS
-    if options.peels > most and ("peels" in options.model_fields_set or not most):
-        raise InputError(
-            f"retrospective: a fit needs {FEWEST_YEARS} years, so these {len(years)} allow "
-            f"{most} peels. Give fewer --peels, or more data."
-        )
-    last_years = years[-2::-1][: min(options.peels, most)].tolist()
+    last_years = peel_years(fit, options, "retrospective")
     peels = run_tasks(partial(_peel, Refitter.of(fit, both=True)), last_years, options.jobs)
     good = [peel for peel in peels if peel["converged"]]
     errors = {name: _errors(name, full[name], good) for name in YEARLY}
@@ -41,13 +37,28 @@ def retrospective(fit: ModelFit, options: Retrospective) -> Report:
     }
 
 
-def _peel(refitter: Refitter, last_year: int) -> Report:
-    whole = refitter.fit.problem
-    model = with_calendar(whole.model, calendar_of(whole.model, whole.observations))
+def peel_years(fit: ModelFit, options: Peels, name: str) -> list[int]:
+    """The last year of each peel. A short series has fewer than the default."""
+    years = fit.observations.years
+    most = len(years) - FEWEST_YEARS
+    if options.peels > most and ("peels" in options.model_fields_set or not most):
+        raise InputError(
+            f"{name}: a fit needs {FEWEST_YEARS} years, so these {len(years)} allow "
+            f"{most} peels. Give fewer --peels, or more data."
+        )
+    return years[-2::-1][: min(options.peels, most)].tolist()
 
+
+def peeled(fit: ModelFit, last_year: int) -> tuple[Observations, Model]:
+    """The data up to that year, and the model with the calendar of all the data."""
+    data = fit.observations
+    model = with_calendar(fit.model, calendar_of(fit.model, data))
+    return data.window(int(data.years[0]), last_year), model
+
+
+def _peel(refitter: Refitter, last_year: int) -> Report:
     def refit() -> ModelFit:
-        data = whole.observations.window(int(whole.observations.years[0]), last_year)
-        return refitter(Problem(data, model, whole.label))
+        return refitter(Problem(*peeled(refitter.fit, last_year), refitter.fit.problem.label))
 
     found = attempt(refit, lambda fit: yearly(fit.problem, fit.solution.x))
     return {"last_year": last_year, **found}

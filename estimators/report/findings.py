@@ -12,7 +12,8 @@ from estimators.checks.quantities import sensitivity_title
 from estimators.checks.refits import SAME_OBJECTIVE, Report
 from estimators.outputs.series import TITLES, YEARLY
 from estimators.report import finding_figures as figures
-from estimators.report.layout import Section, table, text
+from estimators.report.layout import Section, failed_peels, table, text
+from estimators.report.series_checks import hindcast_section, runs_section
 from estimators.warnings.convergence import some
 from mse.harvest.advice.warnings import USUAL_RHO
 from mse.results.figures.style import Plate
@@ -28,11 +29,7 @@ def _count(number: int, one: str, many: str = "") -> str:
 
 def _retrospective(found: Report) -> Section:
     peels, rho = found["peels"], found["mohn_rho"]
-    warnings = [
-        f"The peel that ends in {peel['last_year']} failed, and is left out: {peel['reason']}"
-        for peel in peels
-        if not peel["converged"]
-    ]
+    warnings = failed_peels(peels)
     if rho["ssb"] is not None and not USUAL_RHO[0] <= rho["ssb"] <= USUAL_RHO[1]:
         warnings.append(
             f"Mohn's rho of SSB is {rho['ssb']:.2f}, outside {USUAL_RHO[0]} to {USUAL_RHO[1]}: the "
@@ -264,6 +261,8 @@ def _mcmc(found: Report) -> Section:
 
 SECTIONS: dict[str, Callable[[Report], Section]] = {
     "retrospective": _retrospective,
+    "hindcast": hindcast_section,
+    "runs": runs_section,
     "profile": _profile,
     "jitter": _jitter,
     "sensitivity": _sensitivity,

@@ -34,3 +34,11 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence], form: st
     """The first of the columns, and of each row, is the name."""
     lines = [Row(str(name), [Cell(text(v, form)) for v in values]) for name, *values in rows]
     return Table("", title, columns[0], list(columns[1:]), {"": lines})
+
+
+def failed_peels(peels: Iterable[dict]) -> list[str]:
+    return [
+        f"The peel that ends in {peel['last_year']} failed, and is left out: {peel['reason']}"
+        for peel in peels
+        if not peel["converged"]
+    ]

@@ -36,7 +36,8 @@ FORMAT, VERSION = "fishery-mse fit", 1
 POSTERIOR = "posterior.npy"
 #: The pairs of more parameters than this would not fit in a spreadsheet.
 MOST_IN_COVARIANCE = 1000
-_DIAGNOSTICS = ("retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc")
+_DIAGNOSTICS = ["retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc"]
+_DIAGNOSTICS += ["hindcast", "runs"]
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
 _OWN += ["estimates.csv", "residuals.csv", "covariance.csv"]
 _OWN += [f"{name}.json" for name in _DIAGNOSTICS]

@@ -12,7 +12,7 @@ from mse.cli.scripts import PlugIns
 
 Count = int | None
 Number = float | None
-_NAMES = "retrospective, profile, jitter, sensitivity, self-test or mcmc."
+_NAMES = "retrospective, hindcast, runs, profile, jitter, sensitivity, self-test or mcmc."
 _QUOTA = "jitter, sensitivity, self-test, mcmc: for the quota, as in mse advise."
 
 
@@ -26,7 +26,9 @@ def diagnose(
         str,
         Argument(metavar="NAME", help=_NAMES),
     ],
-    peels: Annotated[Count, _option("N", "retrospective: years to take off. Default: 5.")] = None,
+    peels: Annotated[
+        Count, _option("N", "retrospective, hindcast: years to take off. Default: 5.")
+    ] = None,
     parameter: Annotated[
         str | None, _option("KEY", "profile: a name in parameters.csv or the model. Default: M.")
     ] = None,

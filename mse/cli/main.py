@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from mse.cli import advice, diagnose, fits, studies
+from mse.cli import advice, compare, diagnose, fits, studies
 from mse.cli.printing import say
 from mse.cli.scripts import PlugIns
 from mse.errors import InputError, MseError
@@ -37,6 +37,7 @@ app.command()(fits.fit)
 app.command()(advice.advise)
 app.command()(advice.forecast)
 app.command()(diagnose.diagnose)
+app.command()(compare.compare)
 app.command()(fits.export)
 
 

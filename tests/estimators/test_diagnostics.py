@@ -14,6 +14,8 @@ from tests.support.small_study import FIRST, POND_MODEL, managed, simulate, stud
 GROWTH = {"asymptotic_size": 500, "rate": 0.4, "variance_intercept": 400}
 SHORT = {
     "retrospective": ["--peels", 2],
+    "hindcast": ["--peels", 1],
+    "runs": [],
     "profile": ["--points", 4, "--range", 0.2, 0.4],
     "jitter": ["--starts", 3, "--share", "net=1"],
     "sensitivity": [],

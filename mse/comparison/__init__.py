@@ -1,0 +1,1 @@
+"""Fits side by side, and what can and cannot be compared between them."""
