@@ -50,7 +50,8 @@ def largest_catch(data: Observations, fleet: str) -> np.ndarray:
 def span(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
     """A fleet's `years`, or else the years from its first catch or effort to its last.
 
-    A fleet that fished in the last year with any catch also fishes in the years after.
+    A fleet that fished in the last year with any catch also fishes in the years after. The zeros
+    of a fleet that has never fished are no catch.
     """
     if fleet.years is not None:
         return in_years(fleet.years, data.years)
@@ -59,7 +60,9 @@ def span(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
         return np.ones(len(seen), dtype=bool)
     if (effort := effort_of(data, name)) is not None:
         seen |= effort > 0
-    latest = np.flatnonzero(np.any([catch.values >= 0 for catch in data.catches], axis=0))
+    active = {catch.fleet for catch in data.catches if (catch.values > 0).any()}
+    rows = [catch.values >= 0 for catch in data.catches if catch.fleet in active]
+    latest = np.flatnonzero(np.any(rows, axis=0))
     seen[-1] |= bool(len(latest)) and seen[latest[-1] :].any()
     return np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
 

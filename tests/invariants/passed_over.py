@@ -64,7 +64,7 @@ def stock_outcome(table):
         fishery.fish(dict.fromkeys(stock.model.fishing_fleets, 20.0))
     found = fishery.record() | flattened(fishery.observe(END)) | {"basis": fishery.basis.ratio}
     course = fishery.trajectory
-    found |= {"/dead": course.rates.dead, "unmanaged F": course.drivers.full_f}
+    found |= {"/dead": course.rates.dead, "/unmanaged": course.drivers.full_f}
     return found, [f"no effect: {', '.join(stock.idle)}"]
 
 

@@ -55,7 +55,7 @@ def absent_rows(case, data, model):
                 absent[name] = ends
     others = [absent.get(name, np.zeros(len(data.years), bool)) for name in data.fleets]
     left = [
-        _largest(data, name)[-1] >= 0 and not gone[-1]
+        _largest(data, name)[-1] >= 0 and not gone[-1] and (_largest(data, name) > 0).any()
         for name, gone in zip(data.fleets, others, strict=True)
     ]
     if not np.any(others) or not any(left):  # With no last row, the data would end.

@@ -3,6 +3,8 @@
 Each function takes a stock or a model, and gives it without the option and with the option off.
 """
 
+import numpy as np
+
 import mse
 from mse.settings import merge
 from tests.invariants.case import assert_close, assert_same_series, series_of
@@ -116,7 +118,10 @@ def off_is_absent(case):
         if not name.startswith("/") or (name.endswith("values") and "/compositions" not in name):
             assert_close(off[name], values, 1e-7, f"{name} with {option.__name__} off")
     noise = case.untidiest()
-    if option in OF_BOTH and (models := option(case.model(noise))):
+    landed = [c.values for c in case.data(noise).catches if (c.fleet, c.part) == ("net", "landed")]
+    if option.__name__ == "fleets.net.years" and np.isnan(landed)[:, [0, -1]].any():
+        case.skip("years said more than data that begin or end with an unknown catch")
+    elif option in OF_BOTH and (models := option(case.model(noise))):
         data, same = case.data(noise), models[0] == case.model(noise)
         first = case.fit(noise) if same else mse.fit(data, models[0])
         second, what = mse.fit(data, models[1]), f"the fit with {option.__name__} off"

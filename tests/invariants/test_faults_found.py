@@ -11,7 +11,7 @@ from scipy import stats
 
 import mse
 from estimators.checks import refits
-from mse.data.observations import TableKey
+from mse.data.observations import Catch, TableKey
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
 from mse.messages.basis import stated_basis
@@ -207,6 +207,19 @@ def test_joint_sexes_is_named_where_one_sex_was_never_sampled():
     data = exact.sampled(sexes=2, surveys={"trawl": sampled})[0]
     notes = exact.fit(data, sexes=2, surveys={"trawl": survey}).warnings
     assert any(re.search("no effect.* surveys.trawl.age_composition.joint_sexes", n) for n in notes)
+
+
+@pytest.mark.parametrize("in_the_data", [True, False])
+def test_a_fleet_that_has_not_fished_does_not_close_those_whose_last_catch_is_unknown(in_the_data):
+    data = exact.sampled()[0]
+    known = data.years < data.years[-1]
+    catches = tuple(replace(c, values=np.where(known, c.values, np.nan)) for c in data.catches)
+    alone = exact.fit(replace(data, catches=catches))
+    zeros = (Catch("pot", np.zeros(len(known))),) * in_the_data
+    pot = {"pot": {"years": [{"first": 2020}]}}
+    beside = exact.fit(replace(data, catches=catches + zeros), fleets=pot)
+    assert beside.timeseries.f.iloc[-1] > 0
+    assert_allclose(beside.timeseries.f, alone.timeseries.f, rtol=1e-4)
 
 
 def test_a_survey_with_no_data_to_fit_is_named_once(data):
