@@ -159,7 +159,7 @@ class Case:
         dice, structure = self.dice(purpose), self.model("exact")["structure"]
         estimator = {"age": "scaa", "size": "scsa"}.get(structure, structure)
         rule = dice.choice([rule for rule in self.rules(dice) if rule["name"] != "no-fishing"])
-        more["measures"] = measures(self.dice(f"{purpose} measures"), self.stock("exact"))
+        more["measures"] = measures(self.dice(f"{purpose} measures"), self.stock("exact"), truth)
         return run_study(truth, rule, estimator=estimator, lag=dice.pick(1, 1, 1, 2), **more)
 
     @cached_property

@@ -120,7 +120,9 @@ def quota_taken(case):
             {"name": "p-star", "f": 0.02, "interim": "quota"},
         ) | {"shares": shares if shares and len(table["fleets"]) > 1 else {}}
         more = dice.pick({}, {}, {"interval": 2}, {"max_change": 4.0}, {"payback": True})
-        more["measures"] = measures(case.dice(f"{of_fit} measures"), case.stock("exact"), False)
+        more["measures"] = measures(
+            case.dice(f"{of_fit} measures"), case.stock("exact"), truth, False
+        )
         run = run_study(truth, rule, lag=dice.pick(0, 1, 2, 3), **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)

@@ -9,6 +9,7 @@ from mse.model.files import catalogue
 from mse.settings import read_toml
 
 STUDIES = ["model-structure", "selectivity", "recruitment", "likelihoods", "harvest-rules", "cisco"]
+STUDIES += ["regulations"]
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -30,12 +30,21 @@ def regulations(draw, fleet):
     ]
 
 
-def measures(dice, stock, matching=True):
+def _knows_sizes(fit):
+    """A fit has no estimate of a growth curve on which none of its data bear."""
+    estimated = any(name.startswith("growth.rate") for name in fit.history().parameters)
+    stated = "asymptotic_size" in fit.model.growth.model_fields_set
+    return fit.model.structure != "age" or estimated or not stated
+
+
+def measures(dice, stock, truth, matching=True):
     """A procedure's table, or None. A `matching` model can follow all of it."""
     if not dice.chance(0.4):
         return None
     name = dice.choice(list(stock["fleets"]))
     own = gear_rules(dice, stock) if dice.chance(0.7) else {}
+    if "fit" in truth and not _knows_sizes(truth["fit"]):
+        own = {key: value for key, value in own.items() if key == "selectivity"}
     table = {"fleets": {name: own}}
     if "stocking" in stock:
         table |= dice.pick({"yearlings": 150.0}, {"fingerlings": {"bay": 80.0}}, {})
