@@ -145,9 +145,12 @@ class Case:
             {"name": "f-ssbr", "ssbr_ratio": 0.6},
             {"name": "f-msy", "fraction": 0.3, "max_f": 0.6},
             {"name": "hockey-stick", "f": 0.25, "trigger": 0.8},
-            {"name": "constant-catch", "catch": 60.0},
-            {"name": "no-fishing"},
+            {"name": "ices", "f": 0.25, "btrigger_share": 0.8, "blim_share": 0.05},
+            {"name": "p-star", "ssbr_ratio": 0.6},
         ]
+        informed = self.dice("interim")
+        rules = [rule | informed.pick({}, {"interim": "quota"}) for rule in rules]
+        rules += [{"name": "constant-catch", "catch": 60.0}, {"name": "no-fishing"}]
         if self.stock("exact")["surveys"]["survey"]["index"]["unit"] == "weight":
             rules.append({"name": "survey-share", "survey": "survey", "share": 0.3})
         return [rule | {"shares": dice.pick({}, {}, shares)} for rule in rules]
@@ -156,7 +159,7 @@ class Case:
         dice, structure = self.dice(purpose), self.model("exact")["structure"]
         estimator = {"age": "scaa", "size": "scsa"}.get(structure, structure)
         rule = dice.choice([rule for rule in self.rules(dice) if rule["name"] != "no-fishing"])
-        more["measures"] = measures(self.dice(f"{purpose} measures"), self.stock("exact"))
+        more["measures"] = measures(self.dice(f"{purpose} measures"), self.stock("exact"), truth)
         return run_study(truth, rule, estimator=estimator, lag=dice.pick(1, 1, 1, 2), **more)
 
     @cached_property

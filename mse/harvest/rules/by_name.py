@@ -8,6 +8,9 @@ from typing import Any
 from mse import plugins
 from mse.errors import InputError
 from mse.harvest.rules.direct import ConstantCatch, NoFishing, SurveyShare
+from mse.harvest.rules.empirical.ices import Chr, Rfb
+from mse.harvest.rules.empirical.slope import IndexSlope
+from mse.harvest.rules.empirical.targets import IndexTarget, MeanLength
 from mse.harvest.rules.precautionary import IcesAdvice, PStar
 from mse.harvest.rules.projecting import (
     ConstantF,
@@ -27,12 +30,24 @@ RULES: dict[str, type[Settings]] = {
     "f-ssbr": SsbrTarget,
     "f-msy": MsyTarget,
     "hockey-stick": HockeyStick,
-    "ices": IcesAdvice,
-    "p-star": PStar,
     "constant-catch": ConstantCatch,
     "no-fishing": NoFishing,
     "survey-share": SurveyShare,
 }
+EMPIRICAL: dict[str, type[Settings]] = {
+    "index-target": IndexTarget,
+    "index-slope": IndexSlope,
+    "mean-length": MeanLength,
+    "rfb": Rfb,
+    "chr": Chr,
+}
+#: A plug-in that has one of these names keeps it.
+_YIELDING: dict[str, type[Settings]] = {"ices": IcesAdvice, "p-star": PStar, **EMPIRICAL}
+
+
+def built_in_rules() -> dict[str, type[Settings]]:
+    taken = plugins.names("rule")
+    return RULES | {name: rule for name, rule in _YIELDING.items() if name not in taken}
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,7 @@ def make_rule(table: Mapping[str, Any], source: str = "rule") -> HarvestRule:
     settings = dict(table)
     name = str(settings.pop("name", DEFAULT_RULE))
     try:
-        rule = plugins.find("rule", name, RULES)
+        rule = plugins.find("rule", name, built_in_rules())
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     is_class = inspect.isclass(rule)
