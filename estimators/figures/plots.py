@@ -33,6 +33,10 @@ _CAPTIONS = {
     "totals": "Left: observed values (points, with the 95% range of their assumed error) and the "
     "fit (line). Right: residuals in standard deviations; 95% should lie between the dotted lines, "
     "with no long runs of one sign.",
+    "numbers": "Numbers at age have, on the left, log residuals in standard deviations, blue where "
+    "more fish were seen than expected. Middle: their root mean square at each age (grey) and the "
+    "sd (line). Right: the sum over ages, observed and fitted. The random effects follow the data, "
+    "so these residuals are smaller than the sd, and are not independent.",
     "compositions": "Left: Pearson residuals, blue where more fish were seen than expected and "
     f"orange where fewer; area is in proportion, up to {series_figures.LARGEST_BUBBLE:g} standard "
     "deviations. Bands along a row point to selectivity, and along a diagonal to a cohort. Middle: "
@@ -151,6 +155,10 @@ class Plots(FitPlots):
 
     def _pages(self, kind: str, title: str, draw: Callable[..., Figure]) -> Iterator[Plate]:
         names, caption = [one.series.name for one in self._of_kind(kind)], _CAPTIONS[kind]
+        if any(one.series.kind == "numbers" for one in self._of_kind(kind)):
+            others = any(one.series.kind != "numbers" for one in self._of_kind(kind))
+            caption = f"{caption} " * others + _CAPTIONS["numbers"]
+            title = title if others else "Numbers at age"
         if len(names) > MOST:
             caption += f" Only the first {MOST} of {len(names)} are drawn."
         shown = names[:MOST]

@@ -44,10 +44,13 @@ def compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
         axis = "Size" if one.series.kind == "size" else "Age"
         _bubbles(bubbles, one, years)
         label(bubbles, one.series.name, y=axis)
-        _pooled(pooled, one)
-        label(pooled, "All years", axis)
-        _means(means, one, years)
-        label(means, "Mean share" if one.series.kind == "wild" else f"Mean {axis.lower()}")
+        if one.series.kind == "numbers":
+            _numbers(pooled, means, one, years)
+        else:
+            _pooled(pooled, one)
+            label(pooled, "All years", axis)
+            _means(means, one, years)
+            label(means, "Mean share" if one.series.kind == "wild" else f"Mean {axis.lower()}")
         if len(one.series.streams) > 1:
             sexes = [
                 "female" if "female" in name.split() else "male" for name in one.series.streams
@@ -83,6 +86,27 @@ def _bubbles(axes: Axes, one: Fitted, years: np.ndarray) -> None:
         size, colour = min(1.4 * room, 13.0) * abs(step) / 8, style.colour(int(step < 0))
         axes.plot(years[columns], rows, "o", color=colour, markersize=size, mew=0, alpha=0.75)
     axes.set(xlim=(used[0] - 1, used[-1] + 1), ylim=(-1, count))
+
+
+def _numbers(by_age: Axes, by_year: Axes, one: Fitted, years: np.ndarray) -> None:
+    """The spread of the log residuals at each age, and the sum over ages in each year."""
+    seen = np.isfinite(one.observed)
+    found, assumed = (
+        np.sqrt(np.nansum(values**2, axis=1) / np.maximum(seen.sum(axis=1), 1))
+        for values in (one.residuals * one.spread, seen * one.spread)
+    )
+    by_age.stairs(found, np.arange(len(found) + 1) - 0.5, fill=True, color="#cccccc", linewidth=0)
+    by_age.plot(assumed, "-" if len(found) > 1 else "_", color=style.colour(0))
+    from_zero(by_age, np.append(found, assumed))
+    label(by_age, "Log sd", "Age")
+    observed, expected = (
+        np.where(one.years_used, np.nansum(values, axis=0), np.nan)
+        for values in (one.observed, one.expected)
+    )
+    by_year.plot(years, observed, "o", color=style.INK, markersize=2.2)
+    by_year.plot(years, expected, color=style.colour(0))
+    from_zero(by_year, np.append(observed, expected))
+    label(by_year, "All ages")
 
 
 def _pooled(axes: Axes, one: Fitted) -> None:

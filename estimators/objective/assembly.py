@@ -1,7 +1,7 @@
 """A model and the shape of its data, recorded as one program."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from estimators.objective.recruits import Recruits, penalise_first_year
 from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
 from estimators.objective.terms.growth import GROWTH, fit_growth
+from estimators.objective.terms.numbers_at_age import fit_numbers_at_age
 from estimators.objective.terms.totals import Totals
 from estimators.tape.higher_order import HigherOrder
 from estimators.tape.program import Program
@@ -95,6 +96,7 @@ def record(model: Model, data: Data, label: str) -> Objective:
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
     schedules = Schedules(model, source)
+    schedules.selectivities.unscaled = _unscaled(model, data.observations)
     predictor = Predictor(schedules)
     recruits, totals = Recruits(schedules, source), Totals(predictor, source)
     fleets = {name: FleetF(name, schedules, source) for name in schedules.fleets}
@@ -110,8 +112,9 @@ def record(model: Model, data: Data, label: str) -> Objective:
     penalise_first_year(trajectory.state, source, first[..., :1])
     totals.fit(trajectory.state, fleets)
     fit_compositions(predictor, source, trajectory.state)
+    fit_numbers_at_age(predictor, source, trajectory.state)
     fit_growth(schedules, source)
-    _add_outputs(recorder, schedules, trajectory)
+    _add_outputs(recorder, schedules, _rescaled(trajectory))
 
     program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
     for block in program.uninformed:
@@ -126,6 +129,32 @@ def record(model: Model, data: Data, label: str) -> Objective:
     moving = [node for node in program.blocks if node.detail.random]
     higher = HigherOrder(program, moving) if moving else None
     return Objective(program, source.grid, form, lag, series, facts, notes, model, tables, higher)
+
+
+def _unscaled(model: Model, data: Observations) -> list[str]:
+    """The fleets whose F at age need not be split into a level and a selectivity to be fitted.
+
+    Left whole, it does not tie every age to all the others, and the Hessian is sparser.
+    """
+    if model.initial_form == "equilibrium" or model.initial.older == "decline":
+        return []
+    indexed = [index.fleet for index in data.indices]
+    return [
+        name
+        for name, fleet in model.fishing_fleets.items()
+        if fleet.f_at_age and not (fleet.regulations or fleet.effort or name in indexed)
+    ]
+
+
+def _rescaled(trajectory: Trajectory) -> Trajectory:
+    """The same, with that split made for what is reported."""
+    state, schedules = trajectory.state, trajectory.state.schedules
+    curves, full_f = schedules.selectivities, dict(state.full_f)
+    if not curves.unscaled:
+        return trajectory
+    full_f |= {name: full_f[name] * curves.mean_f(name) for name in curves.unscaled}
+    curves.unscaled, schedules.fleets = (), {n: replace(f) for n, f in schedules.fleets.items()}
+    return replace(trajectory, state=replace(state, full_f=full_f))
 
 
 def _add_outputs(recorder: Recorder, schedules: Schedules, trajectory: Trajectory) -> None:

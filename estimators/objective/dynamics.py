@@ -12,11 +12,13 @@ import numpy as np
 
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recruits import Recruits
+from estimators.objective.survivors import Survivors
 from estimators.tape import operations
 from mse.biology.arrays import YEAR, Array, cells, during, is_zero, one_year
 from mse.model.rates.initial import first_survivors
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
+from mse.model.rates.survival import SurvivalError, survival_error
 
 ALL = slice(None)
 
@@ -52,6 +54,7 @@ class Dynamics:
         exact: Mapping[str, Landings],
     ) -> None:
         self.schedules, self.tape, self.recruits = schedules, source.recorder.tape, recruits
+        self.source = source
         # The solver has one cap, so a fleet with a lower one takes that much less for a unit of F.
         self.full_f, self.cap = full_f, max((f.cap for f in exact.values()), default=0.0)
         self.exact = {
@@ -66,6 +69,8 @@ class Dynamics:
         self.survival = np.exp(-self.mortality)
 
     def trajectory(self) -> Trajectory:
+        if (error := survival_error(self.schedules)) is not None:
+            return self._with_error(error)
         if self.by_density or self.by_curve or self.exact:
             return self._year_by_year()
         schedules, wild = self.schedules, self._given_recruits()
@@ -81,6 +86,35 @@ class Dynamics:
             self.full_f,
         )
         spawners = schedules.spawners(numbers, state.not_fishing, self.mortality, ALL)
+        return Trajectory(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
+
+    def _with_error(self, error: SurvivalError) -> Trajectory:
+        schedules, source = self.schedules, self.source
+        if self.exact:
+            source.refuse(
+                "survival", "F cannot be solved from landings here. Use fishing = 'free'."
+            )
+        if self.by_curve:
+            source.refuse(
+                "survival",
+                "recruits on a curve need a deviation in every year. Give recruitment varies = "
+                "'white-noise' or 'ar1', with no years or hold_last.",
+            )
+        wild, survivors = (
+            self._given_recruits(),
+            Survivors(schedules, source, error, self.survivors),
+        )
+        inflow = self._every_year(schedules.inflow(wild, ALL))
+        numbers, natural = survivors.numbers(inflow), schedules.natural
+        mortality, survival = self.mortality, self.survival
+        if self.by_density:
+            depletion = schedules.biomass(numbers, ALL) / schedules.unfished_biomass
+            natural = schedules.natural_at(depletion, ALL)
+            mortality = natural + schedules.lamprey + self.fishing
+            survival = np.exp(-mortality)
+        survivors.tie(numbers, survival)
+        state = State(schedules, ALL, numbers, natural, mortality, survival, self.full_f)
+        spawners = schedules.spawners(numbers, state.not_fishing, mortality, ALL)
         return Trajectory(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
 
     def _every_year(self, values: Array) -> Array:
@@ -101,8 +135,9 @@ class Dynamics:
         if not curve.needs_spawners:
             return self._every_year(curve.recruits(None))
         parents = [spawners[..., : self.count - lag]] if lag < self.count else []
-        if self.earlier is not None and lag:
-            parents.insert(0, np.broadcast_to(self.earlier, (1, 1, 1, lag)))
+        earlier = spawners[..., :1] if self.schedules.model.initial.diffuse else self.earlier
+        if earlier is not None and lag:
+            parents.insert(0, np.broadcast_to(earlier, (1, 1, 1, lag)))
         if not parents:
             return np.zeros((1, 1, 1, 0))
         known = np.concatenate(parents, YEAR) if len(parents) > 1 else parents[0]
@@ -163,8 +198,13 @@ class Dynamics:
         if parents is not None:
             return curve.recruits(parents)
         others = survivors + schedules.youngest * schedules.inflow(0.0, now)
+        if schedules.model.recruitment.at_spawning and (self.exact or self.by_density):
+            self.source.refuse(
+                "recruitment.at_spawning", "this needs F and M that are known first."
+            )
+        rates = during(schedules.natural + schedules.lamprey, now), during(self.mortality, now)
         spawners, each = (
-            schedules.spawners(numbers, 0.0, 0.0, now)
+            schedules.spawners(numbers, *rates, now)
             for numbers in (others, schedules.youngest * schedules.one_recruit)
         )
         multiplier = during(self.recruits.multiplier, now)

@@ -90,8 +90,10 @@ class FleetF:
         has_effort = any(e.fleet == name for e in self.recorder.data.observations.efforts)
         observed = self.fleet.effort is not None and self.fleet.effort.use is not False
         by_effort = has_effort and self.fleet.effort is None
-        self.mode = self.fleet.fishing or ("effort" if by_effort else "free")
+        self.mode: str = self.fleet.fishing or ("effort" if by_effort else "free")
         self.fits_effort = observed and self.mode != "effort" and not self.idle
+        if self.fleet.f_at_age is not None:
+            self.mode, self.fits_effort = "by age", observed and not self.idle
         if not (has_effort or self.idle) and (self.mode == "effort" or observed):
             source.refuse(self.place, "the catch table has no effort for this fleet. Add it.")
         if self.mode == "effort" and self.fleet.effort and self.fleet.effort.sd is not None:
@@ -116,12 +118,18 @@ class FleetF:
             return cells(np.zeros(len(self.source.grid.years)))
         if self.mode == "exact":
             return None
-        value = (self._from_effort() if self.mode == "effort" else self._free()) * self.of_males
+        ways = {"effort": self._from_effort, "free": self._free, "by age": self._by_age}
+        value = ways[self.mode]() * self.of_males
         if self.fleet.max_f is not None:
             selected = highest(self.schedules.fleets[self.name].selectivity, AGE, SIZE)
             over = np.maximum(value * selected - self.fleet.max_f, 0.0)
             self.recorder.add(f"cap on the F of {self.name}", CAP_PENALTY / len(over) * over**2)
         return value
+
+    def _by_age(self) -> Array:
+        return self.schedules.selectivities.level(self.name) * cells(
+            self.recorder.input(self.calendar.open)
+        )
 
     def _unobserved(self, gaps: np.ndarray) -> None:
         how, years = self.fleet.unobserved, listing(self.source.grid.years[gaps])

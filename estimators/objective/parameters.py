@@ -1,5 +1,6 @@
 """The estimator's source of numbers: parameters on a tape, with their priors and penalties."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,7 +12,9 @@ from estimators.objective.recorder import Data, Recorder
 from mse.biology.arrays import Array
 from mse.data.observations import TableKey
 from mse.model.calendar import first_to_fish, fished
+from mse.model.rates.by_class import shared_places
 from mse.model.rates.grid import Grid
+from mse.model.rates.processes import Correlated, Process
 from mse.model.rates.sources import Domain, Source
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
@@ -29,6 +32,11 @@ from mse.model.settings.schema import Model
 
 Role = Literal["level", "yearly", "deviation", "sd"]
 HIGHEST_CORRELATION = 0.9999
+#: The places of the parameters by class that set a variance or a correlation.
+_SPREADS = re.compile(
+    r"((^survival|^recruitment|f_at_age|deviations|numbers_at_age|index|catch)\.sd"
+    r"|\.variance_power|\.correlation\.(distances|factors))(\.[\d.]+)?$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +87,7 @@ class TapeSource(Source):
         self.model, self.recorder = model, recorder
         self._inputs: dict[Any, Array] = {}
         self._integrated: set[str] = set()
+        self._shared = shared_places(model)
         self._free: dict[str, tuple[Array, np.ndarray, np.ndarray]] = {}
 
     # Data
@@ -142,6 +151,12 @@ class TapeSource(Source):
             self.check_value(name, spec, domain)
         return self._constants(name, "level", specs, [f"{label:g}" for label in labels], domain)
 
+    def parameter(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
+        value = super().parameter(name, spec, domain)
+        if spec.same_as is not None and value.shape[0] == 1:
+            self.keep(name, value.reshape(-1))
+        return value
+
     def keep(self, name: str, value: Array) -> Array:
         """Report `value` as the parameter `name`."""
         self.recorder.outputs["parameter", name] = value
@@ -182,6 +197,10 @@ class TapeSource(Source):
         if any(_on_log_scale(spec, domain) != log for spec in specs):
             self.refuse(name, "these values are on different scales. Give all the same scale.")
         random = name in self._integrated and role in ("yearly", "deviation")
+        if name.startswith("initial.numbers") and self.model.initial.diffuse:
+            random = self.model.method == "laplace"
+        if role == "level" and _SPREADS.search(self._shared.get(name, name)):
+            role = "sd"
         block = Block(name, role, labels, tuple(specs), domain, log, random)
         estimates = self.recorder.tape.parameter(len(specs), block)
         self.add_priors(name, specs, estimates, log)
@@ -213,6 +232,28 @@ class TapeSource(Source):
         if self.model.method == "laplace":
             self._integrated.add(name)
         return self._estimate(name, "yearly", [Parameter()] * len(labels), labels, domain)[0]
+
+    def realised(self, process: Process) -> Array:
+        """Random effects, with their density. A walk from a known level has one year fewer."""
+        known = process.walks and process.level is not None
+        years = self.grid.years[int(known) :]
+        labels = [f"{label:g}, {year}" for label in process.labels for year in years]
+        domain: Domain = "positive" if process.name.endswith(".f_at_age") else "real"
+        values = self.random_effects(process.name, labels, domain).reshape(-1, len(years))
+        if known and process.level is not None:
+            values = np.concatenate([np.broadcast_to(process.level, (len(values), 1)), values], 1)
+        for errors, sd in process.errors(values):
+            self.add_errors(process.name, errors, sd, process.correlated)
+        return self.keep(process.name, values)
+
+    def add_errors(self, name: str, errors: Array, sd: Array, correlated: Correlated) -> None:
+        """Add the normal density of (..., class, year) errors, with its constants."""
+        if isinstance(sd, np.ndarray) and not sd.all():
+            self.refuse(f"{name}.sd", "an estimator cannot use an sd of 0. Give a small one.")
+        white, half_log_det = correlated.whitened(errors / sd)
+        fixed = np.sum(np.log(sd)) * (errors.size / sd.size) + errors.size * HALF_LOG_TAU
+        fixed = fixed + half_log_det * (errors.size / correlated.count)
+        self.recorder.add(f"variation of {name}", 0.5 * np.sum(white * white) + fixed)
 
     def correlation(self, name: str, spec: Autocorrelation) -> Array:
         """One value, stated or estimated."""
@@ -307,6 +348,8 @@ class TapeSource(Source):
             if not spec.value or spec.estimate:
                 self.refuse(name, "reweighting starts from a fixed sd. Give one number over 0.")
             return self.recorder.input(lambda data: np.array([data.weights.get(name, spec.value)]))
+        if spec.same_as is not None:
+            return self.shared(name, Parameter(same_as=spec.same_as)).reshape(-1)
         if spec.by_year is not None:
             last = len(spec.by_year) - 1
             return np.array(spec.by_year)[np.minimum(np.arange(len(self.grid.years)), last)]

@@ -54,6 +54,12 @@ class Recruits:
             around_one = self.variation.model_copy(update={"value": 1.0, "estimate": False})
             bias = self.bias if (used >= 0).all() else self.bias * cells(used >= 0)
             self.multiplier = source.parameter(NAME, around_one) * np.exp(-bias)
+        if source.model.initial.diffuse and self.levels is None:
+            source.refuse(
+                "initial.diffuse",
+                "this needs recruits of their own in every year. Give recruitment varies = "
+                "'white-noise' or 'ar1' with no years or hold_last, or a walk with no mean.",
+            )
 
     def tie(self, wild: Array, expected: Array) -> None:
         """Penalise the residuals of the last years, for which `expected` gives the curve."""
@@ -66,7 +72,10 @@ class Recruits:
         recorder.outputs["residuals"] = residuals
         if self._tied:
             deviations = residuals + during(self.bias, late).reshape(-1)
-            self.source.penalise(NAME, self.variation, deviations, first + np.arange(count))
+            knots = first + np.arange(count)
+            if self.source.model.initial.diffuse and not first:
+                deviations, knots = deviations[1:], knots[1:]
+            self.source.penalise(NAME, self.variation, deviations, knots)
         if self.spec.log_expected_term:
             recorder.add(f"variation of {NAME}", self.spec.emphasis * logs)
 

@@ -16,7 +16,7 @@ RARE = 1e-4
 class Fitted:
     """Arrays by year, or (class, year) for a composition, with NaN where nothing was fitted.
 
-    `spread` is the sd of a total's logarithm, or the sample size of a composition.
+    `spread` is the sd of a logarithm, or the sample size of a composition.
     """
 
     series: Series
@@ -72,7 +72,8 @@ def fitted_series(problem: Problem, x: np.ndarray) -> list[Fitted]:
     found = []
     for series in problem.objective.series:
         own = {kind: values.get(series.name) for kind, values in outputs.items()}
-        found.append((_composition if series.classes else _total)(series, own))
+        read = _at_age if series.kind == "numbers" else _composition if series.classes else _total
+        found.append(read(series, own))
     return found
 
 
@@ -82,6 +83,12 @@ def _total(series: Series, own: dict) -> Fitted:
     span = np.maximum.accumulate(used) & np.maximum.accumulate(used[::-1])[::-1]
     observed, residuals = (np.where(used, own[kind], np.nan) for kind in ("observed", "residual"))
     return Fitted(series, observed, np.where(span, own["expected"], np.nan), own["sd"], residuals)
+
+
+def _at_age(series: Series, own: dict) -> Fitted:
+    kinds = ("observed", "expected", "residual")
+    observed, expected, residuals = (np.where(own["counted"] > 0, own[k], np.nan) for k in kinds)
+    return Fitted(series, observed, expected, own["sd"], residuals)
 
 
 def _composition(series: Series, own: dict) -> Fitted:

@@ -51,6 +51,8 @@ def _columns(one: Fitted, position: int, stream: Any, data: Observations) -> dic
         columns["size" if series.kind == "size" else "age"] = np.tile(series.classes, len(years))
     arrays = {"observed": one.observed, "expected": one.expected, "residual": one.residuals}
     columns |= {name: np.atleast_2d(values)[own].T.ravel() for name, values in arrays.items()}
+    if series.kind == "numbers":
+        return columns | {"sd": one.spread.T.ravel()}
     spread = np.repeat(np.broadcast_to(one.spread, years.shape), count)
     return columns | {"sd" if one.is_total else "sample_size": spread}
 

@@ -5,6 +5,7 @@ each year's F is brought into line with its catch, and each q with its index.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from estimators.objective.parameters import Block
 from estimators.objective.problem import Problem
 from estimators.search.curvature import finite
 from estimators.search.curve_shapes import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
+from estimators.search.state_space_start import StateSpaceStart
 from mse.biology.recruitment import Curve
 from mse.errors import InputError
 from mse.model.calendar import effort_of
@@ -28,10 +30,11 @@ ABUNDANCE = dict.fromkeys(
         "recruitment.unfished_spawners",
         "initial.numbers",
         "initial.abundance",
+        "survivors",
     ),
     1.0,
 ) | {"recruitment.beta": -1.0}
-_SCALES = ("catchability", "intensity", "alpha", "scale")
+_SCALES = ("catchability", "intensity", "f_at_age", "alpha", "scale")
 
 
 class Start(NamedTuple):
@@ -80,11 +83,13 @@ class _Calibration:
         self.given, self.usual = np.full((2, count), np.nan), np.full((2, count), np.nan)
         self.power = np.zeros(count)
         self.places: dict[str, list[tuple[Block, slice]]] = {}
+        self.by_age = StateSpaceStart(problem, self.x, self.open)
         for block, where in self.objective.blocks:
             self._begin(block, where, guesses)
 
     def _begin(self, block: Block, where: slice, guesses: Guesses) -> None:
-        guess, name = guesses(block), without_sex(block.name)
+        name, place = without_sex(block.name), self.by_age.place(block)
+        guess = self.by_age.guess(block) or guesses(replace(block, name=place))
         # The parts of a stock's size must suit each other, so a prior does not set their start.
         sized = name in ABUNDANCE and block.log
         values = np.array([s.value if sized else stated(s) for s in block.specs], dtype=float)
@@ -126,12 +131,15 @@ class _Calibration:
             own = change
             if isinstance(change, np.ndarray):
                 yearly = block.role == "yearly"
-                own = change[np.array(block.labels) - first] if yearly else change.mean()
+                years = [int(str(label).split()[-1]) for label in block.labels if yearly]
+                own = change[np.array(years) - first] if yearly else change.mean()
             self.x[where] += finite(np.asarray(own)) * self.open[where]
 
     def _misfits(self, kind: str) -> dict[str, np.ndarray]:
         """ln(observed / expected) of each gear by year; NaN where there is none."""
         found: dict[str, np.ndarray] = {}
+        if kind == "catch":
+            self.by_age.settle()
         chosen = [series for series in self.objective.series if series.kind == kind]
         keys = [(part, s.name) for s in chosen for part in ("observed", "expected", "used")]
         values = self.problem.evaluator.outputs(self.x, keys)
@@ -139,6 +147,7 @@ class _Calibration:
             observed, expected = values["observed", series.name], values["expected", series.name]
             ratio = np.log(observed / expected)
             found.setdefault(series.gear, np.where(values["used", series.name] > 0, ratio, np.nan))
+        found = self.by_age.catch_misfits() | found if kind == "catch" else found
         return {gear: np.where(np.isfinite(v), v, np.nan) for gear, v in found.items()}
 
     def start(self) -> Start:
@@ -146,10 +155,13 @@ class _Calibration:
         exact = any(
             fleet.fishing == "exact" for fleet in self.problem.model.fishing_fleets.values()
         )
-        self._scale_stock(exact)
-        for _ in range(3):
-            for name, misfit in self._misfits("catch").items():
-                self._follow_catch(name, misfit)
+        if not self.by_age.from_cohorts(self.fishing):
+            self._scale_stock(exact)
+            for _ in range(3):
+                for name, misfit in self._misfits("catch").items():
+                    self._follow_catch(name, misfit)
+            self.by_age.settle()
+        self.by_age.follow_surveys()
         for gear, misfit in self._misfits("index").items():
             key = "index_catchability" if gear in self.problem.model.fleets else "catchability"
             self._shift(f"{self.problem.model.path(gear)}.{key}", _mean(misfit))
@@ -169,6 +181,8 @@ class _Calibration:
         for name, amount in caught.items():
             share = np.log(self.fishing * max(amount / sum(caught.values()), 0.01))
             self._shift(f"fleets.{name}.intensity", share)
+            for own in [own for own in self.places if own.startswith(f"fleets.{name}.f_at_age")]:
+                self._shift(own, share)
             effort = effort_of(data, name)
             if effort is not None and (effort > 0).any():
                 self._shift(
@@ -225,6 +239,7 @@ class _Calibration:
         room = np.log(4.0 * self.fishing / full_f[known])
         change = np.interp(years, years[known], np.minimum(misfit[known], room))
         self._shift(f"fleets.{fleet}.intensity", change)
+        self._shift(f"fleets.{fleet}.f_at_age", change)
         if f"fleets.{fleet}.intensity" not in self.places:
             self._shift(f"fleets.{fleet}.catchability", change)
 
@@ -233,7 +248,8 @@ class _Calibration:
         around = np.empty_like(self.given)
         for block, where in self.objective.blocks:
             name, values = without_sex(block.name), self.x[where]
-            factor = SCALE_RANGE if _is_scale(block) else SHAPE_RANGE
+            scale = _is_scale(block) or self.by_age.is_catchability(block)
+            factor = SCALE_RANGE if scale else SHAPE_RANGE
             reach = np.log(factor) if block.log else np.inf
             ends = np.append(values, RESTING_F) if name.endswith(_SCALES[:2]) else values
             around[0, where], around[1, where] = ends.min() - reach, ends.max() + reach

@@ -37,7 +37,9 @@ def _absurd_f(problem: Problem, x: np.ndarray) -> list[str]:
 
 def _no_trend(problem: Problem, x: np.ndarray) -> list[str]:
     used, parameters = problem.group(x, "used"), problem.group(x, "parameter")
-    if any(s.kind in ("index", "effort") and used[s.name].any() for s in problem.objective.series):
+    surveyed = [s for s in problem.objective.series if s.gear in problem.model.surveys]
+    trends = [s for s in problem.objective.series if s.kind in ("index", "effort")]
+    if any(used[s.name].any() for s in (*trends, *(s for s in surveyed if s.kind == "numbers"))):
         return []
     if any(f"fleets.{name}.catchability" in parameters for name in problem.model.fleets):
         return []

@@ -1,17 +1,27 @@
 """What a fit was given and had no use for: tables, series, columns and settings."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from estimators.objective.problem import Problem
-from mse.data.observations import Catch, Composition, Effort, Index, TableKey
+from estimators.objective.recorder import Series
+from mse.data.observations import Catch, Composition, Effort, Index, Observations, TableKey
 from mse.model.calendar import idle_gears
 from mse.model.idle import idle_keys, is_changed, outermost, unasked
+from mse.model.rates.numbers_at_age import replaced_streams
 from mse.model.rates.predictions import settings_key
-from mse.model.settings.gears import Fleet, Gear, Proportions, Selectivity, Survey, Total
+from mse.model.settings.gears import (
+    Fleet,
+    Gear,
+    NumbersAtAge,
+    Proportions,
+    Selectivity,
+    Survey,
+    Total,
+)
 from mse.model.settings.parameters import in_years
 from mse.model.settings.processes import Growth
 from mse.model.settings.spans import listing, settings_in
@@ -22,6 +32,7 @@ _SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
 _OF_A_STOCK: dict[type, tuple[str, ...]] = {
     Fleet: ("history", "history_sd"),
     Total: ("by_sex",),
+    NumbersAtAge: ("by_sex",),
     Proportions: ("by_sex", "given_size"),
     Growth: ("sample_size", "sample_years", "years_at_liberty"),
 }
@@ -34,7 +45,11 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
     fitted = {name for series in objective.series for name in series.streams}
     kept = {name for _, name in objective.group("parameter")}
     streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
+    replaced = replaced_streams(model, data)
     for stream in streams:
+        if stream.name in replaced:
+            found += _unused_at_age(stream, objective.series, model.gears[stream.fleet], data)
+            continue
         drives = isinstance(stream, Effort) and f"fleets.{stream.fleet}.catchability" in kept
         if stream.name in fitted:
             found += _unused_parts(stream, model.gears[stream.fleet], data.years)
@@ -44,7 +59,7 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
         found.append("table growth")
     if data.stocking and model.stocking is None:
         found.append("table stocking")
-    aged = any(series.kind in ("age", "wild") for series in objective.series)
+    aged = any(series.kind in ("age", "wild", "numbers") for series in objective.series)
     if data.ageing_error and (model.ageing_error is not None or not aged):
         found.append("table ageing_error")
     return tuple(found)
@@ -78,13 +93,33 @@ def _unused_tables(problem: Problem, x: np.ndarray) -> list[str]:
     return list(dict.fromkeys(label(key) for key in problem.observations.tables if key not in used))
 
 
+def _unused_at_age(
+    stream: Any, fitted: Sequence[Series], gear: Gear, data: Observations
+) -> Iterator[str]:
+    """What numbers at age pass over in one of the series that they are made of."""
+    if getattr(stream, "cv", None) is not None:
+        yield f"column cv of {stream.name}"
+    if getattr(stream, "relative_weight", None) is not None:
+        yield f"column relative_weight of {stream.name}"
+    if not isinstance(stream, Composition) or gear.at_age is None or data.ages is None:
+        return
+    ages = [age for series in fitted if stream.name in series.streams for age in series.classes]
+    seen, pooled = stream.values > 0, data.ages >= (gear.at_age.plus_group or np.inf)
+    if (left := seen.any(axis=0) & ~np.isin(data.ages, ages) & ~pooled).any():
+        yield f"{stream.name} at ages {listing(data.ages[left])}"
+    if (left := seen.any(axis=1) & ~in_years(gear.at_age.years, data.years)).any():
+        yield f"{stream.name} of {listing(data.years[left])}"
+
+
 def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
     """The columns, years and ages of a fitted series that its settings overrule."""
     spec = getattr(gear, settings_key(stream), None)
     overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
-    overruled["cv"] = getattr(spec, "sd", None) is not None
+    overruled["cv"] = getattr(spec, "sd", None) is not None and not getattr(spec, "prefer_cv", 0)
     if (timing := getattr(stream, "timing", None)) is not None and gear.timing is not None:
-        overruled["timing"] = gear.timing == "mean" or (abs(timing - gear.timing) > 1e-9).any()
+        overruled["timing"] = (
+            isinstance(gear.timing, str) or (abs(timing - gear.timing) > 1e-9).any()
+        )
     if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
         overruled["cv"] |= stream.part == "landed"
     for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():
@@ -151,7 +186,10 @@ def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
         spec = getattr(gear, key)
         if spec is None or spec.use is False or not spec.emphasis:
             continue
-        if key not in fitted and not any(getattr(working, other) is spec for other in fitted):
+        if key not in fitted and "numbers_at_age" in fitted and key != "size_composition":
+            read = {"unit"} if key == "age_composition" else {"ages", "reported", "dead_only"}
+            yield from (f"{place}.{key}.{own}" for own in sorted(spec.model_fields_set - read))
+        elif key not in fitted and not any(getattr(working, other) is spec for other in fitted):
             yield f"{place}.{key}"
         elif isinstance(spec, Proportions):
             own = (s for s in data.compositions if (s.fleet, settings_key(s)) == (name, key))
@@ -175,7 +213,7 @@ def _idle_in_total(spec: Total, key: str, gear: Gear, units: Set[str]) -> Iterat
     of_catch = key not in ("index", "effort")
     exact = key == "catch" and getattr(gear, "fishing", None) == "exact"
     used = {"reported": of_catch, "mean_weight": of_catch, "ages": key != "effort"}
-    used["unit"] = spec.unit in units
+    used["unit"], used["prefer_cv"] = spec.unit in units, spec.sd is not None
     used["mean_weight"] &= units != {"numbers"} or not spec.mean_weight
     used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
     return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

@@ -12,7 +12,9 @@ from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.formats.default_model import default_guesses, default_model
 from mse.formats.lowestoft.parts import CATCH_SD, FLEET, is_split, without_split
-from mse.formats.reading import DataSet, read_source
+from mse.formats.reading import DataSet, Purpose, read_source
+from mse.formats.sam.default import NAME as STATE_SPACE
+from mse.formats.sam.default import state_space_model
 from mse.messages.fit import Findings, Fit
 from mse.model.files import build_model, model_table
 from mse.model.settings.schema import Model
@@ -23,15 +25,21 @@ if TYPE_CHECKING:
 
 PathName = str | PathLike[str]
 ModelLike = PathName | Mapping[str, Any] | Model
+#: The model that data would be given if they had no model.cfg.
+DEFAULT = "default"
 
 
-def read_data(path: PathName) -> Observations:
-    """The data in a folder of tables, a workbook, an ASAP3 file or a set of Lowestoft files."""
-    return _read(path).observations
+def read_data(path: PathName, *, at_age: bool = False) -> Observations:
+    """The data in a folder of tables, a workbook, an ASAP3 file or a set of Lowestoft files.
+
+    `at_age` reads Lowestoft files as SAM does, for a model with numbers at age: no ages are
+    pooled, and the years of every survey and the weights of the observations are kept.
+    """
+    return _read(path, "numbers" if at_age else "totals").observations
 
 
-def _read(path: PathName) -> DataSet:
-    source = read_source(_name(path))
+def _read(path: PathName, purpose: Purpose) -> DataSet:
+    source = read_source(_name(path), purpose)
     for note in source.notes:
         warnings.warn(note, stacklevel=3)
     return source
@@ -49,24 +57,24 @@ def fit(
     """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
 
     `model` is a built-in name, a TOML file or its tables. Without one, the data's own model is
-    used or one is chosen from them. `structure` and `settings` are laid over it. Look at
+    used or one is chosen from them. "state-space" is SAM's default configuration, and "default"
+    passes over a model.cfg. `structure` and `settings` are laid over it. Look at
     `converged` and `warnings` before using the estimates in `timeseries`.
     """
     if out is not None:
         out = resolved(out)
         _check_free(out, overwrite)
-    source = DataSet(data) if isinstance(data, Observations) else _read(data)
-    label = "model"
-    if model is None:
-        table = source.model or default_model(source.observations, structure)
-        label = f"the model {'of' if source.model else 'chosen for'} {source.observations.source}"
-        for note in () if source.model or settings else default_guesses(source.observations, table):
-            warnings.warn(note, stacklevel=2)
-    elif isinstance(model, Model | Mapping):
-        table = model.table() if isinstance(model, Model) else dict(model)
+    if model is None or (isinstance(model, str) and model in (STATE_SPACE, DEFAULT)):
+        source, table, label = _with_own_model(data, model, structure, settings)
+        built = build_model(table, label, structure, settings)
     else:
-        table, label = model_table("models", _name(model)), str(model)
-    built = build_model(table, label, structure, settings)
+        if isinstance(model, Model | Mapping):
+            table, label = model.table() if isinstance(model, Model) else dict(model), "model"
+        else:
+            table, label = model_table("models", _name(model)), str(model)
+        built = build_model(table, label, structure, settings)
+        purpose: Purpose = "numbers" if any(g.at_age for g in built.gears.values()) else "totals"
+        source = DataSet(data) if isinstance(data, Observations) else _read(data, purpose)
     observations, built = _match_discards(source.observations, built)
     result = plugins.find("backend", "fit")(observations, built, label=label)
     if len(later := observations.years[observations.years > result.observations.years[-1]]):
@@ -82,6 +90,28 @@ def fit(
     return result
 
 
+def _with_own_model(
+    data: PathName | Observations,
+    name: str | None,
+    structure: str | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[DataSet, dict[str, Any], str]:
+    """The data, the table of a model that is made for them, and its label."""
+    if name == STATE_SPACE and structure not in (None, "age"):
+        raise InputError(f"The model '{STATE_SPACE}' is by age. Leave out the structure.")
+    if isinstance(data, Observations):
+        source = DataSet(data, state_space_model(data) if name == STATE_SPACE else None)
+    else:
+        purposes: dict[str | None, Purpose] = {None: "configured", STATE_SPACE: "state-space"}
+        source = _read(data, purposes.get(name, "totals"))
+    table = source.model or default_model(source.observations, structure)
+    guessed = not settings and (name == STATE_SPACE or not source.model)
+    for note in default_guesses(source.observations, table) if guessed else ():
+        warnings.warn(note, stacklevel=3)
+    label = f"the model {'of' if source.model else 'chosen for'} {source.observations.source}"
+    return source, table, STATE_SPACE if name == STATE_SPACE else label
+
+
 def _match_discards(data: Observations, model: Model) -> tuple[Observations, Model]:
     """Let a model that was written for a Lowestoft catch as one whole fit it when it is split."""
     fleet = model.fleets.get(FLEET)
@@ -94,6 +124,8 @@ def _match_discards(data: Observations, model: Model) -> tuple[Observations, Mod
             stacklevel=3,
         )
         return without_split(data), model
+    if fleet.at_age is not None:
+        return data, model
     plain = type(fleet.catch)()
     stated = {key: getattr(fleet.catch, key) for key in fleet.catch.model_fields_set}
     total = (fleet.total_catch or plain.model_validate({"sd": CATCH_SD})).model_copy(update=stated)

@@ -34,6 +34,10 @@ TABLES_AT_AGE = (
 TABLES_AT_SIZE = ("weight_at_size", "maturity_at_size", "lamprey_mortality_at_size")
 
 
+def ones_for_gaps(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), 1.0, values)
+
+
 def _label(*words: str | None) -> str:
     return " ".join(word for word in words if word)
 

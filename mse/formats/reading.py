@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from mse.data.observations import Observations
 from mse.disk.paths import expanded
@@ -17,8 +17,15 @@ from mse.formats.lowestoft.folder import is_lowestoft
 from mse.formats.lowestoft.index import is_index_file
 from mse.formats.lowestoft.roles import File
 from mse.formats.lowestoft.stock import read_lowestoft
+from mse.formats.sam.config import CONFIG
+from mse.formats.sam.default import NAME, state_space_model
+from mse.formats.sam.stock import named, read_sam
 from mse.formats.tables.data_set import read_table_files, read_table_workbook
 from mse.formats.tables.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
+
+#: The model that data are read for: one of totals and proportions, that of a model.cfg if there is
+#: one, any other with numbers at age, or the model "state-space".
+Purpose = Literal["totals", "configured", "numbers", "state-space"]
 
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "icon\r")
 _FORMATS = (
@@ -41,16 +48,19 @@ def read_data(path: str | Path) -> Observations:
     return read_source(path).observations
 
 
-def read_source(path: str | Path) -> DataSet:
+def read_source(path: str | Path, purpose: Purpose = "totals") -> DataSet:
     """Like `read_data`, with the format's own model and the warnings for the user."""
     path = expanded(path)
     try:
         settle(path)
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. {_FORMATS}")
-        return _read_folder(path) if path.is_dir() else _read_file(path)
+        source = _read_folder(path, purpose) if path.is_dir() else _read_file(path, purpose)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if purpose != NAME or "survival" in (source.model or ()):
+        return source
+    return replace(source, model=state_space_model(source.observations, source.model))
 
 
 def _files(folder: Path) -> list[Path]:
@@ -67,14 +77,14 @@ def _table_in(path: Path) -> str | None:
     return table_name(path.stem) if path.suffix.lower() in TEXT_SUFFIXES else None
 
 
-def _read_folder(folder: Path) -> DataSet:
+def _read_folder(folder: Path, purpose: Purpose) -> DataSet:
     files, notes = _files(folder), list[str]()
     if any(_table_in(path) == "catch" and not File(path).quantity for path in files):
         return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
     asap = [p for p in files if p.suffix.lower() == ".dat" and looks_like_asap(peek(p))]
     whole = asap or [path for path in files if path.suffix.lower() in WORKBOOK_SUFFIXES]
     if is_lowestoft([path for path in files if path not in asap], by_name_alone=not whole):
-        return _read_lowestoft(folder, None)
+        return _read_lowestoft(folder, None, purpose)
     whole = whole or [p for p in files if p.suffix.lower() == ".txt" and looks_like_asap(peek(p))]
     if len(whole) > 1:
         names = ", ".join(path.name for path in whole)
@@ -83,7 +93,7 @@ def _read_folder(folder: Path) -> DataSet:
         if len(files) > 1:
             notes.append(f"{folder}: read {whole[0].name}.")
         note_unread(folder, [path for path in files if path not in whole], notes)
-        source = _read_file(whole[0])
+        source = _read_file(whole[0], purpose)
         return replace(source, notes=(*notes, *source.notes))
     if any(path.suffix.lower() == ".csv" or table_name(path.stem) for path in files):
         return DataSet(read_table_files(folder, files, notes), None, tuple(notes))
@@ -91,7 +101,7 @@ def _read_folder(folder: Path) -> DataSet:
     raise InputError(f"{folder}: no data were recognised in it.{empty} {_FORMATS}")
 
 
-def _read_file(path: Path) -> DataSet:
+def _read_file(path: Path, purpose: Purpose) -> DataSet:
     notes: list[str] = []
     suffix = path.suffix.lower()
     if suffix in WORKBOOK_SUFFIXES:
@@ -100,7 +110,7 @@ def _read_file(path: Path) -> DataSet:
         raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx.")
     text = read_text(path)
     if is_index_file(text):
-        return _read_lowestoft(path.parent, path)
+        return _read_lowestoft(path.parent, path, purpose)
     if not looks_like_asap(text) and (_table_in(path) or is_lowestoft([path])):
         raise InputError(f"{path}: this is one file of a data set. Give its folder, {path.parent}.")
     if suffix == ".rdat" or not (looks_like_asap(text) or suffix == ".dat"):
@@ -111,7 +121,16 @@ def _read_file(path: Path) -> DataSet:
     return DataSet(data, model, tuple(notes))
 
 
-def _read_lowestoft(folder: Path, index_file: Path | None) -> DataSet:
-    notes: list[str] = []
-    data = read_lowestoft(folder, _files(folder), index_file, notes)
+def _read_lowestoft(folder: Path, index_file: Path | None, purpose: Purpose) -> DataSet:
+    files, notes = _files(folder), list[str]()
+    configured = purpose in ("configured", "numbers") and named(files, CONFIG) is not None
+    if configured or purpose in ("numbers", NAME):
+        return DataSet(*read_sam(folder, files, index_file, configured, notes), tuple(notes))
+    data = read_lowestoft(folder, files, index_file, notes)
+    if purpose == "configured" and any(own.fleet in data.surveys for own in data.compositions):
+        notes.append(
+            f"{folder}: with catch and surveys at age, the model '{NAME}' (--model {NAME}) would "
+            "serve better. It estimates how far each series can be trusted, and lets selectivity "
+            "and survival vary, as SAM does."
+        )
     return DataSet(data, lowestoft_model(data), tuple(notes))

@@ -115,7 +115,8 @@ class Cohort:
         self.fishing, self.survival = np.empty((2, *grid.shape))
         self.numbers = np.empty(grid.cohort_shape)
         filled = self.fishing, self.survival, self.numbers
-        self._others = pattern.dead, pattern.landed, growth, entry, population.lag > 0, *filled
+        delayed = population.lag > 0 or "at_spawning" in arrays
+        self._others = pattern.dead, pattern.landed, growth, entry, delayed, *filled
         self._by_sex = np.empty((grid.sexes, groups))
         for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
             self._by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()

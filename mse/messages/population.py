@@ -111,6 +111,8 @@ def population_arrays(
     arrays: dict[Any, Array] = {name: one_year(value, position) for name, value in yearly.items()}
     arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
     arrays |= {"growth": schedules.growth_matrix, "entry": schedules.one_recruit}
+    if schedules.model.recruitment.at_spawning:
+        arrays["at_spawning"] = cells(1.0)
     if f_weights is not None:
         arrays["f_weights"] = one_year(f_weights, -1)
         weighting = schedules.model.reporting.f_weighting

@@ -11,17 +11,13 @@ from typing import Any
 import numpy as np
 
 from mse.biology.selectivity import parameter_names
-from mse.data.observations import Catch, Observations
+from mse.data.observations import Catch, Observations, ones_for_gaps
 from mse.model.settings.gears import Fleet, Gear, Selectivity, Survey, Total
 from mse.model.settings.parameters import Parameter, Span, Years, ends, in_years
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import as_spans, for_good, settings_in
 
 Calendar = Mapping[str, Years]
-
-
-def ones_for_gaps(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), 1.0, values)
 
 
 def effort_of(data: Observations, fleet: str) -> np.ndarray | None:

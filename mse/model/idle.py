@@ -41,6 +41,7 @@ class _Reader:
     is_stock: bool
     years: np.ndarray
     edges: np.ndarray | None
+    from_age_0: bool
 
     @cached_property
     def tables(self) -> dict[str, Any]:
@@ -52,7 +53,7 @@ class _Reader:
 
 def idle_keys(model: Model, grid: Grid, is_stock: bool) -> list[str]:
     """The places of the settings that differ from their defaults, and to no effect."""
-    reader, idle = _Reader(model, is_stock, grid.years, grid.edges), []
+    reader, idle = _Reader(model, is_stock, grid.years, grid.edges, grid.cohort_ages[0] == 0), []
     for place, table in reader.tables.items():
         rules = (rule for kind, rule in _RULES.items() if isinstance(table, kind))
         for key, used in (item for rule in rules for item in rule(table, place, reader).items()):
@@ -146,7 +147,7 @@ def _total(spec: Total, place: str, reader: _Reader) -> Needs:
     # The settings of `catch` serve the discards of a fleet whose data have no landings.
     needs = {"dead_only": discards and (key != "catch" or not reader.is_stock)}
     if reader.is_stock:
-        return needs | {"emphasis": False, "offset": False}
+        return needs | {"emphasis": False, "offset": False, "prefer_cv": False}
     return needs | {"years": key != "catch" or gear.fishing != "exact"}
 
 
@@ -212,6 +213,7 @@ def _recruitment(spec: processes.Recruitment, place: str, reader: _Reader) -> Ne
     return _variation(spec, reader) | {
         "on": spawned,
         "lag": spawned,
+        "at_spawning": spawned and spec.lag in (0, None) and (spec.lag == 0 or reader.from_age_0),
         "biology_year": unfished or not reader.is_stock,
         "sd": spec.varies in RANDOM_VARIATION,
         "bias_correction": noisy,
@@ -237,7 +239,9 @@ def _initial(spec: processes.Initial, place: str, reader: _Reader) -> Needs:
     free, ages = reader.model.initial_form == "free", reader.model.ages
     by_age = free and reader.model.structure != "size"
     short = by_age and spec.oldest is not None and (ages is None or spec.oldest < ages[1])
-    return {"by_sex": free, "oldest": by_age, "older": short, "penalty": not reader.is_stock}
+    return {"by_sex": free, "oldest": by_age, "older": short} | dict.fromkeys(
+        ("penalty", "diffuse"), not reader.is_stock
+    )
 
 
 def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from mse.biology.arrays import CELLS, during, total
-from mse.data.observations import Catch, Composition, Effort, Index
+from mse.data.observations import Catch, Composition, Effort, Index, ones_for_gaps
 from mse.messages.streams import Streams
-from mse.model.calendar import ones_for_gaps
 from mse.model.rates.predictions import Predictor, Timing
 from mse.model.rates.state import TINY, State
 from mse.model.settings.gears import Proportions, Total

@@ -35,7 +35,8 @@ def _basis(fit: ModelFit, series: Series) -> dict[str, Any]:
     streams: tuple[Any, ...] = (*data.catches, *data.efforts, *data.indices, *data.compositions)
     own = [stream for stream in streams if stream.name in series.streams]
     used = fit.problem.output(fit.solution.x, ("used", series.name)) > 0
-    form = getattr(spec, "likelihood", "multinomial" if series.classes else "lognormal")
+    shares = bool(series.classes) and series.kind != "numbers"
+    form = getattr(spec, "likelihood", "multinomial" if shares else "lognormal")
     basis = {
         "years": data.years[used].tolist(),
         "values": [np.nan_to_num(stream.values[used]).tolist() for stream in own],
@@ -44,7 +45,7 @@ def _basis(fit: ModelFit, series: Series) -> dict[str, Any]:
         "emphasis": getattr(spec, "emphasis", 1.0),
         "offset": getattr(spec, "offset", 0.0),
     }
-    if series.classes and form != "dirichlet":
+    if shares and form != "dirichlet":
         usual = {"sample_size": None, "max_sample_size": None, "multiplier": 1.0}
         basis["sample sizes"] = [
             fit.problem.weights.get(series.name, 1.0),

@@ -12,8 +12,7 @@ from estimators.fitting import ModelFit
 from estimators.outputs.rates import fitted_rates
 from mse.biology.arrays import SIZE, cells
 from mse.biology.growth import midpoints
-from mse.data.observations import Observations, Sex, TableKey
-from mse.model.calendar import ones_for_gaps
+from mse.data.observations import Observations, Sex, TableKey, ones_for_gaps
 from mse.model.rates.schedules import Schedules
 
 

@@ -189,7 +189,7 @@ def _likelihoods(fit: ModelFit) -> Iterator[Change]:
         if series.kind in ("age", "size"):
             change = {"likelihood": "multinomial"} if now == "dirichlet" else dict(dirichlet)
             change |= {} if getattr(spec, "constant", None) else {"constant": "unset"}
-        elif series.kind != "wild":
+        elif series.kind not in ("wild", "numbers"):
             change = {"likelihood": "lognormal" if now == "gamma" else "gamma"}
         what = {"catch": "catches", "index": "indices", "effort": "effort"}
         if change:

@@ -12,6 +12,7 @@ from estimators.objective.recorder import Data, Series
 from estimators.objective.terms.totals import timing_in
 from mse.biology.arrays import Array
 from mse.data.observations import Composition
+from mse.model.rates.numbers_at_age import raised_streams
 from mse.model.rates.predictions import Predictor, covered, plus_group, settings_key
 from mse.model.rates.state import State
 from mse.model.settings.gears import Proportions
@@ -98,8 +99,9 @@ def _settings(source: TapeSource, stream: Composition) -> Proportions | None:
 def fit_compositions(predictor: Predictor, source: TapeSource, state: State) -> None:
     streams, grid = source.recorder.data.observations.compositions, source.grid
     samples: dict[str, list[int]] = {}
+    raised = raised_streams(source.model, source.recorder.data.observations)
     for position, stream in enumerate(streams):
-        if (spec := _settings(source, stream)) is not None:
+        if position not in raised and (spec := _settings(source, stream)) is not None:
             joint = stream.sex is not None and spec.joint_sexes and stream.kind != "wild"
             name = f"{replace(stream, sex=None).name} by sex" if joint else stream.name
             samples.setdefault(name, []).append(position)

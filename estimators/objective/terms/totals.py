@@ -12,9 +12,10 @@ from estimators.objective.fishing import FishingYears, FleetF, filled
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
 from mse.biology.arrays import GROUP, Array, total
-from mse.data.observations import Catch, Effort, Index
+from mse.data.observations import Catch, Effort, Index, ones_for_gaps
 from mse.errors import InputError
-from mse.model.calendar import effort_of, ones_for_gaps
+from mse.model.calendar import effort_of
+from mse.model.rates.numbers_at_age import replaced_streams
 from mse.model.rates.predictions import Predictor, Timing, settings_key, timing_of
 from mse.model.rates.state import State
 from mse.model.settings.gears import Survey, Total
@@ -86,6 +87,12 @@ class Reading:
             rows[1] *= weight > 0
             rows[2] /= np.where(weight > 0, weight, 1.0)
         return rows
+
+    def own_sd(self, data: Data) -> np.ndarray:
+        """That of each year's CV, or 0 if it has none."""
+        cv = getattr(self.stream(data), "cv", None)
+        cv = np.zeros(len(self.chosen)) if cv is None else np.nan_to_num(cv)
+        return np.sqrt(np.log1p(cv**2))
 
     def note(self, data: Data) -> str:
         stream = self.stream(data)
@@ -178,6 +185,8 @@ class Totals:
             return lambda data: bool((reading.stream(data).values[reading.chosen] >= 0).any())
 
         readings = [p for p in self._readings(group) if fleets is None or p[0].fleet in fleets]
+        replaced = replaced_streams(self.model, self.observations)
+        readings = [pair for pair in readings if pair[0].name not in replaced]
         return [pair for pair in readings if self.recorder.fact(has_values(pair[1]))]
 
     def _add(self, stream: Any, kind: str, reading: Reading, expected: Array) -> None:
@@ -185,7 +194,11 @@ class Totals:
         rows: Array = self.recorder.input(reading.rows)
         observed, used, sd = rows[0], rows[1], rows[2]
         if spec.sd is not None:
-            sd = sd * self.source.sd(f"{reading.place}.sd", spec.sd)
+            stated = self.source.sd(f"{reading.place}.sd", spec.sd)
+            if spec.prefer_cv:
+                own: Array = self.recorder.input(reading.own_sd)
+                stated = np.where(own > 0.0, own, stated)
+            sd = sd * stated
         if kind == "index":
             expected = expected * self._catchability(stream, observed, expected, used / (sd * sd))
         residual = np.log(observed + spec.offset) - np.log(
@@ -198,6 +211,8 @@ class Totals:
             by_year = densities.gamma(residual, sd)
         else:
             by_year = densities.normal(residual, sd)
+        if any(gear.at_age for gear in self.model.gears.values()):
+            by_year = by_year + densities.HALF_LOG_TAU  # Numbers at age have their constants too.
         self.recorder.notes.append(reading.note)
         self.recorder.add_series(
             Series(stream.name, stream.fleet, kind, reading.place, (stream.name,)),

@@ -43,22 +43,16 @@ def read_lowestoft(
     folder: Path, files: list[Path], index_file: Path | None, notes: list[str]
 ) -> Observations:
     quantities, surveys, stated_totals = read_files(folder, files, index_file, notes)
-    check_limit("fleets and surveys", len(surveys) + 1, str(folder))
-    catch = quantities["catch numbers"]
-    if len(catch.ages) < 2 or catch.ages[0] < 0 or not (catch.values > 0).any():
-        raise InputError(f"{catch.source}: no catch of two or more ages. Give the numbers at age.")
+    catch = checked_catch(folder, quantities, surveys)
     count = _ages_kept(catch, surveys, notes)
     numbers, ages = _pool(catch.values, count), catch.ages[:count]
-    tables = _tables(quantities, count, notes)
-    totals = _totals(numbers * tables[TableKey("catch_weight")], catch.years, catch.source, notes)
+    tables = biology(quantities, count, notes)
+    landed = totals(numbers * tables[TableKey("catch_weight")], catch.years, catch.source, notes)
     if stated_totals:
-        _compare_totals(totals, catch, stated_totals, notes)
-    indices, compositions = _survey_data(surveys, catch.years, ages, notes)
+        compare_totals(landed, catch, stated_totals, notes)
+    indices, compositions = survey_data(surveys, catch.years, ages, notes)
     if not indices:
-        notes.append(
-            f"{folder}: no survey was found, so the last years rest on the catch alone and are "
-            "very uncertain. Add the tuning file as survey.dat."
-        )
+        notes.append(no_survey(str(folder)))
     notes.append(
         f"{folder}: the files hold no sample sizes, so {CATCH_SAMPLE_SIZE:g} is assumed for the "
         f"catch and {SURVEY_SAMPLE_SIZE:g} for a survey."
@@ -66,18 +60,39 @@ def read_lowestoft(
     data = Observations(
         years=catch.years,
         ages=ages,
-        catches=(Catch(FLEET, totals),),
+        catches=(Catch(FLEET, landed),),
         indices=tuple(indices),
-        compositions=(_composition(FLEET, numbers, CATCH_SAMPLE_SIZE), *compositions),
+        compositions=(composition(FLEET, numbers, CATCH_SAMPLE_SIZE), *compositions),
         tables=tables,
         source=str(folder),
     )
+    check_weights(data, quantities)
+    return with_discards(data, quantities, notes)
+
+
+def checked_catch(
+    folder: Path, quantities: Mapping[str, Quantity], surveys: list[Survey]
+) -> Quantity:
+    check_limit("fleets and surveys", len(surveys) + 1, str(folder))
+    catch = quantities["catch numbers"]
+    if len(catch.ages) < 2 or catch.ages[0] < 0 or not (catch.values > 0).any():
+        raise InputError(f"{catch.source}: no catch of two or more ages. Give the numbers at age.")
+    return catch
+
+
+def no_survey(folder: str) -> str:
+    return (
+        f"{folder}: no survey was found, so the last years rest on the catch alone and are "
+        "very uncertain. Add the tuning file as survey.dat."
+    )
+
+
+def check_weights(data: Observations, quantities: Mapping[str, Quantity]) -> None:
     sources = {name: quantities[role] for role, name in _TABLES.items() if role in quantities}
     check_units(data, lambda name, _, year, __: _place(sources[name], year))
-    return _with_discards(data, quantities, notes)
 
 
-def _with_discards(
+def with_discards(
     data: Observations, quantities: Mapping[str, Quantity], notes: list[str]
 ) -> Observations:
     """`data` with the catch as a total, and the tables that split it, if any is discarded."""
@@ -141,8 +156,8 @@ def _pool(numbers: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([numbers[:, : count - 1], plus])
 
 
-def _tables(
-    quantities: Mapping[str, Quantity], count: int, notes: list[str]
+def biology(
+    quantities: Mapping[str, Quantity], count: int, notes: list[str], keep_zeros: bool = False
 ) -> dict[TableKey, np.ndarray]:
     catch = quantities["catch numbers"]
     given = {
@@ -153,7 +168,8 @@ def _tables(
     # A weight of 0 stands for "none seen", unless the age is never caught or never mature.
     for name, matters in (("catch_weight", catch.values), ("weight", given["maturity"])):
         values = given[name]
-        values[(values == 0) & (matters > 0).any(axis=0) & (values > 0).any(axis=0)] = np.nan
+        unseen = (values == 0) & (matters > 0).any(axis=0) & (values > 0).any(axis=0)
+        values[unseen & (not keep_zeros)] = np.nan
     labels = [f"age {age}" for age in catch.ages[:count]]
     tables = {}
     for role, name in _TABLES.items():
@@ -186,11 +202,11 @@ def _pool_means(values: np.ndarray, numbers: np.ndarray, count: int) -> np.ndarr
     return np.column_stack([values[:, : count - 1], np.where(total > 0, mean, old[:, 0])])
 
 
-def _totals(values: np.ndarray, years: np.ndarray, what: str, notes: list[str]) -> np.ndarray:
+def totals(values: np.ndarray, years: np.ndarray, what: str, notes: list[str]) -> np.ndarray:
     """Sums over ages. A year that lacks an age of any importance has no total."""
-    missing, totals = np.isnan(values), np.nansum(values, axis=1)
-    shares = np.nan_to_num(values) / np.where(totals > 0, totals, 1.0)[:, None]
-    usual = shares.sum(axis=0) / np.maximum((~missing & (totals > 0)[:, None]).sum(axis=0), 1)
+    missing, sums = np.isnan(values), np.nansum(values, axis=1)
+    shares = np.nan_to_num(values) / np.where(sums > 0, sums, 1.0)[:, None]
+    usual = shares.sum(axis=0) / np.maximum((~missing & (sums > 0)[:, None]).sum(axis=0), 1)
     partial = missing.any(axis=1) & ~missing.all(axis=1)
     lost = partial & (missing @ usual > NEGLIGIBLE)
     for rows, outcome in (
@@ -200,10 +216,10 @@ def _totals(values: np.ndarray, years: np.ndarray, what: str, notes: list[str]) 
         if rows.any():
             listed = ", ".join(map(str, years[rows]))
             notes.append(f"{what}: some ages are missing in {listed}, {outcome}.")
-    return np.where(lost | missing.all(axis=1), np.nan, totals)
+    return np.where(lost | missing.all(axis=1), np.nan, sums)
 
 
-def _compare_totals(totals: np.ndarray, catch: Quantity, path: Path, notes: list[str]) -> None:
+def compare_totals(totals: np.ndarray, catch: Quantity, path: Path, notes: list[str]) -> None:
     """The stated tonnage is only a check on the sums of products, so a fault in it is a note."""
     try:
         stated = read_quantity(path, notes)
@@ -220,21 +236,27 @@ def _compare_totals(totals: np.ndarray, catch: Quantity, path: Path, notes: list
         )
 
 
-def _composition(name: str, numbers: np.ndarray, sample_size: float) -> Composition:
+def composition(name: str, numbers: np.ndarray, sample_size: float) -> Composition:
     sampled = np.nansum(numbers, axis=1) > 0
     values = np.where(sampled[:, None], numbers, np.nan)
     return Composition(name, "age", values, np.where(sampled, sample_size, np.nan))
 
 
-def _survey_data(
-    surveys: list[Survey], years: np.ndarray, ages: np.ndarray, notes: list[str]
-) -> tuple[list[Index], list[Composition]]:
-    indices, compositions, taken = [], [], {FLEET}
+def survey_names(surveys: list[Survey]) -> list[str]:
+    taken = [FLEET]
     for survey in surveys:
         name = re.sub(r"[\W_]+", "_", survey.name).strip("_")[:60] or "survey"
         while name in taken:
             name += f"_{len(taken)}"
-        taken.add(name)
+        taken.append(name)
+    return taken[1:]
+
+
+def survey_data(
+    surveys: list[Survey], years: np.ndarray, ages: np.ndarray, notes: list[str]
+) -> tuple[list[Index], list[Composition]]:
+    indices, compositions = [], []
+    for name, survey in zip(survey_names(surveys), surveys, strict=True):
         rates, what = survey.index, f"{survey.index.source}, survey {name}"
         values = by_year(rates.values, rates.years, years)
         if (rates.values > 0).sum() > (values > 0).sum():
@@ -243,20 +265,20 @@ def _survey_data(
             )
         if rates.ages[0] < 0:
             notes.append(f"{what}: it has no ages, and is taken as an index of spawning biomass.")
-            totals = values[:, 0]
+            sums = values[:, 0]
         else:
             values = _on_stock_ages(values, rates.ages, ages, what, notes)
-            totals = _totals(values[:, ~np.isnan(values).all(axis=0)], years, what, notes)
+            sums = totals(values[:, ~np.isnan(values).all(axis=0)], years, what, notes)
         if not (values > 0).any():
             notes.append(
                 f"{what}: it has no value in the years and ages of the catch, and is left out."
             )
             continue
         if rates.ages[0] >= 0:
-            compositions.append(_composition(name, values, SURVEY_SAMPLE_SIZE))
-        totals, timing = (np.where(totals > 0, x, np.nan) for x in (totals, survey.timing))
+            compositions.append(composition(name, values, SURVEY_SAMPLE_SIZE))
+        sums, timing = (np.where(sums > 0, x, np.nan) for x in (sums, survey.timing))
         indices.append(
-            Index(name, totals, "weight" if rates.ages[0] < 0 else "numbers", timing=timing)
+            Index(name, sums, "weight" if rates.ages[0] < 0 else "numbers", timing=timing)
         )
     return indices, compositions
 

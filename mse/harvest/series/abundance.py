@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.data.observations import Index, Observations, Unit
+from mse.data.observations import Index, Observations, Unit, ones_for_gaps
 from mse.errors import InputError, suggest
 from mse.harvest.series.landings import (
     bridged,
@@ -14,7 +14,7 @@ from mse.harvest.series.landings import (
     mean_weight,
     observed_landings,
 )
-from mse.model.calendar import effort_of, ones_for_gaps
+from mse.model.calendar import effort_of
 
 
 class Abundance(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from mse.data.observations import Catch, Observations, Unit
+from mse.data.observations import Catch, Observations, Unit, ones_for_gaps
 from mse.errors import InputError, suggest
 from mse.harvest.series.samples import sampled_weight
-from mse.model.calendar import fished, ones_for_gaps
+from mse.model.calendar import fished
 from mse.model.settings.gears import Fleet
 from mse.model.settings.spans import listing
 

@@ -8,8 +8,19 @@ import numpy as np
 from mse.biology.arrays import AGE, SIZE, Array, cells
 from mse.model.rates.processes import Correlated, Process
 from mse.model.rates.sources import Source
-from mse.model.settings.parameters import Parameter
+from mse.model.settings.parameters import Deviation, Parameter
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import settings_in
 from mse.model.settings.state_space import ClassCorrelation, Deviations, FAtAge
+
+
+def shared_places(model: Model) -> dict[str, str]:
+    """The place of the first setting that uses each shared parameter, by the name of that."""
+    found: dict[str, str] = {}
+    for place, table in settings_in(model) if model.shared else ():
+        if isinstance(table, Parameter | Deviation) and table.same_as is not None:
+            found.setdefault(f"shared.{table.same_as}", place)
+    return found
 
 
 def by_class(source: Source, name: str, specs: Sequence[Parameter], labels: np.ndarray) -> Array:

@@ -61,7 +61,7 @@ class Fishing:
         def curve(number: int) -> Array:
             spec = self.fleet.regulations[number - 1].selectivity if number else None
             if spec is None:
-                return self.selectivities[self.name]
+                return self.selectivities.of_fleet(self.name)
             return self.selectivities.regulated(spec, f"{self._place(number)}.selectivity")
 
         spells = self._spells(GEAR)

@@ -6,14 +6,40 @@ from functools import cached_property
 import numpy as np
 
 from mse.biology.arrays import Array, during
-from mse.data.observations import Composition
+from mse.data.numbers_at_age import Raising, can_be_raised, totals_of
+from mse.data.observations import Composition, Observations
 from mse.model.rates.by_class import by_class, correlated, states_of
 from mse.model.rates.predictions import Predictor, Timing, covered
 from mse.model.rates.processes import Correlated
 from mse.model.rates.sources import Source
 from mse.model.rates.state import TINY, State
-from mse.model.settings.gears import NumbersAtAge, Proportions
+from mse.model.settings.gears import Fleet, NumbersAtAge, Proportions, Total
 from mse.model.settings.parameters import in_years
+from mse.model.settings.schema import Model
+
+
+def raised_streams(model: Model, data: Observations) -> tuple[int, ...]:
+    """The positions of the compositions that the model takes as numbers at age."""
+    gears = [name for name, gear in model.gears.items() if gear.at_age]
+    streams = enumerate(data.compositions if gears else ())
+    return tuple(at for at, own in streams if own.fleet in gears and can_be_raised(data, own))
+
+
+def replaced_streams(model: Model, data: Observations) -> set[str]:
+    """The names of those compositions and of their totals, which are not fitted apart."""
+    raised = [data.compositions[at] for at in raised_streams(model, data)]
+    return {own.name for stream in raised for own in (stream, *totals_of(data, stream))}
+
+
+def raising(model: Model, stream: Composition) -> Raising:
+    """What the settings of a composition and of its total say of the data."""
+    gear = model.gears[stream.fleet]
+    key = {"landed": "catch", "discarded": "discards", "total": "total_catch"}[stream.part]
+    total = (getattr(gear, key) if isinstance(gear, Fleet) else gear.index) or Total()
+    dying = getattr(gear, "discard_mortality", 1.0) if total.dead_only and key == "discards" else 1
+    in_weight = gear.age_composition is not None and gear.age_composition.unit == "weight"
+    weights = model.weight.values if model.weight.by in (None, "age") else None
+    return Raising(total.ages, total.reported * (dying or 1.0), in_weight, weights)
 
 
 @dataclass(frozen=True, eq=False)

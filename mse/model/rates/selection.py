@@ -1,5 +1,7 @@
 """What each fleet and survey selects."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mse.biology import selectivity as curves
@@ -18,6 +20,8 @@ class Selectivities:
     def __init__(self, life: LifeHistory) -> None:
         self.life, self.source = life, life.source
         self._built: dict[str, Array | None] = {}
+        #: The fleets whose F at age stands for their selectivity, with an F of 1.
+        self.unscaled: Collection[str] = ()
 
     def __getitem__(self, name: str) -> Array:
         model = self.life.model
@@ -48,6 +52,12 @@ class Selectivities:
         if name not in self._built:
             self._built[name] = total(values, AGE, SIZE) * (values.shape[-1] / values.size)
         return self._built[name]
+
+    def level(self, fleet: str) -> Array:
+        return 1.0 if fleet in self.unscaled else self.mean_f(fleet)
+
+    def of_fleet(self, fleet: str) -> Array:
+        return self.f_at_age(fleet) if fleet in self.unscaled else self[fleet]
 
     def regulated(self, spec: Selectivity, place: str) -> Array:
         """The selectivity of a gear that a regulation lays down."""

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.biology.growth import midpoints
-from mse.data.observations import Composition, Observations
-from mse.model.calendar import ones_for_gaps
+from mse.data.observations import Composition, Observations, ones_for_gaps
 from mse.model.rates.predictions import plus_group, settings_key
 from mse.model.settings.schema import Model
 
