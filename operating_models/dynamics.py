@@ -104,6 +104,7 @@ class Drivers:
     far as that goes, and then `curve` times `strength`. `full_f` (year, fleet, group) is the F
     without management; `pattern` (fleet, group) spreads a managed F over the groups; a fleet can
     be sent out where `open` (year, fleet). `catchability` (year, fleet) is F for a unit of effort.
+    `survival_errors` (year, group, age, size) multiply the survivors that enter each year.
     """
 
     survivors: np.ndarray
@@ -116,6 +117,7 @@ class Drivers:
     pattern: np.ndarray
     open: np.ndarray
     catchability: np.ndarray
+    survival_errors: np.ndarray | None = None
 
 
 class EffortLimits(NamedTuple):
@@ -262,7 +264,7 @@ class Trajectory:
 
     def step(self, target: np.ndarray | None = None, limits: EffortLimits | None = None) -> None:
         """Land `target` by fleet, or fish as without management, and move on a year."""
-        now, shape = self.position, self.rates.grid.shape
+        now = self.position
         if target is None:
             self.apply(self.drivers.full_f[now])
         else:
@@ -271,8 +273,17 @@ class Trajectory:
             self.shortfall[now] = missing @ (missing > 1e-9 * target)
         self.position += 1
         if self.position < len(self.numbers):
-            numbers, survival = self.numbers[now].reshape(shape), self.survival[now].reshape(shape)
-            self._recruit(advance(numbers, survival, self.rates.growth).reshape(-1))
+            self._recruit(self._arrivals())
+
+    def _arrivals(self) -> np.ndarray:
+        """The last year's survivors, grown and aged."""
+        last, shape = self.position - 1, self.rates.grid.shape
+        numbers, survival = self.numbers[last].reshape(shape), self.survival[last].reshape(shape)
+        survivors, errors = (
+            advance(numbers, survival, self.rates.growth),
+            self.drivers.survival_errors,
+        )
+        return (survivors if errors is None else survivors * errors[self.position]).reshape(-1)
 
     def effort(self, years: slice) -> np.ndarray:
         """(year, fleet)."""
@@ -280,9 +291,7 @@ class Trajectory:
 
     def rescale(self, abundance: float) -> None:
         """Start this year again, from that many times the last year's survivors."""
-        last, shape = self.position - 1, self.rates.grid.shape
-        numbers, survival = self.numbers[last].reshape(shape), self.survival[last].reshape(shape)
-        self._recruit(abundance * advance(numbers, survival, self.rates.growth).reshape(-1))
+        self._recruit(abundance * self._arrivals())
 
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(year, cell) on the four cell axes."""

@@ -9,9 +9,15 @@ from mse.errors import suggest
 from mse.messages.streams import Streams
 from mse.model.calendar import first_to_fish
 from mse.model.rates.grid import Grid
-from mse.model.rates.sources import Domain, Source
+from mse.model.rates.life_history import LifeHistory
+from mse.model.rates.processes import Process
+from mse.model.rates.selection import Selectivities
+from mse.model.rates.sources import Domain, Source, is_logged
+from mse.model.rates.survival import SurvivalError
 from mse.model.settings.parameters import (
+    Autocorrelation,
     Deviation,
+    EstimatedCorrelation,
     Parameter,
     block_of,
     in_years,
@@ -40,9 +46,13 @@ def autoregression(
     return np.array(result)
 
 
-def is_logged(spec: Parameter, domain: Domain) -> bool:
-    """Whether the working scale is the logarithm."""
-    return spec.scale == "log" or (domain != "real" and spec.scale != "natural")
+def lag_one_correlation(values: np.ndarray) -> float:
+    """The sample autocorrelation of a series with gaps; 0 if it does not vary."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2 or not np.ptp(known):
+        return 0.0
+    centred = values - known.mean()
+    return float(np.nansum(centred[1:] * centred[:-1]) / np.nansum(centred**2))
 
 
 def shifted(level: float, change: np.ndarray, spec: Parameter, domain: Domain) -> np.ndarray:
@@ -75,6 +85,19 @@ class TrueSource(Source):
             return np.zeros(len(self.years))
         return self.streams.normals(process, self.years)
 
+    def state_normals(self, process: Process) -> np.ndarray:
+        """(state, year). Each state has the stream of its first class."""
+        return np.array([self.normals(f"{process.name} {label:g}") for label in process.labels])
+
+    def survival_logs(self, error: SurvivalError) -> np.ndarray:
+        """The logarithms of the factors on the survivors, on the four cell axes."""
+        streams, shape = self.streams, self.grid.shape
+        if streams is None:
+            return np.zeros((*shape, len(self.years)))
+        years = self.years.tolist()
+        normals = [streams.generator("survival", year).standard_normal(shape) for year in years]
+        return error.drawn(np.stack(normals, axis=-1))
+
     def under_regimes(self, name: str, values: np.ndarray) -> np.ndarray:
         names = {name, name.removesuffix(".female").removesuffix(".male")}
         self.open_to_regimes |= names
@@ -84,6 +107,11 @@ class TrueSource(Source):
                 inside = (self.years >= regime.first_year) & (self.years <= last)
                 values = values * np.where(inside, regime.factor, 1.0)
         return values
+
+    def recruit_factors(self) -> np.ndarray:
+        """What the covariates of recruitment multiply it by, in each year."""
+        effect = self.effect("recruitment", self.model.recruitment.covariates)
+        return np.exp(lasting(np.ravel(effect), len(self.years)))
 
     def catchabilities(self) -> np.ndarray:
         """(year, fleet), once the samplers are made. A fleet with no effort data has 1."""
@@ -121,9 +149,12 @@ class StatedSource(TrueSource):
         self.listed: set[str] = set()
 
     def unmanaged(self, name: str) -> np.ndarray:
-        """A fleet's usual F without management: its `history`, or else its `intensity`."""
+        """A fleet's usual F without management: its `f_at_age`, `history` or `intensity`."""
         fleet, place = self.model.fleets[name], f"fleets.{name}"
-        if fleet.history:
+        if fleet.f_at_age is not None:
+            usual = Selectivities(LifeHistory(self.model, self)).mean_f(name).reshape(-1)
+            usual = self.under_regimes(f"{place}.history", usual)
+        elif fleet.history:
             listed = sorted(fleet.history)
             usual = np.interp(self.years, listed, [fleet.history[year] for year in listed])
             usual = self.under_regimes(f"{place}.history", usual)
@@ -162,11 +193,29 @@ class StatedSource(TrueSource):
         values = []
         self.listed.add(name)
         for number, spec in enumerate(specs, 1):
-            if spec.varies != "constant" or spec.female is not None:
+            if spec.by_year or spec.female is not None:
                 self.refuse(f"{name}.{number}", "this cannot vary by year or sex. Give one value.")
             self.check_value(f"{name}.{number}", spec, domain)
             values.append(self.level(f"{name}.{number}", spec, domain))
         return np.array(values)
+
+    def covariate(self, name: str, place: str) -> np.ndarray:
+        stated = self.model.covariates
+        if name not in stated:
+            hint = suggest(name, stated) * bool(stated)
+            self.refuse(place, f"a stock needs this covariate. Add [covariates.{name}]. {hint}")
+        values = self.shared(f"covariates.{name}", stated[name], "real")
+        return lasting(values.reshape(-1), len(self.years))
+
+    def correlation(self, name: str, spec: Autocorrelation) -> float:
+        if isinstance(spec, EstimatedCorrelation) and "value" not in spec.model_fields_set:
+            self.refuse(name, "a stock needs the true value of this correlation. Give a number.")
+        return stated_correlation(spec)
+
+    def realised(self, process: Process) -> np.ndarray:
+        if process.level is None:
+            self.refuse(process.name, "a stock needs the F at which the walk starts. Add level.")
+        return process.drawn(self.state_normals(process))
 
     def level(self, name: str, spec: Parameter, domain: Domain) -> float:
         """The value, or this replicate's draw, which is truncated at any bounds."""
@@ -218,6 +267,9 @@ class StatedSource(TrueSource):
             return lasting(spec.by_year, len(self.years))
         if spec.value is not None:
             return np.full(len(self.years), spec.value)
+        if spec.same_as is not None:
+            own = self.shared(f"shared.{spec.same_as}", self.model.shared[spec.same_as])
+            return lasting(own.reshape(-1), len(self.years))
         if spec.ratio is None and spec.share is None:
             self.refuse(name, "a stock needs the true value of this sd. Give a number.")
         share = self.model.observation_share

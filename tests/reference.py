@@ -6,9 +6,10 @@ stock file, of which it knows the options that tests/operating_models/stocks.py 
 """
 
 import itertools
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 SEXES = ("female", "male")
 
@@ -48,6 +49,7 @@ class Reference:
         self.natural = self.by_sex(stock["mortality"]["rate"]) * np.ones(self.shape)
         self.transition, self.entry = self.transition_matrix(), self.recruit_shares()
         self.numbers, self.fishing, self.spawning_biomass, self.spawners = [], [], [], []
+        self.first_natural, self.deaths = self.natural, []
 
     def by_sex(self, value):
         pair = [value[sex] for sex in SEXES] if isinstance(value, dict) else [value, value]
@@ -186,11 +188,13 @@ class Reference:
         """A.1.3, or the Ricker curve with the same meaning of steepness."""
         spec = self.stock["recruitment"]
         unfished, h = spec["unfished"], spec["steepness"]
-        ratio = spawners / (unfished * self.parents(self.per_recruit(self.natural), self.natural))
+        natural = self.first_natural
+        ratio = spawners / (unfished * self.parents(self.per_recruit(natural), natural))
         if spec["curve"] == "ricker":
             return unfished * ratio * np.exp(1.25 * np.log(5 * h) * (1 - ratio))
         return 4 * h * unfished * ratio / (1 - h + (5 * h - 1) * ratio)
 
+    @cached_property
     def first_equilibrium(self):
         """The numbers and spawners under the initial F, shared equally and alike for both sexes."""
         fleets, mortality = self.stock["fleets"], self.natural.copy()
@@ -207,13 +211,18 @@ class Reference:
 
     # The years
 
+    def survivors(self, year):
+        alive = self.numbers[year - 1] * np.exp(-self.deaths[year - 1])
+        return (self.transition @ alive.ravel()).reshape(self.shape)
+
+    def strength(self, year):
+        spec = self.stock["recruitment"]
+        return np.exp(spec["values"][year] - spec["sd"] ** 2 / 2)
+
     def next_numbers(self):
         spec, year = self.stock["recruitment"], len(self.numbers)
-        survivors, spawners = self.first_equilibrium()
-        if year:
-            alive = self.numbers[-1] * np.exp(-self.mortality(self.fishing[-1]))
-            survivors = (self.transition @ alive.ravel()).reshape(self.shape)
-        strength = np.exp(spec["values"][year] - spec["sd"] ** 2 / 2)
+        (survivors, spawners), strength = self.first_equilibrium, self.strength(year)
+        survivors = self.survivors(year) if year else survivors
         if not spec["lag"]:  # Mature recruits are among their own parents.
 
             def excess(recruits):
@@ -233,6 +242,7 @@ class Reference:
     def step(self, fishing):
         self.numbers.append(self.next_numbers())
         self.fishing.append(fishing)
+        self.deaths.append(self.mortality(fishing))
         self.spawning_biomass.append(self.ssb(self.numbers[-1], self.mortality(fishing)))
         self.spawners.append(self.parents(self.numbers[-1], self.mortality(fishing)))
 
@@ -244,3 +254,128 @@ class Reference:
         survey = self.stock["surveys"][name]
         alive = numbers * np.exp(-survey["timing"] * self.mortality(fishing))
         return survey["catchability"] * self.selectivity(survey) * self.key * alive
+
+
+# State-space processes (Nielsen and Berg 2014; Berg and Nielsen 2016), and covariates
+
+
+def each(values, count):
+    """One number, or a list whose last lasts, for each of `count` classes."""
+    values = np.atleast_1d(values)
+    return np.array([values[min(at, len(values) - 1)] for at in range(count)], dtype=float)
+
+
+def correlation(spec, count):
+    apart = abs(np.subtract.outer(range(count), range(count)))
+    if spec is None:
+        return np.eye(count)
+    if spec["form"] == "equal":
+        return np.where(apart, spec["value"], 1.0)
+    if spec["form"] == "unstructured":
+        lower = np.eye(count)
+        lower[np.tril_indices(count, -1)] = spec["factors"]
+        product = lower @ lower.T
+        return product / np.sqrt(np.outer(product.diagonal(), product.diagonal()))
+    if "distances" in spec:
+        places = np.cumsum([0.0, *each(spec["distances"], count - 1)])
+        return 0.5 ** abs(np.subtract.outer(places, places))
+    return spec["value"] ** apart
+
+
+def correlated(spec, normals):
+    """Any root of the matrix would do. These are the ones that give the product's own draws."""
+    matrix = correlation(spec, len(normals))
+    symmetric = spec is not None and spec["form"] == "equal"
+    return (linalg.sqrtm(matrix) if symmetric else np.linalg.cholesky(matrix)) @ normals
+
+
+def process(spec, normals):
+    """The (state, year) deviations from a level, given (state, year) standard normals."""
+    errors = each(spec["sd"], len(normals))[:, None] * correlated(spec.get("correlation"), normals)
+    if spec.get("varies", "random-walk") == "random-walk":
+        return np.cumsum(errors, axis=1) - errors[:, :1]
+    kept, values = spec.get("autocorrelation", 0.0), [errors[:, 0]]
+    for error in errors.T[1:]:
+        values.append(kept * values[-1] + np.sqrt(1 - kept**2) * error)
+    return np.transpose(values)
+
+
+class StateSpace(Reference):
+    """A stock with processes by class, error in survival and a covariate called "heat".
+
+    `normals(place, labels)` gives a process's (state, year) standard normals, and `shocks(year)`
+    those of survival in every cell. Rates are those of the year that `enter` last named.
+    """
+
+    def __init__(self, stock, normals, shocks):
+        mortality = stock["mortality"] | {"rate": stock["mortality"]["rate"]["value"]}
+        super().__init__(stock | {"mortality": mortality})
+        self.normals, self.shocks, self.level = normals, shocks, self.natural
+        self.slope = stock["mortality"]["rate"]["covariates"]["heat"]
+        self.heat = stock["covariates"]["heat"]["values"]
+        self.enter(0)
+        self.first_natural = self.natural
+
+    def enter(self, year):
+        self.year = year
+        factors = self.factors("mortality.deviations", self.stock["mortality"]["deviations"])
+        self.natural = self.level * factors * np.exp(self.slope * self.heat[year])
+
+    def factors(self, place, spec, by_size=False):
+        """This year's, by age or by size. A class with no state has 1, or an F of 0."""
+        by_size = by_size or self.structure == "size"
+        labels = self.edges if by_size else self.ages
+        states = each(spec.get("states", range(1, len(labels) + 1)), len(labels)).astype(int)
+        firsts = [labels[states == state][0] for state in range(1, states.max() + 1)]
+        values = np.exp(process(spec, self.normals(place, firsts))[:, self.year])
+        values = np.append("level" not in spec, each(spec.get("level", 1), len(firsts)) * values)
+        return values[states] if by_size else values[states, None]
+
+    def f_at_age(self, name):
+        return self.factors(f"fleets.{name}.f_at_age", self.stock["fleets"][name]["f_at_age"])
+
+    def selectivity(self, gear):
+        if "f_at_age" in gear:
+            name = next(name for name, own in self.stock["fleets"].items() if own is gear)
+            return self.f_at_age(name) / self.f_at_age(name).mean()
+        spec = gear["selectivity"].get("deviations")
+        place = "surveys.survey.selectivity.deviations"
+        return super().selectivity(gear) * (self.factors(place, spec, True) if spec else 1.0)
+
+    def strength(self, year):
+        slope = self.stock["recruitment"]["covariates"]["heat"]
+        return super().strength(year) * np.exp(slope * self.heat[year])
+
+    def survivors(self, year):
+        spec, survivors, shocks = self.stock["survival"], super().survivors(year), self.shocks(year)
+        for group, size in itertools.product(self.groups, range(self.shape[3])):
+            cells = (*group, slice(1, None), size)
+            if self.structure == "size":
+                cells = (*group, 0) if size == 0 else (*group, slice(0), 0)
+            if count := len(shocks[cells]):
+                sd = each(spec["sd"], count)
+                bias = sd**2 / 2 if spec.get("bias_correction", True) else 0.0
+                survivors[cells] *= np.exp(
+                    sd * correlated(spec["correlation"], shocks[cells]) - bias
+                )
+        return survivors
+
+    def reported(self, name, normals):
+        """This year's numbers at age, given a standard normal for each age of the stock."""
+        gear = (self.stock["fleets"] | self.stock["surveys"])[name]
+        spec, logs = gear["numbers_at_age"], np.log(self.sampled(self.year, name).sum((0, 1, 3)))
+        inside = (self.ages >= spec["ages"][0]) & (self.ages <= spec["ages"][1])
+        logs, count = logs[inside], inside.sum()
+        if "power" in spec:
+            alive = self.numbers[self.year] * np.exp(-gear["timing"] * self.deaths[self.year])
+            logs += (each(spec["power"], count) - 1) * np.log(alive.sum((0, 1, 3))[inside])
+        for scaling in spec.get("scaling", ()):
+            if self.stock["first_year"] + self.year in scaling["years"]:
+                logs -= np.log(scaling["factor"]) * (self.ages[inside] <= scaling["ages"][1])
+        sd = each([self.stock["shared"].get(own, own) for own in spec["sd"]], count)
+        power = each(spec.get("variance_power", 0), count)
+        variance = np.where(power, np.log(1 + sd * np.exp((power - 1) * logs)), sd**2)
+        numbers = np.full(len(self.ages), np.nan)
+        errors = np.sqrt(variance) * correlated(spec["correlation"], normals[inside])
+        numbers[inside] = np.exp(logs + errors)
+        return numbers

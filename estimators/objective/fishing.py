@@ -178,6 +178,8 @@ class FleetF:
             spec = Parameter(female=spec, male=spec)
         if spec.female is None or spec.male is None:
             return self._free_series(name, spec)
+        if spec.covariates:
+            self.source.refuse(f"{name}.covariates", "give them under female and male.")
         if self.source.grid.sexes == 1:
             self.source.refuse(name, "values by sex need two sexes. Set sexes = 2.")
         female = self._free_series(f"{name}.female", spec.female)

@@ -11,11 +11,12 @@ from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.recorder import Data, Recorder
 from mse.biology.arrays import Array
 from mse.data.observations import TableKey
+from mse.errors import InputError, suggest
 from mse.model.calendar import first_to_fish, fished
 from mse.model.rates.by_class import shared_places
 from mse.model.rates.grid import Grid
 from mse.model.rates.processes import Correlated, Process
-from mse.model.rates.sources import Domain, Source
+from mse.model.rates.sources import Domain, Source, is_logged
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
     Autocorrelation,
@@ -29,6 +30,7 @@ from mse.model.settings.parameters import (
     trend_powers,
 )
 from mse.model.settings.schema import Model
+from mse.model.settings.spans import listing
 
 Role = Literal["level", "yearly", "deviation", "sd"]
 HIGHEST_CORRELATION = 0.9999
@@ -77,10 +79,6 @@ def _merged(estimates: Array, chosen: np.ndarray, fixed: np.ndarray) -> Array:
     return pick(estimates, np.where(chosen, np.cumsum(chosen) - 1, -1)) + fixed
 
 
-def _on_log_scale(spec: Parameter, domain: Domain) -> bool:
-    return spec.scale == "log" or (spec.scale is None and domain != "real")
-
-
 class TapeSource(Source):
     def __init__(self, model: Model, grid: Grid, label: str, recorder: Recorder) -> None:
         super().__init__(grid, label)
@@ -114,6 +112,26 @@ class TapeSource(Source):
         both = self._input(("stocking", site), released)
         return both[0], both[1]
 
+    def covariate(self, name: str, place: str) -> Array:
+        label = self.label
+
+        def complete(data: Data) -> np.ndarray:
+            known = data.observations
+            if name not in known.covariates:
+                hint = suggest(name, known.covariates) if known.covariates else "Add that table."
+                fault = f"has no '{name}' in its table covariates. {hint}"
+            elif (gaps := ~np.isfinite(known.covariates[name])).any():
+                fault = (
+                    f"has no '{name}' for {listing(known.years[gaps])}. Give every year a value, "
+                    "such as the mean where none was measured."
+                )
+            else:
+                return known.covariates[name]
+            raise InputError(f"{label}: at {place}: {known.source} {fault}")
+
+        self.recorder.outputs["covariate", name] = self._input(("covariate", name), complete)
+        return self.recorder.outputs["covariate", name]
+
     def tables_read(self) -> dict[TableKey, Array]:
         return {key: value for key, value in self._inputs.items() if isinstance(key, TableKey)}
 
@@ -140,13 +158,13 @@ class TapeSource(Source):
         if spec.varies == "constant":
             return self._constants(name, "level", [spec], [None], domain)
         working = self._varying(name, spec, domain)
-        return self.keep(name, np.exp(working) if _on_log_scale(spec, domain) else working)
+        return self.keep(name, np.exp(working) if is_logged(spec, domain) else working)
 
     def vector(
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> Array:
         for spec in specs:
-            if spec.varies != "constant" or spec.female is not None:
+            if spec.by_year or spec.female is not None:
                 self.refuse(name, "a value in this list cannot vary by year or sex. Remove that.")
             self.check_value(name, spec, domain)
         return self._constants(name, "level", specs, [f"{label:g}" for label in labels], domain)
@@ -176,7 +194,7 @@ class TapeSource(Source):
         """The same, on the working scale."""
         chosen = np.array([spec.estimated for spec in specs])
         fixed = np.array([1.0 if spec.estimated else spec.value for spec in specs])
-        if _on_log_scale(specs[0], domain):
+        if is_logged(specs[0], domain):
             if (fixed <= 0).any():
                 self.refuse(name, "a value that varies by factors must be over 0. Correct it.")
             fixed = np.log(fixed)
@@ -193,8 +211,8 @@ class TapeSource(Source):
         if not pairs:
             return np.zeros(0), False
         specs, labels = zip(*pairs, strict=True)
-        log = _on_log_scale(specs[0], domain)
-        if any(_on_log_scale(spec, domain) != log for spec in specs):
+        log = is_logged(specs[0], domain)
+        if any(is_logged(spec, domain) != log for spec in specs):
             self.refuse(name, "these values are on different scales. Give all the same scale.")
         random = name in self._integrated and role in ("yearly", "deviation")
         if name.startswith("initial.numbers") and self.model.initial.diffuse:
@@ -368,7 +386,7 @@ class TapeSource(Source):
     def _sigma(self) -> Array:
         if "sigma" not in self._known:
             spec = self.model.sigma
-            if spec.varies != "constant" or spec.female is not None or (spec.value or 0) < 0:
+            if spec.by_year or spec.female is not None or (spec.value or 0) < 0:
                 self.refuse("sigma", "sigma is one positive number for all years and sexes.")
             self._known["sigma"] = self._constants("sigma", "sd", [spec], [None], "positive")
         return self._known["sigma"]

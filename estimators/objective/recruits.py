@@ -5,10 +5,13 @@ the curve enters through the penalty on their residuals. That is the same model,
 then be computed at once. Otherwise the parameters are deviations that multiply the curve.
 """
 
+from functools import partial
+
 import numpy as np
 
 from estimators.objective.densities import normal
 from estimators.objective.parameters import TapeSource
+from estimators.objective.recorder import Data
 from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells, during, one_year, total
 from mse.biology.recruitment import Curve
 from mse.model.rates.schedules import Schedules
@@ -19,7 +22,10 @@ NAME = "recruitment"
 
 
 class Recruits:
-    """Either `levels` holds the recruits, or they are the curve times `multiplier`."""
+    """Either `levels` holds the recruits, or they are the curve times `multiplier`.
+
+    Both include the `effect` of any covariates on the logarithm.
+    """
 
     def __init__(self, schedules: Schedules, source: TapeSource) -> None:
         self.schedules, self.source, self.spec = schedules, source, schedules.model.recruitment
@@ -36,6 +42,7 @@ class Recruits:
         self.levels: Array | None = None
         self.multiplier: Array = cells(1.0)
         self.bias: Array = cells(0.0)
+        self.effect: Array | None = source.effect(NAME, spec.covariates) if spec.covariates else None
         self._tied = False
         if spec.curve == "none":
             return
@@ -60,6 +67,12 @@ class Recruits:
                 "this needs recruits of their own in every year. Give recruitment varies = "
                 "'white-noise' or 'ar1' with no years or hold_last, or a walk with no mean.",
             )
+        if self.effect is not None:
+            source.recorder.notes.append(partial(_off_centre, tuple(spec.covariates)))
+            if self.levels is None:
+                self.multiplier = self.multiplier * np.exp(self.effect)
+            elif not self._tied:
+                self.levels = self.levels * np.exp(self.effect)
 
     def tie(self, wild: Array, expected: Array) -> None:
         """Penalise the residuals of the last years, for which `expected` gives the curve."""
@@ -68,6 +81,8 @@ class Recruits:
             return
         first = len(self.source.grid.years) - count
         late, logs = slice(first, None), np.log(expected)
+        if self.effect is not None:
+            logs = logs + during(self.effect, late)
         residuals = (during(np.log(wild), late) - logs).reshape(-1)
         recorder.outputs["residuals"] = residuals
         if self._tied:
@@ -78,6 +93,16 @@ class Recruits:
             self.source.penalise(NAME, self.variation, deviations, knots)
         if self.spec.log_expected_term:
             recorder.add(f"variation of {NAME}", self.spec.emphasis * logs)
+
+
+def _off_centre(names: tuple[str, ...], data: Data) -> str:
+    series = {name: data.observations.covariates[name] for name in names}
+    return " ".join(
+        f"The curve and its reference points are those of {name} = 0, but {name} runs from "
+        f"{values.min():.3g} to {values.max():.3g}. Subtract its usual value, and fit again."
+        for name, values in series.items()
+        if not values.min() <= 0 <= values.max()
+    )
 
 
 def penalise_first_year(state: State, source: TapeSource, recruits: Array) -> None:

@@ -57,6 +57,8 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
 
     if model.regimes:
         refuse("regimes", "regimes are for a true stock. An estimator takes varies = 'blocks'.")
+    if model.covariates:
+        refuse("covariates", "these are for a true stock. A model reads the data's table of them.")
     sides = (("fleets", model.fleets, data.fleets), ("surveys", model.surveys, data.surveys))
     for key, gears, names in sides:
         what = "a catch" if key == "fleets" else "an index or composition, and no catch,"

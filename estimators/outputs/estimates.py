@@ -79,6 +79,10 @@ def catchabilities(problem: Problem, x: np.ndarray, key: str) -> dict[str, np.nd
     fishing, count = problem.group(x, "full_f"), len(problem.observations.years)
     for gear in gears_of(problem):
         if (q := values.get(f"{problem.model.path(gear)}.{key}")) is not None:
+            if (spec := getattr(problem.model.gears[gear], key)).covariates:
+                q = fitted_rates(problem, x).source.shared(
+                    f"{problem.model.path(gear)}.{key}", spec
+                )
             working = fishing[gear].any(axis=CELLS) if gear in fishing else True
             found[gear] = np.where(working, np.broadcast_to(np.ravel(q), count), np.nan)
     return found

@@ -18,6 +18,7 @@ class _Estimates(Source):
         self.model = problem.objective.model
         self._values = problem.group(x, "parameter")
         self._tables = problem.data.observations.tables
+        self._covariates = problem.observations.covariates
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         return self._values[name]
@@ -26,6 +27,9 @@ class _Estimates(Source):
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> np.ndarray:
         return self._values[name]
+
+    def covariate(self, name: str, place: str) -> np.ndarray:
+        return self._covariates[name]
 
     def correlation(self, name: str, spec: Autocorrelation) -> np.ndarray:
         return self._values[name]

@@ -78,7 +78,7 @@ class Guesses:
         name = without_sex(block.name)
         gears = [*self.model.gears, *self.model.selectivities]
         owners = [gear for gear in gears if name.startswith(self.model.path(gear) + ".")]
-        if block.role == "deviation":
+        if block.role == "deviation" or ".covariates." in name:
             return Guess(0.0)
         if name == "recruitment.steepness":
             return Guess(

@@ -31,9 +31,9 @@ _SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
 #: The keys that only a true stock has a use for.
 _OF_A_STOCK: dict[type, tuple[str, ...]] = {
     Fleet: ("history", "history_sd"),
-    Total: ("by_sex",),
+    Total: ("by_sex", "late"),
+    Proportions: ("by_sex", "given_size", "late"),
     NumbersAtAge: ("by_sex",),
-    Proportions: ("by_sex", "given_size"),
     Growth: ("sample_size", "sample_years", "years_at_liberty"),
 }
 
@@ -59,6 +59,8 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
         found.append("table growth")
     if data.stocking and model.stocking is None:
         found.append("table stocking")
+    read = {name for _, name in objective.group("covariate")}
+    found += [f"covariate {name}" for name in data.covariates if name not in read]
     aged = any(series.kind in ("age", "wild", "numbers") for series in objective.series)
     if data.ageing_error and (model.ageing_error is not None or not aged):
         found.append("table ageing_error")

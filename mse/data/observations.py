@@ -167,6 +167,7 @@ class Observations(Summarised):
     edges of the size classes, the last one open. A table is (year, class) with no NaN, or
     (1, class) if it is the same in all years. `ageing_error` maps the first year of a period to
     the matrix (true age, age read), whose rows sum to 1. `source` names the data in messages.
+    `covariates` are yearly series of the environment, by name.
     """
 
     years: np.ndarray
@@ -181,6 +182,7 @@ class Observations(Summarised):
     stocking: tuple[Stocking, ...] = ()
     ageing_error: Mapping[int, np.ndarray] = field(default_factory=dict)
     source: str = "data"
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -200,6 +202,7 @@ class Observations(Summarised):
             "growth": self.growth,
             "stocking": self.stocking,
             "ageing_error": self.ageing_error,
+            "covariates": self.covariates,
         }
         return f"Observations: {listed([f'{self.years[0]}-{self.years[-1]}', *spans])}", [
             ("Fleets", listed(self.fleets)),
@@ -231,5 +234,6 @@ class Observations(Summarised):
             indices=tuple(map_series(stream, cut) for stream in self.indices),
             compositions=tuple(map_series(stream, cut) for stream in self.compositions),
             stocking=tuple(map_series(stream, cut) for stream in self.stocking),
+            covariates={name: cut(values) for name, values in self.covariates.items()},
             tables={key: t if len(t) == 1 else t[rows] for key, t in self.tables.items()},
         )

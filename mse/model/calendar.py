@@ -218,8 +218,8 @@ def _parts(curve: Selectivity) -> Iterator[Selectivity]:
 
 def _is_unknown(spec: Parameter) -> bool:
     if spec.female is not None and spec.male is not None:
-        return _is_unknown(spec.female) or _is_unknown(spec.male)
-    return spec.estimated or spec.varies != "constant"
+        return spec.by_year or _is_unknown(spec.female) or _is_unknown(spec.male)
+    return spec.estimated or spec.by_year
 
 
 def is_estimated(curve: Selectivity) -> bool:

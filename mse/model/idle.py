@@ -16,6 +16,7 @@ from mse.model.settings import processes
 from mse.model.settings.gears import (
     Fleet,
     Gear,
+    NumbersAtAge,
     Proportions,
     Regulation,
     Retention,
@@ -23,7 +24,7 @@ from mse.model.settings.gears import (
     Survey,
     Total,
 )
-from mse.model.settings.parameters import RANDOM_VARIATION, Deviation, Parameter, knots_of
+from mse.model.settings.parameters import RANDOM_VARIATION, Deviation, EstimatedCorrelation, Parameter, knots_of
 from mse.model.settings.schema import Model, Reporting
 from mse.model.settings.spans import settings_in
 from mse.settings import Settings
@@ -94,7 +95,7 @@ def _variation(spec: Any, reader: _Reader) -> Needs:
 
 def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
     if spec.female is not None:
-        return {key: key in ("female", "male") for key in Parameter.model_fields}
+        return {key: key in ("female", "male", "covariates") for key in Parameter.model_fields}
     moves = spec.varies in (*RANDOM_VARIATION, "trend")
     steps = spec.varies in ("random-walk", "ar1")
     gaps = steps and bool((np.diff(knots_of(spec, reader.years)[0]) > 1).any())
@@ -102,13 +103,15 @@ def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
     if reader.is_stock:
         drawn = spec.draw is not None
         level = spec.varies != "free" and not (spec.draw and spec.draw.uniform)
-        needs |= {"value": level, "scale": moves or drawn, "bounds": moves or drawn}
+        needs |= {"value": level, "bounds": moves or drawn}
+        needs["scale"] = moves or drawn or bool(spec.covariates)
         return needs | {"estimate": False, "prior": False}
     listed = spec.varies in ("blocks", "free")
     free = spec.estimated or (listed and not spec.values)
     needs |= {"values": spec.varies != "constant" and (spec.varies != "trend" or not free)}
     needs |= {"prior": spec.estimated or (free and spec.varies == "blocks")}
-    return needs | {"scale": free or moves, "bounds": free or spec.varies != "constant"}
+    needs["scale"] = free or moves or bool(spec.covariates)
+    return needs | {"bounds": free or spec.varies != "constant"}
 
 
 def _deviation(spec: Deviation, place: str, reader: _Reader) -> Needs:
@@ -119,7 +122,7 @@ def _deviation(spec: Deviation, place: str, reader: _Reader) -> Needs:
 def _selectivity(spec: Selectivity, place: str, reader: _Reader) -> Needs:
     shaped = spec.same_as is None and spec.form != "flat"
     specs = [*spec.parameters.values(), *(spec.values or ())]
-    varies = any((own or s).varies != "constant" for s in specs for own in (s.female, s.male))
+    varies = any((own or s).by_year for s in specs for own in (None, s.female, s.male))
     varies |= bool(reader.model.regimes) or spec.by == "length"
     return {
         "form": spec.same_as is None,
@@ -162,6 +165,14 @@ def _proportions(spec: Proportions, place: str, reader: _Reader) -> Needs:
         "joint_sexes": paired,
         "plus_group": key != "size_composition",
     }
+
+
+def _numbers_at_age(spec: NumbersAtAge, place: str, reader: _Reader) -> Needs:
+    return {"emphasis": not reader.is_stock, "late": reader.is_stock}
+
+
+def _estimated_correlation(spec: EstimatedCorrelation, place: str, reader: _Reader) -> Needs:
+    return {"estimate": not reader.is_stock}
 
 
 def _gear(gear: Gear, place: str, reader: _Reader) -> Needs:
@@ -239,9 +250,8 @@ def _initial(spec: processes.Initial, place: str, reader: _Reader) -> Needs:
     free, ages = reader.model.initial_form == "free", reader.model.ages
     by_age = free and reader.model.structure != "size"
     short = by_age and spec.oldest is not None and (ages is None or spec.oldest < ages[1])
-    return {"by_sex": free, "oldest": by_age, "older": short} | dict.fromkeys(
-        ("penalty", "diffuse"), not reader.is_stock
-    )
+    fitted = dict.fromkeys(("penalty", "diffuse"), not reader.is_stock)
+    return {"by_sex": free, "oldest": by_age, "older": short} | fitted
 
 
 def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
@@ -262,6 +272,8 @@ _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Regulation: _regulation,
     Total: _total,
     Proportions: _proportions,
+    NumbersAtAge: _numbers_at_age,
+    EstimatedCorrelation: _estimated_correlation,
     Gear: _gear,
     Survey: _survey,
     Fleet: _fleet,

@@ -19,6 +19,20 @@ class FutureSample(StrictSettings):
     every: Annotated[int, Field(ge=0)] | None = None
 
 
+class FutureCovariate(StrictSettings):
+    """An AR(1) about `mean`, which may list the managed years. Bare values have no variation."""
+
+    mean: float | Annotated[list[float], Field(min_length=1)] | None = None
+    sd: NonNegative | None = None
+    autocorrelation: Correlation | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_values(cls, given: Any) -> Any:
+        bare = isinstance(given, int | float | list)
+        return {"mean": given, "sd": 0.0, "autocorrelation": 0.0} if bare else given
+
+
 class Future(StrictSettings):
     """What a conditioned operating model assumes. A key left out takes the fit's value."""
 
@@ -32,6 +46,8 @@ class Future(StrictSettings):
     drift_persistence: Annotated[float, Field(ge=0, lt=1)] = 0.9
     drift: dict[str, NonNegative] = Field(default_factory=dict)
     sampling: dict[str, FutureSample] = Field(default_factory=dict)
+    late: list[str] | None = None
+    covariates: dict[str, FutureCovariate] = Field(default_factory=dict)
     regimes: list[dict[str, Any]] = Field(default_factory=list)
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from mse.messages.history import History
 from mse.messages.streams import Streams
 from mse.model.calendar import is_estimated
 from mse.model.rates.grid import Grid
-from mse.model.rates.sources import Domain
+from mse.model.rates.sources import Domain, is_logged
 from mse.model.settings.parameters import (
     Autocorrelation,
     Parameter,
@@ -24,10 +24,10 @@ from mse.model.settings.parameters import (
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import after, as_spans, rewritten
 from mse.study.schema import Future
+from operating_models.conditioned.future_covariates import covariate_onward
 from operating_models.parameters import (
     TrueSource,
     autoregression,
-    is_logged,
     lasting,
     within_domain,
 )
@@ -156,6 +156,13 @@ class FittedSource(TrueSource):
 
     def ageing_error(self) -> Mapping[int, np.ndarray]:
         return self.known.ageing_error
+
+    def covariate(self, name: str, place: str) -> np.ndarray:
+        past = self.real.covariates[name]
+        if name not in self.future.covariates:
+            return continued(past, np.nan, len(self.years))
+        normals = self.normals(f"covariates.{name}")[self.fitted :]
+        return covariate_onward(past, self.future.covariates[name], normals)
 
     def vector(
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain

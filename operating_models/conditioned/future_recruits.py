@@ -12,7 +12,7 @@ from mse.biology.recruitment import Curve, curve_from_unfished, resistance_from_
 from mse.messages.basis import Basis, fitted_basis, informed_years, is_random, spread
 from mse.model.rates.schedules import Schedules
 from operating_models.conditioned.future import FittedSource, by_block
-from operating_models.parameters import autoregression
+from operating_models.parameters import autoregression, lag_one_correlation
 
 FEWEST_YEARS = 3
 #: The range of steepness that a refitted curve may take.
@@ -44,11 +44,7 @@ class Recruitment:
 
     @property
     def autocorrelation(self) -> float:
-        """The sample autocorrelation at a lag of one year."""
-        if not self.sd:
-            return 0.0
-        centred = self.residuals - np.nanmean(self.residuals)
-        return float(np.nansum(centred[1:] * centred[:-1]) / np.nansum(centred**2))
+        return lag_one_correlation(self.residuals)
 
 
 def fitted_recruitment(source: FittedSource, schedules: Schedules) -> Recruitment:
@@ -115,7 +111,8 @@ def _refitted(
     usable[: 0 if form == "mean" else lag] = False
     if usable.sum() < FEWEST_YEARS:
         source.refuse("future", "the fit has too few wild year classes to refit a curve to.")
-    recruits, spawners = history.wild[usable], np.roll(history.spawners, lag)[usable]
+    plain = history.wild / source.recruit_factors()[: source.fitted]
+    recruits, spawners = plain[usable], np.roll(history.spawners, lag)[usable]
 
     def misfit(curve: Curve) -> np.ndarray:
         return np.log(recruits) - np.log(np.ravel(curve.recruits(spawners)) + 1e-300)
@@ -193,4 +190,5 @@ def year_class_strength(source: FittedSource, fitted: Recruitment) -> np.ndarray
         picked = np.minimum((quantiles * len(pool)).astype(int), len(pool) - 1)
         variation = factors[picked] / factors.mean()
     strength = fitted.level * np.append(np.ones(source.fitted), variation)
+    strength = strength * source.recruit_factors()
     return source.under_regimes("recruitment", strength)

@@ -27,6 +27,7 @@ from operating_models.conditioned.future import (
     future_biology,
     with_known_periods,
 )
+from operating_models.conditioned.future_covariates import chosen_covariates
 from operating_models.conditioned.future_recruits import fitted_recruitment, year_class_strength
 from operating_models.conditioned.future_samples import (
     chosen_sampling,
@@ -146,6 +147,8 @@ class ConditionedStock:
 
     def _resolved(self, future: Future) -> Future:
         """`future` with the fit's values in its gaps, checked on a run of the estimate."""
+        covariates = chosen_covariates(self.fit.observations, future.covariates, self.label)
+        future = future.model_copy(update={"covariates": covariates})
         self.future, sd = future, future.recruitment_sd
         source = self._source(self.estimate, None)
         self.recruitment = fitted_recruitment(source, Schedules(self.model, source))
@@ -233,7 +236,8 @@ class ConditionedStock:
         strength, wild = year_class_strength(source, recruitment), history.wild
         if self.recent_recruits:
             about_mean = (strength / recruitment.level)[len(wild) :]
-            wild = np.append(wild, wild[-self.recent_recruits :].mean() * about_mean)
+            plain = wild / source.recruit_factors()[: len(wild)]
+            wild = np.append(wild, plain[-self.recent_recruits :].mean() * about_mean)
         drivers = Drivers(
             survivors=dense(history.survivors, self.grid.shape),
             earlier_spawners=None,
@@ -246,8 +250,9 @@ class ConditionedStock:
             open=operating,
             catchability=source.catchabilities(),
         )
+        covariates = {name: source.covariate(name, "future") for name in self.known.covariates}
         monitoring = Monitoring(
-            known=self.known,
+            known=replace(self.known, covariates=covariates),
             samplers=samplers,
             predictor=Predictor(schedules),
             streams=source.streams,
@@ -256,7 +261,7 @@ class ConditionedStock:
         )
         if self.resample:
             monitoring.past = [past_sampler(source, series) for series in self.series.values()]
-            monitoring.known = with_growth_resampled(self.known, schedules, source.streams)
+            monitoring.known = with_growth_resampled(monitoring.known, schedules, source.streams)
         replicate = Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
         if self.abundance != 1:
             replicate.trajectory.rescale(self.abundance)

@@ -6,17 +6,21 @@ from itertools import pairwise, product
 import numpy as np
 
 from mse.data.observations import Catch, Composition, Effort, Index, Part, Sex
-from mse.model.rates.predictions import covered, timing_of
-from mse.model.settings.gears import Fleet, Proportions, Sampled, Total
+from mse.model.rates.predictions import covered, settings_key, timing_of
+from mse.model.settings.gears import Fleet, NumbersAtAge, Proportions, Sampled, Total
 from mse.model.settings.parameters import Deviation, in_years
 from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.sampling.errors import cv_of, sd_of
+from operating_models.sampling.numbers_at_age import NumbersSampler
 from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
 
 #: The sd of a total that states none. The estimators assume the same.
 LANDINGS_SD, OTHER_SD = Deviation(value=0.05), Deviation(value=0.3)
 PARTS: dict[str, Part] = {"catch": "landed", "discards": "discarded", "total_catch": "total"}
 KINDS = {"age_composition": "age", "size_composition": "size", "wild_share": "wild"}
+#: The sample size given with numbers at age, for a model that reads them as a composition.
+#: It is illustrative.
+NOMINAL_SAMPLE = 100.0
 EXACT_EFFORT = Total(sd=Deviation(value=0.0))
 
 
@@ -28,8 +32,15 @@ def stated_samplers(source: StatedSource) -> list[Sampler]:
             source.refuse(f"{place}.catch.use", "a stock reports every catch. Remove this key.")
         if isinstance(gear.timing, float) and not 0 <= gear.timing <= 1:
             source.refuse(f"{place}.timing", "give a fraction of the year from 0 to 1, or 'mean'.")
+        if gear.at_age is not None:
+            samplers.extend(_numbers(source, name, gear.at_age))
+        taken = {settings_key(stream) for own in samplers[before:] for stream in own.streams}
         for key in (*PARTS, "effort", "index", *KINDS):
             spec = getattr(gear, key, None)
+            if key in taken:
+                if key in gear.model_fields_set and spec is not None and spec.use is not False:
+                    source.refuse(f"{place}.{key}", "numbers_at_age takes its place. Remove one.")
+                continue
             if key == "effort" and spec is None and getattr(gear, "fishing", None) == "effort":
                 spec = EXACT_EFFORT
             if spec is not None and spec.use is not False:
@@ -38,6 +49,11 @@ def stated_samplers(source: StatedSource) -> list[Sampler]:
         if len(samplers) == before:
             source.refuse(place, "this survey observes nothing. Add an index or a composition.")
     return samplers
+
+
+def late_streams(samplers: list[Sampler]) -> frozenset[str]:
+    """The names of those whose values come in a year after the others'."""
+    return frozenset(s.name for own in samplers if own.spec.late for s in own.streams)
 
 
 def _sexes(spec: Sampled) -> tuple[Sex | None, ...]:
@@ -74,6 +90,29 @@ def _check_total(source: StatedSource, place: str, key: str, spec: Total) -> Non
         )
     if spec.mean_weight and spec.unit == "numbers":
         source.refuse(place, "mean_weight goes with a catch in weight. Remove it, or the unit.")
+
+
+def _numbers(source: StatedSource, name: str, spec: NumbersAtAge) -> Iterator[Sampler]:
+    place, years, grid = f"{source.model.path(name)}.numbers_at_age", source.years, source.grid
+    if grid.ages is None or grid.structure == "size":
+        source.refuse(place, "the stock has no ages. Use another structure, or remove this table.")
+    if spec.weights is not None:
+        source.refuse(f"{place}.weights", "a stock has no table of weights. Give sd by age.")
+    is_fleet, timing = name in source.model.fleets, timing_of(source.model.gears[name], None)
+    if not is_fleet and spec.parts != ["landed"]:
+        source.refuse(f"{place}.parts", "a survey has no discards. Remove parts.")
+    blank = np.full((len(years), len(grid.ages)), np.nan)
+    oldest = spec.plus_group if (spec.plus_group or np.inf) < grid.ages[-1] else None
+    when = None if isinstance(timing, str) else np.full(len(years), timing.item())
+    for part, sex in product(dict.fromkeys(spec.parts), _sexes(spec)):
+        at_age = Composition(name, "age", blank, blank[:, 0], part, sex, None, oldest)
+        total: Catch | Index = Index(name, blank[:, 0], "numbers", sex, None, when)
+        if is_fleet:
+            total = Catch(name, blank[:, 0], part, "numbers", sex)
+        cells = np.broadcast_to(in_years(spec.years, years)[:, None], blank.shape)
+        yield NumbersSampler(
+            (at_age, total), spec, timing, cells, np.full(len(years), NOMINAL_SAMPLE)
+        )
 
 
 def _compositions(

@@ -54,7 +54,8 @@ class Monitoring:
     """One replicate's sampling programme, which all its forks share.
 
     `known` has, for all years, what needs no sampling. The first `real_years` of the samplers'
-    streams hold real data, which the samplers of the `past`, if any, draw anew.
+    streams hold real data, which the samplers of the `past`, if any, draw anew. The streams
+    named in `late` lack the last year of any data set, and gain it in the next.
     """
 
     known: Observations
@@ -66,6 +67,7 @@ class Monitoring:
     tables: Tables | None = None
     growth: GrowthSampler | None = None
     past: list[Sampler] | None = None
+    late: frozenset[str] = frozenset()
     _historical: Logbook | None = None
 
     def logbook(self, trajectory: Trajectory) -> Logbook:
@@ -81,10 +83,20 @@ class Monitoring:
                 state, first = trajectory.state(slice(0, self.real_years)), int(self.known.years[0])
                 for sampler, filled in zip(self.past, book.streams, strict=True):
                     sampler.fill(filled, Moment(state, self.predictor, self.streams, first, 1.0))
+            if self.real_years and self.late:
+                self._catch_up(book, trajectory)
             if book.filled < self.history:
                 self.sample(book, trajectory, self.history, 1.0)
             self._historical = book
         return self._historical.copy()
+
+    def _catch_up(self, book: Logbook, trajectory: Trajectory) -> None:
+        """Sample the last real year for the series that had yet to report it."""
+        state = trajectory.state(slice(self.real_years - 1, self.real_years))
+        moment = Moment(state, self.predictor, self.streams, int(self.known.years[0]), 1.0)
+        for sampler, filled in zip(self.samplers, book.streams, strict=True):
+            if filled[0].name in self.late and not (filled[0].values[state.years] >= 0).any():
+                sampler.fill(filled, moment)
 
     def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
         """Fill the years up to, but not with, the one at `stop`."""
@@ -112,6 +124,11 @@ class Monitoring:
         for own in (*book.streams, *ended, known.stocking):
             for stream in own:
                 kinds[type(stream)].append(first_years(stream, count))
+        for kind in (Catch, Effort, Index, Composition) if self.late else ():
+            for stream in (stream for stream in kinds[kind] if stream.name in self.late):
+                for column in ("values", "sample_size", "mean_weight"):
+                    if (values := getattr(stream, column, None)) is not None:
+                        values[-1] = np.nan
         last_year, tables = known.years[count - 1], (*known.tables.items(), *book.tables.items())
         return Observations(
             years=known.years[:count].copy(),
@@ -126,4 +143,5 @@ class Monitoring:
             stocking=tuple(kinds[Stocking]),
             ageing_error={y: matrix for y, matrix in known.ageing_error.items() if y <= last_year},
             source=known.source,
+            covariates={name: values[:count].copy() for name, values in known.covariates.items()},
         )

@@ -6,7 +6,7 @@ A sampler holds blank `streams` for all years, and fills a span of years in copi
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mse.data.observations import Catch, Composition, Effort, Index, ones_for_ga
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor, Timing
 from mse.model.rates.state import TINY, State
-from mse.model.settings.gears import Proportions, Total
+from mse.model.settings.gears import Proportions, Sampled, Total
 from operating_models.parameters import TrueSource
 from operating_models.sampling.errors import sample_shares, total_errors
 
@@ -33,6 +33,19 @@ class Moment:
     first_year: int
     reported: float
     efficiency: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+class Sampler(Protocol):
+    @property
+    def streams(self) -> tuple[Any, ...]: ...
+
+    @property
+    def spec(self) -> Sampled: ...
+
+    @property
+    def timing(self) -> Timing: ...
+
+    def fill(self, filled: Sequence[Any], moment: Moment) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +184,3 @@ class CompositionSampler:
             return
         for stream, own in zip(filled, values.reshape(len(filled), -1), strict=True):
             stream.values[at, self.classes], stream.sample_size[at] = own, np.nansum(own)
-
-
-Sampler = TotalSampler | CompositionSampler

@@ -19,6 +19,7 @@ from mse.model.rates.grid import make_grid, stated_classes
 from mse.model.rates.initial import first_survivors
 from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
+from mse.model.rates.survival import survival_error
 from mse.model.settings.gears import Fleet
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
@@ -34,7 +35,7 @@ from mse.model.settings.spans import as_spans, ending_in
 from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.parameters import StatedSource
-from operating_models.sampling.design import stated_samplers
+from operating_models.sampling.design import late_streams, stated_samplers
 from operating_models.sampling.growth_samples import GrowthSampler
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import Tables, ageing_periods
@@ -55,7 +56,7 @@ class Biology:
                 "the stock cannot persist, so its equilibrium is empty. Lower "
                 "initial.fishing_mortality, raise the recruits per spawner, or bound any draws.",
             )
-        self.tables = Tables(schedules)
+        self.tables, self.survival = Tables(schedules), survival_error(schedules)
         growth = source.model.growth
         sampled = growth.sample_size > 0 and growth.data != "unused"
         self.growth = GrowthSampler(schedules) if sampled else None
@@ -73,6 +74,10 @@ class Biology:
             stocking=tuple(Stocking(site, *schedules.released(site)) for site in sites),
             ageing_error=ageing_periods(schedules),
             source=schedules.source.label,
+            covariates={
+                name: schedules.source.covariate(name, "covariates")
+                for name in schedules.model.covariates
+            },
         )
 
 
@@ -120,7 +125,8 @@ class SimulatedStock:
         source, calendar = StatedSource(self.model, self.grid, self.label, None), {}
         past, first = self.years[self.years < self.first_managed_year], self.first_managed_year
         for name, fleet in self.model.fishing_fleets.items():
-            known = (source.unmanaged(name)[: len(past)] > 0) | in_years(fleet.catch.years, past)
+            reported = in_years((fleet.at_age or fleet.catch).years, past)
+            known = (source.unmanaged(name)[: len(past)] > 0) | reported
             later = [
                 (max(a, first), b) for a, b in map(ends, fleet.years or [Span()]) if b >= first
             ]
@@ -155,6 +161,7 @@ class SimulatedStock:
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
         samplers = stated_samplers(source)
+        logs = None if biology.survival is None else source.survival_logs(biology.survival)
         drivers = Drivers(
             survivors=biology.survivors,
             earlier_spawners=biology.earlier_spawners,
@@ -166,6 +173,7 @@ class SimulatedStock:
             pattern=pattern,
             open=operating,
             catchability=source.catchabilities(),
+            survival_errors=None if logs is None else np.exp(np.moveaxis(logs, -1, 0)),
         )
         monitoring = Monitoring(
             known=biology.known,
@@ -175,6 +183,7 @@ class SimulatedStock:
             history=self.first_managed_year - int(self.years[0]),
             tables=biology.tables,
             growth=biology.growth,
+            late=late_streams(samplers),
         )
         return Replicate(Trajectory(biology.rates, drivers), monitoring)
 
@@ -183,7 +192,8 @@ def _check(source: StatedSource) -> None:
     """Refuse the keys that a stock would otherwise pass over."""
     model = source.model
     for name, fleet in model.fishing_fleets.items():
-        if not fleet.history and fleet.intensity.value is None and not fleet.intensity.values:
+        stated = fleet.history or fleet.intensity.values or fleet.f_at_age
+        if not stated and fleet.intensity.value is None:
             source.refuse(
                 f"fleets.{name}",
                 "a stock needs each fleet's F without management. "
@@ -226,7 +236,7 @@ def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarr
         if spec.varies in RANDOM_VARIATION:
             bias = schedules.bias(source.sd("recruitment.sd", spec.sd)).reshape(-1)
             deviation = deviation - bias * (knots_of(varying, years)[1] >= 0)
-    strength = np.exp(deviation)
+    strength = np.exp(deviation) * source.recruit_factors()
     if spec.boom is not None:
         chance, ratio = spec.boom.probability, spec.boom.ratio
         booming = ndtr(source.normals("recruitment.boom")) < chance

@@ -83,12 +83,15 @@ class NextYear:
             return 0.0
         has_level = spec.curve != "mean" or "mean" in spec.model_fields_set
         varies = in_years(spec.years, self.data.years)
+        before, effect = 1.0, 1.0
+        if spec.covariates:
+            before, effect = np.exp(self.source.effect("recruitment", spec.covariates)).flat[-2:]
         if spec.varies == "free" or (spec.varies == "random-walk" and not has_level):
             rates.curve = Curve("mean", self.history.curve.parameters)
             is_new = spec.varies == "free" and varies[-1] and not spec.hold_last
-            return np.exp(np.log(wild).mean()) if is_new else wild[-1]
+            return np.exp(np.log(wild).mean()) if is_new else wild[-1] * effect / before
         if spec.varies in ("white-noise", "ar1") and not spec.hold_last:
-            strength = self._strength(varies) if varies[-1] else 1.0
+            strength = effect * (self._strength(varies) if varies[-1] else 1.0)
         else:
             strength = during(Recruits(rates, self.source).multiplier, self.now)
         curve = rates.curve.during(self.now)

@@ -234,7 +234,7 @@ class Totals:
         if not (isinstance(gear, Survey) and gear.analytic_catchability):
             return schedules.catchability(stream.fleet, of_index=True).reshape(-1)
         spec = gear.catchability
-        if spec.varies != "constant" or not spec.estimated or spec.bounds or len(own) > 1:
+        if spec.by_year or not spec.estimated or spec.bounds or len(own) > 1:
             self.source.refuse(
                 name, "an analytic q serves one series, with no fixed value, bounds or variation."
             )

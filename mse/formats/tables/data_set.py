@@ -98,6 +98,8 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
         data = replace(data, indices=series.read_indices(tables["index"], fleets["index"], years))
     if "stocking" in tables:
         data = replace(data, stocking=series.read_stocking(tables["stocking"], years))
+    if "covariates" in tables:
+        data = replace(data, covariates=series.read_covariates(tables["covariates"], years))
     if "growth" in tables:
         data = replace(data, growth=biology.read_growth(tables["growth"]))
     data = _with_classes(data, tables, fleets, notes)

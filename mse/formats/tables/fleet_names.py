@@ -10,7 +10,7 @@ from itertools import combinations
 from mse.errors import InputError, suggest
 from mse.formats.tables.cells import fold
 from mse.formats.tables.columns import Table
-from mse.formats.tables.layout import COMPOSITION_TABLES
+from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.limits import check_limit
 
 _SERIES = ("catch", "index")
@@ -49,6 +49,7 @@ def fleet_names(tables: Mapping[str, Table], notes: list[str]) -> dict[str, list
     typed = {
         name: table.names("fleet", required=name in _OBSERVED or name == "fleets")
         for name, table in tables.items()
+        if not LAYOUTS[name].open
     }
     ordered = [name for name in _OBSERVED if name in typed]
     declared = typed.get("fleets")

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from functools import cache
 
 from mse.errors import InputError
-from mse.formats.tables.cells import Cell, class_label, fold, show
+from mse.formats.tables.cells import Cell, class_label, fold, show, unescape
 from mse.formats.tables.layout import CLASS_COLUMNS, LAYOUTS, VALUE_COLUMNS
 from mse.formats.tables.sheets import HEADER_ROWS, Sheet
 
@@ -55,6 +55,8 @@ def header_score(name: str, cells: list[Cell]) -> int:
     filled = [cell for cell in cells if cell != ""]
     named = sum(_heading(cell) in known for cell in filled)
     classes = sum(class_label(cell) is not None for cell in filled) if layout.axis else 0
+    if layout.open:
+        return len(filled) if named and len(filled) > 1 else 0
     if named >= 2 or (named and name == "fleets"):
         return named + classes
     enough = classes >= 2 and (named or not layout.required) and named + classes > len(filled) / 2
@@ -99,7 +101,8 @@ def _find_years(name: str, sheet: Sheet, header: Header, notes: list[str]) -> No
 def _expected(name: str) -> str:
     layout = LAYOUTS[name]
     classes = {"age": ["one for each age"], "size": ["one for each size class"], None: []}
-    return f"The table needs the columns: {', '.join([*layout.required, *classes[layout.axis]])}."
+    others = ["one for each series"] if layout.open else classes[layout.axis]
+    return f"The table needs the columns: {', '.join([*layout.required, *others])}."
 
 
 def _read_header(name: str, sheet: Sheet, row: int, notes: list[str]) -> Header:
@@ -114,6 +117,8 @@ def _read_header(name: str, sheet: Sheet, row: int, notes: list[str]) -> Header:
         )
         label = class_label(cell) if LAYOUTS[name].axis else None
         key = label[0] if label else known.get(_heading(cell))
+        if LAYOUTS[name].open and key is None:
+            key = unescape(cell) or None
         if key is None:
             unknown += [(place, _heading(cell))] if cell != "" else []
             continue
@@ -123,7 +128,8 @@ def _read_header(name: str, sheet: Sheet, row: int, notes: list[str]) -> Header:
         found[key] = position
         if isinstance(key, str):
             header.columns[key] = position
-            _note_brackets(place, key, show(cell), notes)
+            if key in known.values():
+                _note_brackets(place, key, show(cell), notes)
         else:
             header.classes[key] = position
             open_classes.update({key: place} if label and label[1] else {})

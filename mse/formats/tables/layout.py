@@ -9,11 +9,15 @@ from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE
 
 @dataclass(frozen=True)
 class Layout:
-    """The named columns of a table, and whether it also has a column an age or a size class."""
+    """The named columns of a table, and whether it also has a column an age or a size class.
+
+    If it is `open`, any other column is a series under the name that heads it.
+    """
 
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     axis: Literal["age", "size"] | None = None
+    open: bool = False
 
 
 _SAMPLE = ("sample_size", "part", "sex", "order")
@@ -32,6 +36,7 @@ LAYOUTS = {
     "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
     "stocking": Layout(("year", "site"), ("yearlings", "fingerlings")),
     "ageing_error": Layout(("age",), ("year",), "age"),
+    "covariates": Layout(("year",), open=True),
     "fleets": Layout(("fleet",)),
     **{name: Layout((), ("year", "fleet", "sex"), "age") for name in TABLES_AT_AGE},
     **{name: Layout((), ("year", "fleet", "sex"), "size") for name in TABLES_AT_SIZE},
@@ -69,6 +74,7 @@ _TIMES = ("fishing_before_spawning", "natural_before_spawning")
 _RATES = ("natural_mortality", "lamprey_mortality", "lamprey_mortality_at_size")
 _RANGES = {
     "year": (-10_000.0, 10_000.0, "Write the calendar year."),
+    "covariates": (-math.inf, math.inf, ""),
     "timing": (-1.0, 1.0, "Write a fraction of the year, such as 0.5 for 1 July."),
     "reported": (1e-6, 10.0, "Write the share that is reported, such as 0.9 for 90%."),
     **dict.fromkeys((*_SHARES, *_TIMES), (0.0, 1.0, "Write a share, such as 0.5 for 50%.")),

@@ -140,6 +140,14 @@ def read_stocking(table: Table, years: np.ndarray) -> tuple[Stocking, ...]:
     )
 
 
+def read_covariates(table: Table, years: np.ndarray) -> dict[str, np.ndarray]:
+    given = table.years()
+    table.refuse_duplicates(given.tolist(), "year")
+    names = [str(column) for column in table.positions if column not in ("year", "notes")]
+    check_limit("cell-years", len(names) * len(years), table.source)
+    return {name: by_year(table.numbers(name, "covariates"), given, years) for name in names}
+
+
 def read_compositions(
     table: Table,
     kind: Literal["age", "size", "wild"],

@@ -55,6 +55,7 @@ def match_tables(titles: dict[str, str], place: str, notes: list[str]) -> dict[s
         if name:
             found[name] = label
     absent = {key: name for key, name in _TABLE_NAMES.items() if name not in found}
+    absent.pop("covariates", None)  # A model that needs them says so, and "covariance" is no slip.
     for label, title in titles.items():
         if label in found.values():
             continue

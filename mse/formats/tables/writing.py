@@ -32,6 +32,9 @@ def write_data(observations: Observations, path: str | Path, overwrite: bool = F
     grids = {
         name: _grid(name, records, observations) for name, records in _records(observations).items()
     }
+    if covariates := observations.covariates:
+        rows = zip(observations.years, *covariates.values(), strict=True)
+        grids["covariates"] = [list(map(_cell, row)) for row in (("year", *covariates), *rows)]
     workbook = path.suffix.lower() == ".xlsx"
     with explained(path):
         settle(path)

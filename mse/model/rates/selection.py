@@ -160,7 +160,7 @@ class Selectivities:
             self.source.refuse(
                 f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."
             )
-        if any(given.varies != "constant" or given.female or given.same_as for given in specs):
+        if any(given.by_year or given.female or given.same_as for given in specs):
             each = [
                 self.source.parameter(f"{place}.values.{label:g}", given)
                 for label, given in zip(labels[:count], specs, strict=False)

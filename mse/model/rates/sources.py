@@ -19,6 +19,11 @@ Choice = tuple[str, str | None]
 SEXES: tuple[Sex, Sex] = ("female", "male")
 
 
+def is_logged(spec: Parameter, domain: Domain) -> bool:
+    """Whether the working scale is the logarithm."""
+    return spec.scale == "log" or (spec.scale is None and domain != "real")
+
+
 class Source(ABC):
     """Gives each parameter, by its dotted name in the file, and each biological table."""
 
@@ -43,6 +48,26 @@ class Source(ABC):
         self, name: str, specs: Sequence[Parameter], labels: Sequence[float], domain: Domain
     ) -> Array:
         """Constant parameters, one for each of a run of classes."""
+
+    def covariate(self, name: str, place: str) -> Array:
+        """Its value in each year. `place` is that of a slope on it."""
+        self.refuse(place, f"there are no values of '{name}' here. Remove it.")
+
+    def effect(self, name: str, slopes: Mapping[str, Parameter]) -> Array:
+        """The sum of slope times covariate, on the four cell axes."""
+        places = {key: f"{name}.covariates.{key}" for key in slopes}
+        return sum(
+            self.shared(place, slopes[key], "real") * cells(self.covariate(key, place))
+            for key, place in places.items()
+        )
+
+    def _under_covariates(self, name: str, spec: Parameter, domain: Domain) -> Array:
+        """A parameter moved on its working scale, and kept within its domain."""
+        value, effect = self._known[name], self.effect(name, spec.covariates)
+        logged = is_logged(spec, domain)
+        value = value * np.exp(effect) if logged else value + effect
+        value = value if logged or domain == "real" else np.maximum(value, 0.0)
+        return -np.maximum(-value, -1.0) if domain == "share" else value
 
     def correlation(self, name: str, spec: Autocorrelation) -> Array:
         """One value."""
@@ -102,6 +127,8 @@ class Source(ABC):
                 female = self.parameter(f"{name}.female", spec.female, domain)
                 male = self.parameter(f"{name}.male", spec.male, domain)
                 self._known[name] = self.by_sex(female, male)
+            if spec.covariates:
+                self._known[name] = self._under_covariates(name, spec, domain)
         return self._known[name]
 
     def shared(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
@@ -114,7 +141,7 @@ class Source(ABC):
         """A parameter that cannot vary in time."""
         value = self.parameter(name, spec, domain)
         if value.shape[-1] > 1:
-            self.refuse(name, "this cannot vary in time here. Remove varies, or its regime.")
+            self.refuse(name, "this cannot vary in time here. Remove its variation or regime.")
         return value
 
     def by_sex(self, female: Array, male: Array) -> Array:

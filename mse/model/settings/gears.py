@@ -167,6 +167,7 @@ class Sampled(Settings):
     emphasis: NonNegative = 1.0
     ages: tuple[Age, Age] | None = None
     by_sex: bool = False
+    late: bool = False
 
 
 class Total(Sampled):

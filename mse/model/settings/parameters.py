@@ -176,6 +176,7 @@ class Parameter(_Number):
     female: "Parameter | None" = None
     male: "Parameter | None" = None
     same_as: str | None = None
+    covariates: "dict[str, Parameter]" = Field(default_factory=dict)
 
     varies: Variation = "constant"
     sd: Deviation | None = None
@@ -214,6 +215,11 @@ class Parameter(_Number):
         if self.autocorrelation and self.varies != "ar1":
             raise ValueError("autocorrelation needs varies = 'ar1'.")
         return self
+
+    @property
+    def by_year(self) -> bool:
+        """Whether it may differ between years."""
+        return self.varies != "constant" or bool(self.covariates)
 
     @property
     def estimated(self) -> bool:

@@ -177,6 +177,7 @@ class Recruitment(Settings):
     blocks: list[Years] = Field(default_factory=list)
     degree: Annotated[int, Field(ge=1, le=5)] = 2
     values: list[float] | None = None
+    covariates: dict[str, Parameter] = Field(default_factory=dict)
     bias_correction: bool = True
     bias_ramp: tuple[Year, Year, Year, Year] | None = None
     log_expected_term: bool = False
@@ -205,6 +206,8 @@ class Recruitment(Settings):
             )
         if self.varies == "free" and self.curve not in ("mean", "none"):
             raise ValueError("free recruits say nothing about a curve. Use curve = 'mean'.")
+        if self.covariates and (self.varies == "free" or self.curve == "none"):
+            raise ValueError("free or absent wild recruits cannot follow covariates. Remove them.")
         if self.autocorrelation and self.varies != "ar1":
             raise ValueError("autocorrelation needs varies = 'ar1'.")
         if (self.varies == "blocks") != bool(self.blocks):

@@ -74,6 +74,7 @@ class Model(Settings):
     reweighting: Reweighting = Reweighting()
 
     assessment: str | None = None
+    covariates: dict[str, Parameter] = Field(default_factory=dict)
     regimes: list[processes.Regime] = Field(default_factory=list)
 
     @field_validator("sizes", mode="before")
@@ -128,6 +129,15 @@ class Model(Settings):
                     f"at {place}: [shared] has no '{table.same_as}'. Add it there. "
                     + suggest(table.same_as, self.shared) * bool(self.shared)
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _plain_covariates(self) -> Self:
+        for place, table in settings_in(self.covariates, "covariates"):
+            if getattr(table, "covariates", None) or getattr(table, "same_as", None):
+                raise ValueError(f"at {place}: a covariate cannot follow another. Give its values.")
+        if "year" in map(str.lower, self.covariates):
+            raise ValueError("at covariates.year: that is the name of the years. Choose another.")
         return self
 
     @property
