@@ -42,7 +42,9 @@ class Recruits:
         self.levels: Array | None = None
         self.multiplier: Array = cells(1.0)
         self.bias: Array = cells(0.0)
-        self.effect: Array | None = source.effect(NAME, spec.covariates) if spec.covariates else None
+        self.effect: Array | None = (
+            source.effect(NAME, spec.covariates) if spec.covariates else None
+        )
         self._tied = False
         if spec.curve == "none":
             return

@@ -24,7 +24,13 @@ from mse.model.settings.gears import (
     Survey,
     Total,
 )
-from mse.model.settings.parameters import RANDOM_VARIATION, Deviation, EstimatedCorrelation, Parameter, knots_of
+from mse.model.settings.parameters import (
+    RANDOM_VARIATION,
+    Deviation,
+    EstimatedCorrelation,
+    Parameter,
+    knots_of,
+)
 from mse.model.settings.schema import Model, Reporting
 from mse.model.settings.spans import settings_in
 from mse.settings import Settings

@@ -53,7 +53,7 @@ class NumbersSampler:
     def _drawn(self, expected: AtAge, moment: Moment) -> np.ndarray:
         """(age, year), as reported."""
         state, stream = moment.state, self.streams[0]
-        logs = expected.logs(self.timing, state)
+        logs: np.ndarray = expected.logs(self.timing, state)
         normals = np.zeros(logs.shape)
         if moment.streams is not None:
             first, count = moment.first_year + state.years.start, self.cells.shape[1]
