@@ -97,6 +97,7 @@ def _matched(fit: ModelFit, fitted: list[Fitted]) -> list[str]:
     for name, fleet in fit.model.fishing_fleets.items():
         own = [o.series for o in fitted if (o.series.gear, o.series.kind) == (name, "catch")]
         free = fleet.intensity.varies == "free" and fleet.intensity.years is None
+        free = free and fleet.f_at_age is None
         if fleet.fishing == "exact":
             for key in ("catch", "total_catch"):
                 own = [series for series in own if series.place.endswith(f".{key}")] or own
@@ -107,7 +108,11 @@ def _matched(fit: ModelFit, fitted: list[Fitted]) -> list[str]:
 
 
 def _series(one: Fitted, years: np.ndarray) -> Report:
-    logs = one.residuals * one.spread if one.is_total else np.log(one.means[0] / one.means[1])
+    if one.series.kind == "numbers":  # The mean over the ages that were seen.
+        seen = np.isfinite(one.residuals).sum(axis=0)
+        logs = np.nansum(one.residuals * one.spread, axis=0) / np.where(seen, seen, np.nan)
+    else:
+        logs = one.residuals * one.spread if one.is_total else np.log(one.means[0] / one.means[1])
     known = np.isfinite(logs)
     years, residuals = years[known], logs[known]
     limit = three_sigma(residuals)

@@ -14,7 +14,10 @@ from mse.results.figures import style
 def named_catchabilities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
     """Those of effort and of surveys, then those of the fleets' own indices."""
     own = catchabilities(problem, x, "index_catchability")
-    return catchabilities(problem, x, "catchability") | {f"{n} index": q for n, q in own.items()}
+    found = catchabilities(problem, x, "catchability")
+    # The q of numbers at age may all lie in their selectivity.
+    found = {n: q for n, q in found.items() if not (problem.model.gears[n].at_age and all(q == 1))}
+    return found | {f"{n} index": q for n, q in own.items()}
 
 
 def catchability(years: np.ndarray, by_gear: dict[str, np.ndarray]) -> Figure:

@@ -126,7 +126,8 @@ class Plots(FitPlots):
         caption = "The fit did not converge, so there are no intervals. "
         if fit.converged:
             caption = "Bands are 95% intervals by the delta method, on the log scale. "
-        if fit.converged and any(block.role == "sd" for block, _ in blocks):
+        penalised = not self._problem.integrated
+        if fit.converged and penalised and any(block.role == "sd" for block, _ in blocks):
             caption += (
                 "An sd that is estimated with its deviations tends to come out low, which makes "
                 "the bands too narrow; mcmc allows for that. "

@@ -64,10 +64,14 @@ def gears_of(problem: Problem) -> list[str]:
 
 
 def selected_by(rates: Schedules, gear: str) -> Array:
-    """A gear's selectivity, which for a survey is 0 under its `min_size`."""
+    """A gear's selectivity, which for a survey is 0 under its `min_size` and outside its ages."""
     if gear in rates.fleets:
         return cells(rates.fleets[gear].selectivity)
     selected, spec = cells(rates.selectivities[gear]), rates.model.gears[gear]
+    if spec.at_age is not None and spec.at_age.ages is not None:
+        (first, last), ages = spec.at_age.ages, rates.grid.cohort_ages
+        older = spec.at_age.plus_group is not None
+        selected = selected * along((ages >= first) & ((ages <= last) | older), AGE)
     if isinstance(spec, Survey) and spec.min_size is not None:
         return selected * along(rates.edges(gear) >= spec.min_size, SIZE)
     return selected

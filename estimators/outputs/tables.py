@@ -57,13 +57,16 @@ def _columns(one: Fitted, position: int, stream: Any, data: Observations) -> dic
     return columns | {"sd" if one.is_total else "sample_size": spread}
 
 
-def covariance_table(parameters: "pd.DataFrame", solution: Solution) -> "pd.DataFrame":
+def covariance_table(
+    parameters: "pd.DataFrame", solution: Solution, chosen: np.ndarray | slice = slice(None)
+) -> "pd.DataFrame":
     """On the natural scale, so that the diagonal is the square of each `se`."""
     import pandas as pd
 
-    names, se = parameters["name"].to_numpy(), parameters["se"].to_numpy()
-    spread = np.where(np.isnan(se), np.nan, np.sqrt(abs(solution.inverse.diagonal())))
-    correlation = np.clip(solution.inverse / np.outer(spread, spread), -1.0, 1.0)
+    names, se = parameters["name"].to_numpy()[chosen], parameters["se"].to_numpy()[chosen]
+    inverse = solution.inverse[chosen][:, chosen]
+    spread = np.where(np.isnan(se), np.nan, np.sqrt(abs(inverse.diagonal())))
+    correlation = np.clip(inverse / np.outer(spread, spread), -1.0, 1.0)
     return pd.DataFrame(
         {
             "parameter": np.repeat(names, len(names)),

@@ -14,6 +14,7 @@ import numpy as np
 from estimators.fitting import SERIES, ModelFit
 from estimators.objective.problem import Problem
 from estimators.outputs.estimates import tidy
+from estimators.outputs.tables import covariance_table
 from estimators.search.optimum import at_point, one_thread
 from estimators.search.starting_values import Start
 from estimators.storage.outdated import OutdatedFit, difference, stored_table
@@ -106,8 +107,12 @@ def _write(fit: ModelFit, folder: Path, report: bool) -> None:
     write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
     write_file(folder / "estimates.csv", to_csv(tidy(fit.estimates)))
     write_file(folder / "residuals.csv", to_csv(fit.residuals))
-    if len(fit.solution.x) <= MOST_IN_COVARIANCE:
-        write_file(folder / "covariance.csv", to_csv(fit.covariance))
+    # The states of a state-space model are too many to list in pairs.
+    states = fit.model.survival is not None or any(f.f_at_age for f in fit.model.fleets.values())
+    listed = ~(fit.problem.objective.random & states)
+    if listed.sum() <= MOST_IN_COVARIANCE:
+        table = covariance_table(fit.parameters, fit.solution, listed)
+        write_file(folder / "covariance.csv", to_csv(table))
     write_file(folder / "model.toml", model_toml(fit.model))
     rows = zip(fit.problem.objective.names, fit.solution.x, *fit.solution.bounds, strict=True)
     summary = {

@@ -8,10 +8,11 @@ import numpy as np
 
 from estimators.objective.problem import Problem
 from estimators.objective.recorder import Series
+from mse.data.numbers_at_age import numbers_at_age
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, TableKey
 from mse.model.calendar import idle_gears
 from mse.model.idle import idle_keys, is_changed, outermost, unasked
-from mse.model.rates.numbers_at_age import replaced_streams
+from mse.model.rates.numbers_at_age import raised_streams, raising, replaced_streams
 from mse.model.rates.predictions import settings_key
 from mse.model.settings.gears import (
     Fleet,
@@ -79,12 +80,26 @@ def _bears(problem: Problem, x: np.ndarray, key: TableKey) -> bool:
     return not all(np.array_equal(before[name], after[name], equal_nan=True) for name in names)
 
 
+def _raises(problem: Problem, key: TableKey) -> bool:
+    """Whether a table of weights turns any total into numbers at age."""
+    data, model = problem.data.observations, problem.objective.model
+    changed = replace(data, tables={**data.tables, key: 0.9 * data.tables[key] + 0.01})
+    for stream in (data.compositions[at] for at in raised_streams(model, data)):
+        how = raising(model, stream)
+        before, after = (numbers_at_age(own, stream, how) for own in (data, changed))
+        if not np.array_equal(before, after, equal_nan=True):
+            return True
+    return False
+
+
 def _unused_tables(problem: Problem, x: np.ndarray) -> list[str]:
     """A table is named whole if none of it is used, and else by its rows.
 
     The rows of males may be read only to be multiplied by 0, where spawners are females.
     """
     used = [k for k in problem.objective.tables if k.sex != "male" or _bears(problem, x, k)]
+    if any(series.kind == "numbers" for series in problem.objective.series):
+        used += [k for k in problem.observations.tables if k not in used and _raises(problem, k)]
 
     def label(key: TableKey) -> str:
         if not any(own.name == key.name for own in used):

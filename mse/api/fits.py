@@ -38,10 +38,10 @@ def read_data(path: PathName, *, at_age: bool = False) -> Observations:
     return _read(path, "numbers" if at_age else "totals").observations
 
 
-def _read(path: PathName, purpose: Purpose) -> DataSet:
+def _read(path: PathName, purpose: Purpose, depth: int = 3) -> DataSet:
     source = read_source(_name(path), purpose)
     for note in source.notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=depth)
     return source
 
 
@@ -103,7 +103,7 @@ def _with_own_model(
         source = DataSet(data, state_space_model(data) if name == STATE_SPACE else None)
     else:
         purposes: dict[str | None, Purpose] = {None: "configured", STATE_SPACE: "state-space"}
-        source = _read(data, purposes.get(name, "totals"))
+        source = _read(data, purposes.get(name, "totals"), 4)
     table = source.model or default_model(source.observations, structure)
     guessed = not settings and (name == STATE_SPACE or not source.model)
     for note in default_guesses(source.observations, table) if guessed else ():

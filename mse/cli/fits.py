@@ -28,7 +28,9 @@ def fit(
     model: Annotated[
         str | None,
         Option(
-            "--model", metavar="MODEL", help="A built-in model or a TOML file. Default: choose."
+            "--model",
+            metavar="MODEL",
+            help="A built-in model, state-space or a TOML file. Default: choose.",
         ),
     ] = None,
     structure: Annotated[

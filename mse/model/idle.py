@@ -174,7 +174,7 @@ def _proportions(spec: Proportions, place: str, reader: _Reader) -> Needs:
 
 
 def _numbers_at_age(spec: NumbersAtAge, place: str, reader: _Reader) -> Needs:
-    return {"emphasis": not reader.is_stock, "late": reader.is_stock}
+    return {"emphasis": not reader.is_stock, "late": reader.is_stock, "parts": reader.is_stock}
 
 
 def _estimated_correlation(spec: EstimatedCorrelation, place: str, reader: _Reader) -> Needs:
@@ -189,11 +189,17 @@ def _gear(gear: Gear, place: str, reader: _Reader) -> Needs:
 def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
     keeper = reader.model.fleets.get(survey.retained_by or "")
     keeps = keeper is not None and keeper.releases
-    return {"analytic_catchability": not reader.is_stock, "retained_by": keeps}
+    analytic = not reader.is_stock and survey.at_age is None
+    needs = {"analytic_catchability": analytic, "retained_by": keeps}
+    needs |= {"catch_of": survey.at_age is None}
+    seen = ("timing", "min_size", "spawners", "retained_by") if survey.catch_of else ()
+    return needs | dict.fromkeys(seen, False)
 
 
 def _fleet(fleet: Fleet, place: str, reader: _Reader) -> Needs:
     needs = dict.fromkeys(("intensity_by_sex", "unobserved", "unobserved_sd"), not reader.is_stock)
+    if fleet.f_at_age is not None:
+        needs = dict.fromkeys(needs, False)
     needs["fishing"] = fleet.effort is None or not reader.is_stock
     return needs | {"discard_mortality": fleet.retention is not None}
 

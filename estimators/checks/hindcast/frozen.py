@@ -3,7 +3,7 @@
 A walk or a free value stays where it is, white noise is 0, an AR(1) decays and a trend goes on.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from estimators.tape.graph import Tape
 from mse.data.meaning import as_meant
 from mse.data.observations import Observations
 from mse.errors import MseError
+from mse.model.rates.processes import Process
 from mse.model.settings.parameters import Span, Years, ends
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import holds, rewritten, with_spans
@@ -62,13 +63,25 @@ class _Estimates(Tape):
         return float(np.log(last) if block.log else last)
 
 
+class _Frozen(TapeSource):
+    """A process by class goes on from its estimates with no new error."""
+
+    fitted: Mapping[str, np.ndarray]
+
+    def realised(self, process: Process) -> np.ndarray:
+        none = np.zeros((len(process.labels), len(self.grid.years)))
+        return process.drawn(none, self.fitted[process.name])
+
+
 def frozen_source(fit: ModelFit, data: Observations, held: Collection[str]) -> TapeSource:
     """`data` run a year past the fit's. The parameters `held` stay in their last block."""
     problem, last = fit.problem, int(fit.observations.years[-1])
     model = _a_year_on(problem.objective.model, last, held)
     known = Data(as_meant(data, model.weight.zeros == "kept"), problem.weights)
     grid = grid_for(model, known.observations, problem.label)
-    return TapeSource(model, grid, problem.label, Recorder(known, _Estimates(fit, known)))
+    source = _Frozen(model, grid, problem.label, Recorder(known, _Estimates(fit, known)))
+    source.fitted = problem.group(fit.solution.x, "parameter")
+    return source
 
 
 def _a_year_on(model: Model, last: int, held: Collection[str]) -> Model:

@@ -21,9 +21,11 @@ from mse.biology.cohorts import advance
 from mse.biology.recruitment import Curve
 from mse.data.observations import Observations
 from mse.model.calendar import fished
+from mse.model.rates.numbers_at_age import AtAge
 from mse.model.rates.predictions import Predictor, Timing, settings_key, timing_of
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
+from mse.model.rates.survival import survival_error
 from mse.model.settings.gears import Proportions, Total
 from mse.model.settings.parameters import in_years
 
@@ -63,18 +65,27 @@ class NextYear:
 
     # The stock
 
-    def _survivors(self) -> np.ndarray:
+    def _last_rates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The last fitted year's mortality: that which is not from fishing, and all."""
         rates, last = self.rates, self.at - 1
-        numbers, natural = (cells(self.problem.output(self.x, k)) for k in ("numbers", "natural"))
-        mortality = one_year(natural, last) + one_year(rates.lamprey, last)
+        natural = cells(self.problem.output(self.x, "natural"))
+        mortality = other = one_year(natural, last) + one_year(rates.lamprey, last)
         for name, full_f in self.history.full_f.items():
             mortality = mortality + one_year(full_f, last) * one_year(rates.fleets[name].dead, last)
+        return other, mortality
+
+    def _survivors(self) -> np.ndarray:
+        rates, last, mortality = self.rates, self.at - 1, self._last_rates()[1]
+        numbers = cells(self.problem.output(self.x, "numbers"))
         alive, survival = (
             dense(values[..., 0], self.shape)
             for values in (one_year(numbers, last), np.exp(-mortality))
         )
         growth = dense(rates.growth_matrix, rates.growth_matrix.shape)
-        return advance(alive, survival, growth)[..., None]
+        survivors = advance(alive, survival, growth)[..., None]
+        if (error := survival_error(rates)) is None:
+            return survivors
+        return survivors * np.exp(during(error.drawn(np.zeros(survivors.shape)), self.now))
 
     def _recruits(self, survivors: np.ndarray) -> Array:
         """The median year class, given what the fit knows of the earlier ones."""
@@ -100,7 +111,7 @@ class NextYear:
             return curve.recruits(cells(parents)) * strength
         others = survivors + rates.youngest * rates.inflow(0.0, self.now)
         spawners, each = (
-            rates.spawners(numbers, 0.0, 0.0, self.now)
+            rates.spawners(numbers, *self._last_rates(), self.now)
             for numbers in (others, rates.youngest * rates.one_recruit)
         )
         return curve.with_own_spawning(spawners, each, strength)
@@ -183,6 +194,8 @@ class NextYear:
     def predict(self, target: Target) -> float:
         if target.kind == CATCH_RATE:
             return self._catch_rate(target.series.gear)
+        if target.series.kind == "numbers":
+            return self._numbers(target)
         return self._index(target) if target.kind == "index" else self._mean(target)
 
     def _settings(self, stream: Any) -> Any:
@@ -204,6 +217,15 @@ class NextYear:
         else:
             q = np.ravel(self.rates.catchability(gear, of_index=True))[-1]
         return float(q * self.predictor.vulnerable(stream, spec, timing, self.state).item())
+
+    def _numbers(self, target: Target) -> float:
+        """The sum over the ages that were seen in the year."""
+        gear, (name,) = target.series.gear, target.series.streams
+        stream = next(own for own in self.data.compositions if own.name == name)
+        spec = self.model.gears[gear].at_age
+        assert spec is not None and target.counted is not None
+        logs = AtAge(self.predictor, stream, spec).logs(self._timing(gear), self.state)
+        return float(np.exp(logs[:, 0]) @ target.counted[:, self.at])
 
     def _catch_rate(self, fleet: str) -> float:
         """Catch / effort, with effort = F / q."""

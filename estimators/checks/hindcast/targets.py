@@ -10,8 +10,12 @@ from estimators.fitting import ModelFit
 from estimators.objective.recorder import Series
 from estimators.outputs.estimates import catchabilities
 from estimators.outputs.residuals import Fitted, fitted_series
-from mse.data.observations import Catch
+from mse.data.observations import Catch, ones_for_gaps
 from mse.model.calendar import effort_of
+from mse.model.rates.numbers_at_age import replaced_streams
+from mse.model.rates.predictions import settings_key
+from mse.model.settings.gears import Total
+from mse.model.settings.parameters import in_years
 
 CATCH_RATE = "catch rate"
 _PARTS = ("landed", "total", "discarded")
@@ -55,6 +59,22 @@ def removals(fit: ModelFit) -> dict[str, list[Removal]]:
         if (values > 0).any():
             catches = tuple(streams[one.series.name] for one in own)
             found.setdefault(fleet, []).append(Removal(catches, values))
+    return _of_numbers(fit) | found
+
+
+def _of_numbers(fit: ModelFit) -> dict[str, list[Removal]]:
+    """The totals of catches at age. A scaled catch is unknown, as its factor is estimated."""
+    data, model, found = fit.observations, fit.problem.objective.model, {}
+    replaced = replaced_streams(model, data)
+    for name, fleet in model.fishing_fleets.items():
+        own = [catch for catch in data.catches if catch.fleet == name and catch.name in replaced]
+        own.sort(key=lambda catch: _PARTS.index(catch.part))
+        if fleet.at_age and (own := [catch for catch in own if catch.part == own[0].part]):
+            spec = getattr(fleet, settings_key(own[0])) or Total()
+            shares = [1.0 if c.reported is None else ones_for_gaps(c.reported) for c in own]
+            values = sum(c.values / share for c, share in zip(own, shares, strict=True))
+            scaled = in_years([y for s in fleet.at_age.scaling for y in s.years], data.years)
+            found[name] = [Removal(tuple(own), np.where(scaled, np.nan, values / spec.reported))]
     return found
 
 
@@ -66,6 +86,11 @@ def targets(fit: ModelFit) -> list[Target]:
         for one in fitted
         if one.series.kind == "index"
     ]
+    for one in (one for one in fitted if one.series.kind == "numbers"):
+        if one.series.gear in fit.model.surveys:
+            sums = np.where(one.years_used, np.nansum(one.observed, axis=0), np.nan)
+            counted = np.isfinite(one.observed)
+            found.append(Target(one.series.name, "index", one.series, sums, 0.0, counted))
     found += _catch_rates(fit, fitted)
     for one in (one for one in fitted if one.series.kind in ("age", "size")):
         means = np.where(one.means[0] > 0, one.means[0], np.nan)
@@ -84,7 +109,7 @@ def _catch_rates(fit: ModelFit, fitted: list[Fitted]) -> list[Target]:
     efforts = {one.series.gear: one.observed for one in fitted if one.series.kind == "effort"}
     for fleet, (main, *_) in removals(fit).items():
         effort = efforts.get(fleet, effort_of(fit.observations, fleet))
-        if fleet in with_q and effort is not None:
+        if fleet in with_q and effort is not None and main.streams[0].name in named:
             rate = np.where((effort > 0) & (main.values > 0), main.values / effort, np.nan)
             series = named[main.streams[0].name]
             found.append(Target(f"{fleet} {CATCH_RATE}", CATCH_RATE, series, rate))

@@ -94,7 +94,10 @@ def fit_numbers_at_age(predictor: Predictor, source: TapeSource, state: State) -
     observations, model = source.recorder.data.observations, source.model
     raised = source.recorder.fact(lambda data: raised_streams(model, data.observations))
     for name, gear in model.gears.items():
-        if gear.at_age and not any(observations.compositions[at].fleet == name for at in raised):
+        if not gear.at_age or any(observations.compositions[at].fleet == name for at in raised):
+            continue
+        fleet = model.fleets.get(name)
+        if fleet is None or source.recorder.fact(FishingYears(name, fleet).ever):
             source.refuse(
                 f"{model.path(name)}.numbers_at_age",
                 f"{observations.source} has no age composition of '{name}' with a total to scale "
