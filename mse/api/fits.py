@@ -12,9 +12,8 @@ from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.formats.default_model import default_guesses, default_model
 from mse.formats.lowestoft.parts import CATCH_SD, FLEET, is_split, without_split
-from mse.formats.reading import DataSet, Purpose, read_source
+from mse.formats.reading import DataSet, Purpose, for_state_space, read_source
 from mse.formats.sam.default import NAME as STATE_SPACE
-from mse.formats.sam.default import state_space_model
 from mse.messages.fit import Findings, Fit
 from mse.model.files import build_model, model_table
 from mse.model.settings.schema import Model
@@ -100,7 +99,9 @@ def _with_own_model(
     if name == STATE_SPACE and structure not in (None, "age"):
         raise InputError(f"The model '{STATE_SPACE}' is by age. Leave out the structure.")
     if isinstance(data, Observations):
-        source = DataSet(data, state_space_model(data) if name == STATE_SPACE else None)
+        source = for_state_space(DataSet(data)) if name == STATE_SPACE else DataSet(data)
+        for note in source.notes:
+            warnings.warn(note, stacklevel=3)
     else:
         purposes: dict[str | None, Purpose] = {None: "configured", STATE_SPACE: "state-space"}
         source = _read(data, purposes.get(name, "totals"), 4)

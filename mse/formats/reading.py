@@ -60,7 +60,14 @@ def read_source(path: str | Path, purpose: Purpose = "totals") -> DataSet:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if purpose != NAME or "survival" in (source.model or ()):
         return source
-    return replace(source, model=state_space_model(source.observations, source.model))
+    return for_state_space(source)
+
+
+def for_state_space(source: DataSet) -> DataSet:
+    """The same data, with the model "state-space" in place of their own."""
+    notes = list(source.notes)
+    model = state_space_model(source.observations, source.model, notes)
+    return DataSet(source.observations, model, tuple(notes))
 
 
 def _files(folder: Path) -> list[Path]:

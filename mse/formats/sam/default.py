@@ -17,7 +17,7 @@ _OF_A_GEAR = ("retention", "discard_mortality", "timing", "index", "discards", "
 _OF_A_SERIES = {"index": ("ages",), "discards": ("dead_only",), "age_composition": ("unit",)}
 
 
-def state_space_model(data: Observations, own: Table | None = None) -> Table:
+def state_space_model(data: Observations, own: Table | None, notes: list[str]) -> Table:
     """Gears without numbers at age keep the settings of the data's `own` model."""
     rows = rows_of(data)
     if data.ages is None or len(data.ages) < 2 or not any(row.is_catch for row in rows):
@@ -31,10 +31,15 @@ def state_space_model(data: Observations, own: Table | None = None) -> Table:
     for side in ("fleets", "surveys"):
         gears = own.get(side, {}).items()
         base[side] = {name: _meaning(gear) if name in aged else gear for name, gear in gears}
+    if not data.indices:  # Nothing else would hold the F of the last years.
+        for effort in (effort for effort in data.efforts if effort.fleet in aged):
+            base["fleets"][effort.fleet]["effort"] = {"sd": {"estimate": True}}
     named = str([base["fleets"], base["surveys"]])
     base["selectivities"] = {n: s for n, s in own.get("selectivities", {}).items() if n in named}
     translation = Translation(Config(data.source), rows, data, data.ages)
-    return translation.table({"description": DESCRIPTION, **base})
+    model = translation.table({"description": DESCRIPTION, **base})
+    notes += [f"{data.source}: {note}" for note in translation.notes]
+    return model
 
 
 def _meaning(gear: Table) -> Table:

@@ -83,3 +83,10 @@ def default_f_ages(rows: Sequence[Row], data: Observations) -> list[int]:
     score = np.maximum(logs, 0.0) * weights.sum(axis=0) + 1e-100
     low, high = (np.argmax(np.cumsum(own) >= 0.25 * own.sum()) for own in (score, score[::-1]))
     return [int(data.ages[low]), int(data.ages[-1 - high])]
+
+
+def unseen_cohorts(data: Observations) -> int:
+    """How many year classes of the first year are in no sample before they join the plus group."""
+    seen = np.sum([own.values > 0 for own in data.compositions if can_be_raised(data, own)], axis=0)
+    younger = [np.trace(seen[:, :-1], age) for age in range(seen.shape[1] - 1)]
+    return [*younger, seen[0, -1]].count(0)

@@ -8,13 +8,20 @@ import numpy as np
 
 from mse.data.observations import Observations, TableKey
 from mse.formats.sam.config import Config
-from mse.formats.sam.fleets import Row, default_catchabilities, default_f_ages, default_f_states
+from mse.formats.sam.fleets import (
+    Row,
+    default_catchabilities,
+    default_f_ages,
+    default_f_states,
+    unseen_cohorts,
+)
 from mse.formats.sam.keys import Key, resolved, trimmed
 
 Table = dict[str, Any]
 
 #: What a biomass index measures, by its code in keyBiomassTreat.
 SPAWNERS, CATCH, FISHABLE, BIOMASS, NUMBERS = BIOMASS_CODES = 0, 1, 2, 5, 6
+FIRST_YEAR_SD = 1.5  # illustrative
 _PREFIXES = {
     "keyLogFpar": "q",
     "keyQpow": "power",
@@ -99,6 +106,12 @@ class Translation:
             "survival": {"sd": trimmed(sds[1:]), "bias_correction": False},
             "reporting": base.get("reporting", {"f_ages": f_ages}),
         }
+        if not config.rows and unseen_cohorts(self.data) > 1:
+            model["initial"] = {"penalty": {"sd": FIRST_YEAR_SD}}
+            self.notes.append(
+                "several year classes of the first year are never seen, so unlike SAM the model "
+                "draws that year's numbers weakly toward a steady state."
+            )
         for side in ("fleets", "surveys"):
             model[side] = dict(base.get(side, {}))
         for at, row in enumerate(self.rows):
