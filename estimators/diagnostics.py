@@ -12,6 +12,7 @@ from estimators.checks import options as settings
 from estimators.checks.hindcast.skill import hindcast
 from estimators.checks.jitter import jitter
 from estimators.checks.mcmc.posterior import mcmc
+from estimators.checks.one_step import one_step
 from estimators.checks.profile import profile
 from estimators.checks.refits import Report
 from estimators.checks.retrospective import retrospective
@@ -45,6 +46,7 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
     "retrospective": (settings.Peels, retrospective),
     "hindcast": (settings.Peels, hindcast),
     "runs": (settings.Options, runs),
+    "one-step": (settings.Options, one_step),
     "profile": (settings.Profile, profile),
     "jitter": (settings.Jitter, jitter),
     "sensitivity": (settings.Sensitivity, sensitivity),
@@ -131,7 +133,7 @@ def _named_fits(given: Any) -> dict[str, ModelFit]:
 
 def _check(fit: ModelFit, name: str, options: settings.Options) -> None:
     """Refuse early what would otherwise fail after the work is done."""
-    needs_optimum = name in ("retrospective", "hindcast", "runs", "sensitivity", "self-test")
+    needs_optimum = name not in ("profile", "jitter", "mcmc")
     if not fit.converged and (
         needs_optimum or (name != "jitter" and not np.isfinite(fit.objective))
     ):

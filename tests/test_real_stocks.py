@@ -1,8 +1,10 @@
 """Real assessments against the output of the programs that made them."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
@@ -38,3 +40,13 @@ def test_wfm03_in_tonnes_and_other_units_of_effort(shared_data):
     ours, usual = mse.fit(other, "wfm03"), mse.fit(data, "wfm03")
     assert usual.objective == pytest.approx(3610.915, abs=1e-3)
     np.testing.assert_allclose(ours.timeseries.ssb * 1e3, usual.timeseries.ssb, rtol=1e-5)
+
+
+def test_wfm03_as_its_authors_state_space_model(shared_data, tmp_path):
+    """That folder has only the table that differs from the usual model's."""
+    folder = shared_data / "whitefish_state_space"
+    for table in (*(shared_data / "whitefish_wfm03").glob("*.csv"), folder / "catch.csv"):
+        shutil.copy(table, tmp_path)
+    fit, theirs = mse.fit(tmp_path, "wfm03-state-space"), pd.read_csv(folder / "reference.csv")
+    assert fit.converged
+    np.testing.assert_allclose(fit.timeseries[theirs.columns], theirs, rtol=1e-4)

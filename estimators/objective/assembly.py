@@ -89,9 +89,9 @@ class Objective:
         return all(same(question(data), answer) for question, answer in self.facts)
 
 
-def record(model: Model, data: Data, label: str) -> Objective:
+def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objective:
     check_suitable(model, data.observations, label)
-    recorder, stated = Recorder(data), model
+    recorder, stated = Recorder(data, in_turn), model
     recorder.fact(lambda data: idle_gears(stated, data.observations))
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
@@ -110,6 +110,7 @@ def record(model: Model, data: Data, label: str) -> Objective:
         else trajectory.wild
     )
     penalise_first_year(trajectory.state, source, first[..., :1])
+    recruits.walk_back(trajectory.state)
     totals.fit(trajectory.state, fleets)
     fit_compositions(predictor, source, trajectory.state)
     fit_numbers_at_age(predictor, source, trajectory.state)
@@ -121,7 +122,7 @@ def record(model: Model, data: Data, label: str) -> Objective:
         source.refuse(block.name, "no data that are fitted bear on this. Give it a fixed value.")
     if not program.size:
         source.refuse("fleets", "nothing is estimated. Remove some of the fixed values.")
-    check_limit("parameters", program.size, label)
+    check_limit("parameters", 0 if in_turn else program.size, label)
     series, facts, notes = tuple(recorder.series), tuple(recorder.facts), tuple(recorder.notes)
     form, lag = schedules.curve.form, schedules.lag
     recorder.data = Data(Observations(np.zeros(0), ()), {})  # A kept program holds no data.

@@ -34,6 +34,7 @@ from mse.model.settings.spans import listing
 
 Role = Literal["level", "yearly", "deviation", "sd"]
 HIGHEST_CORRELATION = 0.9999
+FIRST_STATE_SD = 10.0
 #: The places of the parameters by class that set a variance or a correlation.
 _SPREADS = re.compile(
     r"((^survival|^recruitment|f_at_age|deviations|numbers_at_age|index|catch)\.sd"
@@ -217,12 +218,23 @@ class TapeSource(Source):
         random = name in self._integrated and role in ("yearly", "deviation")
         if name.startswith("initial.numbers") and self.model.initial.diffuse:
             random = self.model.method == "laplace"
+        random |= role == "level" and all(s.method == "laplace" and s.varies == "constant" for s in specs)
         if role == "level" and _SPREADS.search(self._shared.get(name, name)):
             role = "sd"
         block = Block(name, role, labels, tuple(specs), domain, log, random)
         estimates = self.recorder.tape.parameter(len(specs), block)
         self.add_priors(name, specs, estimates, log)
+        if random and self.recorder.in_turn and role != "deviation":
+            self._anchor(estimates, block)
         return estimates, log
+
+    def _anchor(self, estimates: Array, block: Block) -> None:
+        """Before any data, the first year's states need a density: a wide one, as in SAM."""
+        first = str(self.grid.years[0])
+        flat = [block.role == "level" or str(label).endswith(first) for label in block.labels]
+        if any(flat) and not block.name.endswith(".missing"):
+            values = pick(estimates, np.flatnonzero(flat))
+            self.recorder.add("first states", normal(values, np.array([FIRST_STATE_SD])))
 
     def add_priors(self, name: str, specs: Sequence[Parameter], working: Array, log: bool) -> None:
         priors = {at: spec.prior for at, spec in enumerate(specs) if spec.prior is not None}
@@ -272,6 +284,17 @@ class TapeSource(Source):
         fixed = np.sum(np.log(sd)) * (errors.size / sd.size) + errors.size * HALF_LOG_TAU
         fixed = fixed + half_log_det * (errors.size / correlated.count)
         self.recorder.add(f"variation of {name}", 0.5 * np.sum(white * white) + fixed)
+
+    def switches(self, series: str, kind: str, shape: tuple[int, ...]) -> Array:
+        """For each observation, a parameter that is 1 if it is "heard", or its log "shift".
+
+        Unless the observations are taken in turn, those are 1 and 0, and nothing is recorded.
+        """
+        if not self.recorder.in_turn:
+            return float(kind == "heard")
+        count = int(np.prod(shape))
+        block = Block(f"{kind}: {series}", "level", tuple(range(count)), (), "real", False)
+        return self.recorder.tape.parameter(count, block).reshape(shape)
 
     def correlation(self, name: str, spec: Autocorrelation) -> Array:
         """One value, stated or estimated."""

@@ -56,9 +56,13 @@ def same(left: Any, right: Any) -> bool:
 
 @dataclass
 class Recorder:
-    """`terms` are the parts of the objective. `notes` give a warning, or "", for a data set."""
+    """`terms` are the parts of the objective. `notes` give a warning, or "", for a data set.
+
+    `in_turn` records switches by which the observations can be let in one at a time.
+    """
 
     data: Data
+    in_turn: bool = False
     tape: Tape = field(default_factory=Tape)
     facts: list[tuple[Callable[[Data], Any], Any]] = field(default_factory=list)
     terms: dict[str, Array] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from estimators.objective.densities import normal
+from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
 from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells, during, one_year, total
@@ -95,6 +95,30 @@ class Recruits:
             self.source.penalise(NAME, self.variation, deviations, knots)
         if self.spec.log_expected_term:
             recorder.add(f"variation of {NAME}", self.spec.emphasis * logs)
+
+    def walk_back(self, state: State) -> None:
+        """Go on with the recruits' walk through the first year's ages (Liljestrand et al. 2024).
+
+        A step is ln N[a-1] - ln N[a] less the mean Z of age a in the first years.
+        """
+        source, initial = self.source, self.source.model.initial
+        if initial.walk_back is None:
+            return
+        plain = source.grid.structure == "age" and source.grid.shape[GROUP] == 1
+        if self.spec.varies != "random-walk" or source.model.initial_form != "free" or not plain:
+            source.refuse(
+                "initial.walk_back",
+                "this needs free first numbers, recruits that are a random walk, and an age model "
+                "of one sex and origin. Remove it.",
+            )
+        ages = source.grid.cohort_ages
+        count = int(np.sum(ages <= (initial.oldest or ages[-1])))
+        early = during(state.total_mortality, slice(0, initial.walk_back))
+        mean = np.broadcast_to(early.sum(axis=-1) / early.shape[-1], source.grid.shape)
+        logs = np.log(state.numbers[0, :count, 0, 0])
+        steps = logs[:-1] - logs[1:] - mean[0, 1:count, 0]
+        sd = source.sd(f"{NAME}.sd", self.spec.sd)[:1]
+        source.recorder.add("first year", normal(steps, sd) + HALF_LOG_TAU)
 
 
 def _off_centre(names: tuple[str, ...], data: Data) -> str:

@@ -13,6 +13,7 @@ from estimators.checks.refits import SAME_OBJECTIVE, Report
 from estimators.outputs.series import TITLES, YEARLY
 from estimators.report import finding_figures as figures
 from estimators.report.layout import Section, failed_peels, table, text
+from estimators.report.one_step import one_step_section
 from estimators.report.series_checks import hindcast_section, runs_section
 from estimators.warnings.convergence import some
 from mse.harvest.advice.warnings import USUAL_RHO
@@ -263,6 +264,7 @@ SECTIONS: dict[str, Callable[[Report], Section]] = {
     "retrospective": _retrospective,
     "hindcast": hindcast_section,
     "runs": runs_section,
+    "one-step": one_step_section,
     "profile": _profile,
     "jitter": _jitter,
     "sensitivity": _sensitivity,

@@ -38,7 +38,7 @@ POSTERIOR = "posterior.npy"
 #: The pairs of more parameters than this would not fit in a spreadsheet.
 MOST_IN_COVARIANCE = 1000
 _DIAGNOSTICS = ["retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc"]
-_DIAGNOSTICS += ["hindcast", "runs"]
+_DIAGNOSTICS += ["hindcast", "runs", "one-step"]
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
 _OWN += ["estimates.csv", "residuals.csv", "covariance.csv"]
 _OWN += [f"{name}.json" for name in _DIAGNOSTICS]

@@ -12,7 +12,7 @@ from mse.cli.scripts import PlugIns
 
 Count = int | None
 Number = float | None
-_NAMES = "retrospective, hindcast, runs, profile, jitter, sensitivity, self-test or mcmc."
+_NAMES = "retrospective, hindcast, runs, one-step, profile, jitter, sensitivity, self-test or mcmc."
 _QUOTA = "jitter, sensitivity, self-test, mcmc: for the quota, as in mse advise."
 
 

@@ -106,6 +106,7 @@ def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
     steps = spec.varies in ("random-walk", "ar1")
     gaps = steps and bool((np.diff(knots_of(spec, reader.years)[0]) > 1).any())
     needs = _variation(spec, reader) | {"scale_gaps": gaps}
+    needs["method"] |= spec.varies == "constant" and spec.estimated and not reader.is_stock
     if reader.is_stock:
         drawn = spec.draw is not None
         level = spec.varies != "free" and not (spec.draw and spec.draw.uniform)
@@ -262,7 +263,7 @@ def _initial(spec: processes.Initial, place: str, reader: _Reader) -> Needs:
     free, ages = reader.model.initial_form == "free", reader.model.ages
     by_age = free and reader.model.structure != "size"
     short = by_age and spec.oldest is not None and (ages is None or spec.oldest < ages[1])
-    fitted = dict.fromkeys(("penalty", "diffuse"), not reader.is_stock)
+    fitted = dict.fromkeys(("penalty", "diffuse", "walk_back"), not reader.is_stock)
     return {"by_sex": free, "oldest": by_age, "older": short} | fitted
 
 

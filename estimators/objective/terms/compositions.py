@@ -205,7 +205,7 @@ def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, comple
         effective = (1.0 + dispersion * size) / (1.0 + dispersion)
     source.recorder.add_series(
         series,
-        by_year * (spec.emphasis * used),
+        by_year * (spec.emphasis * used * source.switches(series.name, "heard", used.shape)),
         observed=observed,
         expected=expected,
         used=used,

@@ -122,7 +122,8 @@ def _add(source: TapeSource, own: AtAge, cells: Cells, logs: Array) -> None:
     recorder = source.recorder
     rows, used = recorder.input(cells.rows), recorder.input(cells.used)
     observed, counted = rows[0], rows[1]
-    errors, present, sd = (np.log(observed) - logs) * counted, counted, own.sd(logs, slice(None))
+    errors = np.log(observed) - logs + source.switches(cells.name, "shift", observed.shape)
+    errors, present, sd = errors * counted, counted, own.sd(logs, slice(None))
     residuals = errors / sd
     if (cells.joint or cells.linked.any()) and (gaps := recorder.fact(cells.gaps)).any():
         ages, years = np.nonzero(gaps)
@@ -133,10 +134,15 @@ def _add(source: TapeSource, own: AtAge, cells: Cells, logs: Array) -> None:
         effects = source.random_effects(".".join([own.place, *whose, "missing"]), labels)
         places = np.where(gaps.ravel(), np.cumsum(gaps) - 1, -1)
         errors, present = errors + pick(effects, places).reshape(gaps.shape), counted + gaps
-    white, half_log_det = own.correlated.whitened(errors / sd)
-    by_year = (0.5 * (white * white) + present * (np.log(sd) + HALF_LOG_TAU)).sum(axis=0)
-    if cells.joint:
-        by_year = by_year + half_log_det * present[0]
+    if recorder.in_turn:
+        white, logs_of_sd = own.correlated.in_turn(errors / sd)
+        by_cell = 0.5 * (white * white) + present * (np.log(sd) + logs_of_sd + HALF_LOG_TAU)
+        heard = source.switches(cells.name, "heard", observed.shape)
+        by_year = (by_cell * (heard * counted + (present - counted))).sum(axis=0)
+    else:
+        white, half_log_det = own.correlated.whitened(errors / sd)
+        by_year = (0.5 * (white * white) + present * (np.log(sd) + HALF_LOG_TAU)).sum(axis=0)
+        by_year = by_year + half_log_det * present[0] if cells.joint else by_year
     stream, classes = own.stream, tuple(own.ages.tolist())
     recorder.notes.append(cells.note)
     recorder.add_series(

@@ -204,6 +204,8 @@ class Totals:
         residual = np.log(observed + spec.offset) - np.log(
             expected + ((1.0 - used) + (spec.offset + 1e-100))
         )
+        residual = residual + self.source.switches(stream.name, "shift", used.shape)
+        heard = self.source.switches(stream.name, "heard", used.shape)
         if stream.name in self._exact:
             sd = np.full(len(used), SHORTFALL_SD)
             by_year = 0.5 * (residual / SHORTFALL_SD) ** 2
@@ -211,12 +213,12 @@ class Totals:
             by_year = densities.gamma(residual, sd)
         else:
             by_year = densities.normal(residual, sd)
-        if any(gear.at_age for gear in self.model.gears.values()):
+        if self.recorder.in_turn or any(gear.at_age for gear in self.model.gears.values()):
             by_year = by_year + densities.HALF_LOG_TAU  # Numbers at age have their constants too.
         self.recorder.notes.append(reading.note)
         self.recorder.add_series(
             Series(stream.name, stream.fleet, kind, reading.place, (stream.name,)),
-            by_year * (spec.emphasis * used),
+            by_year * (spec.emphasis * used * heard),
             observed=observed,
             expected=expected,
             used=used,

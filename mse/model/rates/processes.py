@@ -40,6 +40,18 @@ class Correlated:
             return np.concatenate([errors[..., :1, :], later], -2), 0.5 * np.sum(np.log(left))
         return self._unstructured(errors)
 
+    def in_turn(self, errors: Array) -> tuple[Array, Array]:
+        """Each error given those of the classes before it, standardised, and the log of its sd."""
+        if self.form == "equal":
+            earlier = np.arange(self.count)[:, None]
+            share = self.values / (1.0 + np.maximum(earlier - 1.0, 0.0) * self.values)
+            sd = np.sqrt(1.0 - earlier * self.values * share)
+            before = (np.tri(self.count, k=-1)[..., None] * errors[None]).sum(axis=1)
+            return (errors - share * before) / sd, np.log(sd)
+        unit = np.eye(self.count)
+        diagonal = (self.whitened(unit)[0] * unit).sum(axis=1, keepdims=True)
+        return self.whitened(errors)[0], -np.log(diagonal)
+
     def _unstructured(self, errors: Array) -> tuple[Array, Array]:
         """Forward substitution in L e = D z, where D holds the lengths of the rows of L."""
         found, logs = errors[..., :1, :], 0.0

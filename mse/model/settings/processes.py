@@ -240,6 +240,7 @@ class Initial(Settings):
     older: Literal["zero", "equal", "decline"] = "zero"
     penalty: InitialPenalty | None = None
     diffuse: bool = False
+    walk_back: Annotated[int, Field(ge=1, le=50)] | None = None
     abundance: Parameter = Parameter()
     mean: Parameter = Parameter()
     sd: Parameter = Parameter()
