@@ -80,7 +80,10 @@ def _turns(fit: ModelFit) -> list[_Turn]:
         by_age = series.kind == "numbers"
         cells = counted[series.name] if by_age else used[series.name][None]
         for row, column in np.argwhere(cells > 0).tolist():
-            order, age = (gears.index(series.gear), number, row), series.classes[row] if by_age else None
+            order, age = (
+                (gears.index(series.gear), number, row),
+                series.classes[row] if by_age else None,
+            )
             turns.append(_Turn(years[column], order, series, row * len(years) + column, age))
     return sorted(turns, key=lambda turn: (turn.year, turn.order))
 
@@ -102,7 +105,9 @@ def _residuals(fit: ModelFit) -> Iterator[tuple[_Turn, float]]:
     for turn, place in zip(turns[::-1], places[::-1], strict=True):
         x = (x if later is None else later.x).copy()
         x[place] = whole[place] = 0.0
-        earlier = marginal.mode(x, None if later is None else later.factor) or marginal.mode(whole.copy())
+        earlier = marginal.mode(x, None if later is None else later.factor) or marginal.mode(
+            whole.copy()
+        )
         shift, residual = starts.get(f"shift: {turn.series.name}"), np.nan
         if shift is not None and _is_density(fit, turn.series):
             if earlier is not None and later is not None:
@@ -123,7 +128,9 @@ def _tests(residuals: np.ndarray) -> Report:
     """The chances, for standard normals, of a mean, a spread and a shape as far off as these."""
     count = len(residuals)
     if count < FEWEST:
-        return {"count": count} | dict.fromkeys(("mean", "sd", "p_mean", "p_sd", "p_normal"), np.nan)
+        return {"count": count} | dict.fromkeys(
+            ("mean", "sd", "p_mean", "p_sd", "p_normal"), np.nan
+        )
     below = stats.chi2.cdf(residuals.var() * count, count - 1)
     return {
         "count": count,

@@ -91,7 +91,7 @@ class Objective:
 
 def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objective:
     check_suitable(model, data.observations, label)
-    recorder, stated = Recorder(data, in_turn), model
+    recorder, stated = Recorder(data, in_turn=in_turn), model
     recorder.fact(lambda data: idle_gears(stated, data.observations))
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)

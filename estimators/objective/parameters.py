@@ -218,7 +218,9 @@ class TapeSource(Source):
         random = name in self._integrated and role in ("yearly", "deviation")
         if name.startswith("initial.numbers") and self.model.initial.diffuse:
             random = self.model.method == "laplace"
-        random |= role == "level" and all(s.method == "laplace" and s.varies == "constant" for s in specs)
+        random |= role == "level" and all(
+            s.method == "laplace" and s.varies == "constant" for s in specs
+        )
         if role == "level" and _SPREADS.search(self._shared.get(name, name)):
             role = "sd"
         block = Block(name, role, labels, tuple(specs), domain, log, random)

@@ -62,13 +62,13 @@ class Recorder:
     """
 
     data: Data
-    in_turn: bool = False
     tape: Tape = field(default_factory=Tape)
     facts: list[tuple[Callable[[Data], Any], Any]] = field(default_factory=list)
     terms: dict[str, Array] = field(default_factory=dict)
     outputs: dict[Any, Array] = field(default_factory=dict)
     series: list[Series] = field(default_factory=list)
     notes: list[Callable[[Data], str]] = field(default_factory=list)
+    in_turn: bool = False
 
     def fact(self, question: Callable[[Data], T]) -> T:
         answer = question(self.data)

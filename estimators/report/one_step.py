@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from estimators.checks.refits import Report
 from estimators.checks.runs import LEVEL
@@ -20,7 +21,7 @@ def one_step_section(found: Report) -> Section:
     series = found["series"]
     summary = [
         "Under a right model these residuals are independent standard normals. Those of "
-        f"{found['first_year']} reflect no more than a wide prior, and are neither tested nor drawn."
+        f"{found['first_year']} reflect only a wide prior, and are neither tested nor drawn."
     ]
     if found["left_out"]:
         summary.append(f"These inform the forecasts, but have none: {some(found['left_out'])}.")
@@ -47,12 +48,14 @@ def _residuals(found: Report) -> Figure:
     figure, panels = gear_grid(len(shown), 1.3)
     for (name, own), axes in zip(shown, panels, strict=True):
         later = np.array(own["years"]) > found["first_year"]
-        years, ages, values = (np.array(own[k], float)[later] for k in ("years", "ages", "residuals"))
+        years, ages, values = (
+            np.array(own[k], float)[later] for k in ("years", "ages", "residuals")
+        )
         colours = [style.colour(0 if value > 0 else 3) for value in values]
         if by_age := bool(np.isfinite(ages).any()):
             axes.scatter(years, ages, s=9 * abs(values), c=colours, lw=0, alpha=0.8)
             axes.margins(y=0.1)
-            axes.yaxis.get_major_locator().set_params(integer=True)
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         else:
             axes.axhline(0.0, color=style.GREY, lw=0.6)
             axes.vlines(years, 0.0, values, colors=colours, lw=1.5)

@@ -26,7 +26,10 @@ def first_residual(fit):
 
         mode, steps = optimize.minimize(joint, [seen, 1.0], tol=1e-12).x, 1e-3 * np.eye(2)
         bends = [
-            [sum(i * j * joint(mode + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
+            [
+                sum(i * j * joint(mode + i * a + j * b) for i in (1, -1) for j in (1, -1))
+                for a in steps
+            ]
             for b in steps
         ]
         return joint(mode) + 0.5 * np.log(np.linalg.det(bends) / 4e-6**2) + np.log(100 * sd)
@@ -55,7 +58,10 @@ def test_north_sea_cod_has_the_residuals_of_sam(shared_data):
     ("form", "values"), [("equal", [0.4]), ("ar1", [0.6, -0.3]), ("unstructured", [0.5, -1, 2])]
 )
 def test_errors_in_turn_are_those_of_the_cholesky_factor(form, values):
-    own, errors = Correlated(form, 3, np.array(values)), np.random.default_rng(0).normal(size=(3, 4))
+    own, errors = (
+        Correlated(form, 3, np.array(values)),
+        np.random.default_rng(0).normal(size=(3, 4)),
+    )
     root = own.coloured(np.eye(3))
     factor, (white, logs) = np.linalg.cholesky(root @ root.T), own.in_turn(errors)
     assert_allclose(white, np.linalg.solve(factor, errors))
@@ -67,7 +73,9 @@ def test_a_right_model_gives_standard_normals_and_too_narrow_an_sd_fails():
         data, index = pond.data(replicate, first_year=1991), {"index": {"sd": sd}}
         return mse.diagnose(pond.fit(data, method="laplace", surveys={"trawl": index}), "one-step")
 
-    pooled = np.array([diagnosed(n, 0.15)["series"]["trawl index"]["residuals"][1:] for n in range(5)])
+    pooled = np.array(
+        [diagnosed(n, 0.15)["series"]["trawl index"]["residuals"][1:] for n in range(5)]
+    )
     assert abs(pooled.mean()) < 0.2 and abs(pooled.std() - 1) < 0.15  # 120 values
     findings = diagnosed(0, 0.06)
     assert findings["series"]["trawl index"]["p_sd"] < 0.001
