@@ -58,6 +58,7 @@ nav:
       - Estimates and residuals: estimates.md
       - Checking a fit: diagnostics.md
       - Rules and reference points: rules.md
+      - Without an age model: data-limited.md
       - Advice and forecasts: advice.md
   - Studies:
       - The study file: study-file.md

@@ -1,9 +1,10 @@
 """The surplus-production estimator of the loop. Each refit starts from the last one."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from estimators.production.inputs import Inputs, inputs_of
+from estimators.production.inputs import Inputs, inputs_of, notes_on_indices
 from estimators.production.search import Optimum, Search
 from estimators.production.settings import ProductionModel
 from mse.data.observations import Observations
@@ -42,7 +43,8 @@ class SurplusProduction:
         self.model = validate(ProductionModel, settings, "settings")
 
     def check(self, observations: Observations) -> None:
-        inputs_of(observations, self.model)
+        for note in notes_on_indices(inputs_of(observations, self.model)):
+            warnings.warn(f"surplus production: {note}", stacklevel=2)
 
     def assess(self, observations: Observations, previous: Assessment | None) -> Assessment:
         inputs = inputs_of(observations, self.model)

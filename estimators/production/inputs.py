@@ -67,11 +67,15 @@ def notes_on(inputs: Inputs, model: ProductionModel) -> Iterator[str]:
     yield from notes_on_landings(data, model.mean_weights)
     if any(catch.part == "discarded" and (catch.values > 0).any() for catch in data.catches):
         yield "Discards are left out: the model, and its MSY, are of landings."
+    yield from notes_on_indices(inputs)
+
+
+def notes_on_indices(inputs: Inputs) -> Iterator[str]:
     for name in inputs.short:
         yield f"The index of {name} has under {FEWEST_VALUES} values, and is left out."
     for index in inputs.indices:
         if index.unit == "numbers":
             yield f"The index of {index.name} is in numbers, and is taken to follow biomass."
         if (zeros := index.values == 0).any():
-            years = listing(data.years[zeros])
+            years = listing(inputs.data.years[zeros])
             yield f"The index of {index.name} is 0 in {years}, and those years are left out."

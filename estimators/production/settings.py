@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from mse.model.settings.parameters import Positive, Share, Year
-from mse.settings import Settings
+from mse.settings import Settings, StrictSettings
 
 #: The range of each parameter's estimate. That of MSY is in multiples of the mean landings.
 BOUNDS = {
@@ -21,7 +21,7 @@ class Lognormal(Settings):
     sd: Positive
 
 
-class Estimated(Settings):
+class Estimated(StrictSettings):
     """A fixed `value`, or else an estimate, with a `prior` or without."""
 
     value: Positive | None = None

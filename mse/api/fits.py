@@ -14,6 +14,7 @@ from mse.formats.default_model import default_guesses, default_model
 from mse.formats.lowestoft.parts import CATCH_SD, FLEET, is_split, without_split
 from mse.formats.reading import DataSet, read_source
 from mse.messages.fit import Findings, Fit
+from mse.messages.production_fit import ProductionFit
 from mse.model.files import build_model, model_table
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import listing
@@ -117,6 +118,7 @@ def _check_free(out: Path, overwrite: bool) -> None:
 
 def save_fit(fit: Fit, folder: PathName, *, overwrite: bool = False) -> None:
     """Write a fit with its data, model and report."""
+    _refuse_production(fit)
     plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite)
 
 
@@ -125,7 +127,16 @@ def load_fit(folder: PathName) -> Fit:
     return plugins.find("backend", "load_fit")(resolved(folder))
 
 
+def _refuse_production(fit: object) -> None:
+    if isinstance(fit, ProductionFit):
+        raise InputError(
+            "This needs a fit from mse.fit. A surplus-production fit serves only mse.advise; its "
+            "reference points are in its table `parameters`."
+        )
+
+
 def loaded(fit: Fit | PathName) -> Fit:
+    _refuse_production(fit)
     return load_fit(fit) if isinstance(fit, str | PathLike) else fit
 
 
@@ -138,4 +149,5 @@ def reference_points(fit: Fit | PathName, ssbr_ratio: float = 0.4) -> "pd.DataFr
 
 def diagnose(fit: Fit | PathName, name: str, **options: Any) -> Findings:
     """Run one diagnostic. Given a folder, write NAME.json there and add to its report."""
+    _refuse_production(fit)
     return plugins.find("backend", "diagnose")(fit, name, **options)

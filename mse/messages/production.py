@@ -44,9 +44,12 @@ class Production:
     shape: float
     landings: Mapping[str, np.ndarray]
 
-    def after(self, biomass: float, landings: float) -> float:
-        """The biomass a year later."""
-        if biomass <= 0:
-            return 0.0
-        grown = self.capacity * surplus(biomass / self.capacity, self.f_msy, self.shape)
-        return max(float(biomass + grown - landings), 0.0)
+    def biomass_in(self, year: int, interim: Mapping[int, Mapping[str, float]]) -> float:
+        """As `year` starts. A year has its landings in `interim`, or else the last harvest rate."""
+        biomass = self.biomass
+        for now in range(self.year + 1, year):
+            landed = sum(interim[now].values()) if now in interim else self.harvest_rate * biomass
+            biomass += self.capacity * surplus(biomass / self.capacity, self.f_msy, self.shape)
+            if (biomass := float(biomass - landed)) <= 0:
+                return 0.0
+        return biomass

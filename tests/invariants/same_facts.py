@@ -9,6 +9,7 @@ import mse
 from mse.data.observations import Catch, map_series
 from tests.invariants.case import SERIES, assert_close, series_of
 from tests.invariants.generator.calendars import FIRST, LAST
+from tests.invariants.without_ages import assert_same_advice
 
 GROUPS = ("catches", "efforts", "indices", "compositions")
 
@@ -263,6 +264,7 @@ def same_facts(case):
         noise = "exact" if way in WITHOUT_NOISE else untidiest
         if other := way(case, case.data(noise), case.model(noise)):
             break
+    assert_same_advice(case, way.__name__, case.data(noise), other[0])
     expected, fit = series_of(case.fit(noise)), mse.fit(*other)
     assert fit.converged, f"with {way.__name__} the fit fails: {fit.warnings[0]}"
     tolerance = 0.01 if way in WITHOUT_NOISE else 1e-3

@@ -13,6 +13,7 @@ from tests.invariants.forecasts import assert_forecast_takes_its_advice
 from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
 from tests.invariants.generator.futures import keeps_the_stock
 from tests.invariants.generator.measures import measures
+from tests.invariants.without_ages import empirical_rules
 
 VARIATION = ("varies", "sd", "autocorrelation", "years", "blocks", "values", "hold_last")
 
@@ -47,6 +48,8 @@ def same_stock(case):
     truth = case.conditioned(case.untidiest(), **keeps_the_stock(dice))
     # Sampled data are not the fit's, and one rule reads the data.
     rules = [r for r in case.rules(dice) if truth["history"] == "real" or "survey" not in r]
+    if truth["history"] == "real":
+        rules += empirical_rules(case, truth["fit"].observations, "same stock")
     assert_same_stock(truth["fit"], truth, rules)
     assert_forecast_takes_its_advice(truth["fit"], dice.choice(rules), dice.pick(None, 0.3))
 
@@ -123,7 +126,12 @@ def quota_taken(case):
         more["measures"] = measures(
             case.dice(f"{of_fit} measures"), case.stock("exact"), truth, False
         )
-        run = run_study(truth, rule, lag=dice.pick(0, 1, 2, 3), **more)
+        more["lag"] = dice.pick(0, 1, 2, 3)
+        blind = case.dice(f"{of_fit} no estimator")
+        if rules := blind.chance(0.3) and empirical_rules(case, case.data("exact"), "taken", 1):
+            rule = blind.choice(rules) | {"shares": rule["shares"]}
+            more |= {"estimator": "none", "lag": 2}
+        run = run_study(truth, rule, **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)
             landed = dict(zip(run.stock.model.fishing_fleets, run.values["fleet_catch"][:, at]))  # noqa: B905

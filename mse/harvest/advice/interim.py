@@ -76,6 +76,13 @@ def _by_fleet(given: object, assessment: Assessment, year: int) -> dict[str, flo
 
 
 def _check_supply(assessment: Assessment, known: Mapping[int, Mapping[str, float]]) -> None:
+    if (stock := assessment.production) is not None:
+        for year in known:
+            if not stock.biomass_in(year + 1, known) > 0:
+                raise InputError(
+                    f"interim_catch: the assessed stock cannot supply that of {year}. Give it in "
+                    "the data's unit of weight."
+                )
     if (population := assessment.population) is None:
         return
     for year, landings in known.items():

@@ -21,10 +21,7 @@ class OnProduction(TargetRule, DirectRule):
             return super().advise(assessment, year)
         if year <= stock.year:
             raise InputError(f"The data end in {stock.year}. Ask for the quota of a later year.")
-        biomass, known = stock.biomass, assessment.interim if self.interim == "quota" else {}
-        for now in range(stock.year + 1, year):
-            landed = sum(known[now].values()) if now in known else stock.harvest_rate * biomass
-            biomass = stock.after(biomass, landed)
+        biomass = stock.biomass_in(year, assessment.interim if self.interim == "quota" else {})
         rate, limited_by = self._harvest_rate(stock, biomass / stock.capacity)
         if rate > 1:
             rate, limited_by = 1.0, "biomass"

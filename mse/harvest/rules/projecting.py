@@ -46,7 +46,7 @@ class ProjectingRule(SharedRule):
         if population is None:
             raise InputError(
                 "This rule projects the stock, but the estimator gave no population. Use another "
-                "estimator, or the rule 'survey-share' or 'constant-catch'."
+                "estimator, or a rule that reads only data, such as 'index-target'."
             )
         self.check(population.fleets)
         known = assessment.interim if self.interim == "quota" else None

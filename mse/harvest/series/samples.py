@@ -83,10 +83,13 @@ class Sizes(NamedTuple):
     edges: np.ndarray
 
     def first_capture(self) -> float:
-        """Lc: the edge of the first class with half the fish of the mode, in the last samples."""
-        pooled = self.counts[self.counts.any(axis=1)][-POOLED_YEARS:].sum(axis=0)
+        """Lc: the edge of the first class with half the fish of the mode, in the last samples.
+
+        The open last class pools many lengths, so it cannot be the mode.
+        """
+        pooled = self.counts[self.counts.any(axis=1)][-POOLED_YEARS:, :-1].sum(axis=0)
         if not pooled.any():
-            raise InputError("first_capture: no fish were measured by then. State this length.")
+            raise InputError("first_capture: the samples do not show it. State this length.")
         return float(self.edges[np.argmax(pooled >= 0.5 * pooled.max())])
 
     def mean(self, over: float = -np.inf) -> np.ndarray:
