@@ -199,6 +199,8 @@ def _has_gaps(case, name):
         own = [gear] if name in table["fleets"] else gear.values()
         if any(isinstance(spec, dict) and "years" in spec for spec in own):
             return True
+        if 0 in gear.get("history", {}).values():
+            return True
     return False
 
 
@@ -217,8 +219,12 @@ def _why_level(case, place, settings):
     if key == "scale" and getattr(settings, "form", None) == "free":
         stated = [own.value for own in settings.values]
         return "the listed selectivities already peaked at 1" if 1 in stated else None
-    if {"periods", "adjustments"} & {*place} and _has_gaps(case, place[1]):
-        return "a period or adjustment moved nothing, in a gear that rests in some years"
+    if key == "female_share" and settings.count_males and case.stock("noisy")["sexes"] == 2:
+        return "both sexes counted as spawners, and were alike"
+    between_blocks = key == "value" and getattr(settings, "varies", None) == "blocks"
+    of_some_years = between_blocks or {"periods", "adjustments"} & {*place}
+    if place[0] in ("fleets", "surveys") and of_some_years and _has_gaps(case, place[1]):
+        return "a setting of some years moved nothing, in a gear that rests in some years"
     return None
 
 
