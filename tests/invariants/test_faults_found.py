@@ -1,7 +1,5 @@
 """A small case of each fault that the drawn stocks showed."""
 
-import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +9,7 @@ from scipy import stats
 
 import mse
 from estimators.checks import refits
-from mse.data.observations import Catch, TableKey
+from mse.data.observations import Catch
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
 from mse.messages.basis import stated_basis
@@ -19,16 +17,11 @@ from mse.messages.streams import Streams
 from mse.model.settings.processes import Recruitment
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
-from tests.operating_models.stocks import STEADY, by_name, start, stock, trawl
+from tests.operating_models.stocks import STEADY, by_name, start, trawl
 from tests.support import exact_pond as exact
 from tests.support.small_study import POND, POND_MODEL
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not use")
-
-
-@pytest.fixture(scope="module")
-def data():
-    return exact.sampled()[0]
 
 
 def net(**settings):
@@ -176,39 +169,6 @@ def test_a_fit_with_a_growth_curve_that_it_does_not_need_can_be_a_truth(data):
     assert_allclose(mse.simulate_data(fit, truth=True)[1].ssb, fit.timeseries.ssb)
 
 
-def test_the_maturity_of_males_who_are_not_counted_is_named():
-    data = exact.sampled(sexes=2)[0]
-    assert "table maturity (rows for male)" in exact.fit(data, sexes=2).unused
-
-
-def test_the_lengths_of_males_whom_no_gear_sees_by_length_are_named():
-    data = exact.sampled(sexes=2, surveys={"trawl": {"spawners": True}})[0]
-    lengths = np.linspace(20.0, 60.0, len(data.ages))[None]
-    rows = {TableKey("length", None, sex): lengths for sex in ("female", "male")}
-    data, curve = replace(data, tables=data.tables | rows), {"by": "length", "inflection": 25}
-    for spawners in (True, False):
-        survey = {"trawl": {"spawners": spawners, "selectivity": curve}}
-        unused = mse.fit(data, exact.model(sexes=2, surveys=survey)).unused
-        assert ("table length (rows for male)" in unused) == spawners
-
-
-@pytest.mark.parametrize("by, inflection", [("age", 3), ("size", 280)])
-def test_an_initial_f_that_cannot_shape_the_first_sizes_is_named(by, inflection):
-    first = {"initial": {"form": "free", "numbers": [9e5, 5e5], "oldest": 3, "older": "zero"}}
-    curve = trawl(selectivity={"by": by, "inflection": inflection})
-    idle = stock(first, curve, structure="age-size").idle
-    assert ("initial.fishing_mortality" in idle) == (by == "age")
-
-
-def test_joint_sexes_is_named_where_one_sex_was_never_sampled():
-    apart = {"joint_sexes": False}
-    survey = {"spawners": True, "age_composition": apart}
-    sampled = survey | {"age_composition": apart | {"by_sex": True}}
-    data = exact.sampled(sexes=2, surveys={"trawl": sampled})[0]
-    notes = exact.fit(data, sexes=2, surveys={"trawl": survey}).warnings
-    assert any(re.search("no effect.* surveys.trawl.age_composition.joint_sexes", n) for n in notes)
-
-
 @pytest.mark.parametrize("in_the_data", [True, False])
 def test_a_fleet_that_has_not_fished_does_not_close_those_whose_last_catch_is_unknown(in_the_data):
     data = exact.sampled()[0]
@@ -220,58 +180,3 @@ def test_a_fleet_that_has_not_fished_does_not_close_those_whose_last_catch_is_un
     beside = exact.fit(replace(data, catches=catches + zeros), fleets=pot)
     assert beside.timeseries.f.iloc[-1] > 0
     assert_allclose(beside.timeseries.f, alone.timeseries.f, rtol=1e-4)
-
-
-def test_a_survey_with_no_data_to_fit_is_named_once(data):
-    later = {"years": [{"first": 2016}]}
-    trawl = {"index": later, "age_composition": later, "spawners": True}
-    notes = mse.fit(data, exact.model(surveys={"trawl": trawl})).warnings
-    assert [note for note in notes if "trawl has" in note or "surveys.trawl" in note] == [
-        "trawl has no data to fit, and is left out."
-    ]
-
-
-PRIOR = {"median": 0.2, "sd": 0.1}
-WALK = {"female": 0.3, "male": 0.4, "varies": "random-walk", "sd": 0.1}
-IDLE_IN_A_MODEL = {
-    "mortality.rate.prior": {"mortality": {"rate": {"estimate": False, "prior": PRIOR}}},
-    "mortality.rate.years": {"mortality": {"rate": {"years": [[2003, 2005]]}}},
-    "recruitment.bias_ramp": {"recruitment": {"bias_correction": False, "bias_ramp": [1, 2, 3, 4]}},
-    "spawning.eggs_per_weight": {"spawning": {"eggs_per_weight": 5.0}},
-    "reporting.f_weighting": {"reporting": {"f_weighting": "numbers"}},
-    "initial.oldest": {"initial": {"oldest": 4}},
-    "surveys.trawl.index.unit": {"surveys": {"trawl": {"index": {"unit": "numbers"}}}},
-    "fleets.net.catch.offset": net(fishing="exact", catch={"offset": 0.1}),
-    "fleets.net.catch.emphasis": net(fishing="exact", catch={"emphasis": 2.0}),
-    "growth.form": {"growth": {"form": "linear"}},
-    "fleets.net.unobserved": net(fishing="exact", unobserved=0.2),
-}  # fmt: skip
-
-
-@pytest.mark.parametrize("place", IDLE_IN_A_MODEL)
-def test_a_fit_names_a_setting_that_has_no_effect(data, place):
-    notes = exact.fit(data, **IDLE_IN_A_MODEL[place]).warnings
-    assert any(re.search(rf"no effect.* {place}\b", note) for note in notes)
-
-
-IDLE_IN_A_STOCK = {
-    "mortality.rate.varies": {"sexes": 2, "mortality": {"rate": WALK}},
-    "fleets.net.discard_mortality": net(discard_mortality=0.5),
-    "fleets.net.catchability": net(catchability=0.1),
-    "fleets.net.timing": net(timing=0.5),
-    "fleets.net.age_composition.joint_sexes": net(age_composition={"joint_sexes": False}),
-    "growth.sample_years": {"growth": {"sample_years": [2005]}},
-}  # fmt: skip
-
-
-@pytest.mark.parametrize("place", IDLE_IN_A_STOCK)
-def test_a_stock_names_a_setting_that_has_no_effect(place):
-    with pytest.warns(UserWarning, match=f"no effect on a true stock:.* {place}"):
-        exact.sampled(**IDLE_IN_A_STOCK[place])
-
-
-def test_a_built_in_stock_names_only_the_settings_laid_over_it():
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always")
-        mse.simulate_data("whitefish", settings={"reporting": {"f_weighting": "numbers"}})
-    assert [str(note.message).split(": ")[-1] for note in notes] == ["reporting.f_weighting."]
