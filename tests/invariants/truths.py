@@ -145,4 +145,7 @@ def quota_taken(case):
             if allowed and year in run.advice:
                 assert run.values["quota"][at] > 0, f"{allowed} may fish, with no quota in {what}"
             if allowed and year in run.advice and "catch" in rule:
-                assert_close(run.values["estimated_quota"][at], 5.0, 1e-9, f"the advice of {what}")
+                # Advice is stored where it is given, which may be a year before any fleet opens.
+                given = np.flatnonzero(run.values["status"][: at + 1] == 0)[-1]
+                advised = run.values["estimated_quota"][given]
+                assert_close(advised, 5.0, 1e-9, f"the advice of {what}")
