@@ -15,7 +15,7 @@ from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.program_cache import model_key
 from estimators.search.optimum import Solution, at_point, resolve, solve
-from estimators.search.restarts import search
+from estimators.search.restarts import cold_if_run_off, search
 from estimators.search.reweighting import reweighted
 from estimators.search.starting_values import Start, default_start
 from estimators.warnings.plausibility import stray_curves
@@ -122,6 +122,8 @@ class StatisticalEstimator:
         retried = solution is not None and not solution.converged
         if solution is None or retried:
             solution, check = self._first(problem) if previous is None else solve(problem), True
+        elif (better := cold_if_run_off(problem, solution)) is not solution:
+            solution, retried = better, True
         fit = ModelFit(*reweighted(problem, solution, check))
         if fit.converged:
             carry = Carry(fit, unchecked if fit.solution.curvature is None else 0)

@@ -39,6 +39,8 @@ SCATTER, F_SCATTER = 0.5, 2.0
 #: A curve is in doubt if the logarithm of one of its parameters has a standard error over this.
 VAGUE = 1.0
 ROUNDS = 6
+#: A curve has run off if a yearly deviation of one of its logarithms is over this.
+RUN_OFF = 1.5
 #: The most ends of a round that are given the Hessian test, the lowest first.
 MOST_CHECKED = 6
 #: Where a moved curve is put, as a share of the way through its classes, and how steep it is made.
@@ -72,6 +74,21 @@ def search(problem: Problem, thorough: bool = True) -> Solution:
             if best is earlier:
                 break
         return best
+
+
+def cold_if_run_off(problem: Problem, warm: Solution) -> Solution:
+    """A refit, or a cold fit if that is better and a curve of the refit has run off in some year.
+
+    The first steps for a new year can carry a curve past its classes, where it has no gradient.
+    """
+    if any(
+        block.role == "deviation" and _CURVE.match(block.name) and abs(warm.x[at]).max() > RUN_OFF
+        for block, at in problem.objective.blocks
+    ):
+        cold = solve(problem)
+        if cold.converged and cold.objective < warm.objective - GAIN:
+            return cold
+    return warm
 
 
 def _best(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:

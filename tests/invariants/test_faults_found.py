@@ -8,12 +8,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
+from estimators import statistical
 from estimators.checks import refits
-from mse.data.observations import Catch
+from mse.data.observations import Catch, TableKey
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
+from mse.harvest.series.samples import sampled_weight
 from mse.messages.basis import stated_basis
 from mse.messages.streams import Streams
+from mse.model.files import build_model
 from mse.model.settings.processes import Recruitment
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
@@ -162,6 +165,33 @@ def test_a_peel_takes_the_better_of_its_two_starts(data, monkeypatch):
 
     monkeypatch.setattr(refits, "_afresh", misled)
     assert abs(mse.diagnose(fit, "retrospective", peels=1, jobs=1)["mohn_rho"]["ssb"]) < 0.01
+
+
+def test_a_refit_whose_curve_runs_off_is_made_again(monkeypatch):
+    """The warm refit is made to stop with the last year's curve far under its ages."""
+    drifting = {"inflection": {"value": 3.0, "varies": "white-noise", "sd": 0.05}}
+    data, truth = exact.sampled(**net(selectivity=drifting))
+    drifting["inflection"]["estimate"] = True
+    estimator = statistical.CatchAtAge(build_model(exact.model(**net(selectivity=drifting)), "m"))
+    first, resolve = estimator.assess(data.window(2001, data.years[-2]), None), statistical.resolve
+
+    def misled(problem, *given):
+        found, blocks = resolve(problem, *given), problem.objective.blocks
+        x = found.x.copy()
+        x[next(at for b, at in blocks if b.role == "deviation" and "net" in b.name).stop - 1] = -4
+        return replace(found, x=x, objective=problem.evaluator(x)[0])
+
+    monkeypatch.setattr(statistical, "resolve", misled)
+    second = estimator.assess(data, first)
+    assert second.retried
+    assert_allclose(second.series["ssb"], truth.ssb, rtol=0.01)
+
+
+@pytest.mark.parametrize("rows", [{None: 2.0, "male": 1.0}, {"female": 2.0, "male": 1.0}])
+def test_unsexed_fish_weigh_the_mean_of_the_sexes_however_the_rows_are_named(data, rows):
+    ones = np.ones((1, len(data.ages)))
+    tables = {TableKey("weight", None, sex): weight * ones for sex, weight in rows.items()}
+    assert_allclose(sampled_weight(replace(data, tables=tables), "net"), 1.5)
 
 
 def test_a_fit_with_a_growth_curve_that_it_does_not_need_can_be_a_truth(data):

@@ -11,6 +11,7 @@ from mse.errors import InputError, suggest
 
 #: The years of samples that are pooled to find the length at first capture.
 POOLED_YEARS = 5
+_SEXES: tuple[Sex, ...] = ("female", "male")
 
 
 def _samples(data: Observations, gear: str, kind: str) -> list[Composition]:
@@ -33,20 +34,24 @@ def _mean(counts: list[np.ndarray], values: list[np.ndarray]) -> np.ndarray:
     return amount / np.where(fish > 0, fish, np.nan)
 
 
+def _table_for(
+    data: Observations, gear: str, names: tuple[str, ...], sex: Sex
+) -> np.ndarray | None:
+    """The first of these tables that the data have: for this sex, for all, or for the other."""
+    sexes: tuple[Sex | None, ...] = (sex, None, *_SEXES)
+    keys = (TableKey(name, own, each) for name in names for own in (gear, None) for each in sexes)
+    return next((data.tables[key] for key in keys if key in data.tables), None)
+
+
 def _mean_of_table(
     data: Observations, gear: str, kind: str, names: tuple[str, ...]
 ) -> np.ndarray | None:
-    """The yearly mean over a gear's samples of the first of these tables that the data have."""
+    """The yearly mean of a table over a gear's samples. Unsexed fish are half of each sex."""
     samples, tables = _samples(with_sex_ratios(data), gear, kind), []
     for sample in samples:
-        in_turn: list[list[Sex | None]] = [[sample.sex], [None], ["female", "male"]]
-        choices = (
-            [data.tables[key] for sex in sexes if (key := TableKey(name, own, sex)) in data.tables]
-            for name in names
-            for own in (gear, None)
-            for sexes in in_turn
-        )
-        if (found := next(filter(None, choices), None)) is None:
+        sexes = _SEXES if sample.sex is None else (sample.sex,)
+        found = [own for sex in sexes if (own := _table_for(data, gear, names, sex)) is not None]
+        if not found:
             return None
         tables.append(np.asarray(sum(found)) / len(found))
     return _mean([_counts(sample) for sample in samples], tables) if samples else None
