@@ -107,6 +107,14 @@ def at_rest(case):
         assert_close(points.unfished_ssb, run.values["ssb"][0], 1e-6, "unfished SSB")
 
 
+def _weights_of_newcomers(case):
+    """A fleet that first fishes under management may count its catch and sample none of it."""
+    catches = case.data("exact").catches
+    new = {c.fleet for c in catches if (c.part, c.unit) == ("landed", "numbers")}
+    new -= {c.fleet for c in catches if (c.values > 0).any()}
+    return {"mean_weights": dict.fromkeys(sorted(new), 1.0)} if new else {}
+
+
 def quota_taken(case):
     """With the truth known, a small quota is landed in full, and only by fleets that may fish."""
     dice = case.dice("quota taken")
@@ -129,7 +137,7 @@ def quota_taken(case):
         more["lag"] = dice.pick(0, 1, 2, 3)
         blind = case.dice(f"{of_fit} no estimator")
         if rules := blind.chance(0.3) and empirical_rules(case, case.data("exact"), "taken", 1):
-            rule = blind.choice(rules) | {"shares": rule["shares"]}
+            rule = blind.choice(rules) | {"shares": rule["shares"]} | _weights_of_newcomers(case)
             more |= {"estimator": "none", "lag": 2}
         run = run_study(truth, rule, **more)
         for year in FUTURE:
