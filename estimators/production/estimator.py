@@ -4,7 +4,9 @@ import warnings
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from estimators.production.inputs import Inputs, inputs_of, notes_on_indices
+import numpy as np
+
+from estimators.production.inputs import Inputs, indexed, inputs_of, notes_on_indices
 from estimators.production.search import Optimum, Search
 from estimators.production.settings import ProductionModel
 from mse.data.observations import Observations
@@ -45,6 +47,12 @@ class SurplusProduction:
     def check(self, observations: Observations) -> None:
         for note in notes_on_indices(inputs_of(observations, self.model)):
             warnings.warn(f"surplus production: {note}", stacklevel=2)
+
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        """One index that goes on is enough."""
+        inputs = inputs_of(data, self.model)
+        names = " or ".join(f"'{index.name}'" for index in inputs.indices)
+        return {f"the index of {names}": np.where(indexed(inputs), 1.0, np.nan)}
 
     def assess(self, observations: Observations, previous: Assessment | None) -> Assessment:
         inputs = inputs_of(observations, self.model)

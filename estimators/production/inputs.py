@@ -10,6 +10,7 @@ from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.harvest.series.abundance import Abundance, abundance, usual_gears
 from mse.harvest.series.landings import check_mean_weights, landings, notes_on_landings
+from mse.harvest.series.renewal import LONGEST_GAP
 from mse.model.settings.spans import listing
 
 #: With fewer values than this, an index could be fitted exactly, and would outweigh all others.
@@ -28,6 +29,11 @@ class Inputs(NamedTuple):
 
 def used(index: Abundance) -> np.ndarray:
     return (index.values > 0) & np.isfinite(index.spread)
+
+
+def indexed(inputs: Inputs) -> np.ndarray:
+    """The years in which any index has a value."""
+    return np.any([~np.isnan(index.values) for index in inputs.indices], axis=0)
 
 
 def inputs_of(data: Observations, model: ProductionModel) -> Inputs:
@@ -71,6 +77,8 @@ def notes_on(inputs: Inputs, model: ProductionModel) -> Iterator[str]:
 
 
 def notes_on_indices(inputs: Inputs) -> Iterator[str]:
+    if (last := inputs.data.years[indexed(inputs)][-1]) < inputs.data.years[-1] - LONGEST_GAP:
+        yield f"No index has a value after {last}, so the later biomass rests on the catch alone."
     for name in inputs.short:
         yield f"The index of {name} has under {FEWEST_VALUES} values, and is left out."
     for index in inputs.indices:

@@ -13,6 +13,7 @@ from mse.harvest.advice.empirical import assumptions
 from mse.harvest.advice.interim import InterimCatch
 from mse.harvest.advice.quota import Advice, RuleLike, give_advice
 from mse.harvest.advice.rho import Rho
+from mse.harvest.advice.slips import slips
 from mse.harvest.advice.warnings import advice_warnings, idle_requests
 from mse.messages.fit import Fit
 from mse.messages.production_fit import ProductionFit
@@ -63,11 +64,11 @@ def fit_or_data(
 
 def doubts(source: Fit | ProductionFit | Observations, advice: Advice) -> list[str]:
     if isinstance(source, ProductionFit):
-        return list(source.warnings)
+        return [*source.warnings, *slips(advice)]
     found = (
         [] if isinstance(source, Observations) else advice_warnings(source, advice, source.folder)
     )
-    return found + assumptions(advice) + idle_requests(source, advice)
+    return found + slips(advice) + assumptions(advice) + idle_requests(source, advice)
 
 
 def _warn(texts: Iterable[str]) -> None:
@@ -120,7 +121,8 @@ def forecast(
         source, year=year, rule=rule, interim_catch=interim_catch, rho=rho, **settings
     )
     result, notes = run_forecast(source, advice, outlook, options or {})
-    _warn([*advice_warnings(source, advice, source.folder), *assumptions(advice), *notes])
+    found = advice_warnings(source, advice, source.folder) + slips(advice) + assumptions(advice)
+    _warn(found + notes)
     if out is not None:
         write_forecast(result, resolved(out))
     return result

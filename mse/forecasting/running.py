@@ -15,8 +15,10 @@ from mse.forecasting.settings import Outlook
 from mse.forecasting.tables import Tables
 from mse.harvest.advice.quota import Advice
 from mse.harvest.advice.warnings import last_landings
+from mse.harvest.pattern import PATTERN_YEARS
 from mse.harvest.projection import MAX_F, RECRUITMENT_YEARS
 from mse.harvest.reference import reference_points
+from mse.harvest.series.renewal import unrenewed
 from mse.messages.fit import Fit
 from mse.messages.streams import Streams
 from mse.study.schema import Future
@@ -57,7 +59,9 @@ def run_forecast(
         risks=tables.risks(),
         replicates=tables.replicates(),
     )
-    notes = [*stock.notes, *_unsupplied(forecast)]
+    sampled = range(last + 1, last + outlook.years)
+    ended = unrenewed([advice.rule], steady.without_chance(), sampled)
+    notes = [*stock.notes, *ended, *_unsupplied(forecast)]
     if msy and not advice.assessment.population.curve.needs_spawners:
         notes.append("In the options and limits, Fmsy and Bmsy are only those of Fmax.")
     if outlook.recruits == "recent":
@@ -70,15 +74,19 @@ def _stock(fit: Fit, advice: Advice, outlook: Outlook, future: Future, uncertain
     if "biology_years" not in future.model_fields_set:
         future = future.model_copy(update={"biology_years": 1})
     recent = getattr(advice.rule, "recruitment_years", RECRUITMENT_YEARS)
+    last = int(fit.observations.years[-1])
+    years = range(last + 1, advice.year + max(outlook.years, 2))
+    under_quota = [y for y in years if y >= advice.year or y in advice.assessment.interim]
     return plugins.find("operating_model", "conditioned")(
         fit,
         future=future,
         uncertainty=uncertainty,
-        managed_years=advice.year - int(fit.observations.years[-1]) - 1 + max(outlook.years, 2),
+        managed_years=len(years),
         max_f=max(getattr(advice.rule, "max_f", MAX_F), MAX_F),
         label="forecast",
         abundance=1 / (1 + (advice.rho or 0.0)),
         recent_recruits=recent if outlook.recruits == "recent" else None,
+        recent_bycatch=(getattr(advice.rule, "pattern_years", PATTERN_YEARS), under_quota),
     )
 
 

@@ -79,4 +79,5 @@ class Quota(Summarised):
             ("By fleet", listed(f"{name} {figure(own)}" for name, own in self.by_fleet.items())),
             *((name, f"{value:.1%}") for name, value in shares.items() if np.isfinite(value)),
             ("Limited by", self.limited_by),
+            ("Measures", str(dict(self.measures) or "")),
         ]

@@ -13,6 +13,7 @@ from mse.model.settings.schema import Model
 from mse.settings import merge, read_toml, validate
 
 Kind = Literal["studies", "stocks", "models"]
+_LISTS_OF_YEARS = ("years", "sample_years", "harvest_years")
 
 
 def catalogue(kind: Kind) -> dict[str, Path]:
@@ -96,13 +97,17 @@ def build_model(
         raise InputError(f"{source}: at when: use the tables when.age, when.size, when.age-size.")
     table = merge(merge(table, when.get(str(structure), {})), changes or {})
     model = validate(Model, {**table, "structure": structure}, source)
+    warn_of_pairs(table, source)
+    return model
+
+
+def warn_of_pairs(table: Mapping[str, Any], source: str) -> None:
     for place, (first, last) in _pairs_of_years(table, ()):
         warnings.warn(
             f"{source}: at {'.'.join(place)}: [{first}, {last}] is those two years alone. Write "
             f"[[{first}, {last}]] for the range, or [{first}, [{last}, {last}]] if two are meant.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return model
 
 
 def _pairs_of_years(value: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -111,7 +116,7 @@ def _pairs_of_years(value: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[
         for key, item in value.items():
             yield from _pairs_of_years(item, (*place, key))
     elif isinstance(value, list):
-        of_years = place[-1] in ("years", "sample_years") or place[-2:-1] == ("blocks",)
+        of_years = place[-1] in _LISTS_OF_YEARS or place[-2:-1] == ("blocks",)
         if of_years and [type(item) for item in value] == [int, int] and value[1] > value[0] + 1:
             yield place, value
         elif not of_years:

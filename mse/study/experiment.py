@@ -33,7 +33,7 @@ from mse.results.store.variables import (
 from mse.settings import Settings
 from mse.study.factors import Variant, coordinate, cross, pick
 from mse.study.measures import check_measures
-from mse.study.procedures import check_procedure, prepare_procedure
+from mse.study.procedures import check_procedure, check_series, prepare_procedure
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
 from mse.study.scoring import scoring
@@ -137,6 +137,8 @@ def prepare(
         for procedure in own:
             check_procedure(procedure, truth, fishery)
             check_measures(procedure, truth, fishery, feedback)
+            if feedback:
+                check_series(procedure, truth, fishery)
     notes = _notes(truths, by_truth)
     for note in notes:
         warnings.warn(f"{source}: {note}", stacklevel=3)

@@ -1,19 +1,25 @@
 """Trying a procedure's measures on a truth before the run."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from mse.errors import InputError
+from mse.harvest.pattern import landing_fleets
+from mse.harvest.rules.base import SharedRule
+from mse.loop.data_only import DataOnly
 from mse.loop.procedure import PreparedProcedure
 from mse.messages.population import Population
 from mse.messages.stages import Fishery
 from mse.model.settings.measures import Measures, as_told
+from mse.model.settings.parameters import in_years
 from mse.study.truths import PreparedTruth, located
 
 #: A size limit that leaves a share of the landed fish outside these is likely in another unit.
 FEWEST, MOST = 0.01, 0.9999
+#: An effort limit over this multiple of recent effort is likely in the fleet's own unit.
+LARGEST_EFFORT = 20
 
 
 def check_measures(
@@ -37,14 +43,46 @@ def check_measures(
             told.check(regulated.observe(first - procedure.settings.lag))
     population = regulated.truth(first - 1).population
     assert population is not None
-    for text in _doubts(measures, population, stock.model.units.size):
+    managed = stock.years[stock.years >= first]
+    fleets = stock.model.fishing_fleets.items()
+    working = {name for name, fleet in fleets if in_years(fleet.years, managed).any()}
+    doubts = _doubts(measures, population, stock.model.units.size, working)
+    for text in (*doubts, *_idle(procedure, measures, working, landing_fleets(population))):
         warnings.warn(f"{place}: {text}", stacklevel=2)
 
 
-def _doubts(measures: Measures, before: Population, unit: str) -> Iterator[str]:
+def _idle(
+    procedure: PreparedProcedure, measures: Measures, working: set[str], landing: Collection[str]
+) -> Iterator[str]:
+    """Settings that change nothing. `working` fleets may fish in some managed year."""
+    for name in sorted(measures.fleets.keys() - working):
+        yield f"measures.fleets.{name} has no effect, as the fleet's years hold no managed one."
+    if not isinstance(procedure.rule, SharedRule):  # A plug-in may set other measures.
+        return
+    gears = any(own.limits_size or own.selectivity for own in measures.fleets.values())
+    if not measures.told and not (gears or measures.sets_stocking):
+        yield "measures.told has no effect without a size limit, a gear or stocking."
+    elif not measures.told and (
+        isinstance(procedure.estimator, DataOnly)
+        or getattr(procedure.estimator, "gives_production", False)
+    ):
+        yield "measures.told has no effect, as this estimator knows no gears or stocking."
+    if measures.free_fleets >= working.intersection(landing):
+        settings, keys = procedure.settings, ("implementation_sd", "implementation_bias", "payback")
+        given = settings.model_dump(include={*keys, "max_change"}, exclude_defaults=True)
+        for key in [*given, *["measures.max_change"] * bool(measures.max_change)]:
+            yield f"{key} has no effect, as no fleet has a quota."
+
+
+def _doubts(measures: Measures, before: Population, unit: str, working: set[str]) -> Iterator[str]:
     after, numbers = before.in_year(before.year + 1), before.cells("numbers")
     for name, own in measures.fleets.items():
-        if not own.limits_size or own.selectivity is not None or after is before:
+        if (own.effort or 0.0) > LARGEST_EFFORT:
+            yield (
+                f"the effort of {name} may be {own.effort:g} times its recent effort. Check that "
+                "this is meant as a multiple, such as 0.8."
+            )
+        if name not in working or not own.limits_size or own.selectivity or after is before:
             continue
         (fish, weight), (kept, kept_weight) = (
             (each.cells(("landed", name)), each.cells(("landed_weight", name)))

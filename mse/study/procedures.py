@@ -1,6 +1,7 @@
 """Building the procedures of a study: an estimator and a rule for each operating model."""
 
 import inspect
+import warnings
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
@@ -12,12 +13,13 @@ from mse.harvest.rules.by_name import DEFAULT_RULE, EMPIRICAL, make_rule
 from mse.harvest.rules.empirical.base import EmpiricalRule
 from mse.harvest.rules.on_production import for_production
 from mse.harvest.rules.projecting import ProjectingRule
+from mse.harvest.series.renewal import unrenewed
 from mse.loop.baselines import BASELINES
 from mse.loop.data_only import DataOnly
 from mse.loop.procedure import PreparedProcedure, Procedure
 from mse.messages.stages import Estimator, Fishery, HarvestRule
 from mse.messages.values import Assessment
-from mse.model.files import build_model, model_table
+from mse.model.files import build_model, model_table, warn_of_pairs
 from mse.model.settings.schema import Model
 from mse.settings import merge, validate
 from mse.study.factors import Variant
@@ -33,6 +35,8 @@ def prepare_procedure(
         kind = plugins.find("estimator", settings.estimator, BASELINES)
         _refuse_unused(settings, kind)
         rule = make_rule(settings.rule, f"{place}: rule")
+        if isinstance(rule, EmpiricalRule):
+            warn_of_pairs({"rule": settings.rule}, place)
         settings, rule = _paired(settings, kind, rule)
         prepared = partial(PreparedProcedure, variant.name, place, settings, rule)
         arguments = merge({}, settings.settings)
@@ -167,3 +171,16 @@ def check_procedure(procedure: PreparedProcedure, truth: PreparedTruth, fishery:
         if isinstance(procedure.rule, EmpiricalRule):
             data = fishery.observe(stock.first_managed_year - max(lag, 1))
             deepcopy(procedure.rule).advise(Assessment(observations=data), stock.first_managed_year)
+
+
+def check_series(procedure: PreparedProcedure, truth: PreparedTruth, fishery: Fishery) -> None:
+    """Warn of a series from which the procedure sets its quota, but which the truth has ended."""
+    stock, place = (
+        truth.operating_model,
+        f"{procedure.place}, on the operating model '{truth.name}'",
+    )
+    years = range(stock.first_managed_year, int(stock.years[-1]) + 1)
+    with located(place):
+        notes = unrenewed([procedure.estimator, procedure.rule], fishery, years)
+    for note in notes:
+        warnings.warn(f"{place}: {note}", stacklevel=2)

@@ -1,6 +1,6 @@
 """A truth that carries on from a fitted assessment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.biology.arrays import dense
 from mse.errors import ConvergenceError, InputError, suggest
+from mse.harvest.pattern import landing_fleets, open_years
 from mse.messages.fit import Fit
 from mse.messages.history import History
 from mse.messages.streams import Streams
@@ -61,6 +62,8 @@ class ConditionedStock:
     With `resample`, the past data are drawn anew in each replicate, as the real ones were taken.
     For a forecast, the last fitted year's survivors are multiplied by `abundance`, and recruits
     may vary about their mean of the last `recent_recruits` years instead of about the curve.
+    `recent_bycatch` is a count of past years and a list of future ones: in the latter, a fleet
+    that lands nothing has its mean F of the former, as the rules assume.
     """
 
     def __init__(
@@ -75,6 +78,7 @@ class ConditionedStock:
         label: str = "fit",
         abundance: float = 1.0,
         recent_recruits: int | None = None,
+        recent_bycatch: tuple[int, Sequence[int]] = (1, ()),
     ) -> None:
         if uncertainty and not fit.converged:
             raise ConvergenceError(
@@ -85,6 +89,7 @@ class ConditionedStock:
         data, future = fit.observations, future or Future()
         self.estimate, self.resample = fit.history(), resample
         self.abundance, self.recent_recruits = abundance, recent_recruits
+        self.recent_bycatch = recent_bycatch
         self.first_managed_year = int(data.years[-1]) + 1
         self._lay_out(future, managed_years)
         self.series = real_series(self.model, data, self.estimate)
@@ -143,6 +148,8 @@ class ConditionedStock:
         ages, edges = population.grid.ages, population.grid.edges
         self.grid = make_grid(self.model, years, ages, edges, self.label)
         self.ages = self.grid.cohort_ages
+        self._bycatch_fleets = set(population.fleets) - set(landing_fleets(population))
+        self._open_years = open_years(population, population.fleets)
 
     def _resolved(self, future: Future) -> Future:
         """`future` with the fit's values in its gaps, checked on a run of the estimate."""
@@ -273,8 +280,10 @@ class ConditionedStock:
             if len(fished := own[own[:, 0] > 0][-recent:]):
                 pattern[fleet] = fished.sum(axis=0) / fished[:, 0].sum()
         usual, last = past[-recent:, :, :1].mean(axis=0) * pattern, self.first_managed_year - 1
+        full_f, (count, years) = continued(past, usual, len(self.years)), self.recent_bycatch
         for at, name in enumerate(self.model.fishing_fleets):
-            usual[at] *= self.fit.model.fleets[name].years is not None or holds(
-                self.calendar[name], last
-            )
-        return continued(past, usual, len(self.years)), pattern
+            if name in self._bycatch_fleets and len(lately := self._open_years[-count:]):
+                full_f[np.isin(self.years, years), at] = past[lately, at].mean(axis=0)
+            if self.fit.model.fleets[name].years is None and not holds(self.calendar[name], last):
+                full_f[len(past) :, at] = 0.0
+        return full_f, pattern

@@ -115,7 +115,7 @@ class CompositionSampler:
 
     `stated` is the sample size that the data give, 0 where there is no sample. The sample varies
     as one of size `effective` does. To replace real data, `observed` (year, cell) marks the cells
-    that each real sample had.
+    that each real sample had. With no random numbers, a sample is its expected value.
     """
 
     streams: tuple[Composition, ...]
@@ -147,19 +147,26 @@ class CompositionSampler:
             expected = expected * self.observed[state.years].T
         available = np.add.reduce(expected).tolist()
         for offset, size in enumerate(stated):
-            if size and moment.streams is not None and (wild or available[offset] > TINY):
+            if size and (wild or available[offset] > TINY):
                 at, shares = start + offset, expected[:, offset]
-                random = moment.streams.generator(self.process, moment.first_year + at)
-                if wild:
-                    pairs = [np.array([share, 1.0 - share]) for share in shares.clip(0.0, 1.0)]
-                    values = np.array([self._draw(pair, at, random)[0] for pair in pairs])
-                else:
-                    values = size * self._draw(shares / available[offset], at, random)
-                self._enter(filled, at, values, size)
+                shares = shares.clip(0.0, 1.0) if wild else shares / available[offset]
+                if moment.streams is not None:
+                    random = moment.streams.generator(self.process, moment.first_year + at)
+                    shares = self._sampled(shares, wild, at, random)
+                self._enter(filled, at, shares if wild else size * shares, size)
 
-    def _draw(self, shares: np.ndarray, at: int, random: np.random.Generator) -> np.ndarray:
+    def _sampled(
+        self, shares: np.ndarray, wild: bool, at: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """One sample of all classes, or of the wild share one for each."""
         size, dispersion = float(self.effective[at]), self.dispersion[at]
-        return sample_shares(random, self.spec.likelihood, shares, size, dispersion)
+
+        def draw(chances: np.ndarray) -> np.ndarray:
+            return sample_shares(random, self.spec.likelihood, chances, size, dispersion)
+
+        if wild:
+            return np.array([draw(np.array([share, 1.0 - share]))[0] for share in shares])
+        return draw(shares)
 
     def _enter(
         self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float

@@ -11,12 +11,14 @@ from mse.harvest.advice.interim import InterimCatch, interim_landings
 from mse.harvest.advice.rho import Rho, adjusted, chosen_rho
 from mse.harvest.rules.base import checked_quota
 from mse.harvest.rules.by_name import DEFAULT_RULE, make_rule
+from mse.harvest.rules.empirical.base import EmpiricalRule
 from mse.harvest.rules.on_production import for_production
 from mse.harvest.rules.projecting import ProjectingRule
 from mse.messages.fit import Fit
 from mse.messages.production_fit import ProductionFit
 from mse.messages.stages import HarvestRule
 from mse.messages.values import Assessment, Quota
+from mse.model.files import warn_of_pairs
 
 USUAL_LAG = 2
 LONGEST_PROJECTION = 50
@@ -58,6 +60,8 @@ def give_advice(
     """The advice of `rule` for `year`, by default two years after the last data."""
     table = rule_table(rule, settings)
     built = make_rule(table, "advice")
+    if isinstance(built, EmpiricalRule):
+        warn_of_pairs(table, "advice")
     data = source if isinstance(source, Observations) else source.observations
     last = int(data.years[-1])
     chosen = last + USUAL_LAG if year is None else year

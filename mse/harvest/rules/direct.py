@@ -1,5 +1,6 @@
 """Rules that set a catch directly, and so need no model of the stock."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
@@ -11,7 +12,7 @@ from mse.harvest.pattern import landing_fleets, open_shares, parties, recent_pat
 from mse.harvest.per_recruit import Cohort
 from mse.harvest.projection import Projection
 from mse.harvest.rules.base import Fraction, SharedRule, Years
-from mse.harvest.series.landings import landings, mean_weight
+from mse.harvest.series.landings import discarding_fleets, landings, mean_weight
 from mse.messages.values import Assessment, Quota
 from mse.model.settings.parameters import NonNegative, Positive
 
@@ -21,9 +22,17 @@ class DirectRule(SharedRule):
         """Fleets without a stated share divide the rest as they have lately divided the catch."""
         population, recent = assessment.population, self._recent_landings(assessment)
         self.check(recent)
-        by_fleet, closed = dict.fromkeys(recent, 0.0), set(assessment.closed)
         if population is not None:
-            closed = population.closed(year) | (recent.keys() - landing_fleets(population))
+            closed, idle = population.closed(year), recent.keys() - landing_fleets(population)
+        else:
+            assert assessment.observations is not None
+            closed, idle = set(assessment.closed), discarding_fleets(assessment.observations)
+        for name in sorted(name for name in idle if self.shares.get(name)):
+            warnings.warn(
+                f"shares: '{name}' lands nothing, so the other fleets take its share. Remove it.",
+                stacklevel=1,
+            )
+        by_fleet, closed = dict.fromkeys(recent, 0.0), closed | idle
         if (shares := open_shares(recent, self.shares, closed)) is None:
             return Quota(by_fleet, limited_by="closed")
         for names, share in parties(recent, shares):
@@ -96,18 +105,24 @@ class SurveyShare(DirectRule):
             raise InputError(f"survey: there is no survey '{name}'. {suggest(name, surveys)}")
         return name
 
-    def advise(self, assessment: Assessment, year: int) -> Quota:
-        observations = assessment.observations
-        if observations is None:
-            raise InputError("The rule 'survey-share' needs an assessment that carries its data.")
-        name = self._chosen(observations.surveys)
-        indices = [i for i in observations.indices if i.fleet == name and i.unit == "weight"]
+    def _index(self, data: Observations) -> np.ndarray:
+        name = self._chosen(data.surveys)
+        indices = [i for i in data.indices if i.fleet == name and i.unit == "weight"]
         whole = [index.values for index in indices if index.sex is None]
         values = np.sum(whole or [index.values for index in indices], axis=0)
         if not indices or np.isnan(values).all():
             raise InputError(
-                f"{observations.source}: the survey '{name}' has no index in weight up to "
-                f"{observations.years[-1]}. Give it one, or follow another survey."
+                f"{data.source}: the survey '{name}' has no index in weight up to "
+                f"{data.years[-1]}. Give it one, or follow another survey."
             )
+        return values
+
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        return {f"the index of '{self._chosen(data.surveys)}' in weight": self._index(data)}
+
+    def advise(self, assessment: Assessment, year: int) -> Quota:
+        if assessment.observations is None:
+            raise InputError("The rule 'survey-share' needs an assessment that carries its data.")
+        values = self._index(assessment.observations)
         biomass = values[~np.isnan(values)][-self.years :].mean() / self.catchability
         return self._divide(self.share * float(biomass), assessment, year, "survey")

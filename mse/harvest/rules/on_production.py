@@ -62,7 +62,7 @@ def for_production(rule: HarvestRule) -> HarvestRule:
     if not isinstance(rule, SharedRule):
         return rule
     if type(rule) not in _SERVED:
-        other = " This one reads only data: give it the estimator 'none'."
+        other = " This one reads only data: give it the estimator 'none', or no fit."
         raise InputError(
             "a surplus-production model has no ages or spawners, and serves only the rules f-msy, "
             f"hockey-stick and constant-f. Name one of them.{other * isinstance(rule, DirectRule)}"

@@ -66,6 +66,13 @@ def observed_landings(data: Observations, fleet: str, unit: Unit) -> np.ndarray:
     return first_known([part("landed"), kept], len(kept))
 
 
+def discarding_fleets(data: Observations) -> set[str]:
+    """Those that have discarded fish, and have never landed any."""
+    caught = [catch for catch in data.catches if (catch.values > 0).any()]
+    discarding = {catch.fleet for catch in caught if catch.part == "discarded"}
+    return discarding - {catch.fleet for catch in caught if catch.part != "discarded"}
+
+
 def mean_weight(data: Observations, fleet: str) -> np.ndarray:
     """Of a landed fish in each year: as the catch table gives or implies it, else by samples."""
     numbers = observed_landings(data, fleet, "numbers")

@@ -177,3 +177,43 @@ def test_the_first_quota_of_a_real_fit_is_its_advice(shared_data):
     assert dict(zip(landed.fleet, landed.deterministic, strict=True)) == pytest.approx(
         advice, 1e-10
     )
+
+
+def test_without_noise_a_rule_on_lengths_gets_the_expected_samples():
+    fit, length = pond.fit(), 500 * (1 - np.exp(-0.4 * np.arange(1, 7)))
+    rule = {"name": "mean-length", "lengths": "net", "years": 1, "reference": 350, "catch": 200}
+    result = mse.forecast(fit, rule=rule, replicates=0, years=8)
+    plain = Plain(fit)
+    plain.year(f := plain.past[-1])
+    z = plain.m + f @ plain.selected
+    caught = plain.selected[0] * plain.numbers * (1 - np.exp(-z)) / z
+    ratio = caught @ length / caught.sum() / 350
+    catch = result.projection.query("quantity == 'catch'").set_index("year").deterministic
+    assert ratio > 0.9 and catch[2018] == pytest.approx(100 * (1 + (ratio - 0.9) / 0.15))
+
+
+@pytest.mark.parametrize("interim", [None, 100.0])
+def test_bycatch_goes_on_as_the_advice_assumes(interim):
+    discarding = {"retention": {"inflection": 2, "slope": 1, "asymptote": 0}, "discards": {}}
+    history = {"history": {"2013": 0.25, "2015": 0.02}}
+    fit = pond.fit(pond.data(fleets={"line": discarding | history}), fleets={"line": discarding})
+    result = mse.forecast(fit, rule=RULE, interim_catch=interim, replicates=0, years=1)
+    f = result.options.set_index("option").f
+    assert f["advice"] == pytest.approx(0.3)
+    selected, past = fit.estimates.selectivity.sel(fleet="line").max(), pond.full_f(fit, "line")
+    assert f["no fishing"] == pytest.approx(float(selected) * np.mean([*past.values()][-3:]))
+
+
+def test_a_series_that_the_fit_did_not_use_is_named():
+    fit = pond.fit(pond.data(fleets={"net": {"fishing": "effort", "catchability": 0.01}}))
+    with pytest.warns(UserWarning, match="'net' in weight has no new value from 2016 to 2019"):
+        mse.forecast(fit, rule={"name": "index-slope", "index": "net"}, replicates=0)
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [({"rho": 25}, "not a percentage"), ({"rule": "ices", "blim": 0.3}, "blim is 0.3, but")],
+)
+def test_an_amount_in_another_unit_is_named(fit, asked, message):
+    with pytest.warns(UserWarning, match=message):
+        mse.forecast(fit, replicates=0, years=1, **asked)

@@ -1,5 +1,6 @@
 """The empirical rules against their sources' worked examples, and against sums done by hand."""
 
+import re
 from copy import deepcopy
 from dataclasses import replace
 
@@ -236,3 +237,49 @@ def test_a_study_is_refused_before_it_runs(procedure, message):
 def test_a_plug_in_keeps_its_name(register):  # noqa: F811
     register("rule", "index-slope", lambda assessment, year: mse.Quota({"net": 7.0}))
     assert ask(stock([1, 2]), name="index-slope").total == 7
+
+
+ENDED = {"surveys": {"trawl": {"index": {"years": [{"first": 2001, "last": 2014}]}}}}
+
+
+@pytest.mark.parametrize(
+    "procedure",
+    [
+        {"estimator": "none", "rule": "index-slope"},
+        {"rule": "survey-share"},
+        {"estimator": "surplus-production", "rule": "f-msy"},
+    ],
+)
+def test_a_study_names_a_followed_series_that_has_ended(procedure, recwarn):
+    prepare(study(only=procedure))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="procedures.only.*'trawl'.* no new value from 2016"):
+        prepare(study(ENDED, only=procedure))
+
+
+def test_a_fleet_that_only_discards_gets_no_share():
+    catches = Catch("net", np.full(6, 100.0)), Catch("shrimp", np.ones(6), part="discarded")
+    with pytest.warns(UserWarning, match="'shrimp' lands nothing"):
+        quota = ask(stock([1] * 6, catches=catches), name="index-slope", shares={"shrimp": 0.3})
+    assert quota.by_fleet == {"net": pytest.approx(100), "shrimp": 0}
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"rule": "index-slope", "last_advice": 1e5}, "last_advice is 100,000, but .* 100"),
+        ({"rule": "index-slope", "interim_catch": 0.1}, "interim_catch of 2022 is 0.1"),
+        ({"rule": "chr", "harvest_years": [2017, 2020]}, "those two years alone"),
+    ],
+)
+def test_a_likely_slip_is_named(asked, message):
+    with pytest.warns(UserWarning) as caught:
+        mse.advise(stock([1] * 6), **asked)
+    assert any(re.search(message, str(each.message)) for each in caught)
+
+
+def test_a_target_in_the_units_of_the_index_needs_a_reference():
+    with pytest.raises(InputError, match="add reference = 1"):
+        ask(stock([900] * 6), name="index-target", target=900, limit=400)
+    quota = ask(stock([900] * 6), name="index-target", target=900, limit=400, reference=1)
+    assert quota.total == pytest.approx(100)

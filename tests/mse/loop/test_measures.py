@@ -260,3 +260,20 @@ def test_measures_that_would_do_nothing_are_named():
         prepare(study(only={"measures": on(net=LIMIT)}) | {"mode": "simulation-test"})
     with pytest.warns(UserWarning, match="leaves 100.0% of the fish"):
         prepare(study(only={"measures": on(net=LIMIT | {"min_size": 34})}))
+
+
+FREE = on(net={"quota": False}, line={"quota": False})
+
+
+@pytest.mark.parametrize(
+    ("stock", "procedure", "message"),
+    [
+        ({}, {"measures": on(net={"effort": 5000})}, "5000 times its recent effort"),
+        ({}, {"measures": on(net={"effort": 1}) | {"told": False}}, "told has no effect"),
+        ({}, {"measures": FREE, "implementation_sd": 0.2}, "implementation_sd has no effect"),
+        (on(line={"years": [{"last": 2010}]}), {"measures": on(line=LIMIT)}, "line has no effect"),
+    ],
+)
+def test_a_setting_that_the_measures_leave_idle_is_named(stock, procedure, message):
+    with pytest.warns(UserWarning, match=message):
+        prepare(study(stock, only=procedure))

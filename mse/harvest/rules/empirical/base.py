@@ -13,11 +13,10 @@ from mse.errors import InputError
 from mse.harvest.rules.direct import DirectRule
 from mse.harvest.series.abundance import abundance
 from mse.harvest.series.landings import check_mean_weights, landings
+from mse.harvest.series.renewal import LONGEST_GAP
 from mse.messages.values import Assessment, Quota
 from mse.model.settings.parameters import Positive, Year
 
-#: A series that has had no value for more years than this has ended.
-LONGEST_GAP = 5
 #: The years of landings whose mean stands for the last advice, if that is not known.
 USUAL_CATCH_YEARS = 3
 
@@ -110,6 +109,10 @@ class EmpiricalRule(DirectRule):
     @abstractmethod
     def _advice(self, decision: Decision) -> Advice: ...
 
+    @abstractmethod
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        """The series that each decision reads, by their names in messages."""
+
     def _reference_year(self, data: Observations, first_decision: int) -> int:
         return first_decision
 
@@ -164,8 +167,15 @@ class OnIndex(EmpiricalRule):
     catch_rate: bool = False
 
     def _index(self, data: Observations) -> Series:
+        what, values = self._named_index(data)
+        return Series.of(data, values, what)
+
+    def _named_index(self, data: Observations) -> tuple[str, np.ndarray]:
         found = abundance(data, self.index, self.mean_weights, self.unit, self.catch_rate)
-        return Series.of(data, found.values, f"the index of '{found.name}' in {found.unit}")
+        return f"the index of '{found.name}' in {found.unit}", found.values
+
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        return dict([self._named_index(data)])
 
 
 class FromLastAdvice(OnIndex):

@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.harvest.rules.base import Years
 from mse.harvest.rules.empirical.base import (
@@ -99,6 +100,9 @@ class Rfb(IcesRule):
     @property
     def finds_references(self) -> bool:
         return None in (self.trigger, self.first_capture)
+
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        return super().followed(data) | {"the mean length": sizes_of(data, self.lengths).mean()}
 
     def _advice(self, decision: Decision) -> Advice:
         index = self._index(decision.data)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from mse.data.observations import Observations
@@ -11,6 +12,9 @@ from mse.harvest.rules.base import Years
 from mse.harvest.rules.empirical.base import Advice, Decision, OnIndex, Series, WithReference
 from mse.harvest.series.samples import mean_length
 from mse.model.settings.parameters import Positive
+
+#: A target over this multiple of the past is the series' own level, given by mistake.
+LARGEST_TARGET = 20
 
 
 class TowardsTarget(WithReference):
@@ -36,6 +40,11 @@ class TowardsTarget(WithReference):
     def _consistent(self) -> Self:
         if self.limit >= self.target:
             raise ValueError("limit must be under target. Both are multiples of the reference.")
+        if self.reference is None and self.target > LARGEST_TARGET:
+            raise ValueError(
+                "target and limit are multiples of the series' past mean, such as 1.5 and 0.8. To "
+                "give them as levels, add reference = 1."
+            )
         return self
 
     @property
@@ -82,3 +91,6 @@ class MeanLength(TowardsTarget):
 
     def _series(self, data: Observations) -> Series:
         return Series.of(data, mean_length(data, self.lengths), "the mean length")
+
+    def followed(self, data: Observations) -> dict[str, np.ndarray]:
+        return {"the mean length": mean_length(data, self.lengths)}
