@@ -177,6 +177,8 @@ class Case:
             truth["future"]["recruitment_sd"] = 0.0  # The model could not follow other recruits.
         elif dice.chance(0.5):
             truth["future"] |= futures.other_recruits(dice)
+            if "years" in spec:  # A period might then hold too few estimated year classes.
+                truth["future"].pop("recruitment_period", None)
         # The truth's recruits vary in every managed year, so a matching model's must.
         years = [*spec["years"], {"first": LAST + 1}] if "years" in spec else "unset"
         return self._loop(truth, "conditioned loop", settings={"recruitment": {"years": years}})

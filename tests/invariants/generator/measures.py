@@ -32,9 +32,10 @@ def regulations(draw, fleet):
 
 def _knows_sizes(fit):
     """A fit has no estimate of a growth curve on which none of its data bear."""
-    estimated = any(name.startswith("growth.rate") for name in fit.history().parameters)
-    stated = "asymptotic_size" in fit.model.growth.model_fields_set
-    return fit.model.structure != "age" or estimated or not stated
+    growth, known = fit.model.growth, fit.history().parameters
+    spread = "growth.size_cv" in known or not growth.size_cv.estimated
+    curve = "growth.rate" in known or "asymptotic_size" not in growth.model_fields_set
+    return fit.model.structure != "age" or (spread and curve)
 
 
 def measures(dice, stock, truth, matching=True):
