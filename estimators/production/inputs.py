@@ -10,6 +10,7 @@ from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.harvest.series.abundance import Abundance, abundance, usual_gears
 from mse.harvest.series.landings import check_mean_weights, landings, notes_on_landings
+from mse.harvest.series.renewal import LONGEST_GAP
 from mse.model.settings.spans import listing
 
 #: With fewer values than this, an index could be fitted exactly, and would outweigh all others.
@@ -28,6 +29,11 @@ class Inputs(NamedTuple):
 
 def used(index: Abundance) -> np.ndarray:
     return (index.values > 0) & np.isfinite(index.spread)
+
+
+def indexed(inputs: Inputs) -> np.ndarray:
+    """The years in which any index has a value."""
+    return np.any([~np.isnan(index.values) for index in inputs.indices], axis=0)
 
 
 def inputs_of(data: Observations, model: ProductionModel) -> Inputs:
@@ -67,11 +73,17 @@ def notes_on(inputs: Inputs, model: ProductionModel) -> Iterator[str]:
     yield from notes_on_landings(data, model.mean_weights)
     if any(catch.part == "discarded" and (catch.values > 0).any() for catch in data.catches):
         yield "Discards are left out: the model, and its MSY, are of landings."
+    yield from notes_on_indices(inputs)
+
+
+def notes_on_indices(inputs: Inputs) -> Iterator[str]:
+    if (last := inputs.data.years[indexed(inputs)][-1]) < inputs.data.years[-1] - LONGEST_GAP:
+        yield f"No index has a value after {last}, so the later biomass rests on the catch alone."
     for name in inputs.short:
         yield f"The index of {name} has under {FEWEST_VALUES} values, and is left out."
     for index in inputs.indices:
         if index.unit == "numbers":
             yield f"The index of {index.name} is in numbers, and is taken to follow biomass."
         if (zeros := index.values == 0).any():
-            years = listing(data.years[zeros])
+            years = listing(inputs.data.years[zeros])
             yield f"The index of {index.name} is 0 in {years}, and those years are left out."

@@ -13,6 +13,7 @@ from tests.invariants.forecasts import assert_forecast_takes_its_advice
 from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
 from tests.invariants.generator.futures import keeps_the_stock
 from tests.invariants.generator.measures import measures
+from tests.invariants.without_ages import empirical_rules
 
 VARIATION = ("varies", "sd", "autocorrelation", "years", "blocks", "values", "hold_last")
 
@@ -47,6 +48,8 @@ def same_stock(case):
     truth = case.conditioned(case.untidiest(), **keeps_the_stock(dice))
     # Sampled data are not the fit's, and one rule reads the data.
     rules = [r for r in case.rules(dice) if truth["history"] == "real" or "survey" not in r]
+    if truth["history"] == "real":
+        rules += empirical_rules(case, truth["fit"].observations, "same stock")
     assert_same_stock(truth["fit"], truth, rules)
     assert_forecast_takes_its_advice(truth["fit"], dice.choice(rules), dice.pick(None, 0.3))
 
@@ -104,6 +107,14 @@ def at_rest(case):
         assert_close(points.unfished_ssb, run.values["ssb"][0], 1e-6, "unfished SSB")
 
 
+def _weights_of_newcomers(case):
+    """A fleet that first fishes under management may count its catch and sample none of it."""
+    catches = case.data("exact").catches
+    new = {c.fleet for c in catches if (c.part, c.unit) == ("landed", "numbers")}
+    new -= {c.fleet for c in catches if (c.values > 0).any()}
+    return {"mean_weights": dict.fromkeys(sorted(new), 1.0)} if new else {}
+
+
 def quota_taken(case):
     """With the truth known, a small quota is landed in full, and only by fleets that may fish."""
     dice = case.dice("quota taken")
@@ -123,7 +134,12 @@ def quota_taken(case):
         more["measures"] = measures(
             case.dice(f"{of_fit} measures"), case.stock("exact"), truth, False
         )
-        run = run_study(truth, rule, lag=dice.pick(0, 1, 2, 3), **more)
+        more["lag"] = dice.pick(0, 1, 2, 3)
+        blind = case.dice(f"{of_fit} no estimator")
+        if rules := blind.chance(0.3) and empirical_rules(case, case.data("exact"), "taken", 1):
+            rule = blind.choice(rules) | {"shares": rule["shares"]} | _weights_of_newcomers(case)
+            more |= {"estimator": "none", "lag": 2}
+        run = run_study(truth, rule, **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)
             landed = dict(zip(run.stock.model.fishing_fleets, run.values["fleet_catch"][:, at]))  # noqa: B905
@@ -137,4 +153,7 @@ def quota_taken(case):
             if allowed and year in run.advice:
                 assert run.values["quota"][at] > 0, f"{allowed} may fish, with no quota in {what}"
             if allowed and year in run.advice and "catch" in rule:
-                assert_close(run.values["estimated_quota"][at], 5.0, 1e-9, f"the advice of {what}")
+                # Advice is stored where it is given, which may be a year before any fleet opens.
+                given = np.flatnonzero(run.values["status"][: at + 1] == 0)[-1]
+                advised = run.values["estimated_quota"][given]
+                assert_close(advised, 5.0, 1e-9, f"the advice of {what}")

@@ -18,7 +18,7 @@ from mse.data.meaning import as_meant
 from mse.data.observations import Observations
 from mse.errors import MseError
 from mse.model.rates.processes import Process
-from mse.model.settings.parameters import Span, Years, ends
+from mse.model.settings.parameters import Span, Years, ends, stated_correlation
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import holds, rewritten, with_spans
 
@@ -56,7 +56,9 @@ class _Estimates(Tape):
             if not (at and getattr(spec, "varies", None) == "ar1"):
                 return 0.0
             gap = block.labels[at] - block.labels[at - 1] if spec.scale_gaps else 1
-            return float(values[at - 1] * spec.autocorrelation**gap)
+            stated = stated_correlation(spec.autocorrelation)
+            correlation = np.ravel(self._by_year.get(f"{block.name}.autocorrelation", stated))[0]
+            return float(values[at - 1] * correlation**gap)
         if block.role != "yearly" or block.name not in self._by_year:
             raise UnforeseenError(block.name)
         last = np.ravel(self._by_year[block.name])[-1]

@@ -123,7 +123,8 @@ class NextYear:
         bias = np.broadcast_to(np.ravel(bias), varies.shape)
         deviations = self.history.residuals + bias[:-1]
         last = np.flatnonzero(np.isfinite(deviations) & varies[:-1])[-1:]
-        kept = deviations[last] * spec.autocorrelation ** (self.at - last)
+        correlation = self.source.correlation("recruitment.autocorrelation", spec.autocorrelation)
+        kept = deviations[last] * correlation ** (self.at - last)
         return float(np.exp(kept.sum() - bias[-1]))
 
     def _fished(self, numbers: np.ndarray) -> State:

@@ -21,10 +21,7 @@ class OnProduction(TargetRule, DirectRule):
             return super().advise(assessment, year)
         if year <= stock.year:
             raise InputError(f"The data end in {stock.year}. Ask for the quota of a later year.")
-        biomass, known = stock.biomass, assessment.interim if self.interim == "quota" else {}
-        for now in range(stock.year + 1, year):
-            landed = sum(known[now].values()) if now in known else stock.harvest_rate * biomass
-            biomass = stock.after(biomass, landed)
+        biomass = stock.biomass_in(year, assessment.interim if self.interim == "quota" else {})
         rate, limited_by = self._harvest_rate(stock, biomass / stock.capacity)
         if rate > 1:
             rate, limited_by = 1.0, "biomass"
@@ -65,7 +62,7 @@ def for_production(rule: HarvestRule) -> HarvestRule:
     if not isinstance(rule, SharedRule):
         return rule
     if type(rule) not in _SERVED:
-        other = " This one reads only data: give it the estimator 'none'."
+        other = " This one reads only data: give it the estimator 'none', or no fit."
         raise InputError(
             "a surplus-production model has no ages or spawners, and serves only the rules f-msy, "
             f"hockey-stick and constant-f. Name one of them.{other * isinstance(rule, DirectRule)}"
