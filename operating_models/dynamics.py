@@ -15,6 +15,9 @@ from mse.messages.basis import Basis
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
 
+#: The most turns in which recruits, and the F that their parents meet, are suited to each other.
+TURNS = 50
+
 
 @hot_kernel
 def fish_year(
@@ -83,6 +86,7 @@ class Rates:
         self.stocked_entry = self.stacked(schedules.entry * grid.stocked * schedules.youngest)[0, 0]
         self.stocked = dense(schedules.stocked.reshape(-1), grid.years.shape)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
+        self.at_spawning = schedules.model.recruitment.at_spawning and not schedules.lag
         self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
         self.lands_nothing = self.landed.sum(axis=2) == 0
         self.has_bycatch = bool(self.lands_nothing.any())
@@ -104,7 +108,8 @@ class Drivers:
     far as that goes, and then `curve` times `strength`. `full_f` (year, fleet, group) is the F
     without management; `pattern` (fleet, group) spreads a managed F over the groups; a fleet can
     be sent out where `open` (year, fleet). `catchability` (year, fleet) is F for a unit of effort.
-    `survival_errors` (year, group, age, size) multiply the survivors that enter each year.
+    `survival_errors` (year, group, age, size) multiply the survivors that enter each year, after
+    the years that have `known_survivors` of that shape.
     """
 
     survivors: np.ndarray
@@ -118,6 +123,7 @@ class Drivers:
     open: np.ndarray
     catchability: np.ndarray
     survival_errors: np.ndarray | None = None
+    known_survivors: np.ndarray | None = None
 
 
 class EffortLimits(NamedTuple):
@@ -168,7 +174,7 @@ class Trajectory:
         self._at_cap = self._capped()
         self._recruit(self._survivors)
 
-    def _recruit(self, survivors: np.ndarray) -> None:
+    def _recruit(self, survivors: np.ndarray, fished: bool = False) -> None:
         now, rates, drivers = self.position, self.rates, self.drivers
         self._survivors = survivors
         if rates.stocked[now]:
@@ -179,7 +185,7 @@ class Trajectory:
         elif lag:
             wild = self._wild(self.spawners[now - lag] if now >= lag else self._earlier)
         else:
-            wild = self._wild_without_lag(survivors)
+            wild = self._wild_without_lag(survivors, fished)
         self.wild[now] = wild
         self._settle(survivors + wild * rates.wild_entry)
 
@@ -191,9 +197,19 @@ class Trajectory:
         recruits = max(float(self._curve().recruits(spawners)), 0.0)
         return recruits * self.drivers.strength[self.position]
 
-    def _wild_without_lag(self, survivors: np.ndarray) -> float:
-        """Spawners are counted as the year starts (A.1.4), so any mature recruits count too."""
-        per_fish = row(self.rates.spawning, self.position)[3]
+    def _wild_without_lag(self, survivors: np.ndarray, fished: bool) -> float:
+        """Spawners are counted as the year starts (A.1.4), so any mature recruits count too.
+
+        Those counted at spawning time meet the F without management, until the year is `fished`.
+        """
+        now, rates = self.position, self.rates
+        of_other, of_fishing, _, per_fish = row(rates.spawning, now)
+        if rates.at_spawning:
+            other = self._other if fished else row(rates.other, now)
+            full_f = self.full_f[now] if fished else self.drivers.full_f[now]
+            by_cell = np.repeat(full_f, len(other) // full_f.shape[1], axis=1)
+            fishing = (by_cell * row(rates.dead, now)).sum(axis=0)
+            per_fish = per_fish * np.exp(-of_other * other - of_fishing * fishing)
         older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
         if not each or not self.drivers.curve.needs_spawners:
             return self._wild(older)
@@ -265,19 +281,28 @@ class Trajectory:
     def step(self, target: np.ndarray | None = None, limits: EffortLimits | None = None) -> None:
         """Land `target` by fleet, or fish as without management, and move on a year."""
         now = self.position
-        if target is None:
-            self.apply(self.drivers.full_f[now])
-        else:
-            self.apply(self.intensity_for(target, limits))
+        for _ in range(TURNS if self.rates.at_spawning else 0):
+            before, self.full_f[now] = self.wild[now], self._wanted_f(target, limits)
+            self._recruit(self._survivors, fished=True)
+            if abs(self.wild[now] - before) <= 1e-13 * before:
+                break
+        self.apply(self._wanted_f(target, limits))
+        if target is not None:
             missing = target - self.landings[now]
             self.shortfall[now] = missing @ (missing > 1e-9 * target)
         self.position += 1
         if self.position < len(self.numbers):
             self._recruit(self._arrivals())
 
+    def _wanted_f(self, target: np.ndarray | None, limits: EffortLimits | None) -> np.ndarray:
+        unmanaged = self.drivers.full_f[self.position]
+        return unmanaged if target is None else self.intensity_for(target, limits)
+
     def _arrivals(self) -> np.ndarray:
         """The last year's survivors, grown and aged."""
-        last, shape = self.position - 1, self.rates.grid.shape
+        last, shape, known = self.position - 1, self.rates.grid.shape, self.drivers.known_survivors
+        if known is not None and self.position < len(known):
+            return known[self.position].reshape(-1)
         numbers, survival = self.numbers[last].reshape(shape), self.survival[last].reshape(shape)
         survivors, errors = (
             advance(numbers, survival, self.rates.growth),

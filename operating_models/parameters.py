@@ -98,6 +98,10 @@ class TrueSource(Source):
         normals = [streams.generator("survival", year).standard_normal(shape) for year in years]
         return error.drawn(np.stack(normals, axis=-1))
 
+    def survival_errors(self, error: SurvivalError | None) -> np.ndarray | None:
+        """The factors themselves, as (year, group, age, size)."""
+        return None if error is None else np.exp(np.moveaxis(self.survival_logs(error), -1, 0))
+
     def under_regimes(self, name: str, values: np.ndarray) -> np.ndarray:
         names = {name, name.removesuffix(".female").removesuffix(".male")}
         self.open_to_regimes |= names

@@ -34,6 +34,7 @@ class Survivors:
         self.logs = source.random_effects(EFFECTS, labels, "positive").reshape([*map(len, axes)])
         first = np.broadcast_to(first, (groups, ages, sizes, 1))
         self.values = np.concatenate([first[:, int(self.aged) :], np.exp(self.logs)], YEAR)
+        source.keep(EFFECTS, self.values)
 
     def numbers(self, inflow: Array) -> Array:
         """With each year's recruits."""

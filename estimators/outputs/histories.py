@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.objective.parameters import HIGHEST_CORRELATION
 from estimators.objective.problem import Problem
 from estimators.search.solution import Solution
 from mse.biology.arrays import dense
@@ -15,7 +16,8 @@ WIDEST = 1.0
 def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> np.ndarray:
     """Parameters from the normal approximation, kept within their bounds.
 
-    A logarithm with a standard error over `WIDEST` is narrowed to that, as by a prior.
+    A logarithm with a standard error over `WIDEST` is narrowed to that, as by a prior. A
+    correlation is drawn as its inverse hyperbolic tangent, so that it stays between -1 and 1.
     """
     assert solution.curvature is not None
     free, hessian = solution.curvature.free, solution.curvature.hessian
@@ -24,6 +26,10 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
     root = np.linalg.cholesky(hessian + np.diag(narrowing))
     x = solution.x.copy()
     x[free] += np.linalg.solve(root.T, random.standard_normal(len(root)))
+    for block, where in problem.objective.blocks:
+        if block.specs[0].bounds == (-HIGHEST_CORRELATION, HIGHEST_CORRELATION):
+            fitted = solution.x[where]
+            x[where] = np.tanh(np.arctanh(fitted) + (x[where] - fitted) / (1.0 - fitted**2))
     return np.clip(x, *solution.bounds)
 
 

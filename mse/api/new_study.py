@@ -33,7 +33,7 @@ _ESTIMATORS = {"age": "scaa", "size": "scsa", "age-size": "age-size"}
 _NOTES = {
     "biology_years": "weights, maturity and the like stay at their mean of this many last years",
     "recruitment_sd": "of log recruitment about its curve",
-    "recruitment_autocorrelation": "from one year to the next, as in the fit's residuals",
+    "recruitment_autocorrelation": "from one year to the next, as in the fit",
     "recruitment_residuals": 'or "resampled", to draw from the fit\'s own',
     "drift_persistence": "the share of a drift that is kept each year, so that it stays bounded",
     "max_mortality": "annual mortality of the worst-hit age",

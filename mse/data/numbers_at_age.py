@@ -77,6 +77,11 @@ def _weights(data: Observations, stream: Composition, part: str) -> np.ndarray |
     return landed if kept is None or landed is None else kept * landed + (1 - kept) * discarded
 
 
+def weights_at_age(data: Observations, stream: Composition, how: Raising) -> np.ndarray | None:
+    """(year or 1, age): those of the fish of a composition, if the model or the data give them."""
+    return _weights(data, stream, stream.part) if how.weights is None else np.array([how.weights])
+
+
 def numbers_at_age(data: Observations, stream: Composition, how: Raising) -> np.ndarray:
     """(year, age): each row, scaled to its year's total; NaN where that cannot be done."""
     assert data.ages is not None
@@ -88,7 +93,7 @@ def numbers_at_age(data: Observations, stream: Composition, how: Raising) -> np.
     counted = (data.ages >= first) & (data.ages <= last)
 
     def fish_and_sum(own: Composition) -> tuple[np.ndarray, np.ndarray]:
-        weights = _weights(data, own, own.part) if how.weights is None else np.array(how.weights)
+        weights = weights_at_age(data, own, how)
         if weights is None and getattr(total, "mean_weight", None) is not None:
             weights = None if how.in_weight else total.mean_weight[:, None]  # type: ignore[union-attr,index]
         if weights is None and (how.in_weight or total.unit == "weight"):

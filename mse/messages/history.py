@@ -17,6 +17,7 @@ class History:
 
     A process by class is in `parameters` as (state, year) logarithms. So is "survival": the
     logarithm of the factor on the survivors that enter each year, on the four cell axes.
+    "survivors" are then those fish themselves, without the age of recruits.
     """
 
     parameters: Mapping[str, np.ndarray]

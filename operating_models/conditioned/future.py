@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from mse.biology.arrays import one_year
 from mse.data.meaning import with_weights_filled
 from mse.data.observations import Observations, Stocking, TableKey
 from mse.messages.history import History
 from mse.messages.streams import Streams
 from mse.model.calendar import is_estimated
 from mse.model.rates.grid import Grid
+from mse.model.rates.processes import Process
 from mse.model.rates.sources import Domain, is_logged
+from mse.model.rates.survival import SurvivalError
 from mse.model.settings.parameters import (
     Autocorrelation,
     Parameter,
@@ -31,6 +34,9 @@ from operating_models.parameters import (
     lasting,
     within_domain,
 )
+
+#: How many of a series' last observations set its future error and frequency.
+RECENT_SAMPLES = 5
 
 
 def recent_mean(values: np.ndarray, years: int, usable: np.ndarray | None = None) -> float:
@@ -58,6 +64,10 @@ def future_biology(
     def table(key: TableKey) -> np.ndarray:
         if len(past[key]) == 1:
             return past[key]
+        if key.name in ("precision", "variance"):  # A zero is a cell with no such weight.
+            own = past[key].T
+            usual = [recent_mean(row, recent, row > 0) * row[-RECENT_SAMPLES:].any() for row in own]
+            return continued(past[key], np.nan_to_num(usual), len(years))
         return continued(past[key], filled[key][-recent:].mean(axis=0), len(years))
 
     def released(numbers: np.ndarray) -> np.ndarray:
@@ -126,7 +136,8 @@ class FittedSource(TrueSource):
     """The fitted value of each parameter in the fitted years, and its drift afterwards.
 
     `real` are the fit's data, and `known` its tables through the future. `drifting` collects
-    the fitted sd of each parameter that drifts.
+    the fitted sd of each parameter that drifts, and for a process by class the root mean square
+    of its sds. `usual` has those at the fit's estimate.
     """
 
     def __init__(
@@ -139,10 +150,11 @@ class FittedSource(TrueSource):
         real: Observations,
         known: Observations,
         future: Future,
+        usual: Mapping[str, float],
     ) -> None:
         super().__init__(model, grid, label, known.years, streams)
         self.history, self.real, self.known, self.future = history, real, known, future
-        self.fitted = len(history.wild)
+        self.fitted, self.usual = len(history.wild), usual
         self.drifting: dict[str, float] = {}
 
     def stored_table(self, key: TableKey) -> np.ndarray | None:
@@ -175,6 +187,28 @@ class FittedSource(TrueSource):
 
     def correlation(self, name: str, spec: Autocorrelation) -> float:
         return float(np.ravel(self.history.parameters.get(name, stated_correlation(spec)))[0])
+
+    def realised(self, process: Process) -> np.ndarray:
+        """A walk stays about its last values, as that of a parameter does."""
+        if process.name not in self.history.parameters:
+            self.refuse(process.name, "the fit has no estimate of this. Remove it, and fit again.")
+        past = self.history.parameters[process.name].reshape(-1, self.fitted)
+        process = replace(process, sd=process.sd * self._widening(process.name, process.sd))
+        if process.walks:
+            kept = self.future.drift_persistence
+            sd = process.sd / np.sqrt(1.0 - kept**2)
+            process = replace(process, walks=False, kept=kept, sd=sd, level=past[:, -1:])
+        return process.drawn(self.state_normals(process), past)
+
+    def survival_logs(self, error: SurvivalError) -> np.ndarray:
+        factor = self._widening("survival", error.sd)
+        return super().survival_logs(replace(error, sd=error.sd * factor, bias=error.bias * factor**2))
+
+    def _widening(self, name: str, sd: np.ndarray) -> float:
+        """The factor on a process's sds that `future.drift` asks for."""
+        own = self.drifting[name] = float(np.sqrt(np.mean(one_year(sd, self.fitted - 1) ** 2)))
+        usual = self.usual.get(name, own)
+        return self.future.drift.get(name, usual) / usual
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         values = self.vector(name, [spec], [0], domain)

@@ -37,6 +37,8 @@ class Recruitment:
     #: Those of a curve that was refitted.
     steepness: float | None = None
     unfished_spawners: float = np.nan
+    #: Of a walk that was integrated out: the logarithm of its last value over the future's mean.
+    walked_to: float | None = None
 
     @property
     def sd(self) -> float:
@@ -77,7 +79,38 @@ def fitted_recruitment(source: FittedSource, schedules: Schedules) -> Recruitmen
     kept = np.where(chosen, residuals, np.nan)
     each = history.unfished_per_recruit
     unfished = np.nan if steepness is None else each * float(np.ravel(curve.equilibrium(each))[0])
-    return Recruitment(curve, basis, level(informed), kept, latest, steepness, unfished)
+    walks = spec.varies == "random-walk" and is_integrated(source) and informed[-1]
+    walked_to = residuals[-1] - np.log(level(chosen)) if walks else None
+    return Recruitment(curve, basis, level(informed), kept, latest, steepness, unfished, walked_to)
+
+
+def is_integrated(source: FittedSource) -> bool:
+    """Whether the variation of recruits was a random effect, with a density."""
+    model, spec = source.model, source.model.recruitment
+    has_density = "recruitment" in source.history.drift and spec.emphasis > 0
+    return has_density and (spec.method or model.method) == "laplace"
+
+
+def usual_variation(
+    source: FittedSource, fitted: Recruitment, recent: int | None
+) -> tuple[float, float]:
+    """The sd and the autocorrelation of future recruits, where the study states none.
+
+    A penalised fit gives the sd of its residuals alone. An integrated walk becomes the AR(1) that
+    has the spread s of its residuals and its own step: step^2 = 2 s^2 (1 - autocorrelation).
+    Recruits about the mean of some `recent` years are independent.
+    """
+    spec, future = source.model.recruitment, source.future
+    if not is_integrated(source):
+        return fitted.sd, 0.0
+    rate = source.history.drift["recruitment"] / np.sqrt(spec.emphasis)
+    if spec.varies == "random-walk":
+        sd = max(spread(fitted.residuals[-(recent or 0) :]), rate / np.sqrt(2.0))
+        return sd, 0.0 if recent else float(np.clip(1.0 - 0.5 * (rate / sd) ** 2, 0.0, 0.99))
+    other = future.recruitment_curve or future.steepness or future.recruitment_period
+    stated = spec.sd.by_year or (spec.sd.value is not None and not spec.sd.estimate)
+    kept = source.correlation("recruitment.autocorrelation", spec.autocorrelation)
+    return fitted.sd if other or stated else rate, 0.0 if recent else kept
 
 
 def _period(source: FittedSource, informed: np.ndarray) -> np.ndarray:
@@ -178,7 +211,8 @@ def year_class_strength(source: FittedSource, fitted: Recruitment) -> np.ndarray
     sd, kept = future.recruitment_sd or 0.0, future.recruitment_autocorrelation
     shocks = np.sqrt(1.0 - kept**2) * source.normals("recruitment")[source.fitted :]
     if future.recruitment_residuals == "lognormal":
-        variation = np.exp(autoregression(sd * shocks, kept, fitted.latest) - 0.5 * sd**2)
+        latest = fitted.latest if fitted.walked_to is None else fitted.walked_to + 0.5 * sd**2
+        variation = np.exp(autoregression(sd * shocks, kept, latest) - 0.5 * sd**2)
     elif not fitted.sd:
         source.refuse("future.recruitment_residuals", "the fit has no residuals to resample.")
     else:

@@ -1,6 +1,6 @@
 """How a fit's real data series go on: under the same names, with the errors that it gave them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,18 +11,16 @@ from mse.data.observations import Catch, Composition, Effort, Index, Observation
 from mse.errors import InputError, suggest
 from mse.messages.history import History
 from mse.model.rates.predictions import Timing, covered, plus_group, settings_key, timing_of
-from mse.model.settings.gears import Proportions, Total
+from mse.model.settings.gears import Proportions, Sampled, Total
 from mse.model.settings.parameters import Deviation, Parameter, in_years
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import after
 from mse.study.schema import FutureSample
-from operating_models.conditioned.future import FittedSource, continued, recent_mean
+from operating_models.conditioned.future import RECENT_SAMPLES, FittedSource, continued, recent_mean
 from operating_models.sampling.design import LANDINGS_SD
 from operating_models.sampling.errors import cv_of
 from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
 
-#: How many of a series' last observations set its future error and frequency.
-RECENT_SAMPLES = 5
 USUAL_SD = LANDINGS_SD.value or 0.0
 GROUPS = ("catches", "efforts", "indices", "compositions")
 
@@ -30,7 +28,7 @@ GROUPS = ("catches", "efforts", "indices", "compositions")
 @dataclass(frozen=True, eq=False)
 class RealSeries:
     """One stream, or the two sexes of one sample. `levels` is its sd or effective size as it was
-    fitted in each year, and `level` that of late."""
+    fitted in each year, and `level` that of late. A `main` series is a fleet's catch."""
 
     streams: tuple[Any, ...]
     spec: Any
@@ -39,17 +37,20 @@ class RealSeries:
     every: int
     last: int
     required: bool
+    main: bool
 
     @property
     def key(self) -> str:
         return "sample_size" if isinstance(self.streams[0], Composition) else "sd"
 
 
-def real_series(model: Model, data: Observations, history: History) -> dict[str, RealSeries]:
-    """The series that the fit used, by name."""
+def real_series(
+    model: Model, data: Observations, history: History, taken: Collection[Any] = ()
+) -> dict[str, RealSeries]:
+    """The totals and proportions that the fit used, by name, but for the streams `taken`."""
     grouped: dict[str, list[Any]] = {}
     for stream in (stream for group in GROUPS for stream in getattr(data, group)):
-        if stream.fleet in model.gears:
+        if stream.fleet in model.gears and stream not in taken:
             grouped.setdefault(_name(model, stream), []).append(stream)
     found = {name: _recent(model, data, history, streams) for name, streams in grouped.items()}
     return {name: series for name, series in found.items() if series is not None}
@@ -67,7 +68,7 @@ def _name(model: Model, stream: Any) -> str:
     return stream.name
 
 
-def _is_main(stream: Any, data: Observations) -> bool:
+def is_main(stream: Any, data: Observations) -> bool:
     """Whether this is a fleet's landings or, if it has none, the part that stands for them."""
     if not isinstance(stream, Catch):
         return False
@@ -92,22 +93,18 @@ def _recent(
     levels = history.sample_size if isinstance(first, Composition) else history.sd
     used = levels.get(first.name, np.full(len(history.wild), np.nan))
     level, seen = recent_mean(used, RECENT_SAMPLES), np.isfinite(used)
-    if _is_main(first, data):
+    if is_main(first, data):
         if model.fleets[first.fleet].fishing == "exact":
-            return RealSeries((first,), spec, 0.0 * used, 0.0, 1, 0, required=True)
+            return RealSeries((first,), spec, 0.0 * used, 0.0, 1, 0, required=True, main=True)
         level = level if seen.any() else _stated_sd(model, history, first, spec)
-        return RealSeries((first,), spec, used, level, 1, 0, required=first.part != "discarded")
+        return RealSeries((first,), spec, used, level, 1, 0, first.part != "discarded", main=True)
     if isinstance(first, Effort) and not seen.any():
         drives = f"fleets.{first.fleet}.catchability" in history.parameters
-        return RealSeries((first,), spec, used, 0.0, 1, 0, required=True) if drives else None
+        return RealSeries((first,), spec, used, 0.0, 1, 0, True, main=False) if drives else None
     if not seen.any():
         return None
-    chances = np.ones(len(seen), dtype=bool)
-    if first.fleet in history.full_f:
-        chances &= history.full_f[first.fleet].any(axis=(0, 1, 2)) | seen
-    last = int(np.flatnonzero(seen)[-1])
-    every = _interval(seen[chances]) if after(spec.years, data.years[-1]) else 0
-    return RealSeries(tuple(streams), spec, used, level, every, last, required=False)
+    last, every = int(np.flatnonzero(seen)[-1]), usual_interval(seen, first.fleet, spec, data, history)
+    return RealSeries(tuple(streams), spec, used, level, every, last, required=False, main=False)
 
 
 def _stated_sd(model: Model, history: History, catch: Catch, spec: Total) -> float:
@@ -128,8 +125,14 @@ def _centre(spec: Deviation | Parameter) -> float | None:
     return spec.value if spec.prior is None else spec.prior.centre
 
 
-def _interval(seen: np.ndarray) -> int:
+def usual_interval(
+    seen: np.ndarray, gear: str, spec: Sampled, data: Observations, history: History
+) -> int:
     """The usual years between recent samples; 0 if over two such spells have gone without one."""
+    if not after(spec.years, data.years[-1]):
+        return 0
+    if gear in history.full_f:
+        seen = seen[history.full_f[gear].any(axis=(0, 1, 2)) | seen]
     positions = np.flatnonzero(seen)[-RECENT_SAMPLES:]
     every = int(np.median(np.diff(positions))) if len(positions) > 1 else 1
     return every if len(seen) - 1 - positions[-1] <= 2 * every else 0
@@ -182,12 +185,42 @@ def ended_streams(
     }
 
 
-def timing_for(source: FittedSource, stream: Any) -> Timing:
-    """When the gear of a real series observes, in all years."""
-    indices = [index for index in source.real.indices if index.fleet == stream.fleet]
+def timing_for(model: Model, data: Observations, stream: Any, count: int) -> Timing:
+    """When the gear of a real series observes, in `count` years."""
+    indices = [index for index in data.indices if index.fleet == stream.fleet]
     index = stream if isinstance(stream, Index) else next(iter(indices), None)
-    longer = None if index is None else lengthened(index, len(source.years))
-    return timing_of(source.model.gears[stream.fleet], longer)
+    return timing_of(model.gears[stream.fleet], None if index is None else lengthened(index, count))
+
+
+def sampled_years(series: RealSeries, choice: FutureSample, years: np.ndarray) -> np.ndarray:
+    every = 1 if choice.every is None else choice.every
+    sampled = ((np.arange(len(years)) - series.last) % max(every, 1) == 0) & (every > 0)
+    if series.every and not (series.required or series.main):
+        sampled &= in_years(series.spec.years, years)
+    return sampled
+
+
+def late_series(
+    series: Mapping[str, RealSeries], model: Model, data: Observations, given: list[str] | None, label: str
+) -> list[str]:
+    """Those that report a year late: `given`, or what a last year with surveys alone implies."""
+    for name in set(given or ()) - series.keys():
+        hint = suggest(name, series)
+        raise InputError(f"{label}: at future.late: the fit used no series '{name}'. {hint}")
+    if given is not None:
+        return given
+    by_age = any(fleet.at_age or fleet.f_at_age for fleet in model.fishing_fleets.values())
+    last = np.array([catch.values[-1] for catch in data.catches])
+    if not by_age or (last > 0).any() or not np.isnan(last).any():
+        return []
+    return [
+        name
+        for name, own in series.items()
+        if own.every
+        and (len(data.years) - 1 - own.last) % own.every == 0
+        and not (own.streams[0].values[-1] >= 0).any()
+        and (own.streams[0].values[-1 - own.every] >= 0).any()
+    ]
 
 
 def whole_sample_size(source: FittedSource, series: RealSeries) -> np.ndarray:
@@ -219,11 +252,8 @@ def sampled_as(spec: Proportions) -> Proportions:
 def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSample) -> Sampler:
     count, fitted = len(source.years), source.fitted
     streams = tuple(lengthened(stream, count) for stream in series.streams)
-    first, every = streams[0], 1 if choice.every is None else choice.every
-    sampled = ((np.arange(count) - series.last) % max(every, 1) == 0) & (every > 0)
-    if series.every and not (series.required or _is_main(first, source.real)):
-        sampled &= in_years(series.spec.years, source.years)
-    timing = timing_for(source, series.streams[0])
+    first, sampled = streams[0], sampled_years(series, choice, source.years)
+    timing = timing_for(source.model, source.real, series.streams[0], count)
     if not isinstance(first, Composition):
         sd = np.full(count, choice.sd)
         if getattr(first, "cv", None) is not None and not np.isclose(

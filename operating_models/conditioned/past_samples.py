@@ -25,7 +25,7 @@ from operating_models.sampling.samplers import CompositionSampler, Sampler, tota
 def past_sampler(source: FittedSource, series: RealSeries) -> Sampler:
     """What the fit did not use, and any effort that it took as exact, stays as it was."""
     first, count, used = series.streams[0], len(source.years), np.isfinite(series.levels)
-    timing = timing_for(source, first)
+    timing = timing_for(source.model, source.real, first, count)
     if not isinstance(first, Composition):
         sd = continued(np.nan_to_num(series.levels), 0.0, count)
         sampled = continued(used & (first.values > 0), False, count)

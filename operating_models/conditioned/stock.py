@@ -16,6 +16,7 @@ from mse.model.calendar import at_work, calendar_of, idle_gears, with_calendar
 from mse.model.rates.grid import make_grid
 from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
+from mse.model.rates.survival import survival_error
 from mse.model.settings.parameters import in_years
 from mse.model.settings.processes import Regime
 from mse.model.settings.schema import Model
@@ -29,23 +30,27 @@ from operating_models.conditioned.future import (
     with_known_periods,
 )
 from operating_models.conditioned.future_covariates import chosen_covariates
-from operating_models.conditioned.future_recruits import fitted_recruitment, year_class_strength
+from operating_models.conditioned.future_recruits import fitted_recruitment, usual_variation, year_class_strength
 from operating_models.conditioned.future_samples import (
     chosen_sampling,
     ended_streams,
     future_sampler,
+    late_series,
     real_series,
 )
+from operating_models.conditioned.numbers_at_age import NumbersSeries, numbers_series
 from operating_models.conditioned.past_samples import past_sampler, with_growth_resampled
 from operating_models.conditioned.warnings import (
     change_notes,
     recruitment_notes,
     span_notes,
     unknown_spans,
+    walk_notes,
 )
 from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.sampling.monitoring import Monitoring
+from operating_models.sampling.samplers import Sampler
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
 WIDEST_SSB, WIDEST_LANDINGS = 10.0, 2.5
@@ -93,16 +98,21 @@ class ConditionedStock:
         self.recent_bycatch = recent_bycatch
         self.first_managed_year = int(data.years[-1]) + 1
         self._lay_out(future, managed_years)
-        self.series = real_series(self.model, data, self.estimate)
         keep_zeros = fit.model.weight.zeros == "kept"
         known = future_biology(data, future.biology_years, int(self.years[-1]), keep_zeros)
+        by_age = numbers_series(self.model, data, known, self.estimate)
+        taken = [stream for own in by_age.values() for stream in own.streams]
+        self.series = real_series(self.model, data, self.estimate, taken) | by_age
+        self._usual: dict[str, float] = {}
         self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
         self.future = self._resolved(future)
+        kept = self.future.recruitment_autocorrelation
         self.notes = (
             *self.notes_on(fit.model),
             *unknown_spans(fit.model, self.years, len(data.years)),
             *change_notes(fit.model, self.first_managed_year - 1, int(self.years[-1])),
-            *recruitment_notes(self.recruitment, future, self.estimate.spawners),
+            *recruitment_notes(self.recruitment, future, self.estimate.spawners, kept),
+            *(() if recent_recruits else walk_notes(self.recruitment, future, self.estimate)),
         )
 
     def for_refits(self, model: Model) -> Model:
@@ -115,7 +125,9 @@ class ConditionedStock:
         idle = {name: working[name] for name in idle_gears(model, data) if name in working}
         for name, fleet in idle.items():  # The truth has no catchability to give it an effort.
             fishing = "exact" if fleet.fishing == "exact" else "free"
-            idle[name] = fleet.model_copy(update={"fishing": fishing, "effort": None})
+            changes = {"fishing": fishing, "effort": None}
+            changes |= {"numbers_at_age": None} if fleet.numbers_at_age else {}
+            idle[name] = fleet.model_copy(update=changes)
         return model.model_copy(update={"fleets": model.fleets | idle})
 
     def notes_on(self, model: Model) -> Iterator[str]:
@@ -126,7 +138,8 @@ class ConditionedStock:
         """The `Future` table, with the fit's values filled in."""
         stock = ConditionedStock(fit, uncertainty=False, managed_years=1)
         table = stock.future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
-        return table | {"recruitment_autocorrelation": round(stock.recruitment.autocorrelation, 4)}
+        kept = stock.future.recruitment_autocorrelation or stock.recruitment.autocorrelation
+        return table | {"recruitment_autocorrelation": round(kept, 4)}
 
     def _lay_out(self, future: Future, managed_years: int) -> None:
         data, last = self.fit.observations, self.first_managed_year - 1
@@ -156,15 +169,19 @@ class ConditionedStock:
         """`future` with the fit's values in its gaps, checked on a run of the estimate."""
         covariates = chosen_covariates(self.fit.observations, future.covariates, self.label)
         future = future.model_copy(update={"covariates": covariates})
-        self.future, sd = future, future.recruitment_sd
+        self.future, data = future, self.fit.observations
         source = self._source(self.estimate, None)
         self.recruitment = fitted_recruitment(source, Schedules(self.model, source))
-        self.future = future.model_copy(
-            update={
-                "recruitment_sd": round(self.recruitment.sd, 4) if sd is None else sd,
-                "sampling": chosen_sampling(self.series, future.sampling, self.label),
-            }
-        )
+        sd, kept = usual_variation(source, self.recruitment, self.recent_recruits)
+        filled: dict[str, Any] = {
+            "sampling": chosen_sampling(self.series, future.sampling, self.label),
+            "late": late_series(self.series, self.model, data, future.late, self.label),
+        }
+        if future.recruitment_sd is None:
+            filled["recruitment_sd"] = round(sd, 4)
+        if "recruitment_autocorrelation" not in future.model_fields_set:
+            filled["recruitment_autocorrelation"] = round(kept, 4)
+        self.future = future.model_copy(update=filled)
         source = self._source(self.estimate, None)
         self._fitted = _outline(self._replicate(source).trajectory)
         source.check_regimes("future.regimes")
@@ -175,11 +192,13 @@ class ConditionedStock:
                     f"the fitted years cannot change. Give {self.first_managed_year} or later.",
                 )
         known = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
+        known |= source.drifting.keys()
         for name in future.drift:
             if name not in known:
                 hint = suggest(name, sorted(known))
                 source.refuse(f"future.drift.{name}", f"no such parameter can drift. {hint}")
         drift = {name: float(f"{sd:.4g}") for name, sd in source.drifting.items()}
+        self._usual = drift
         return self.future.model_copy(update={"drift": drift | future.drift})
 
     def start(self, streams: Streams) -> Replicate:
@@ -229,7 +248,7 @@ class ConditionedStock:
     def _source(self, history: History, streams: Streams | None) -> FittedSource:
         real, known = self.fit.observations, self.known
         return FittedSource(
-            self.model, self.grid, self.label, streams, history, real, known, self.future
+            self.model, self.grid, self.label, streams, history, real, known, self.future, self._usual
         )
 
     def _replicate(self, source: FittedSource) -> Replicate:
@@ -238,8 +257,7 @@ class ConditionedStock:
         fleets = self.model.fishing_fleets.values()
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
         full_f, pattern = self._fishing(history)
-        sampling = self.future.sampling
-        samplers = [future_sampler(source, self.series[n], sampling[n]) for n in self.series]
+        samplers = [self._sampler(source, name) for name in self.series]
         strength, wild = year_class_strength(source, recruitment), history.wild
         if self.recent_recruits:
             about_mean = (strength / recruitment.level)[len(wild) :]
@@ -256,6 +274,8 @@ class ConditionedStock:
             pattern=pattern,
             open=operating,
             catchability=source.catchabilities(),
+            survival_errors=source.survival_errors(survival_error(schedules)),
+            known_survivors=self._survivors(history),
         )
         covariates = {name: source.covariate(name, "future") for name in self.known.covariates}
         monitoring = Monitoring(
@@ -265,14 +285,32 @@ class ConditionedStock:
             streams=source.streams,
             history=source.fitted,
             real_years=source.fitted,
+            late=frozenset(s.name for n in self.future.late or () for s in self.series[n].streams),
         )
         if self.resample:
-            monitoring.past = [past_sampler(source, series) for series in self.series.values()]
+            monitoring.past = [
+                own.real if isinstance(own, NumbersSeries) else past_sampler(source, own)
+                for own in self.series.values()
+            ]
             monitoring.known = with_growth_resampled(monitoring.known, schedules, source.streams)
         replicate = Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
         if self.abundance != 1:
             replicate.trajectory.rescale(self.abundance)
         return replicate
+
+    def _sampler(self, source: FittedSource, name: str) -> Sampler:
+        series, choice = self.series[name], self.future.sampling[name]
+        if isinstance(series, NumbersSeries):
+            return series.future_sampler(choice, self.years)
+        return future_sampler(source, series, choice)
+
+    def _survivors(self, history: History) -> np.ndarray | None:
+        """(year, group, age, size), where the fit has error in survival."""
+        if (older := history.parameters.get("survivors")) is None:
+            return None
+        survivors = np.zeros((len(history.wild), *self.grid.shape))
+        survivors[:, :, -older.shape[1] :] = np.moveaxis(older, -1, 0)
+        return survivors
 
     def _fishing(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """F (year, fleet, group), going on at its recent mean, and each fleet's ratios by sex."""

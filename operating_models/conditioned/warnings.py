@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse.messages.history import History
 from mse.model.calendar import is_estimated
 from mse.model.settings.parameters import ends, in_years
 from mse.model.settings.schema import Model
@@ -17,6 +18,8 @@ CLEAR = 0.3
 ADRIFT = 1.2
 #: So does an unfished recruitment that is this many times that of the most spawners seen.
 EXTRAPOLATED = 2.0
+#: The last years, with whose recruits the future's are compared.
+LATELY = 10
 
 
 def span_notes(model: Model, last: int) -> Iterator[str]:
@@ -64,14 +67,31 @@ def change_notes(model: Model, last: int, until: int) -> Iterator[str]:
         )
 
 
-def recruitment_notes(fitted: Recruitment, future: Future, spawners: np.ndarray) -> Iterator[str]:
-    """`future` is as the study gave it, and `spawners` are those of the fitted years."""
+def walk_notes(fitted: Recruitment, future: Future, history: History) -> Iterator[str]:
+    """A note if a walk of recruits would return to a level that it has left."""
+    if fitted.walked_to is None or future.recruitment_period or len(history.wild) <= LATELY:
+        return
+    if future.recruitment_curve is None and future.steepness is None:
+        factors = np.exp(history.residuals)
+        ratio = np.nanmean(factors) / np.nanmean(factors[-LATELY:])
+        if not 1.0 / ADRIFT < ratio < ADRIFT:
+            yield (
+                f"recruits are a random walk, and return to their mean of all years, which is "
+                f"{ratio:.2f} times that of the last {LATELY}. Set future.recruitment_period = "
+                f"{LATELY} for them to stay as they lately were."
+            )
+
+
+def recruitment_notes(
+    fitted: Recruitment, future: Future, spawners: np.ndarray, kept: float
+) -> Iterator[str]:
+    """`future` is as the study gave it, and `kept` is the autocorrelation that it comes to."""
     curve, count = fitted.curve.during(slice(-1, None)), np.isfinite(fitted.residuals).sum()
     if curve.form == "none":
         return
     stated, persistence = future.model_fields_set, fitted.autocorrelation
     clear = count and abs(persistence) > max(CLEAR, 2.0 / np.sqrt(count))
-    if clear and "recruitment_autocorrelation" not in stated:
+    if clear and not kept and "recruitment_autocorrelation" not in stated:
         yield (
             f"the fit's recruitment residuals have an autocorrelation of {persistence:.2f}, but "
             "the future has none, which misstates the risk of a run of poor years. Set "

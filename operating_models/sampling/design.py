@@ -11,7 +11,7 @@ from mse.model.settings.gears import Fleet, NumbersAtAge, Proportions, Sampled, 
 from mse.model.settings.parameters import Deviation, in_years
 from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.sampling.errors import cv_of, sd_of
-from operating_models.sampling.numbers_at_age import NumbersSampler
+from operating_models.sampling.numbers_at_age import NumbersSampler, Rows
 from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
 
 #: The sd of a total that states none. The estimators assume the same.
@@ -110,9 +110,8 @@ def _numbers(source: StatedSource, name: str, spec: NumbersAtAge) -> Iterator[Sa
         if is_fleet:
             total = Catch(name, blank[:, 0], part, "numbers", sex)
         cells = np.broadcast_to(in_years(spec.years, years)[:, None], blank.shape)
-        yield NumbersSampler(
-            (at_age, total), spec, timing, cells, np.full(len(years), NOMINAL_SAMPLE)
-        )
+        sizes = np.full(len(years), NOMINAL_SAMPLE)
+        yield NumbersSampler((Rows(at_age, cells, blank),), (total,), spec, timing, sizes)
 
 
 def _compositions(

@@ -75,23 +75,24 @@ class TotalSampler:
         else:
             expected = predictor.catch(stream, self.spec, stream.unit, state) * moment.reported
             if stream.mean_weight is not None:
-                weight = self._mean_weight(stream, moment)
+                weight = mean_weight(stream, self.spec, moment)
                 np.copyto(stream.mean_weight[state.years], weight, where=sampled)
         np.copyto(stream.values[state.years], expected * factor, where=sampled)
 
-    def _mean_weight(self, stream: Catch, moment: Moment) -> np.ndarray:
-        """The mean weight of the catch; in a closed year, of what would have been caught."""
-        state = moment.state
-        exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
-        weight, numbers = (
-            total(
-                exposure
-                * during(moment.predictor.catch_per_fish(stream, self.spec, u), state.years),
-                *CELLS,
-            ).reshape(-1)
-            for u in ("weight", "numbers")
-        )
-        return np.divide(weight, numbers, out=np.ones(len(weight)), where=numbers > 0)
+
+def mean_weight(stream: Catch, spec: Total, moment: Moment) -> np.ndarray:
+    """The mean weight of the catch; in a closed year, of what would have been caught."""
+    state = moment.state
+    exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
+    weight, numbers = (
+        total(
+            exposure
+            * during(moment.predictor.catch_per_fish(stream, spec, u), state.years),
+            *CELLS,
+        ).reshape(-1)
+        for u in ("weight", "numbers")
+    )
+    return np.divide(weight, numbers, out=np.ones(len(weight)), where=numbers > 0)
 
 
 def total_sampler(

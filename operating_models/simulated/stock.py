@@ -161,7 +161,6 @@ class SimulatedStock:
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
         samplers = stated_samplers(source)
-        logs = None if biology.survival is None else source.survival_logs(biology.survival)
         drivers = Drivers(
             survivors=biology.survivors,
             earlier_spawners=biology.earlier_spawners,
@@ -173,7 +172,7 @@ class SimulatedStock:
             pattern=pattern,
             open=operating,
             catchability=source.catchabilities(),
-            survival_errors=None if logs is None else np.exp(np.moveaxis(logs, -1, 0)),
+            survival_errors=source.survival_errors(biology.survival),
         )
         monitoring = Monitoring(
             known=biology.known,
