@@ -45,7 +45,9 @@ def problem_of(structure):
         "survival": {"sd": [0.2, 0.1], "correlation": {"form": "ar1", "value": 0.6}},
         "mortality": {"deviations": varied | {"correlation": {"form": "equal", "value": -0.3}}},
     }
-    model = build_model(model_table("models", pond.POND_MODEL), "pond", None, both | gears | changes)
+    model = build_model(
+        model_table("models", pond.POND_MODEL), "pond", None, both | gears | changes
+    )
     problem = Problem(data, model)
     start = default_start(problem).x
     return problem, start, start + np.random.default_rng(0).normal(0, 0.05, len(start))
