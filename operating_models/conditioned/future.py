@@ -202,7 +202,9 @@ class FittedSource(TrueSource):
 
     def survival_logs(self, error: SurvivalError) -> np.ndarray:
         factor = self._widening("survival", error.sd)
-        return super().survival_logs(replace(error, sd=error.sd * factor, bias=error.bias * factor**2))
+        return super().survival_logs(
+            replace(error, sd=error.sd * factor, bias=error.bias * factor**2)
+        )
 
     def _widening(self, name: str, sd: np.ndarray) -> float:
         """The factor on a process's sds that `future.drift` asks for."""

@@ -103,7 +103,10 @@ def _recent(
         return RealSeries((first,), spec, used, 0.0, 1, 0, True, main=False) if drives else None
     if not seen.any():
         return None
-    last, every = int(np.flatnonzero(seen)[-1]), usual_interval(seen, first.fleet, spec, data, history)
+    last, every = (
+        int(np.flatnonzero(seen)[-1]),
+        usual_interval(seen, first.fleet, spec, data, history),
+    )
     return RealSeries(tuple(streams), spec, used, level, every, last, required=False, main=False)
 
 
@@ -201,7 +204,11 @@ def sampled_years(series: RealSeries, choice: FutureSample, years: np.ndarray) -
 
 
 def late_series(
-    series: Mapping[str, RealSeries], model: Model, data: Observations, given: list[str] | None, label: str
+    series: Mapping[str, RealSeries],
+    model: Model,
+    data: Observations,
+    given: list[str] | None,
+    label: str,
 ) -> list[str]:
     """Those that report a year late: `given`, or what a last year with surveys alone implies."""
     for name in set(given or ()) - series.keys():

@@ -48,7 +48,11 @@ class NumbersSeries(RealSeries):
         recent = np.flatnonzero(np.isfinite(self.levels))[-RECENT_SAMPLES:]
         sampled = sampled_years(self, choice, years)
         rows = [
-            replace(own, cells=sampled[:, None] & own.cells[recent].any(axis=0), given=own.given * np.nan)
+            replace(
+                own,
+                cells=sampled[:, None] & own.cells[recent].any(axis=0),
+                given=own.given * np.nan,
+            )
             for own in self.real.rows
         ]
         factor = (self.level if choice.sd is None else choice.sd) / self.level

@@ -30,7 +30,11 @@ from operating_models.conditioned.future import (
     with_known_periods,
 )
 from operating_models.conditioned.future_covariates import chosen_covariates
-from operating_models.conditioned.future_recruits import fitted_recruitment, usual_variation, year_class_strength
+from operating_models.conditioned.future_recruits import (
+    fitted_recruitment,
+    usual_variation,
+    year_class_strength,
+)
 from operating_models.conditioned.future_samples import (
     chosen_sampling,
     ended_streams,
@@ -248,7 +252,15 @@ class ConditionedStock:
     def _source(self, history: History, streams: Streams | None) -> FittedSource:
         real, known = self.fit.observations, self.known
         return FittedSource(
-            self.model, self.grid, self.label, streams, history, real, known, self.future, self._usual
+            self.model,
+            self.grid,
+            self.label,
+            streams,
+            history,
+            real,
+            known,
+            self.future,
+            self._usual,
         )
 
     def _replicate(self, source: FittedSource) -> Replicate:

@@ -31,6 +31,13 @@ def span_notes(model: Model, last: int) -> Iterator[str]:
         )
     if places := trends_in(model):
         yield f"{', '.join(places)}: the trend stays as in {last}, in the truth and in refits."
+    for name, gear in model.gears.items():
+        own = gear.at_age and gear.at_age.years
+        if own and after(own, last - 2) and not after(own, last - 1):
+            yield (
+                f"{model.path(name)}.numbers_at_age.years ends in {last - 1}, so refits take no "
+                "later numbers from it. If it only reports late, remove years and fit again."
+            )
     years = model.recruitment.years
     if years and not after(years, last - 1) and model.recruitment.varies != "trend":
         yield (

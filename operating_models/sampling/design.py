@@ -38,7 +38,8 @@ def stated_samplers(source: StatedSource) -> list[Sampler]:
         for key in (*PARTS, "effort", "index", *KINDS):
             spec = getattr(gear, key, None)
             if key in taken:
-                if key in gear.model_fields_set and spec is not None and spec.use is not False:
+                allowed = {"reported"} if key in PARTS else set()
+                if spec is not None and spec.use is not False and not _only(spec, allowed):
                     source.refuse(f"{place}.{key}", "numbers_at_age takes its place. Remove one.")
                 continue
             if key == "effort" and spec is None and getattr(gear, "fishing", None) == "effort":
@@ -49,6 +50,10 @@ def stated_samplers(source: StatedSource) -> list[Sampler]:
         if len(samplers) == before:
             source.refuse(place, "this survey observes nothing. Add an index or a composition.")
     return samplers
+
+
+def _only(spec: Sampled, keys: set[str]) -> bool:
+    return bool(keys) and spec.model_fields_set <= keys
 
 
 def late_streams(samplers: list[Sampler]) -> frozenset[str]:
@@ -98,7 +103,8 @@ def _numbers(source: StatedSource, name: str, spec: NumbersAtAge) -> Iterator[Sa
         source.refuse(place, "the stock has no ages. Use another structure, or remove this table.")
     if spec.weights is not None:
         source.refuse(f"{place}.weights", "a stock has no table of weights. Give sd by age.")
-    is_fleet, timing = name in source.model.fleets, timing_of(source.model.gears[name], None)
+    gear = source.model.gears[name]
+    is_fleet, timing = isinstance(gear, Fleet), timing_of(gear, None)
     if not is_fleet and spec.parts != ["landed"]:
         source.refuse(f"{place}.parts", "a survey has no discards. Remove parts.")
     blank = np.full((len(years), len(grid.ages)), np.nan)
@@ -111,7 +117,9 @@ def _numbers(source: StatedSource, name: str, spec: NumbersAtAge) -> Iterator[Sa
             total = Catch(name, blank[:, 0], part, "numbers", sex)
         cells = np.broadcast_to(in_years(spec.years, years)[:, None], blank.shape)
         sizes = np.full(len(years), NOMINAL_SAMPLE)
-        yield NumbersSampler((Rows(at_age, cells, blank),), (total,), spec, timing, sizes)
+        share = getattr(gear, settings_key(total), None) or Total()
+        rows = Rows(at_age, cells, blank, reported=np.full(len(years), share.reported))
+        yield NumbersSampler((rows,), (total,), spec, timing, sizes)
 
 
 def _compositions(

@@ -63,7 +63,10 @@ class NumbersSampler:
         numbers = np.array([self._numbers(own, moment) for own in self.rows])
         sampled = np.any([own.cells[years].any(axis=1) for own in self.rows], axis=0)
         for offset in np.flatnonzero(sampled).tolist():
-            at, closed = years.start + offset, fishing is not None and not fishing[..., offset].any()
+            at, closed = (
+                years.start + offset,
+                fishing is not None and not fishing[..., offset].any(),
+            )
             if not closed:
                 self._enter_rows(filled[:count], at, numbers[:, offset])
             for total in filled[count:] if self.totalled is None or self.totalled[at] else ():
@@ -84,7 +87,9 @@ class NumbersSampler:
 
     def _total(self, total: Any, at: int, numbers: np.ndarray) -> float:
         if total.unit == "weight":
-            each = [total.mean_weight[at] if r.weights is None else r.weights[at] for r in self.rows]
+            each = [
+                total.mean_weight[at] if r.weights is None else r.weights[at] for r in self.rows
+            ]
             numbers = numbers * np.reshape(each, (len(each), -1))
         return float(np.nansum(numbers * self.counted))
 
@@ -109,7 +114,7 @@ class NumbersSampler:
             first, count = moment.first_year + state.years.start, stream.values.shape[1]
             for offset in range(logs.shape[1]):
                 random = moment.streams.generator(f"sample {stream.name}", first + offset)
-                normals[:, offset] = random.standard_normal(count)[expected.positions]
+                normals[:, offset] = np.take(random.standard_normal(count), expected.positions)
         present = logs > EMPTY
         sd = self.sd_factor * expected.sd(np.where(present, logs, 0.0), state.years)
         reported = moment.reported if stream.fleet in state.full_f else 1.0

@@ -86,8 +86,7 @@ def mean_weight(stream: Catch, spec: Total, moment: Moment) -> np.ndarray:
     exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
     weight, numbers = (
         total(
-            exposure
-            * during(moment.predictor.catch_per_fish(stream, spec, u), state.years),
+            exposure * during(moment.predictor.catch_per_fish(stream, spec, u), state.years),
             *CELLS,
         ).reshape(-1)
         for u in ("weight", "numbers")

@@ -49,6 +49,7 @@ def fit_outcome(fit, data, model):
     population = problem.population(x)
     found = problem.group(x, "series") | dict(population.arrays)
     found |= {"objective": problem.evaluator(x)[0], "log": problem.objective.on_log_scale}
+    found |= {"random": problem.objective.random}
     found |= {key: problem.output(x, key) for key in ("spawners", "unfished_per_recruit")}
     found |= {year: sorted(population.closed(year)) for year in FUTURE} | {"lag": population.lag}
     found |= {"q": problem.group(x, "parameter").get("surveys.acoustic.catchability", 0.0)}
@@ -130,6 +131,10 @@ def _heeds_data(case, dice):
     fit, model = case.fit("noisy"), case.model("noisy")
     changes = dice.pick(_table_changes, _series_changes)(case.data("noisy"), dice)
     data, pattern = dice.choice(list(changes))
+    at_age = [name for name, gear in fit.model.gears.items() if gear.at_age]
+    if any(f"sample_size of )?{name} " in pattern for name in at_age):
+        case.skip("numbers at age have no use for a sample size")
+        return False
     try:
         found, notes = fit_outcome(fit, data, model)
     except mse.InputError:
@@ -184,6 +189,7 @@ def _setting_changes(settings, table, ages, place=()):
             yield from _setting_changes(value, given, ages, (*place, key))
         elif isinstance(value, dict | list):
             flat = key == "parameters"  # They stand beside the other keys.
+            given = [given] if isinstance(value, list) and not isinstance(given, list) else given
             for name, item in value.items() if isinstance(value, dict) else enumerate(value):
                 if not isinstance(item, Settings) or isinstance(item, Span):
                     continue

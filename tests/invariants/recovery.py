@@ -53,7 +53,8 @@ def _assert_calendar(data, run, table, of_fit):
     landings = dict(zip(run.stock.model.fishing_fleets, run.values["fleet_catch"], strict=True))
     gears = table["fleets"] | table["surveys"]
     for stream in _streams(data):
-        spec = gears[stream.fleet].get(settings_key(stream), {})
+        gear = gears[stream.fleet]
+        spec = gear.get("numbers_at_age") or gear.get(settings_key(stream), {})
         if gears[stream.fleet].get("spawners") and stream.sex == "male":
             continue  # Spawners may be females alone. Their series is checked.
         values = stream.values.reshape(len(data.years), -1)
@@ -72,7 +73,10 @@ def _assert_calendar(data, run, table, of_fit):
 def _assert_expected(problem, x, kind):
     """Every fitted value lies where the estimator expects it."""
     observed, expected, used = (problem.group(x, key) for key in ("observed", "expected", "used"))
-    sd = problem.group(x, "sd")
+    sd, counted = problem.group(x, "sd"), problem.group(x, "counted")
+    expected |= {
+        n: np.where(own > 0, expected[n], observed[n]) for n, own in counted.items() if n in sd
+    }
     for name in observed:
         seen, wanted = observed[name][..., used[name] > 0], expected[name][..., used[name] > 0]
         what = f"{name} of a {kind} truth"

@@ -75,7 +75,10 @@ def years_for_zeros(case, data, model):
 
 def proportions_for_counts(case, data, model):
     def change(stream):
-        if stream.kind == "wild":
+        totals = [own.values for own in (*data.catches, *data.indices) if own.fleet == stream.fleet]
+        alone = np.isnan(totals).all(axis=0) & (stream.values > 0).any(axis=1)
+        at_age = "numbers_at_age" in (model["fleets"] | model["surveys"])[stream.fleet]
+        if stream.kind == "wild" or (at_age and alone.any()):  # Then only the numbers say how many.
             return stream
         whole = np.nansum(stream.values, axis=1, keepdims=True)
         return replace(stream, values=stream.values / np.where(whole > 0, whole, 1.0))
@@ -134,7 +137,7 @@ def tables_by_fleet(case, data, model):
 
 def reported_as_a_column(case, data, model):
     specs = [spec for f in model["fleets"].values() for spec in f.values() if type(spec) is dict]
-    shares = {n: f["catch"].get("reported") for n, f in model["fleets"].items()}
+    shares = {n: f.get("catch", {}).get("reported") for n, f in model["fleets"].items()}
     for spec in specs:
         spec.pop("reported", None)
 
@@ -160,7 +163,7 @@ def _renamed(data, names):
 
 def other_names(case, data, model):
     names = {"net": "Z net no. 1", "line": "selectivity", "pot": "å.pot"}
-    names |= {"survey": "trawl slope", "acoustic": "catchability"}
+    names |= {"survey": "trawl slope", "acoustic": "catchability", "beam": "survival"}
     for kind in ("fleets", "surveys"):
         model[kind] = {names[name]: gear for name, gear in model[kind].items()}
     return _renamed(data, names), _walk(model, lambda path, leaf: names.get(leaf, leaf))
@@ -234,6 +237,8 @@ def each_fleet_split_in_two(case, data, model):
         whole = stream.fleet in data.fleets and stream in (*data.catches, *data.efforts)
         return replace(stream, values=stream.values / 2) if whole else stream
 
+    if "f_at_age" in model["fleets"]["net"]:  # Its twin could not have the same pattern.
+        return None
     half = _each_stream(data, halved)
     twin = _renamed(half, {name: f"{name} too" for name in (*data.fleets, *data.surveys)})
     twins = {f"{name} too": name for name in data.fleets}

@@ -20,6 +20,8 @@ def _setting(path, off, without="unset"):
         return merge(table, value)
 
     def pair(table):
+        if path.endswith("extra_cv") and "numbers_at_age" in table["fleets"]["net"]:
+            return None
         plain = change(change(table, "unset"), without)
         return plain, change(plain, off(plain) if callable(off) else off)
 
@@ -72,6 +74,11 @@ def the_oldest_as_plus_group(table):
     return _setting("surveys.survey.age_composition.plus_group", table["ages"][1])(table)
 
 
+def no_slope(table):
+    plain = merge(table, {"covariates": {"wind": 2.0}})
+    return plain, merge(plain, {"recruitment": {"covariates": {"wind": 0.0}}})
+
+
 def _no_variance(form):
     off = {"replace": True, "value": 0.1, "varies": form, "sd": 0.0}
     return _setting("surveys.survey.catchability", off, 0.1)
@@ -104,6 +111,10 @@ OF_STOCKS = (
     _setting("fleets.net.history_sd", 0.0),
     _setting("fleets.net.catch.extra_cv", 0.0),
     _setting("weight.power", {"replace": True, "value": 3.0, "draw": {"sd": 0.0}}, 3.0),
+    _setting("survival", {"sd": 0.0, "correlation": {"form": "ar1", "value": 0.5}}),
+    _setting("mortality.deviations", {"sd": 0.0}),
+    _setting("surveys.survey.selectivity.deviations", {"sd": 0.0, "varies": "white-noise"}),
+    no_slope,
     *map(_no_variance, ("white-noise", "sum-to-zero", "random-walk", "ar1")),
 )
 
@@ -112,6 +123,9 @@ def off_is_absent(case):
     """An option that is off, or a variance of zero, gives the simpler model's numbers."""
     dice = case.dice("off is absent")
     option = dice.choice([o for o in (*OF_BOTH, *OF_STOCKS) if o(case.stock("noisy"))])
+    if "survival" in case.stock("noisy") and option.__name__ in ("platoons", "stocking_nothing"):
+        case.skip("each further group has errors in survival of its own")
+        return
     plain, off = (stock_outcome(stock)[0] for stock in option(case.stock("noisy")))
     for name, values in plain.items():
         # A count of fish is not continuous in its chance, and growth is drawn group by group.

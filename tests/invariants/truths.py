@@ -60,7 +60,10 @@ def _constant(table):
         return [_constant(item) for item in table]
     if not isinstance(table, dict):
         return table
+    if "f_at_age" in table:
+        table = table | {"selectivity": {"form": "flat"}, "history": {}}
     dropped = ("periods", "adjustments", "regimes", *(VARIATION if "varies" in table else ()))
+    dropped += ("f_at_age", "deviations", "covariates")
     return {key: _constant(value) for key, value in table.items() if key not in dropped}
 
 
@@ -75,6 +78,7 @@ def at_rest(case):
     # The initial F does not follow `male_ratio`, and is one for all fleets.
     males = min(fleet.get("male_ratio", 1.0) for fleet in stock["fleets"].values())
     by_sex = {"female": fishing, "male": males * fishing}
+    stock.pop("survival", None)
     stock["initial"] = {"fishing_mortality": fishing if males == 1 else by_sex}
     stock.get("stocking", {}).pop("fingerlings", None)  # None arrive in the first year.
     for sites in stock.get("stocking", {}).values():

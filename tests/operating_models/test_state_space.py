@@ -157,3 +157,13 @@ def test_a_shared_parameter_serves_an_sd_too():
 def test_what_a_stock_cannot_honour_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         stock(*changes)
+
+
+def test_recruits_of_age_0_follow_the_spawners_that_outlive_the_years_fishing():
+    fishery = start({"recruitment": {"lag": 0, "at_spawning": True, "sd": 0}}, managed_years=2)
+    for landings in (3e5, 0.0):
+        fishery.fish({"trawl": landings})
+    record, curve = fishery.record(), fishery.trajectory.drivers.curve
+    assert_allclose(record["recruitment"], np.ravel(curve.recruits(record["ssb"])), 1e-10)
+    assert_allclose(record["ssb"][:10], record["ssb"][0], 1e-9)
+    assert record["catch"][10] == pytest.approx(3e5)

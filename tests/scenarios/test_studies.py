@@ -9,7 +9,7 @@ from mse.model.files import catalogue
 from mse.settings import read_toml
 
 STUDIES = ["model-structure", "selectivity", "recruitment", "likelihoods", "harvest-rules", "cisco"]
-STUDIES += ["regulations", "data-limited"]
+STUDIES += ["regulations", "data-limited", "state-space"]
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -26,6 +26,6 @@ def test_a_study_runs_one_short_replicate_and_its_script_prints_it(name, monkeyp
     runpy.run_module(f"scenarios.{name.replace('-', '_')}", run_name="__main__")
     converged = ran[0].metrics.query("metric == 'converged'")
     sizes = ran[0].data.sizes
-    assert len(converged) == sizes["operating_model"] * sizes["procedure"] >= 8
+    assert len(converged) == sizes["operating_model"] * sizes["procedure"] >= 6
     assert (converged.query("procedure != 'schaefer'")["value"] == 1).all()  # That one can fail.
     assert "Empty" not in (printed := capsys.readouterr().out) and "0." in printed

@@ -10,6 +10,7 @@ from tests.invariants.generator.calendars import FIRST, LAST
 from tests.invariants.generator.choices import Dice, in_model, in_stock, resolved
 from tests.invariants.generator.measures import regulations
 from tests.invariants.generator.parameters import EDGES, SIGMA, Outline
+from tests.invariants.generator.state_space import with_state_space
 from tests.invariants.generator.untidy import untidied
 
 
@@ -65,7 +66,8 @@ def _weighed(table):
 
 def draw_tables(seed, noise):
     """The tables of a stock and of its model, for "exact" or for "noisy" data."""
-    table = _weighed(_table(Outline(seed)))
+    draw = Outline(seed)
+    table = with_state_space(_weighed(_table(draw)), draw)
     return resolved(table, "stock", noise), resolved(table, "model", noise)
 
 

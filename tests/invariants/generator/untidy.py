@@ -26,7 +26,7 @@ def absent_catch(data, model, dice):
     """Exact fishing is refused a year without landings."""
     fleet = dice.choice(data.fleets)
     years = dice.pick([FIRST], [FIRST, 2002], [2005], [LAST], [LAST - 1, LAST])
-    exact = model["fleets"][fleet]["fishing"] == "exact"
+    exact = model["fleets"][fleet].get("fishing") == "exact"
     return data if exact else _catch_of(data, fleet, years, np.nan)
 
 
