@@ -34,6 +34,8 @@ from mse.model.settings.spans import listing
 
 Role = Literal["level", "yearly", "deviation", "sd"]
 HIGHEST_CORRELATION = 0.9999
+#: Past this, the steps that measure a slope's curvature are too long for it.
+LARGEST_COVARIATE = 100.0
 FIRST_STATE_SD = 10.0
 #: The places of the parameters by class that set a variance or a correlation.
 _SPREADS = re.compile(
@@ -130,6 +132,15 @@ class TapeSource(Source):
                 return known.covariates[name]
             raise InputError(f"{label}: at {place}: {known.source} {fault}")
 
+        def too_large(data: Data) -> str:
+            largest = float(abs(complete(data)).max())
+            return (largest > LARGEST_COVARIATE) * (
+                f"The covariate {name} reaches {largest:.3g}, which makes its slope too small for "
+                "a sound standard error. Divide it by its sd, and fit again."
+            )
+
+        if ("covariate", name) not in self.recorder.outputs:
+            self.recorder.notes.append(too_large)
         self.recorder.outputs["covariate", name] = self._input(("covariate", name), complete)
         return self.recorder.outputs["covariate", name]
 

@@ -77,6 +77,7 @@ def test_gaps_names_and_an_uncentred_covariate_are_told(data):
     with pytest.raises(mse.InputError, match="Did you mean 'heat'"):
         pond.fit(data, recruitment={"covariates": {"heats": {}}})
     assert "Subtract its usual value" in " ".join(pond.fit(only(data, heat + 4), **MODEL).warnings)
+    assert "Divide it by its sd" in " ".join(pond.fit(only(data, 1e3 * heat), **MODEL).warnings)
 
 
 def test_a_table_is_read_written_saved_and_peeled(data, fit, tmp_path):
