@@ -30,10 +30,12 @@ class Schedules(LifeHistory):
 
     @cached_property
     def fleets(self) -> dict[str, Fishing]:
-        return {
-            name: Fishing(name, own, self.selectivities, in_force(own.regulations, self.grid.years))
-            for name, own in self.model.fishing_fleets.items()
-        }
+        years, fleets = self.grid.years, dict[str, Fishing]()
+        for name, own in self.model.fishing_fleets.items():
+            fleets[name] = Fishing(name, own, self.selectivities, in_force(own.regulations, years))
+            # Stored fits, their digests and their draws have the selectivities first.
+            fleets[name].selectivity  # noqa: B018
+        return fleets
 
     def catchability(self, gear: str, of_index: bool = False) -> Array:
         """A survey's q, or a fleet's: that of its effort, or that of its index."""
