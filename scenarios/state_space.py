@@ -10,4 +10,4 @@ if __name__ == "__main__":
 
     chosen = metrics.query("metric in ['ssb_median_absolute_error', 'ssb_coverage']")
     table = chosen.pivot(index=["survival", "procedure"], columns="metric", values=["value", "se"])
-    print(table.round(3))
+    print(table.round(3).to_string())
