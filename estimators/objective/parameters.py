@@ -49,7 +49,8 @@ class Block:
     """A run of the parameter vector, under its dotted name in the model file.
 
     A single value has the label None. `log` is whether the working scale is the logarithm. A
-    `random` block is integrated out. The role "sd" is that of correlations too.
+    `random` block is integrated out. The role "sd" is that of correlations too. Of the states
+    of a process by class, `flat` lists the labels of those that have no density.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Block:
     domain: Domain
     log: bool
     random: bool = False
+    flat: tuple[Any, ...] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -214,7 +216,13 @@ class TapeSource(Source):
         return _merged(estimates, chosen, np.where(chosen, 0.0, fixed))
 
     def _estimate(
-        self, name: str, role: Role, specs: Sequence[Parameter], labels: Any, domain: Domain
+        self,
+        name: str,
+        role: Role,
+        specs: Sequence[Parameter],
+        labels: Any,
+        domain: Domain,
+        flat: tuple[Any, ...] | None = None,
     ) -> tuple[Array, bool]:
         """A block for the estimated ones among `specs`, and whether it holds logarithms."""
         if any(spec.draw is not None for spec in specs):
@@ -234,7 +242,7 @@ class TapeSource(Source):
         )
         if role == "level" and _SPREADS.search(self._shared.get(name, name)):
             role = "sd"
-        block = Block(name, role, labels, tuple(specs), domain, log, random)
+        block = Block(name, role, labels, tuple(specs), domain, log, random, flat)
         estimates = self.recorder.tape.parameter(len(specs), block)
         self.add_priors(name, specs, estimates, log)
         if random and self.recorder.in_turn and role != "deviation":
@@ -245,7 +253,9 @@ class TapeSource(Source):
         """Before any data, the first year's states need a density: a wide one, as in SAM."""
         first = str(self.grid.years[0])
         flat = [block.role == "level" or str(label).endswith(first) for label in block.labels]
-        if any(flat) and not block.name.endswith(".missing"):
+        if block.flat is not None:
+            flat = [label in block.flat for label in block.labels]
+        if any(flat):
             values = pick(estimates, np.flatnonzero(flat))
             self.recorder.add("first states", normal(values, np.array([FIRST_STATE_SD])))
 
@@ -270,11 +280,14 @@ class TapeSource(Source):
             self._integrated.add(name)
         return name in self._integrated
 
-    def random_effects(self, name: str, labels: Sequence[Any], domain: Domain = "real") -> Array:
+    def random_effects(
+        self, name: str, labels: Sequence[Any], domain: Domain = "real", flat: Sequence[Any] = ()
+    ) -> Array:
         """Values on the working scale, which the method "laplace" integrates out."""
         if self.model.method == "laplace":
             self._integrated.add(name)
-        return self._estimate(name, "yearly", [Parameter()] * len(labels), labels, domain)[0]
+        specs = [Parameter()] * len(labels)
+        return self._estimate(name, "yearly", specs, labels, domain, tuple(flat))[0]
 
     def realised(self, process: Process) -> Array:
         """Random effects, with their density. A walk from a known level has one year fewer."""
@@ -282,7 +295,8 @@ class TapeSource(Source):
         years = self.grid.years[int(known) :]
         labels = [f"{label:g}, {year}" for label in process.labels for year in years]
         domain: Domain = "positive" if process.name.endswith(".f_at_age") else "real"
-        values = self.random_effects(process.name, labels, domain).reshape(-1, len(years))
+        flat = labels[:: len(years)] if process.walks and not known else []
+        values = self.random_effects(process.name, labels, domain, flat).reshape(-1, len(years))
         if known and process.level is not None:
             values = np.concatenate([np.broadcast_to(process.level, (len(values), 1)), values], 1)
         for errors, sd in process.errors(values):

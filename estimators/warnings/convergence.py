@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.objective.problem import Problem
+from estimators.objective.survivors import EFFECTS as SURVIVORS
+from estimators.objective.survivors import NAME as SURVIVAL
 from estimators.objective.terms.totals import HIGHEST_F
 from estimators.search.curvature import flat_directions
 from estimators.search.holding import BEARING
@@ -38,7 +40,7 @@ def fit_warnings(problem: Problem, solution: Solution) -> tuple[str, ...]:
             *problem.notes,
         )
     found = [*_failures(problem, solution), *_held(problem, solution), *_bounds(problem, solution)]
-    found += implausible(problem, solution.x)
+    found += _unintegrated(problem) + implausible(problem, solution.x)
     found += (short := _shortfalls(problem, solution)) + _far_references(problem)
     found += _idle_settings(problem, bool(short)) + _high_mortality(problem, solution)
     if solution.converged:
@@ -84,6 +86,16 @@ def _failures(problem: Problem, solution: Solution) -> list[str]:
             if len(group) > 1
         ]
     return found
+
+
+def _unintegrated(problem: Problem) -> list[str]:
+    """With a value in every cell, the penalised likelihood grows without limit as the sd falls."""
+    blocks = [block for block, _ in problem.objective.blocks]
+    states = [block.name for block in blocks if block.flat is not None and not block.random]
+    places = tuple(f"{SURVIVAL if name == SURVIVORS else name}.sd" for name in states)
+    if not (sds := [block.name for block in blocks if block.name.startswith(places)]):
+        return []
+    return [f'A penalised fit drives {some(sds)} toward 0. Set method = "laplace", or fix each.']
 
 
 def _held(problem: Problem, solution: Solution) -> list[str]:

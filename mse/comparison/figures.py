@@ -120,6 +120,10 @@ def _indices(entries: Sequence[Entry]) -> Panels:
         if (rows := entry.residuals) is not None:
             for name, own in rows[rows["kind"] == "index"].groupby("series", sort=False):
                 found.setdefault(name, []).append((at, own.set_index("year")))
+            aged = (rows["kind"] == "numbers") & rows["fleet"].isin(entry.fit.model.surveys)
+            for name, own in rows[aged].groupby("series", sort=False):
+                sums = own.groupby("year")[["observed", "expected"]].sum()
+                found.setdefault(f"{name}, summed", []).append((at, sums))
     return found
 
 

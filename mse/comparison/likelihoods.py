@@ -1,7 +1,8 @@
 """Whether the AIC and the objectives of fits are of the same thing.
 
 AIC needs the same data, with the same weights and likelihoods. An objective also holds the priors
-and penalties, so it needs the same of those.
+and penalties, so it needs the same of those. So does the AIC of a marginal likelihood, in which the
+variation that is integrated out is no penalty.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from mse.model.settings.spans import settings_in
 #: By series, and then by what it is that may differ.
 Basis = dict[str, dict[str, Any]]
 _GROWTH, _SD = "growth", "standard deviation"
+_MARGINAL = "the marginal likelihood"
 _SHOWN = 3
 _OF_VARIATION = {"varies", "sd", "autocorrelation", "emphasis", "years", "hold_last"}
 
@@ -101,17 +103,29 @@ def _basis(fit: Fit, residuals: pd.DataFrame) -> Basis:
         streams.setdefault(stream.name, []).append(stream)
         if isinstance(stream, Composition) and stream.sex:
             streams.setdefault(f"{replace(stream, sex=None).name} by sex", []).append(stream)
-    basis = {
-        str(name): _series(
-            fit, rows.sort_values(["sex", "year"], kind="stable"), streams[str(name)]
-        )
-        for name, rows in residuals.groupby("series", sort=False)
-    }
+    basis: Basis = {}
+    for name, own in residuals.groupby("series", sort=False):
+        rows, name = own.sort_values(["sex", "year"], kind="stable"), str(name)
+        at_age = rows["kind"].iloc[0] == "numbers"
+        basis[name] = _numbers_at_age(fit, rows) if at_age else _series(fit, rows, streams[name])
     if _GROWTH in fit.components and data.growth is not None:
         spec, values = fit.model.growth, list(astuple(data.growth)[:4])
         form = [spec.data, spec.distribution if spec.data == "increments" else data.sizes]
         basis[_GROWTH] = {"data": values, "likelihood": form, "weight": spec.emphasis}
+    if "integration" in fit.components:
+        basis[_MARGINAL] = {"priors and penalties": _penalties(fit, basis)}
     return basis
+
+
+def _numbers_at_age(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:
+    """Their density has all its constants, so any variances and correlations can be compared."""
+    spec = fit.model.gears[rows["fleet"].iloc[0]].at_age
+    assert spec is not None
+    return {
+        "years": np.unique(rows["year"]),
+        "data": rows[["year", "age", "observed"]].to_numpy(float),
+        "weight": spec.emphasis,
+    }
 
 
 def _series(fit: Fit, rows: pd.DataFrame, streams: list[Any]) -> dict[str, Any]:
@@ -143,12 +157,16 @@ def _series(fit: Fit, rows: pd.DataFrame, streams: list[Any]) -> dict[str, Any]:
 
 def _penalties(fit: Fit, basis: Basis) -> dict[str, Any]:
     """The parts of the objective that are not of data, and the settings behind them."""
-    model = fit.model
-    found: dict[str, Any] = {"parts": fit.components.keys() - basis.keys() - {"constraints"}}
+    model, parts = fit.model, fit.components.keys() - basis.keys() - {"constraints"}
+    if "integration" in parts:
+        parts = {part for part in parts if not part.startswith("variation of ")}
+    found: dict[str, Any] = {"parts": parts}
     found |= {"initial": model.initial.penalty, "reweighted": model.reweighting.recruitment_sd}
     for place, table in (*settings_in(model), ("recruitment", model.recruitment)):
         if isinstance(table, Prior):
             found[place] = table.model_dump()
-        elif getattr(table, "varies", None) in RANDOM_VARIATION:
+        elif getattr(table, "varies", None) in RANDOM_VARIATION and (
+            (getattr(table, "method", None) or model.method) != "laplace"
+        ):
             found[place] = table.model_dump(include=_OF_VARIATION | {"log_expected_term"})
     return found

@@ -22,7 +22,7 @@ def forecast_figure(projection: pd.DataFrame, risks: pd.DataFrame, unit: str, ti
     for name, axes in panels.items():
         _fan(axes, shown[shown.quantity == name])
         axes.axvline(last + 0.5, color=style.GREY, linestyle=":", linewidth=0.7)
-        axes.set_ylabel(labels[name])
+        axes.set_ylabel(style.wrap(labels[name], 1.9))
     for index, (limit, own) in enumerate(risks.groupby("limit", sort=False), 1):
         colour = style.colour(index)
         grid.flat[3].plot(own.year, own.chance, c=colour, marker=style.marker(index), label=limit)

@@ -32,6 +32,8 @@ def weak_priors(fit: ModelFit, sd: float) -> WeakPriors:
 
 def _bare(fit: ModelFit, block: Block) -> np.ndarray:
     """Which values of a block have neither a prior nor a penalty."""
+    if block.flat is not None:
+        return np.array([label in block.flat for label in block.labels])
     bare = np.array([spec.prior is None or not spec.prior.emphasis for spec in block.specs])
     years = fit.observations.years
     if block.name.startswith("initial.numbers") and "first year" in fit.components:

@@ -15,6 +15,7 @@ from mse.formats.sam.fleets import (
     default_f_states,
     unseen_cohorts,
 )
+from mse.formats.sam.idle import idle_keys, idle_settings
 from mse.formats.sam.keys import Key, resolved, trimmed
 
 Table = dict[str, Any]
@@ -38,6 +39,8 @@ def plus_groups(config: Config, rows: Sequence[Row]) -> list[bool]:
     """Older files give one flag, which is the catch's."""
     usual, given = [int(row.plus_group) for row in rows], config.whole("maxAgePlusGroup")
     flags = [given[0], *usual[1:]] if len(given) == 1 else config.vector("maxAgePlusGroup", usual)
+    if not np.isin(flags, (0, 1)).all():
+        config.refuse("maxAgePlusGroup", "only 0 and 1 can be honoured. Correct it.")
     return [flag == 1 for flag in flags]
 
 
@@ -63,6 +66,11 @@ def fixed_variances(config: Config, count: int) -> np.ndarray:
     return flags == 1
 
 
+def _place(whose: str) -> str:
+    """The words for the label of a key, which is an age, a gear, or a gear and an age."""
+    return f"age {whose}" if whose.isdigit() else " at age ".join(whose.rsplit("_age_", 1))
+
+
 class Translation:
     """`ages` are SAM's. Where its catch has no plus group, the data have one more, of no weight."""
 
@@ -85,6 +93,7 @@ class Translation:
             "keyCorObs": none[:, 1:],
         }
         self.keys = {name: config.matrix(name, usual) for name, usual in defaults.items()}
+        self.read = {name: np.zeros(keys.shape, dtype=bool) for name, keys in self.keys.items()}
         self.structures = config.words("obsCorStruct") or ["ID"] * len(rows)
         if len(self.structures) != len(rows) or set(self.structures) - {"ID", "AR", "US"}:
             config.refuse(
@@ -119,6 +128,9 @@ class Translation:
                 own = self._fleet if row.is_catch else self._survey if row.ages else self._index
                 gears = model["fleets" if row.is_catch else "surveys"]
                 gears[row.name] = gears.get(row.name, {}) | own(at)
+        if config.rows:
+            self.notes += idle_keys(config, self.rows, ages, self.keys, self.read)
+            self.notes += idle_settings(config, self.rows, self.data)
         if FISHABLE in self.codes:
             share = 1.0 / (len(ages) + self.has_exit)
             each = {"form": "free", "flat_from": int(ages[0]), "values": [share]}
@@ -129,13 +141,14 @@ class Translation:
         if key >= 0:
             return Key(setting, int(key), f"{_PREFIXES[setting]}_{whose}")
         if otherwise is None:
-            self.config.refuse(setting, f"{whose.replace('_', ' ')} has no key. Give it one.")
+            self.config.refuse(setting, f"{_place(whose)} has no key. Give it one.")
         return otherwise
 
     def _entries(
         self, setting: str, at: int, columns: np.ndarray, otherwise: float | None = None
     ) -> list[Any]:
         row, keys = self.rows[at], self.keys[setting][at]
+        self.read[setting][at, columns] = True
         names = [f"{row.name}_age_{age}" if row.ages else f"{row.name}" for age in self.ages]
         return [self._key(setting, keys[column], names[column], otherwise) for column in columns]
 
@@ -155,6 +168,7 @@ class Translation:
 
     def _fleet(self, at: int) -> Table:
         keys = self.keys["keyLogFsta"][at]
+        self.read["keyLogFsta"][at] = True
         numbers, firsts = np.unique(keys, return_index=True)
         numbers, firsts = numbers[numbers >= 0], firsts[numbers >= 0]
         if not len(numbers) or (np.diff(numbers) > 1).any():

@@ -63,6 +63,8 @@ def read_sam(
         weights = read_weights(weights_path, rows, years, every, notes)
         data = _with_weights(data, rows, weights, fixed)
         notes.append(f"{folder}: read {weights_path.name} as the weights of the observations.")
+    elif fixed.any():
+        notes.append(f"{config.source}: $fixVarToWeight has no effect without {WEIGHTS}.")
     translation = sam.Translation(config, rows, data, ages)
     model = translation.table(_base(data, path is not None, keeps_zeros))
     notes += [f"{config.source}: {note}" for note in translation.notes]

@@ -9,7 +9,7 @@ from estimators.checks.mcmc.chains import geweke
 from estimators.checks.mcmc.sampling import Unbounded
 from estimators.checks.mcmc.weak_priors import listed, weak_priors
 from mse.errors import InputError
-from tests.support import pond
+from tests.support import plain_sam, pond
 
 Q, SD, YEARS = "surveys.trawl.catchability", 0.15, 15
 QUICK = {"chains": 2, "tune": 200, "jobs": 1, "target_accept": 0.8}
@@ -130,3 +130,16 @@ def test_without_the_extra_it_says_how_to_install_it(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie", None)
     with pytest.raises(InputError, match=r'python -m pip install "\.\[mcmc\]"'):
         mse.diagnose(fit, "mcmc")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("varies", ["random-walk", "ar1"])
+def test_of_a_state_space_model_only_the_states_with_no_density_get_a_prior(tmp_path, varies):
+    folder = plain_sam.write(tmp_path, {"obsCorStruct": "ID US ID ID"})
+    fit = mse.fit(folder, settings={"fleets": {"fishery": {"f_at_age": {"varies": varies}}}})
+    random = np.array(fit.problem.objective.names)[fit.problem.objective.random]
+    added = {row["parameter"] for row in listed(fit, weak_priors(fit, 2.0))}
+    flat = {"recruitment[2001]", *(f"initial.numbers[{age}]" for age in (1, 2, 3))}
+    walks = {f"fleets.fishery.f_at_age[{age}, 2001]" for age in (0, 1, 2)}
+    assert any("missing" in name for name in random)
+    assert added & set(random) == (flat | walks if varies == "random-walk" else flat)

@@ -12,6 +12,7 @@ import mse
 from estimators.objective.problem import Problem
 from estimators.outputs.rates import fitted_rates
 from estimators.search.starting_values import default_start
+from estimators.warnings.convergence import _unintegrated
 from mse.biology.arrays import dense
 from mse.biology.cohorts import advance
 from mse.data.numbers_at_age import Raising, numbers_at_age
@@ -122,3 +123,11 @@ def test_a_hindcast_predicts_numbers_at_age(tmp_path):
     observed = np.nansum(plain_sam.observed()[1, -2:], axis=1)
     assert_allclose(sorted(point["observed"] for point in points), sorted(observed))
     assert all(0.3 < point["predicted"] / point["observed"] < 3 for point in points)
+
+
+@pytest.mark.parametrize("method", ["penalised", "laplace"])
+def test_a_penalised_fit_is_told_that_it_cannot_estimate_the_sd_of_states(method):
+    changes = {"method": method, "survival": {"sd": {"estimate": True}}}
+    model = build_model(model_table("models", pond.POND_MODEL), "pond", None, changes)
+    found = _unintegrated(Problem(pond.data(), model))
+    assert ["survival.sd toward 0" in text for text in found] == [True] * (method == "penalised")

@@ -10,7 +10,7 @@ import pytest
 
 import mse
 from estimators.storage.folder import save_fit
-from tests.support import pond
+from tests.support import plain_sam, pond
 
 STORED = Path(__file__).parents[2] / "estimators" / "storage"
 NET = "net age composition"
@@ -54,6 +54,7 @@ def net(**settings):
         (net(age_composition={"use": False}, selectivity={"same_as": "line"}), False, "the use of"),
         (net(age_composition={"multiplier": 0.5}), False, f"the weight of {NET}"),
         (net(catch={"emphasis": 2}), False, "the weight of net catch"),
+        ({"method": "laplace"}, False, "the use of the marginal likelihood"),
         ({"reweighting": {"francis": True}}, False, f"the weight of {NET}"),
         (net(age_composition={"likelihood": "dirichlet"}), False, f"the likelihood of {NET}"),
         (net(fishing="exact"), False, "the likelihood of net catch"),
@@ -119,3 +120,17 @@ def test_the_command_takes_old_and_failed_fits_with_their_saved_findings(fit, co
     ]:
         ending = command("compare", *arguments)
         assert ending.status == 2 and message in ending.err
+
+
+@pytest.mark.usefixtures("without_status")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_state_space_fits_compare_by_their_marginal_likelihood(tmp_path):
+    configs = {"ar1": {"corFlag": 2}, "none": {"corFlag": 0, "keyVarLogN": [0, 1, 1, 2]}}
+    fits = {name: mse.fit(plain_sam.write(tmp_path / name, own)) for name, own in configs.items()}
+    prior = {"recruitment": {"sd": {"estimate": True, "prior": {"median": 0.5, "sd": 0.2}}}}
+    found = mse.compare(fits | {"prior": mse.fit(tmp_path / "ar1", settings=prior)})
+    assert list(found.table["aic_set"]) == [1, 1, 2]
+    assert found.table["delta_aic"].max() == abs(fits["ar1"].aic - fits["none"].aic)
+    (note,) = (text for text in found.notes if "compared" in text)
+    assert "in the priors and penalties of the marginal likelihood" in note
+    assert sum(axes.get_visible() for axes in found.plot("indices").axes) == 3

@@ -162,6 +162,7 @@ def test_absent_settings_and_the_older_layout_take_the_defaults(tmp_path):
         ("initState", 1),
         ("maxAge", 5),
         ("maxAgePlusGroup", [1, 0, 0, 0]),
+        ("maxAgePlusGroup", [1, 2, 1, 0]),
         ("keyVarObs", [[0] * 4] * 3),
         ("keyVarObs", [[0] * 4, NONE, NONE, NONE]),
         ("keyLogFsta", [[0, 2, 3, 3], NONE, NONE, NONE]),
@@ -174,6 +175,37 @@ def test_absent_settings_and_the_older_layout_take_the_defaults(tmp_path):
 def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, name, value):
     with pytest.raises(InputError, match=rf"model\.cfg, line \d+: \${name}: "):
         read_source(write(tmp_path, PLAIN | {name: value}), "configured")
+
+
+def rows_with(name, row, keys):
+    return {name: [*PLAIN[name][:row], keys, *PLAIN[name][row + 1 :]]}
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        ({}, None),
+        (rows_with("keyVarObs", 1, [1, 1, 1, 1]), None),
+        (rows_with("keyVarObs", 1, [1, 1, 1, 4]), "$keyVarObs has no effect on spring at age 3."),
+        (rows_with("keyLogFpar", 1, [0, 1, 1, 1]), "$keyLogFpar has no effect on spring at age 3."),
+        (rows_with("keyLogFpar", 1, [0, 1, -1, -1]), "spring at age 2, so its catchability is 1"),
+        (rows_with("keyQpow", 0, [0, -1, -1, -1]), "$keyQpow has no effect on fishery at age 0."),
+        (rows_with("keyLogFsta", 1, [3, -1, -1, -1]), "$keyLogFsta has no effect on spring"),
+        (rows_with("keyVarF", 0, [0, 1, 1, 0]), "$keyVarF has no effect on fishery at age 3."),
+        (rows_with("keyCorObs", 1, [0, 0, -1]), "$keyCorObs has no effect on spring"),
+        ({"obsCorStruct": "ID ID ID US"}, "$obsCorStruct has no effect on eggs."),
+        ({"constRecBreaks": 2004}, "$constRecBreaks has no effect unless"),
+        ({"constRecBreaks": [2004, 2012], "stockRecruitmentModelCode": 3}, "no effect at 2012"),
+        ({"keyScaledYears": 2003, "keyParScaledYA": [0] * 4}, "as noScaledYears is 0"),
+        ({"noScaledYears": 1, "keyScaledYears": 2030, "keyParScaledYA": [0] * 4}, "effect in 2030"),
+        ({"keyBiomassTreat": [-1, 0, -1, 0]}, "$keyBiomassTreat has no effect on spring."),
+        ({"fixVarToWeight": 1}, "$fixVarToWeight has no effect"),
+    ],
+)
+def test_what_the_model_never_reads_is_named(tmp_path, change, note):
+    notes = read_source(write(tmp_path, PLAIN | change), "configured").notes
+    found = [text for text in notes if "model.cfg: $" in text]
+    assert [note in text for text in found] == [True] * bool(note), found
 
 
 @pytest.mark.parametrize("line", ["5,2003,1,2", "2,2003,3,2", "1,2003,1,0", "1,2003,one,2", "1,2"])
