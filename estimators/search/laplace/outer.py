@@ -17,6 +17,7 @@ from estimators.search.starting_values import Start
 #: The steps by which the exact marginal gradient is differenced, forward and central.
 FORWARD, CENTRAL = 1e-5, 2e-4
 ROUNDS = 5
+VANISHING = 0.003
 
 
 class _Point(NamedTuple):
@@ -74,6 +75,10 @@ class _Search:
         self.bounds[:, self.random] = [[-np.inf], [np.inf]]
         self.start = np.clip(start.x, *self.bounds)
         self.lower, self.upper = self.bounds[0, self.fixed], self.bounds[1, self.fixed]
+        blocks = problem.objective.blocks
+        self._sds = np.array([b.role == "sd" and b.log for b, _ in blocks for _ in b.labels])[
+            self.fixed
+        ]
 
     def _point(self, mode: Mode | None) -> _Point | None:
         if mode is None:
@@ -125,11 +130,21 @@ class _Search:
                 break
             step, change = later.mode.x[self.fixed] - x, later.gradient - point.gradient
             point = later
+            self._stop_vanishing(point, step)
             if (bend := step @ change) > 0:
                 bent = inverse @ change
                 half = (0.5 * (1.0 + change @ bent / bend) * step - bent) / bend
                 inverse += np.outer(step, half) + np.outer(half, step)
         return point, inverse
+
+    def _stop_vanishing(self, point: _Point, step: np.ndarray) -> None:
+        """Put the lower bound of an sd where it is, once it slides to zero with nothing to gain.
+
+        Further down, the Hessian of its random effects would be lost in rounding.
+        """
+        x, slope = point.mode.x[self.fixed], point.gradient
+        spent = (x < np.log(VANISHING)) & (step < -0.15) & (slope > 0) & (slope < 0.4 * TOLERANCE)
+        self.lower = self.bounds[0, self.fixed] = np.where(self._sds & spent, x, self.lower)
 
     def _direction(self, x: np.ndarray, gradient: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         """Newton's, given that the effects that push against a bound stay there."""

@@ -113,3 +113,10 @@ def test_warm_refits_in_the_loop_reach_the_optimum_of_a_cold_fit():
     )
     assert (warm.status == 0).all()
     assert_allclose(warm.estimated_quota, checked.estimated_quota, rtol=1e-3)
+
+
+def test_an_sd_that_vanishes_is_stopped_with_the_objective_of_the_model_without_it():
+    vanished, without = (pond.fit(method="laplace", **more) for more in ({"survival": {}}, {}))
+    assert vanished.converged and any("lower bound" in text for text in vanished.warnings)
+    assert vanished.objective == pytest.approx(without.objective, abs=1e-3)
+    assert_allclose(vanished.timeseries.ssb_se, without.timeseries.ssb_se, rtol=0.01)
