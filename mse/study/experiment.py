@@ -18,6 +18,8 @@ from mse.loop.baselines import Baseline
 from mse.loop.procedure import PreparedProcedure
 from mse.loop.recording import Record, true_references
 from mse.messages.streams import Streams
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import settings_in
 from mse.results.metrics.catalogue import Scope, check_settings
 from mse.results.monitoring.indicators import Definitions
 from mse.results.store.variables import (
@@ -40,6 +42,7 @@ from mse.study.scoring import scoring
 from mse.study.truths import PreparedTruth, data_series, located, prepare_truths
 
 _log = logging.getLogger("mse")
+_UNLIKE_AIC = "a marginal AIC does not compare with a penalised one, so ignore picked_by_aic."
 
 
 @dataclass(frozen=True)
@@ -166,9 +169,16 @@ def _notes(
             for note in () if procedure.model is None else stock.notes_on(procedure.model):
                 if note not in stock.notes:
                     about.setdefault(("procedure", note), {})[procedure.name] = None
+        judged = {p.name: _integrates(p.model) for p in own if p.model and "aic" in p.check_names}
+        if len(set(judged.values())) > 1:
+            about.setdefault(("procedure", _UNLIKE_AIC), {}).update(dict.fromkeys(judged))
     return [
         f"{kind} {', '.join(map(repr, names))}: {note}" for (kind, note), names in about.items()
     ]
+
+
+def _integrates(model: Model) -> bool:
+    return any(getattr(table, "method", None) == "laplace" for _, table in settings_in(model))
 
 
 def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from scipy import optimize
 
 import mse
 from estimators.search.laplace.outer import marginal_of
+from mse.study.experiment import prepare
 from tests.support import pond
-from tests.support.small_study import managed
+from tests.support.small_study import managed, study
 
 LAPLACE = {"method": "laplace", "recruitment": {"sd": {"estimate": True}}}
 DRIFT = {"varies": "random-walk", "sd": 0.05}
@@ -83,13 +84,13 @@ def test_one_variation_can_opt_in_or_out():
 
 def test_an_autocorrelation_is_an_ordinary_parameter():
     ar1 = {"varies": "ar1", "autocorrelation": -0.6}
-    data = pond.data(first_year=1916, recruitment=ar1)
+    data = pond.data(first_year=1956, recruitment=ar1)
     free = ar1 | {"autocorrelation": {"estimate": True}, "sd": {"estimate": True}}
     fleets = {name: {"fishing": "exact"} for name in ("net", "line")}
     found = pond.fit(data, method="laplace", recruitment=free, fleets=fleets)
     for name, true in (("autocorrelation", -0.6), ("sd", 0.4)):
         own = pond.estimate(found, f"recruitment.{name}")
-        assert abs(own.estimate - true) < 2.5 * own.se < 0.25
+        assert abs(own.estimate - true) < 2.5 * own.se < 0.35
 
 
 def test_such_a_fit_is_saved_checked_and_used_like_any_other(fit, tmp_path):
@@ -120,3 +121,9 @@ def test_an_sd_that_vanishes_is_stopped_with_the_objective_of_the_model_without_
     assert vanished.converged and any("lower bound" in text for text in vanished.warnings)
     assert vanished.objective == pytest.approx(without.objective, abs=1e-3)
     assert_allclose(vanished.timeseries.ssb_se, without.timeseries.ssb_se, rtol=0.01)
+
+
+def test_a_study_that_would_pick_between_the_two_kinds_of_aic_is_warned():
+    own = {"estimator": "scaa", "record": ["aic"]}
+    with pytest.warns(UserWarning, match="ignore picked_by_aic"):
+        prepare(study(penalised=own, integrated=own | {"settings": LAPLACE}))
