@@ -15,7 +15,7 @@ from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.program_cache import model_key
 from estimators.search.optimum import at_point, resolve, solve
-from estimators.search.restarts import cold_if_run_off, search
+from estimators.search.restarts import cold_if_run_off, holds_a_curve, search
 from estimators.search.reweighting import reweighted
 from estimators.search.solution import Solution
 from estimators.search.starting_values import Start, default_start
@@ -116,7 +116,7 @@ class StatisticalEstimator:
         problem = Problem(observations, self.model, self.label, weights, self._key)
         solution, unchecked = None, 0
         check = self.standard_errors or bool(self.record)
-        if carry is not None:
+        if carry is not None and not holds_a_curve(carry.fit.problem, carry.fit.solution):
             unchecked, earlier = carry.unchecked + 1, carry.fit
             check = check or unchecked >= self.hessian_interval
             solution = resolve(problem, earlier.problem.objective, earlier.solution, check)

@@ -92,6 +92,12 @@ def _from_penalised(problem: Problem, best: Solution, thorough: bool) -> Solutio
     return other if other.converged and better else best
 
 
+def holds_a_curve(problem: Problem, solution: Solution) -> bool:
+    """Whether a curve was held for want of data. It may lie where new data cannot move it."""
+    held = solution.held
+    return bool(held.any()) and any(held[_positions(curve)].any() for curve in _curves(problem))
+
+
 def cold_if_run_off(problem: Problem, warm: Solution) -> Solution:
     """A refit, or a cold fit if that is better and a curve of the refit has run off in some year.
 

@@ -119,8 +119,8 @@ def long_tables(case, data, model):
 
 def tables_by_sex(case, data, model):
     """The females' row as the general one, or one row for each sex in place of the general."""
-    if model["sexes"] == 1:
-        return None
+    if {key.sex for key in data.tables if key.name != "retention"} != {None, "female", "male"}:
+        return None  # The general rows are then the only ones of some sex.
     tables = {key: values for key, values in data.tables.items() if key.sex}
     if case.dice("sexes").chance(0.5):
         tables = {k._replace(sex=None) if k.sex == "female" else k: v for k, v in tables.items()}

@@ -20,6 +20,7 @@ from mse.model.files import build_model
 from mse.model.settings.processes import Recruitment
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
+from tests.invariants.checks import outcomes
 from tests.operating_models.stocks import STEADY, by_name, start, trawl
 from tests.support import exact_pond as exact
 from tests.support.small_study import POND, POND_MODEL
@@ -210,3 +211,8 @@ def test_a_fleet_that_has_not_fished_does_not_close_those_whose_last_catch_is_un
     beside = exact.fit(replace(data, catches=catches + zeros), fleets=pot)
     assert beside.timeseries.f.iloc[-1] > 0
     assert_allclose(beside.timeseries.f, alone.timeseries.f, rtol=1e-4)
+
+
+def test_a_curve_that_was_held_for_want_of_data_is_found_once_it_has_some():
+    """This fleet's own gear is first used in a managed year. A warm refit was 15% out."""
+    assert not outcomes(5438, ["no-drift"])[0].failure
