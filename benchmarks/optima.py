@@ -24,7 +24,8 @@ def stocks(root: Path) -> list[tuple[Path, str | None]]:
     paths = [root / name for name in (*MODELS, "li2021/asap3.DAT")]
     for kind in ("asap3", "lowestoft", "sam"):
         paths += sorted(path for path in (root / kind).iterdir() if path.is_dir())
-    return [*((root / name, model) for name, model in MODELS.items()), *((p, None) for p in paths)]
+    others = [(path, "default" if path.parent.name == "sam" else None) for path in paths]
+    return [*((root / name, model) for name, model in MODELS.items()), *others]
 
 
 def main() -> None:

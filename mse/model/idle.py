@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.model.rates.fishing import GEAR, in_force
 from mse.model.rates.grid import Grid
 from mse.model.settings import processes
 from mse.model.settings.gears import (
@@ -29,10 +30,11 @@ from mse.model.settings.parameters import (
     Deviation,
     EstimatedCorrelation,
     Parameter,
+    in_years,
     knots_of,
 )
 from mse.model.settings.schema import Model, Reporting
-from mse.model.settings.spans import settings_in
+from mse.model.settings.spans import after, settings_in
 from mse.settings import Settings
 
 Needs = dict[str, bool]
@@ -139,7 +141,23 @@ def _selectivity(spec: Selectivity, place: str, reader: _Reader) -> Needs:
         "reference": shaped and spec.scaling == "reference",
         "scale_year": shaped and varies and spec.scaling in ("max", "reference"),
         "years": bool(re.search(r"\.periods\.\d+$", place)),
-    }
+    } | _under_regulations(spec, place, reader)
+
+
+def _under_regulations(spec: Selectivity, place: str, reader: _Reader) -> Needs:
+    """A fleet's own curve is not used in the years in which a regulation gives it another gear."""
+    fleet, name = reader.owner(place), place.removeprefix("fleets.").removesuffix(".selectivity")
+    curves = (own for own in reader.tables.values() if isinstance(own, Selectivity))
+    if not getattr(fleet, "regulations", None) or any(name in (c.same_as, c.times) for c in curves):
+        return {}
+    years = reader.years[in_force(fleet.regulations, reader.years)[GEAR] == 0]
+
+    def seen(parts: list[Any]) -> bool:
+        return any(
+            in_years(own.years, years).any() or after(own.years, reader.years[-1]) for own in parts
+        )
+
+    return {"periods": seen(spec.periods), "adjustments": seen(spec.adjustments)}
 
 
 def _retention(spec: Retention, place: str, reader: _Reader) -> Needs:

@@ -105,3 +105,11 @@ def test_a_built_in_stock_names_only_the_settings_laid_over_it():
         warnings.simplefilter("always")
         mse.simulate_data("whitefish", settings={"reporting": {"f_weighting": "numbers"}})
     assert [str(note.message).split(": ")[-1] for note in notes] == ["reporting.f_weighting."]
+
+
+def test_an_adjustment_that_a_regulated_gear_hides_is_named():
+    gear = {"years": [[2005, 2012]], "selectivity": {"inflection": 3, "slope": 2}}
+    hidden = {"adjustments": [{"years": [2008], "factors": [0.5] * 9}]}
+    assert "fleets.trawl.selectivity.adjustments" not in stock(trawl(selectivity=hidden)).idle
+    regulated = stock(trawl(selectivity=hidden, regulations=[gear]))
+    assert "fleets.trawl.selectivity.adjustments" in regulated.idle
