@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from estimators.objective.blocks import Block
 from estimators.objective.dynamics import Dynamics, Trajectory
 from estimators.objective.fishing import FleetF
-from estimators.objective.parameters import Block, TapeSource
+from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Recorder, Series, same
 from estimators.objective.recruits import Recruits, penalise_first_year
 from estimators.objective.suitability import check_suitable, grid_for

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from estimators.objective.blocks import Block, Role, merged, pick
 from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.recorder import Data, Recorder
 from mse.biology.arrays import Array
@@ -32,7 +32,6 @@ from mse.model.settings.parameters import (
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import listing
 
-Role = Literal["level", "yearly", "deviation", "sd"]
 HIGHEST_CORRELATION = 0.9999
 #: Past this, the steps that measure a slope's curvature are too long for it.
 LARGEST_COVARIATE = 100.0
@@ -42,46 +41,6 @@ _SPREADS = re.compile(
     r"((^survival|^recruitment|f_at_age|deviations|numbers_at_age|index|catch)\.sd"
     r"|\.variance_power|\.correlation\.(distances|factors))(\.[\d.]+)?$"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A run of the parameter vector, under its dotted name in the model file.
-
-    A single value has the label None. `log` is whether the working scale is the logarithm. A
-    `random` block is integrated out. The role "sd" is that of correlations too. Of the states
-    of a process by class, `flat` lists the labels of those that have no density.
-    """
-
-    name: str
-    role: Role
-    labels: tuple[Any, ...]
-    specs: tuple[Parameter, ...]
-    domain: Domain
-    log: bool
-    random: bool = False
-    flat: tuple[Any, ...] | None = None
-
-    @property
-    def names(self) -> list[str]:
-        name = f"{self.name}.deviation" if self.role == "deviation" else self.name
-        return [name if label is None else f"{name}[{label}]" for label in self.labels]
-
-
-def pick(values: Array, positions: np.ndarray) -> Array:
-    """`values[positions]`, where -1 gives 0."""
-    if (positions < 0).any():
-        values, positions = np.concatenate([np.zeros(1), values]), positions + 1
-    if np.array_equal(positions, positions[0] + np.arange(len(positions))):
-        return values[positions[0] : positions[-1] + 1]
-    return values[positions]
-
-
-def _merged(estimates: Array, chosen: np.ndarray, fixed: np.ndarray) -> Array:
-    """The estimates in the chosen places, and the fixed values in the others."""
-    if chosen.all() or not chosen.any():
-        return estimates if chosen.any() else fixed
-    return pick(estimates, np.where(chosen, np.cumsum(chosen) - 1, -1)) + fixed
 
 
 class TapeSource(Source):
@@ -200,7 +159,7 @@ class TapeSource(Source):
         chosen = np.array([spec.estimated for spec in specs])
         estimates, log = self._estimate(name, role, specs, labels, domain)
         fixed = np.array([0.0 if spec.estimated else spec.value for spec in specs])
-        return self.keep(name, _merged(np.exp(estimates) if log else estimates, chosen, fixed))
+        return self.keep(name, merged(np.exp(estimates) if log else estimates, chosen, fixed))
 
     def _levels(
         self, name: str, role: Role, specs: Sequence[Parameter], labels: Any, domain: Domain
@@ -213,7 +172,7 @@ class TapeSource(Source):
                 self.refuse(name, "a value that varies by factors must be over 0. Correct it.")
             fixed = np.log(fixed)
         estimates = self._estimate(name, role, specs, labels, domain)[0]
-        return _merged(estimates, chosen, np.where(chosen, 0.0, fixed))
+        return merged(estimates, chosen, np.where(chosen, 0.0, fixed))
 
     def _estimate(
         self,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from mse.biology.growth import midpoints
 from mse.model.settings.parameters import Parameter

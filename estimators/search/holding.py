@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.search.curvature import DOUBTFUL, HOPELESS, Curvature, embedded, invert
 from estimators.search.curve_shapes import without_sex

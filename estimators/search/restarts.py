@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
 from estimators.search.curve_shapes import Guesses, without_sex

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.objective.blocks import Block
 from estimators.objective.fishing import RESTING_F
-from estimators.objective.parameters import Block
 from estimators.objective.problem import Problem
 from estimators.search.curvature import finite
 from estimators.search.curve_shapes import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.objective.survivors import EFFECTS
 from estimators.objective.terms.numbers_at_age import KIND

@@ -10,7 +10,8 @@ import numpy as np
 
 from estimators.checks.editing import owner_of, setting
 from estimators.fitting import ModelFit
-from estimators.objective.parameters import Block, TapeSource
+from estimators.objective.blocks import Block
+from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Recorder
 from estimators.objective.suitability import grid_for
 from estimators.tape.graph import Tape

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.checks.refits import Report
 from estimators.fitting import ModelFit
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.objective.recruits import NAME as RECRUITMENT
 from estimators.search.starting_values import default_start
 

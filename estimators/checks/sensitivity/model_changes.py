@@ -8,7 +8,7 @@ import numpy as np
 from estimators.checks.editing import owner_of, setting
 from estimators.checks.sensitivity.change import STEP, UP_AND_DOWN, Change
 from estimators.fitting import ModelFit
-from estimators.objective.parameters import Block
+from estimators.objective.blocks import Block
 from estimators.outputs.rates import fitted_rates
 from estimators.search.curve_shapes import without_sex
 from estimators.search.starting_values import Start, default_start

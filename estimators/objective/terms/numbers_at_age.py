@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimators.objective.blocks import pick
 from estimators.objective.densities import HALF_LOG_TAU
 from estimators.objective.fishing import FishingYears
-from estimators.objective.parameters import TapeSource, pick
+from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
 from estimators.objective.terms.totals import timing_in
 from mse.biology.arrays import Array
