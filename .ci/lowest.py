@@ -25,7 +25,7 @@ def check_versions() -> None:
     """A bound that the resolver had to pass over has not been tried."""
     for requirement in requires("fishery-mse") or ():
         found = re.match(r"([\w-]+)[^;]*>=([\d.]+)", requirement)
-        if found and "'dev'" not in requirement.replace('"', "'"):
+        if found and not re.search("extra == .(dev|docs).", requirement):  # Users need neither.
             name, bound = found.groups()
             if not re.fullmatch(rf"{re.escape(bound)}(\.0)*", version(name)):
                 sys.exit(f"{name} is {version(name)}, not {bound}. Raise it in pyproject.toml.")
