@@ -69,10 +69,10 @@ def _cause(error: BaseException) -> str:
     )
 
 
-def _load_all(paths: list[Path] | None) -> list[Path] | None:
+def _load_all(paths: list[Path] | None) -> list[Path]:
     for path in dict.fromkeys(paths or ()):
         load_script(path)
-    return paths
+    return paths or []  # Typer 0.15 cannot take None back.
 
 
 PlugIns = Annotated[
