@@ -1,0 +1,1 @@
+"""The control file: options, and the lines of the parameters."""
