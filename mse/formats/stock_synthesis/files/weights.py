@@ -45,7 +45,7 @@ class Weights:
             and (row.fleet == fleet or (row.fills_fleets and row.fleet < fleet))
         ]
         last = None if any(r.fills_years for r in rows) else max((r.year for r in rows), default=0)
-        found = {}
+        found: dict[int, Numbers] = {}
         for row in rows:
             stop = years.stop if row.fills_years or row.year == last else row.year + 1
             found |= dict.fromkeys(
