@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mse.api.advice import advise, forecast
     from mse.api.comparing import compare
-    from mse.api.fits import diagnose, fit, load_fit, read_data, reference_points, save_fit
+    from mse.api.fits import (
+        diagnose,
+        fit,
+        load_fit,
+        read_data,
+        reference_points,
+        report_fit,
+        save_fit,
+    )
     from mse.api.monitoring import Monitoring, monitor
     from mse.api.new_study import init
     from mse.api.production import fit_production
@@ -60,6 +68,7 @@ __all__ = [
     "reference_points",
     "register",
     "report",
+    "report_fit",
     "run",
     "save_fit",
     "simulate_data",
@@ -73,7 +82,7 @@ _MODULES = {
     "errors": "ConvergenceError InputError MseError",
     "api.advice": "advise forecast",
     "forecasting.result": "Forecast",
-    "api.fits": "diagnose fit load_fit read_data reference_points save_fit",
+    "api.fits": "diagnose fit load_fit read_data reference_points report_fit save_fit",
     "api.production": "fit_production",
     "messages.production_fit": "ProductionFit",
     "api.comparing": "compare",

@@ -5,7 +5,7 @@ fish outside any refuge.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -180,13 +180,18 @@ def errors_at(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
     return {n: np.where(v < rounding[n] ** 2, 0.0, np.sqrt(v)) for n, v in variance.items()}
 
 
+def _axes(problem: Problem) -> dict[str, Any]:
+    """The labels of each dimension; None for one that the model lacks."""
+    grid, gears = problem.objective.grid, gears_of(problem)
+    axes = {"year": grid.years, "fleet": gears, "sex": list(SEXES) if grid.sexes == 2 else None}
+    axes |= {"age": None if grid.structure == "size" else grid.ages}
+    return axes | {"size": None if grid.structure == "age" else grid.edges}
+
+
 def labelled(problem: Problem, arrays: dict[str, np.ndarray]) -> "xr.Dataset":
     import xarray as xr
 
-    grid, units, gears = problem.objective.grid, dict(problem.model.units), gears_of(problem)
-    axes = {"year": grid.years, "fleet": gears, "sex": list(SEXES) if grid.sexes == 2 else None}
-    axes |= {"age": None if grid.structure == "size" else grid.ages}
-    axes |= {"size": None if grid.structure == "age" else grid.edges}
+    axes, units, gears = _axes(problem), dict(problem.model.units), gears_of(problem)
     variables = {}
     for name, values in arrays.items():
         dims, unit, text = VARIABLES[name]
@@ -202,14 +207,16 @@ def labelled(problem: Problem, arrays: dict[str, np.ndarray]) -> "xr.Dataset":
     )
 
 
-def tidy(estimates: "xr.Dataset") -> "pd.DataFrame":
+def tidy(problem: Problem, arrays: dict[str, np.ndarray]) -> "pd.DataFrame":
     """A row for each value, with its `quantity`. A label that does not apply is empty."""
     import pandas as pd
 
-    frames = [
-        values.to_series().dropna().rename("value").reset_index().assign(quantity=name)
-        for name, values in estimates.items()
-    ]
-    labels = [dim for dim in _BY_FLEET if dim in estimates.dims]
+    axes, frames = _axes(problem), []
+    labels = [dim for dim in _BY_FLEET if axes[dim] is not None]
+    for name, values in arrays.items():
+        present = ~np.isnan(values)
+        places = zip(VARIABLES[name][0], np.nonzero(present), strict=True)
+        columns = {dim: np.array(axes[dim])[at] for dim, at in places if dim in labels}
+        frames.append(pd.DataFrame({"quantity": name, **columns, "value": values[present]}))
     table = pd.concat(frames)[["quantity", *labels, "value"]]
     return table.astype({"age": "Int64"} if "age" in labels else {})

@@ -1,7 +1,7 @@
 """FIT/report.html: the fit, and the findings of each diagnostic that has been run on it."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,11 @@ from estimators.report.layout import Section, table, text
 from estimators.report.status import status_section
 from estimators.search.optimum import one_thread
 from estimators.search.reweighting import RECRUITMENT_SD
+from mse.collecting import seldom_collecting
 from mse.disk.operations import patiently
 from mse.disk.paths import contents
 from mse.model.toml_text import model_toml
-from mse.results.figures import style
+from mse.results.figures import saving, style
 from mse.results.figures.style import Plate
 from mse.results.report.html import write_page
 
@@ -29,15 +30,15 @@ def write_report(fit: ModelFit, folder: str | Path, kept: Iterable[Path] = ()) -
     """Write report.html and its figures. `kept` are findings and figures that lie elsewhere."""
     folder = Path(folder)
     files = {path.name: path for path in (*kept, *contents(folder))}
-    with one_thread(), np.errstate(all="ignore"):
-        sections, figures = _fit_sections(fit), dict[str, style.SavedFigure]()
-        for section in sections:
-            figures |= _figures(section, folder, files)
+    with one_thread(), np.errstate(all="ignore"), seldom_collecting():
+        sections = _fit_sections(fit)
+        # The largest figures come last. Begun first, they let both cores end together.
+        figures = _figures([p for own in sections for p in own.plates][::-1], folder, files)
         for name in (name for name in SECTIONS if f"{name}.json" in files):
             try:
                 found = json.loads(patiently(Path.read_bytes, files[f"{name}.json"]))
                 section = SECTIONS[name](found)
-                figures |= _figures(section, folder, files)
+                figures |= _figures(section.plates, folder, files)
             except _DAMAGE:
                 warning = f"{name}.json cannot be read. Run that diagnostic again."
                 section = Section(name, name.capitalize(), warnings=[warning])
@@ -58,15 +59,16 @@ def write_report(fit: ModelFit, folder: str | Path, kept: Iterable[Path] = ()) -
 
 
 def _figures(
-    section: Section, folder: Path, files: dict[str, Path]
+    plates: Sequence[Plate], folder: Path, files: dict[str, Path]
 ) -> dict[str, style.SavedFigure]:
-    return {plate.name: _saved(plate, folder / "figures", files) for plate in section.plates}
-
-
-def _saved(plate: Plate, folder: Path, files: dict[str, Path]) -> style.SavedFigure:
-    if path := files.get(f"{plate.name}.png"):
-        return style.SavedFigure(path, plate.title, plate.caption)
-    return style.save_figure(plate._replace(draw=style.styled(plate.draw)), folder)
+    """Those that are not among `files` are drawn."""
+    figures = {
+        plate.name: style.SavedFigure(path, plate.title, plate.caption)
+        for plate in plates
+        if (path := files.get(f"{plate.name}.png"))
+    }
+    new = [p._replace(draw=style.styled(p.draw)) for p in plates if p.name not in figures]
+    return figures | {own.path.stem: own for own in saving.save_figures(new, folder / "figures")}
 
 
 def _fit_sections(fit: ModelFit) -> list[Section]:

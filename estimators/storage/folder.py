@@ -13,7 +13,7 @@ import numpy as np
 
 from estimators.fitting import SERIES, ModelFit
 from estimators.objective.problem import Problem
-from estimators.outputs.estimates import tidy
+from estimators.outputs.estimates import arrays_at, tidy
 from estimators.outputs.tables import covariance_table
 from estimators.search.optimum import at_point, one_thread
 from estimators.search.starting_values import Start
@@ -73,15 +73,30 @@ def check_destination(folder: Path, overwrite: bool) -> None:
 
 
 def save_fit(
-    fit: ModelFit, folder: str | Path, *, overwrite: bool = False, report: bool = True
+    fit: ModelFit | None, folder: str | Path, *, overwrite: bool = False, report: bool = True
 ) -> None:
-    """Write a fit with its data and its report. An old fit stays until the new one is complete."""
+    """Write a fit with its data and its report. An old fit stays until the new one is complete.
+
+    Without a fit, the one that is in the folder gets its report.
+    """
     folder = Path(folder)
+    if fit is None:
+        _add_report(folder)
+        return
     with explained(folder):
         check_destination(folder, overwrite)
     with replacing(folder, _earlier_fit) as stage:
         check_destination(folder, overwrite)  # another writer may have come first
         _write(fit, stage, report)
+
+
+def _add_report(folder: Path) -> None:
+    from estimators.report.page import write_report
+
+    _summary(folder / "fit.json")
+    with replacing(folder, lambda _: []) as stage:
+        present = filter(Path.is_file, [*contents(folder), *contents(folder / "figures")])
+        write_report(load_fit(folder), stage, sorted(present))
 
 
 def write_posterior(draws: np.ndarray, folder: Path) -> None:
@@ -105,7 +120,9 @@ def _write(fit: ModelFit, folder: Path, report: bool) -> None:
     write_data(fit.observations, folder / "data")
     write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
     write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
-    write_file(folder / "estimates.csv", to_csv(tidy(fit.estimates)))
+    with np.errstate(all="ignore"):
+        estimates = tidy(fit.problem, arrays_at(fit.problem, fit.solution.x))
+    write_file(folder / "estimates.csv", to_csv(estimates))
     write_file(folder / "residuals.csv", to_csv(fit.residuals))
     # The states of a state-space model are too many to list in pairs.
     states = fit.model.survival is not None or any(f.f_at_age for f in fit.model.fleets.values())

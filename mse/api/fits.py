@@ -53,13 +53,15 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     out: PathName | None = None,
     overwrite: bool = False,
+    report: bool = True,
 ) -> Fit:
     """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
 
     `model` is a built-in name, a TOML file or its tables. Without one, the data's own model is
     used or one is chosen from them. "state-space" is SAM's default configuration, and "default"
     passes over a model.cfg. `structure` and `settings` are laid over it. Look at
-    `converged` and `warnings` before using the estimates in `timeseries`.
+    `converged` and `warnings` before using the estimates in `timeseries`. `report=False` leaves out
+    the figures and the page, which `report_fit` can add later.
     """
     if out is not None:
         out = resolved(out)
@@ -86,7 +88,7 @@ def fit(
     if result.unused:
         warnings.warn(f"{label} does not use: {', '.join(result.unused)}.", stacklevel=2)
     if out is not None:
-        save_fit(result, out, overwrite=overwrite)
+        save_fit(result, out, overwrite=overwrite, report=report)
     return result
 
 
@@ -149,10 +151,15 @@ def _check_free(out: Path, overwrite: bool) -> None:
     plugins.find("backend", "check_fit_folder")(out, overwrite)
 
 
-def save_fit(fit: Fit, folder: PathName, *, overwrite: bool = False) -> None:
-    """Write a fit with its data, model and report."""
+def save_fit(fit: Fit, folder: PathName, *, overwrite: bool = False, report: bool = True) -> None:
+    """Write a fit with its data and model, and its report unless that is declined."""
     _refuse_production(fit)
-    plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite)
+    plugins.find("backend", "save_fit")(fit, resolved(folder), overwrite=overwrite, report=report)
+
+
+def report_fit(folder: PathName) -> None:
+    """Write the report of a saved fit and its diagnostics, with any figures that it lacks."""
+    plugins.find("backend", "save_fit")(None, resolved(folder))
 
 
 def load_fit(folder: PathName) -> Fit:

@@ -16,20 +16,22 @@ import xarray as xr
 from mse.disk.paths import expanded, resolved
 from mse.display import Rows, Summarised, listed
 from mse.errors import InputError
+from mse.results.figures.second_core import renderer
 from mse.results.metrics.catalogue import check_settings
 from mse.results.metrics.outcomes import json_attribute, labels
 from mse.results.metrics.pooling import reference
 from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.standards import verdicts
 from mse.results.metrics.summary import scope_of, summarise
+from mse.results.report.numbers import write_numbers
 from mse.results.store.folder import explain_write_errors, lock_results
 from mse.results.store.opening import STORE_NAME, open_results
-from mse.results.tables.terminal import waiting
 from mse.study.factors import cross
 from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
 from mse.study.scoring import scoring
 from mse.study.truths import located
+from mse.waiting import waiting
 
 if TYPE_CHECKING:
     from mse.results.figures.plots import StudyPlots
@@ -94,12 +96,14 @@ def run(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    report: bool = True,
 ) -> Results:
     """Run a study: a built-in name, a TOML file, the same tables as a dictionary, or a `Study`.
 
     With `out`, the store, tables, figures and report are written to that folder, and a run that
     was begun there is resumed. Without it the results are only returned. `jobs` defaults to every
-    core, `procedures` to all, and `replicates` and `seed` to the study's own.
+    core, `procedures` to all, and `replicates` and `seed` to the study's own. `report=False`
+    writes only the store and the CSV files, to which `mse.report` can add the rest.
     """
     from mse.results.store.writing import store_metrics
     from mse.study.experiment import prepare
@@ -111,6 +115,8 @@ def run(
     check_request(count, jobs, scheduler)
     if out is not None and not procedures and not overwrite:
         procedures = _as_first_stored(file.source, file.study, out)
+    if out is not None and report:
+        renderer()  # It starts up while the replicates run.
     with waiting("Preparing (the first run also compiles)", shown=progress):
         experiment = prepare(file, seed=seed, procedures=procedures)
 
@@ -127,8 +133,8 @@ def run(
         with lock_results(out, overwrite=overwrite):
             fill(out)
             store_metrics(out, experiment.resolved["metrics"])
-            with waiting("Writing the report", shown=progress):
-                return report(out)
+            with waiting("Writing the report" if report else "Summarising", shown=progress):
+                return _written(out, report)
     with explain_write_errors(Path(gettempdir())):
         temporary = TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)
     with temporary as scratch:
@@ -166,7 +172,6 @@ def report(folder: str | PathLike[str], study: StudyLike | None = None) -> Resul
     The `[metrics]`, weights and sets of `study` take the place of the stored ones, for later
     reports too. Nothing else is read from it, and nothing is run.
     """
-    from mse.results.report.page import write_report
     from mse.results.store.writing import store_metrics
 
     out = results_folder(resolved(folder))
@@ -174,7 +179,17 @@ def report(folder: str | PathLike[str], study: StudyLike | None = None) -> Resul
         metrics = _scoring_of(study, open_results(out))
         with lock_results(out):
             store_metrics(out, metrics)
-    data, summary = write_report(out)
+    return _written(out, report=True)
+
+
+def _written(out: Path, report: bool) -> Results:
+    if report:
+        renderer()
+        from mse.results.report.page import write_report
+
+        data, summary = write_report(out)
+    else:
+        data, summary = write_numbers(out)
     return Results(data, summary.metrics, summary.differences, summary.standards)
 
 

@@ -163,7 +163,7 @@ def forecast(
     plug_in: PlugIns = None,
 ) -> None:
     """Give catch options, and project the stock under a rule with its uncertainty."""
-    from mse.results.tables.terminal import waiting
+    from mse.waiting import waiting
 
     own = {"max_mortality": max_mortality, "min_ssbr": min_ssbr, "from_age": from_age}
     options: dict[str, Any] = {f"catch {value:.10g}": value for value in catch or ()}

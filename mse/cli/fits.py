@@ -11,7 +11,7 @@ from typer import Argument, Option
 import mse
 from mse.cli.printing import number, say, say_table
 from mse.cli.scripts import PlugIns
-from mse.cli.studies import Overwrite
+from mse.cli.studies import NoReport, Overwrite
 from mse.disk.paths import expanded
 from mse.errors import InputError
 
@@ -37,17 +37,24 @@ def fit(
         str | None, Option(metavar="NAME", help="age, size or age-size. Default: the model's own.")
     ] = None,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     plug_in: PlugIns = None,
 ) -> None:
     """Fit an assessment model to data, and write its report."""
-    from mse.results.tables.terminal import waiting
+    from mse.results.figures.second_core import renderer
+    from mse.waiting import waiting
 
+    if not no_report:
+        renderer()  # It starts up while this process imports and fits.
     with waiting("Fitting (the first fit also compiles)"):
-        result = mse.fit(data, model, structure=structure, out=out, overwrite=overwrite)
+        result = mse.fit(
+            data, model, structure=structure, out=out, overwrite=overwrite, report=not no_report
+        )
     _describe(result)
     if model is None:
         say(f"The model came from the data. Edit {out / 'model.toml'}, and give it as --model.")
-    say(f"Report: {out / 'report.html'}")
+    later = f"Wrote {out}. For its report: mse report {out}"
+    say(later if no_report else f"Report: {out / 'report.html'}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 

@@ -1,5 +1,7 @@
 """The command line. Each command imports its machinery only when it runs."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -11,6 +13,7 @@ import typer
 from mse.cli import advice, compare, diagnose, fits, studies
 from mse.cli.printing import say
 from mse.cli.scripts import PlugIns
+from mse.collecting import seldom_collecting
 from mse.errors import InputError, MseError
 
 NOT_DONE, BAD_INPUT = 1, 2
@@ -68,8 +71,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        atexit.register(gc.freeze)  # spares the search of every library for cycles at the exit
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), seldom_collecting():
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="mse")
     except MseError as error:

@@ -10,6 +10,7 @@ import mse
 from mse.cli.printing import number, say, say_table
 from mse.cli.rule_options import Rule, RuleSettings, read_rule
 from mse.cli.scripts import PlugIns
+from mse.disk.paths import expanded
 
 INTERRUPTED = 130
 Study = Annotated[str, Argument(metavar="STUDY", help="A built-in study or a TOML file.")]
@@ -21,6 +22,9 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+NoReport = Annotated[
+    bool, Option("--no-report", help="Write only the numbers. mse report adds the rest later.")
+]
 
 
 def list_built_ins() -> None:
@@ -74,6 +78,7 @@ def run(
     ] = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     plug_in: PlugIns = None,
 ) -> None:
     """Run a study, or resume it, and write its report."""
@@ -93,22 +98,30 @@ def run(
             procedures=procedure or (),
             scheduler=scheduler,
             overwrite=overwrite,
+            report=not no_report,
         )
     except KeyboardInterrupt:
         say(f"Stopped. Any finished replicates are kept in {out}. {RESUME}", error=True)
         raise typer.Exit(INTERRUPTED) from None
-    print_summary(results.data, results.metrics, out, results.standards)
+    print_summary(results.data, results.metrics, out, results.standards, not no_report)
 
 
 def report(
-    folder: Folder,
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The folder that mse run or mse fit wrote.")
+    ],
     study: Annotated[
         str | None,
         Option("--study", metavar="STUDY", help="Take only its [metrics], weights and sets."),
     ] = None,
     plug_in: PlugIns = None,
 ) -> None:
-    """Rebuild a run's metrics, figures and report from its store."""
+    """Rebuild a run's metrics, figures and report from its store, or write a fit's report."""
+    given = expanded(folder)
+    if study is None and (given / "fit.json").is_file() and not (given / "results.zarr").exists():
+        mse.report_fit(folder)
+        say(f"Report: {folder / 'report.html'}")
+        return
     from mse.api.runs import results_folder
     from mse.results.tables.terminal import print_summary
 

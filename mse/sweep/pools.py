@@ -1,5 +1,6 @@
 """Where batches of replicates run: in this process, or in joblib's worker processes."""
 
+import math
 import os
 import signal
 import sys
@@ -29,6 +30,8 @@ from mse.sweep.workers import (
 )
 
 Batches = Generator[Batch, None, None]
+#: About the seconds that workers take to start.
+WORTH_WORKERS = 3.0
 
 
 class Pool(Protocol):
@@ -65,6 +68,24 @@ class LocalWorkers:
                 "A worker died. If memory ran out, use fewer --jobs. The finished replicates are "
                 f"stored. {RESUME}"
             ) from error
+
+
+@dataclass(frozen=True)
+class HereIfShort:
+    """Runs jobs in this process for as long as `others` would cost more time than they save."""
+
+    here: Pool
+    others: Pool
+    workers: int = 1
+
+    def run(self, batches: Iterable[Sequence[Job]]) -> Batches:
+        left, saved = [[job] for job in chain.from_iterable(batches)], 0.0
+        while left and saved <= WORTH_WORKERS:
+            (batch,) = self.here.run([left.pop(0)])
+            saved = batch.seconds * (len(left) - math.ceil(len(left) / self.others.workers))
+            yield batch
+        if left:
+            yield from self.others.run(left)
 
 
 def local_workers(count: int, **options: Any) -> Parallel:

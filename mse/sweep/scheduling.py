@@ -23,7 +23,7 @@ from mse.results.store.opening import STORE_NAME
 from mse.results.store.variables import Experiment, check_factor_names, variable_shapes
 from mse.results.store.writing import Replicate, Writer, block_length, create_store
 from mse.sweep.parcels import pack
-from mse.sweep.pools import Batches, LocalWorkers, Pool, ThisProcess
+from mse.sweep.pools import WORTH_WORKERS, Batches, HereIfShort, LocalWorkers, Pool, ThisProcess
 from mse.sweep.resuming import finished_replicates
 from mse.sweep.workers import Batch, Job, one_thread
 from mse.user_code import start_method_left_open
@@ -33,6 +33,8 @@ SAVE_SECONDS = 1.0
 SAVING_SHARE = 0.04
 UNSAVED_BYTES = 16_000_000
 ROUND_BYTES = 32_000_000
+#: So many replicates may be over before workers have started.
+FEW = 24
 
 
 @start_method_left_open()
@@ -48,8 +50,9 @@ def sweep(
 ) -> None:
     """Run those of the first `replicates` that `out`/results.zarr does not hold yet.
 
-    The work goes to `jobs` local workers (default: every usable core), or to the Dask scheduler
-    at the address `scheduler`. The numbers depend on neither. `overwrite` discards earlier results.
+    The work goes to `jobs` local workers (default: every usable core, unless it is very short),
+    or to the Dask scheduler at the address `scheduler`. The numbers depend on neither.
+    `overwrite` discards earlier results.
     """
     out = resolved(out)
     check_request(replicates, jobs, scheduler)
@@ -63,12 +66,17 @@ def sweep(
         done = int(finished.sum())
         if done == finished.size:
             return
-        pool = _open_pool(experiment, min(jobs or cpu_count(), finished.size - done), scheduler)
+        count = min(jobs or cpu_count(), finished.size - done)
+        pool = _open_pool(experiment, count, scheduler)
         with pool as workers, _progress_bar(progress) as bar:
             task = bar.add_task("Preparing", total=finished.size, completed=done)
             if hasattr(experiment, "warm_up"):
+                began = time.monotonic()
                 with one_thread():
                     experiment.warm_up()
+                quick = time.monotonic() - began < WORTH_WORKERS
+                if quick and jobs is None and scheduler is None and 1 < finished.size - done <= FEW:
+                    workers = HereIfShort(ThisProcess(experiment), workers)
             writer = _open_store(out, experiment, replicates, resuming)
             bar.update(task, description="Replicates")
             size = 8 * sum(map(math.prod, variable_shapes(experiment.layout).values()))

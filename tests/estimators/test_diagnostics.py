@@ -51,7 +51,9 @@ def thumbnails(monkeypatch):
         plate.draw().savefig(folder / f"{plate.name}.png", dpi=20)
         return style.SavedFigure(folder / f"{plate.name}.png", plate.title, plate.caption)
 
-    monkeypatch.setattr(style, "save_figure", save)
+    monkeypatch.setattr(
+        "mse.results.figures.saving.save_figures", lambda plates, to: [save(p, to) for p in plates]
+    )
 
 
 @pytest.mark.usefixtures("thumbnails")

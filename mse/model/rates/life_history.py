@@ -6,7 +6,6 @@ In an age model an array may still have a size axis. `collapse` averages that ou
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
 from mse.biology import growth
@@ -236,6 +235,8 @@ class LifeHistory:
             return logistic(x, inflection, self.source.parameter("maturity.slope", spec.slope))
         if self.axis(spec.by) == "length":
             self.source.refuse("maturity.by", "a spline is by 'age' or by 'size'.")
+        from scipy.interpolate import CubicSpline
+
         spline = CubicSpline(spec.knots, np.eye(len(spec.knots)), bc_type="natural")
         basis = spline(np.clip(x, spec.knots[0], spec.knots[-1]))
         shares = self.source.vector("maturity.at_knots", spec.at_knots, spec.knots, "share")

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from mse.results.figures import style
@@ -83,21 +83,20 @@ def _heat(
         texts = [text.replace(" ", "\n") for text in texts]
     reach = np.clip(rows["value"].abs().max(), 10, 100)
     signed = "bias" in label
-    sns.heatmap(
-        values,
-        ax=axes,
-        annot=np.reshape(texts, values.shape),
-        annot_kws={"size": 7, "color": style.INK},
-        fmt="",
-        cmap=sns.blend_palette(_SHADES if signed else _SHADES[1:], as_cmap=True),
+    mesh = axes.pcolormesh(
+        np.ma.masked_invalid(values),
+        cmap=LinearSegmentedColormap.from_list("shades", _SHADES if signed else _SHADES[1:]),
         vmin=-reach if signed else 0,
         vmax=reach,
         linewidths=1,
-        xticklabels=False,
-        yticklabels=False,
-        cbar=False,
+        edgecolor="white",
     )
-    bar = axes.figure.colorbar(axes.collections[0], cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+    for ((row, column), value), text in zip(np.ndenumerate(values), texts, strict=True):
+        if np.isfinite(value):
+            axes.text(column + 0.5, row + 0.5, text, size=7, c=style.INK, ha="center", va="center")
+    axes.set(xlim=(0, len(truths)), ylim=(len(procedures), 0), xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
     bar.outline.set_visible(False)
     style.number_ticks(bar.ax.yaxis)
     axes.set_title(label, loc="left", fontsize=9)

@@ -1,6 +1,5 @@
 """The look of every figure, and how one is saved."""
 
-import gc
 import io
 import math
 import re
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -21,16 +19,28 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse.disk.operations import write_file
+from mse.results.figures.rendering import render
 
 WIDTH = 7.2
 LINE = 0.135
 DPI = 200
 INK = "#222222"
 GREY = "#777777"
-COLOURS = tuple(sns.color_palette("colorblind").as_hex()[i] for i in (0, 1, 2, 3, 4, 9, 5, 7))
+#: Eight of seaborn's palette "colorblind".
+COLOURS = ("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#56b4e9", "#ca9161", "#949494")
 MARKERS = "osD^vPX<>ph*"
 _LONGEST_NAME = 150
-_SETTINGS = {
+_SETTINGS: Any = {
+    **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), ".15"),
+    **{f"{axis}tick.{k}": v for axis in "xy" for k, v in (("color", ".15"), ("direction", "out"))},
+    **dict.fromkeys(("xtick.bottom", "ytick.left", "axes.spines.bottom", "axes.spines.left"), True),
+    **dict.fromkeys(("xtick.top", "ytick.right", "axes.grid"), False),
+    "axes.axisbelow": True,
+    "grid.color": ".8",
+    "grid.linestyle": "-",
+    "lines.solid_capstyle": "round",
+    "patch.force_edgecolor": True,
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8,
@@ -89,8 +99,13 @@ class SavedFigure:
 
 def figure_style() -> AbstractContextManager[None]:
     """Colour-blind safe and sized for a journal page. A `$` in a name is not mathematics."""
-    settings: Any = {**sns.axes_style("ticks"), **_SETTINGS}
-    return mpl.rc_context(settings)
+    return mpl.rc_context(_SETTINGS)
+
+
+def rendering_settings() -> dict[str, Any]:
+    """The style, over those of the user's settings that bear on saving a finished figure."""
+    parts = ("agg.", "axes.", "font.", "path.", "pdf.", "text.", "xtick.", "ytick.")
+    return {key: mpl.rcParams[key] for key in mpl.rcParams if key.startswith(parts)} | _SETTINGS
 
 
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
@@ -181,19 +196,12 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
         entry.set_text(text)
 
 
+def write_figure(folder: Path, name: str, png: bytes, pdf: bytes) -> None:
+    write_file(folder / f"{name}.png", png)
+    write_file(folder / f"{name}.pdf", pdf)
+
+
 def save_figure(plate: Plate, folder: Path) -> SavedFigure:
-    """Draw a plate, and write NAME.png and NAME.pdf. The layout is solved once, for both."""
-    name, title, caption, figure = *plate[:3], plate.draw()
-    engine = figure.get_layout_engine()
-    if engine is not None:
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    png, pdf = io.BytesIO(), io.BytesIO()
-    with figure_style():
-        figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    write_file(folder / f"{name}.png", png.getvalue())
-    write_file(folder / f"{name}.pdf", pdf.getvalue())
-    del figure, engine
-    gc.collect(1)  # A figure is a cycle of references that holds megabytes of pixels.
-    return SavedFigure(folder / f"{name}.png", title, caption)
+    """Draw a plate, and write NAME.png and NAME.pdf."""
+    write_figure(folder, plate.name, *render(plate.draw(), rendering_settings()))
+    return SavedFigure(folder / f"{plate.name}.png", plate.title, plate.caption)

@@ -1,27 +1,21 @@
 """Everything that is written from a study's store: metrics, tables, figures and the report."""
 
-import gc
 import json
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
 
+from mse.collecting import seldom_collecting
 from mse.disk.operations import make_folder, write_file
-from mse.disk.replacing import replacing
-from mse.disk.spreadsheets import to_csv
 from mse.results.figures import plots
-from mse.results.figures.style import SavedFigure, save_figure
+from mse.results.figures.saving import save_figures
+from mse.results.figures.style import Plate, SavedFigure
 from mse.results.metrics.outcomes import json_attribute
-from mse.results.metrics.summary import Summary, summarise
+from mse.results.metrics.summary import Summary
 from mse.results.report.html import write_page
-from mse.results.store.folder import summaries
-from mse.results.store.opening import open_results
+from mse.results.report.numbers import new_summaries, summarised
 from mse.results.tables import layout, markup, stated
-
-#: A store up to this size is read into memory, where it outlasts its folder.
-HELD_BYTES = 250_000_000
 
 
 def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
@@ -30,34 +24,20 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
     It needs only the store in `directory`, and uses the replicates that are finished.
     """
     directory = Path(directory)
-    results = open_results(directory)
-    if results.nbytes <= HELD_BYTES:
-        results.load()
-    summary = summarise(results)
-    for note in summary.notes:
-        warnings.warn(note, stacklevel=2)
+    results, summary = summarised(directory)
     comparison, *others = layout.study_tables(summary, layout.headline(results, summary.metrics))
     asked = stated.stated_tables(summary.metrics, summary.standards, summary.settings)
     study_tables = [stated.by_set(t, summary.settings) for t in (comparison, *asked, *others)]
-    then = f"The replicates are safe. To write their report, run: mse report {directory}"
-    with replacing(directory, summaries, then) as stage:
-        _write_tables(stage, summary, study_tables)
+    with new_summaries(directory, summary) as stage:
+        _write_tables(stage, study_tables)
         _write_page(stage, results, summary, study_tables)
     return results, summary
 
 
-def _write_tables(directory: Path, summary: Summary, study_tables: list[layout.Table]) -> None:
-    texts = {
-        "metrics.csv": to_csv(summary.metrics),
-        "differences.csv": to_csv(summary.differences),
-    }
-    if summary.settings.standards:
-        texts["standards.csv"] = to_csv(summary.standards)
+def _write_tables(directory: Path, study_tables: list[layout.Table]) -> None:
     for table in study_tables:
-        texts[f"tables/{table.name}.md"] = markup.to_markdown(table)
-        texts[f"tables/{table.name}.tex"] = markup.to_latex(table)
-    for name, text in texts.items():
-        write_file(directory / name, text)
+        write_file(directory / "tables" / f"{table.name}.md", markup.to_markdown(table))
+        write_file(directory / "tables" / f"{table.name}.tex", markup.to_latex(table))
 
 
 def _notes(results: xr.Dataset) -> Iterator[str]:
@@ -99,12 +79,16 @@ def _save_figures(figures: plots.StudyPlots, folder: Path) -> dict[str | None, l
     """Every figure that applies, by operating model. Those of the whole study are under None."""
     make_folder(folder)
     saved: dict[str | None, list[SavedFigure]] = {}
-    gc.freeze()  # Drawing sets off full collections, each of which would search every library.
-    try:
+    truths: list[str | None] = []
+
+    def plates() -> Iterator[Plate]:
         for truth, plate in plots.report_plates(figures):
-            saved.setdefault(truth, []).append(save_figure(plate, folder))
-    finally:
-        gc.unfreeze()
+            truths.append(truth)
+            yield plate
+
+    with seldom_collecting():
+        for truth, figure in zip(truths, save_figures(plates(), folder), strict=True):
+            saved.setdefault(truth, []).append(figure)
     return saved
 
 

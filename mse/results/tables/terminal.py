@@ -1,7 +1,6 @@
 """The comparison table in the terminal."""
 
 import textwrap
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -54,17 +53,12 @@ def _table(headings: list[str], rows: list[layout.Row], width: int) -> Table:
     return table
 
 
-def waiting(task: str, shown: bool = True) -> AbstractContextManager[object]:
-    """A spinner while a slow step runs, if standard error is a terminal."""
-    console = Console(stderr=True)
-    return console.status(task) if shown and console.is_terminal else nullcontext()
-
-
 def print_summary(
     results: xr.Dataset,
     metrics: pd.DataFrame,
     directory: Path | str,
     standards: pd.DataFrame | None = None,
+    reported: bool = True,
 ) -> None:
     """Print the headline metrics, the tables that the study asks for, and where the report is."""
     console, settings = Console(highlight=False), stored_scoring(results)
@@ -93,7 +87,9 @@ def print_summary(
         stated.stated_tables(metrics, standards, settings), key=lambda t: t.name == "standards"
     ):
         _print_stated(console, table, settings)
-    console.print(_plain(f"Report: {Path(directory) / 'report.html'}"), soft_wrap=True)
+    page = Path(directory) / "report.html"
+    later = f"Wrote {directory}. For its report: mse report {directory}"
+    console.print(_plain(f"Report: {page}" if reported else later), soft_wrap=True)
 
 
 def _stacked(heading: str) -> str:

@@ -249,3 +249,36 @@ def test_a_conditioned_study_leaves_out_ages_that_pass_the_limit_unfished(comman
     save_fit(fit, "fit", report=False)
     assert "start at age 2" in command("init", "study.toml", "--from-fit", "fit").err
     assert read_study("study.toml").study.procedures["scaa"].rule["from_age"] == 2
+
+
+def test_a_fit_without_its_report_loads_no_graphics_and_gets_it_later(
+    command, fitted, tmp_path, monkeypatch
+):
+    (tmp_path / "model.toml").write_text((fitted / "fit" / "model.toml").read_text())
+    script = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); import mse.__main__"
+    given = ["fit", fitted / "data", "--model", "model.toml", "--out", "fit", "--no-report"]
+    call = [sys.executable, "-c", f"{script}; mse.__main__.main()", *given]
+    said = subprocess.check_output(call, text=True)
+    assert "mse report fit" in said
+    assert not {"matplotlib", "xarray", "zarr", "scipy.stats"} & set(said.split())
+    numbers = {path: path.read_bytes() for path in Path("fit").glob("*.*")}
+    assert {path.name for path in numbers} == {path.name for path in fitted.glob("fit/*.*")}
+    monkeypatch.setattr("estimators.figures.plots.Plots.series_plates", lambda _: [])
+    monkeypatch.setattr("estimators.figures.plots.Plots.stock_plates", lambda _: [])
+    assert command("report", "fit").status == 0
+    assert "data:image/png" in Path("fit/report.html").read_text(encoding="utf-8")
+    assert Path("fit/figures/status.pdf").is_file()
+    assert numbers == {path: path.read_bytes() for path in numbers}
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_run_without_its_report_has_the_same_numbers(command):
+    Path("study.toml").write_text(tomli_w.dumps(study(years=2, one={})))
+    run = "run", "study.toml", "--out", "out", "--jobs", 1, "--replicates", 2, "--no-report"
+    assert "mse report out" in command(*run).out
+    written = {path.name for path in Path("out").glob("[!.]*")}
+    assert written == {"results.zarr", "metrics.csv", "differences.csv"}
+    metrics = Path("out/metrics.csv").read_bytes()
+    assert command("report", "out").status == 0
+    assert Path("out/report.html").is_file()
+    assert Path("out/metrics.csv").read_bytes() == metrics

@@ -20,7 +20,8 @@ from estimators.fitting import ModelFit
 from estimators.report import page as fit_report
 from estimators.report.layout import Section
 from estimators.storage import folder as fit_folder
-from mse.results.figures import plots
+from mse.results.figures import plots, saving
+from mse.results.report import numbers
 from mse.results.report import page as study_report
 from mse.results.store import export
 from mse.sweep.scheduling import sweep
@@ -55,18 +56,22 @@ def once(function):
 
 @pytest.fixture(autouse=True)
 def blank_figures(monkeypatch):
-    saved, sections = fit_report._saved, fit_report._fit_sections
+    saved, sections = saving.save_figures, fit_report._fit_sections
     plates = plots.report_plates
 
     @cache
     def few_sections(fit):
         return [part._replace(plates=list(part.plates)[:1]) for part in sections(fit)[:1]]
 
-    monkeypatch.setattr(Figure, "savefig", lambda _, file, **options: file.write(b"figure"))
+    def save_blanks(own, folder):
+        return saved([plate._replace(draw=Figure) for plate in own], folder)
+
+    monkeypatch.setattr(saving, "render", lambda *_: (b"figure", b"figure"))
+    monkeypatch.setattr(saving, "renderer", lambda: None)
     monkeypatch.setattr(fit_report, "_fit_sections", lambda fit: [*few_sections(fit)])
     monkeypatch.setattr(fit_report, "status_section", lambda *_: Section("status", "Status"))
     monkeypatch.setattr(fit_report, "_model_section", lambda _: Section("model", "Model"))
-    monkeypatch.setattr(fit_report, "_saved", lambda p, *a: saved(p._replace(draw=Figure), *a))
+    monkeypatch.setattr(saving, "save_figures", save_blanks)
     blank = once(lambda *a: [(None, own._replace(draw=Figure)) for _, own in islice(plates(*a), 1)])
     monkeypatch.setattr(plots, "report_plates", blank)
 
@@ -79,9 +84,10 @@ def fits():
 def fit(folder, patch):
     mse.save_fit(fits()[0], folder)
     (folder / "jitter.json").write_text("{}")
-    for name in ("estimates", "residuals", "covariance"):
+    for name in ("residuals", "covariance"):
         patch.setattr(ModelFit, name, name)
-    patch.setattr(fit_folder, "tidy", str)
+    patch.setattr(fit_folder, "tidy", lambda *_: "")
+    patch.setattr(fit_folder, "arrays_at", lambda *_: {})
     patch.setattr(fit_folder, "to_csv", str)
     return Command(lambda out: mse.save_fit(fits()[1], out, overwrite=True), mse.load_fit)
 
@@ -142,13 +148,13 @@ def report(folder, patch):
     for name in ("metrics.csv", "report.html", "figures/kobe-9.png"):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text("of an earlier report")
-    patch.setattr(study_report, "open_results", once(lambda _: mse.open_results(store).load()))
-    patch.setattr(study_report, "HELD_BYTES", 0)
-    patch.setattr(study_report, "summarise", once(study_report.summarise))
+    patch.setattr(numbers, "open_results", once(lambda _: mse.open_results(store).load()))
+    patch.setattr(numbers, "HELD_BYTES", 0)
+    patch.setattr(numbers, "summarise", once(numbers.summarise))
     tables, study_tables = study_report.layout, study_report.layout.study_tables
     patch.setattr(tables, "study_tables", once(lambda *a: study_tables(*a)[:1]))
     patch.setattr(tables, "by_metric", once(tables.by_metric))
-    patch.setattr(study_report, "to_csv", lambda _: "metrics")
+    patch.setattr(numbers, "to_csv", lambda _: "metrics")
     return Command(mse.report, files_in)
 
 

@@ -1,0 +1,81 @@
+"""A second process that renders figures while this one draws the next.
+
+It is a new interpreter that runs rendering.py alone. So nothing is forked, and the user's script
+is not imported again. It ends with this process. Whatever it fails to do is done here instead.
+"""
+
+import atexit
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Renderer:
+    def __init__(self) -> None:
+        path = os.pathsep.join(map(os.path.abspath, sys.path[1:]))
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("rendering.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=sys.prefix,  # Windows cannot delete a folder in which a process runs.
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self._owner, self._thread = os.getpid(), ThreadPoolExecutor(1)
+        self._greeting: Future[Any] | None = None
+        atexit.register(self.close)
+
+    @property
+    def greeting(self) -> Future[Any]:
+        """Done once the process has started, or has failed to."""
+        self._greeting = self._greeting or self.submit(b"")
+        return self._greeting
+
+    @property
+    def ready(self) -> bool:
+        return self.greeting.done() and self.process.poll() is None
+
+    def submit(self, request: bytes) -> Future[Any]:
+        """The answer to a pickled figure and its settings, or None if there is none."""
+        return self._thread.submit(self._ask, request)
+
+    def _ask(self, request: bytes) -> Any:
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        try:
+            self.process.stdin.write(request)
+            self.process.stdin.flush()
+            return pickle.load(self.process.stdout)
+        except Exception:  # a broken stream can raise anything
+            self.process.kill()
+            return None
+
+    def close(self) -> None:
+        if os.getpid() == self._owner:
+            self.process.kill()
+            with suppress(OSError), self.process:
+                self._thread.shutdown()
+
+
+def renderer() -> Renderer | None:
+    """This process's own, which is started at the first call. None if there is only one core."""
+    return _started(os.getpid())
+
+
+@cache
+def _started(_process: int) -> Renderer | None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    if (cores or 1) > 1 and is_python:
+        with suppress(OSError):
+            return Renderer()
+    return None
