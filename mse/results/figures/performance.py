@@ -15,7 +15,7 @@ from mse.results.figures import style
 from mse.results.figures.fan_charts import pages, quantiles
 from mse.results.figures.style import Plate
 from mse.results.metrics.built_in import BUILT_IN, SHARE, ratio
-from mse.results.metrics.outcomes import DRAWN, Case, Outcomes
+from mse.results.metrics.outcomes import AT_ONCE, DRAWN, Case, Outcomes
 from mse.results.metrics.pooling import Pool
 from mse.results.metrics.statistics import Z95, of_each_replicate
 from mse.results.metrics.summary import metric_values
@@ -101,8 +101,9 @@ def _within_percent(limits: tuple[float, float]) -> tuple[float, float]:
 def _spreads(pool: Pool, name: str, count: int) -> np.ndarray:
     """For each procedure, the 10th and 90th percentile of a metric over the replicates."""
     metric, found = BUILT_IN[name], np.full((count, 2), np.nan)
+    members = [own.first(DRAWN) for own in pool.members]
     for p in range(count):
-        parts = (metric.values(Case(own, p, own.managed))[:DRAWN] for own in pool.members)
+        parts = (metric.values(Case(own, p, own.managed)) for own in members)
         values = np.array([of_each_replicate(metric.statistic, part) for part in parts])
         if len(values) == 1:
             found[p] = quantiles(values[0], (0.1, 0.9))
@@ -266,12 +267,14 @@ def by_replicates(
         "Each metric from the first n replicates, with its 95% Monte Carlo interval. There are "
         "enough replicates when the bands are narrow beside the differences that matter."
     )
+    if any(outcomes.finished.size > AT_ONCE for outcomes in truths):
+        caption += f" The figure stops at {AT_ONCE:,} replicates; the tables use them all."
 
     def draw(page: list[int]) -> Figure:
         figure, grid = truth_rows([truths[t].name for t in page], len(names), 2.2 - 0.1 * len(page))
         for t, line in zip(page, grid, strict=True):
             for name, axes in zip(names, line, strict=True):
-                _settling(axes, truths[t], name, len(procedures))
+                _settling(axes, truths[t].first(AT_ONCE), name, len(procedures))
                 axes.set(xlabel="Replicates", ylabel=style.wrap(shown(metrics, name)[1], 1.3))
             truths[t].forget()
         _legend(figure, procedures)

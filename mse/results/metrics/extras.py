@@ -1,8 +1,9 @@
 """Metrics that only some studies have: recorded checks, and the user's own."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -32,8 +33,13 @@ def check_metrics(variables: Iterable[str]) -> Iterator[Metric]:
         yield Metric(name, name, CHECKS, stored(name), unit="", span="assessed")
         if name in _PICKS:
             pick, score = _PICKS[name]
-            picked = partial(_column, cache(partial(_picked, name=name, score=score)))
+            picked = partial(_column, _while_in_use(partial(_picked, name=name, score=score)))
             yield event(pick, pick, CHECKS, picked, span="whole")
+
+
+def _while_in_use(find: Callable[[Outcomes], np.ndarray]) -> Callable[[Outcomes], np.ndarray]:
+    found: WeakKeyDictionary[Outcomes, np.ndarray] = WeakKeyDictionary()
+    return lambda own: found[own] if own in found else found.setdefault(own, find(own))
 
 
 def _column(picked: Callable[[Outcomes], np.ndarray], case: Case) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import json
 from collections import OrderedDict
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,8 @@ import xarray as xr
 
 BLOCK = 512
 DRAWN = 500
+#: The most replicates that are summarised at once.
+AT_ONCE = 5000
 _VALUES_AT_ONCE = 250_000
 _KEPT = 4
 
@@ -53,6 +57,21 @@ class Outcomes:
             self._kept[name, start] = self._load(name, slice(start, start + group), self.finished)
         self._kept.move_to_end((name, start))
         return self._kept[name, start][procedure - start]
+
+    def first(self, count: int) -> "Outcomes":
+        return self._of(self.finished[:count])
+
+    def blocks(self) -> Iterator["Outcomes"]:
+        """Equal parts of at most `AT_ONCE` replicates."""
+        count = -(-self.finished.size // AT_ONCE)
+        return map(self._of, np.array_split(self.finished, max(count, 1)))
+
+    def _of(self, replicates: np.ndarray) -> "Outcomes":
+        if replicates.size == self.finished.size:
+            return self
+        part = copy(self)
+        part.finished, part._kept = replicates, OrderedDict()
+        return part
 
     def forget(self) -> None:
         self._kept.clear()

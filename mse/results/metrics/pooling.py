@@ -20,6 +20,10 @@ class Pool(NamedTuple):
     members: Sequence[Outcomes]
     weights: Sequence[float]
 
+    def blocks(self) -> Iterator["Pool"]:
+        for members in zip(*(own.blocks() for own in self.members), strict=True):
+            yield self._replace(members=members)
+
 
 def alone(results: xr.Dataset, name: str) -> Pool:
     return Pool(name, [Outcomes(results, labels(results, "operating_model").index(name))], [1.0])

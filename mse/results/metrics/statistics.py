@@ -19,13 +19,14 @@ class Estimate(NamedTuple):
 
     The deviations are scaled influences of the replicates, or scaled bootstrap draws. They line
     up between procedures that ran on the same replicates, which makes a difference paired. A median
-    has `bounds`, its own 95% interval.
+    has `bounds`, its own 95% interval, and a mean the `count` of its values.
     """
 
     value: float
     deviations: np.ndarray
     replicates: int
     bounds: tuple[float, float] | None = None
+    count: int = 0
 
     @property
     def se(self) -> float:
@@ -46,7 +47,9 @@ def mean(values: np.ndarray) -> Estimate | None:
     totals = values.sum(axis=1, where=present, dtype=float)
     value = totals.sum() / counts.sum()
     scale = np.sqrt(replicates / max(replicates - 1, 1)) / counts.sum()
-    return Estimate(float(value), (totals - value * counts) * scale, replicates)
+    return Estimate(
+        float(value), (totals - value * counts) * scale, replicates, None, int(counts.sum())
+    )
 
 
 def median(values: np.ndarray) -> Estimate | None:
@@ -69,10 +72,10 @@ def _median_of_mixture(parts: Sequence[np.ndarray], weights: Sequence[float]) ->
         masses = [np.full(own.size, w / own.size) for own, w in zip(present, weights, strict=True)]
         values = np.concatenate(present)
         order = values.argsort()
-        quantile = partial(_step_quantile, values[order], np.concatenate(masses)[order].cumsum())
+        quantile = partial(step_quantile, values[order], np.concatenate(masses)[order].cumsum())
         value = float(quantile(0.5))
     sides = [np.where(np.isfinite(part), np.sign(part - value) / 2, np.nan) for part in parts]
-    share = _weighted([mean(side) for side in sides], weights)
+    share = weighted([mean(side) for side in sides], weights)
     assert share is not None
     reach = min(Z95 * share.se, 0.5) if share.se > 0 else 0.5
     low, high = map(float, quantile([0.5 - reach, 0.5 + reach]))
@@ -81,7 +84,7 @@ def _median_of_mixture(parts: Sequence[np.ndarray], weights: Sequence[float]) ->
     return Estimate(value, deviations, share.replicates, (low, high))
 
 
-def _step_quantile(values: np.ndarray, reached: np.ndarray, shares: Any) -> np.ndarray:
+def step_quantile(values: np.ndarray, reached: np.ndarray, shares: Any) -> np.ndarray:
     """The first of the ordered `values` to have `reached` each share; midway if two tie for it."""
     left, right = (values[reached[:-1].searchsorted(np.add(shares, e))] for e in (-1e-9, 1e-9))
     return (left + right) / 2
@@ -102,22 +105,28 @@ def _median_time_of_mixture(
 ) -> Estimate | None:
     times = np.hstack(parts)
     complete = ~np.isnan(times).any(axis=1)
-    replicates = int(complete.sum())
-    if not replicates:
+    if not complete.any():
         return None
     grid = np.unique(np.append(times[complete], np.inf))
     came = (
         sum(w * (part <= grid) for part, w in zip(parts, weights, strict=True)) * complete[:, None]
     )
-    shares = [mean(np.where(complete, column, np.nan)[:, None]) for column in came.T[:-1]]
-    ends = np.array([*(interval(share, True) for share in shares if share), (1.0, 1.0)])
+    shares = [mean(np.where(complete, column, np.nan)[:, None]) for column in came.T]
+    value = float(step_quantile(grid, came.sum(axis=0) / complete.sum(), 0.5))
+    known = [share for share in shares if share]
+    return waiting_time(value, grid, known, partial(_resampled_means, came, complete))
+
+
+def waiting_time(
+    value: float, grid: np.ndarray, shares: Sequence[Estimate], resamples: Callable[[], np.ndarray]
+) -> Estimate:
+    """A median time with its errors, from the shares that came by each time of `grid`."""
+    ends = np.array([*(interval(share, True) for share in shares[:-1]), (1.0, 1.0)])
     bounds = float(grid[(ends[:, 1] >= 0.5).argmax()]), float(grid[(ends[:, 0] > 0.5).argmax()])
-    deviations = np.full(RESAMPLES, np.nan)
+    deviations, replicates = np.full(RESAMPLES, np.nan), shares[0].replicates
     if np.isfinite(bounds[1]):
-        resamples = _resampled_means(came, complete)
-        draws = np.minimum([_step_quantile(grid, own, 0.5) for own in resamples], grid[-2])
-        deviations = _bootstrap_deviations(draws, replicates)
-    value = float(_step_quantile(grid, came.sum(axis=0) / replicates, 0.5))
+        draws = np.minimum([step_quantile(grid, own, 0.5) for own in resamples()], grid[-2])
+        deviations = bootstrap_deviations(draws, replicates)
     return Estimate(value, deviations, replicates, bounds)
 
 
@@ -131,7 +140,7 @@ def _resampled_means(values: np.ndarray, complete: np.ndarray) -> np.ndarray:
     return means
 
 
-def _bootstrap_deviations(draws: np.ndarray, replicates: int) -> np.ndarray:
+def bootstrap_deviations(draws: np.ndarray, replicates: int) -> np.ndarray:
     return (draws - draws.mean()) * np.sqrt(replicates / max(replicates - 1, 1) / (RESAMPLES - 1))
 
 
@@ -141,18 +150,26 @@ def worst_year(events: np.ndarray) -> Estimate | None:
     The binomial error of the worst year would overlook that another year can be the worst.
     Chance spreads the yearly shares, so resampling centres on them with that spread taken out.
     """
+    shares, noise, replicates = yearly_shares(events)
+    return highest_share(shares, noise, replicates) if replicates else None
+
+
+def yearly_shares(events: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Of the complete replicates: each year's share, each resample's less that, and their count."""
     complete = np.isfinite(events).all(axis=1)
     replicates = int(complete.sum())
-    if not replicates:
-        return None
     events = np.where(complete[:, None], events, 0.0)
-    shares = events.sum(axis=0) / replicates
+    shares = events.sum(axis=0) / max(replicates, 1)
     noise = np.zeros((RESAMPLES, shares.size))
     if events.any():
         noise = _resampled_means(events, complete) - shares
+    return shares, noise, replicates
+
+
+def highest_share(shares: np.ndarray, noise: np.ndarray, replicates: int) -> Estimate:
     real = max(0.0, 1 - noise.var(axis=1).mean() / shares.var()) if shares.var() else 0.0
     draws = (np.sqrt(real) * shares + noise).max(axis=1)
-    return Estimate(float(shares.max()), _bootstrap_deviations(draws, replicates), replicates)
+    return Estimate(float(shares.max()), bootstrap_deviations(draws, replicates), replicates)
 
 
 def mean_of_lowest(values: np.ndarray) -> Estimate | None:
@@ -198,14 +215,14 @@ def pooled(
         return _median_of_mixture(parts, weights)
     if statistic is median_time:
         return _median_time_of_mixture(parts, weights)
-    return _weighted([statistic(part) for part in parts], weights)
+    return weighted([statistic(part) for part in parts], weights)
 
 
-def _weighted(estimates: Sequence[Estimate | None], weights: Sequence[float]) -> Estimate | None:
+def weighted(estimates: Sequence[Estimate | None], weights: Sequence[float]) -> Estimate | None:
     known = [estimate for estimate in estimates if estimate is not None]
     if len(known) < len(estimates):
         return None
-    values, deviations, counts, _ = zip(*known, strict=True)
+    values, deviations, counts, *_ = zip(*known, strict=True)
     return Estimate(float(np.dot(weights, values)), np.dot(weights, deviations), min(counts))
 
 

@@ -1,9 +1,9 @@
 """From a store to tidy tables of metrics, of paired differences and of standards met."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, groupby
+from itertools import chain, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,11 @@ import xarray as xr
 
 from mse import plugins
 from mse.errors import InputError
-from mse.results.metrics import extras, standards, statistics
+from mse.results.metrics import extras, standards, statistics, tallies
 from mse.results.metrics.built_in import BUILT_IN, SHARE, WHOLE, YEARS, Metric, in_period, periods
 from mse.results.metrics.catalogue import BY_FLEET, Scope, catalogue
 from mse.results.metrics.levels import relative
-from mse.results.metrics.outcomes import Case, Outcomes, json_attribute, labels
+from mse.results.metrics.outcomes import AT_ONCE, Case, Outcomes, json_attribute, labels
 from mse.results.metrics.pooling import POOLS, Pool, alone, pools
 from mse.results.metrics.settings import Scoring, stored_scoring
 from mse.results.metrics.statistics import Estimate
@@ -28,6 +28,8 @@ COLUMNS = (
 #: What joins the labels of operating models whose units differ.
 _MIXED = " or "
 _BOUNDS = {"at_least": float, "at_most": float}
+_Span = tuple[int, int]
+_Estimator = Callable[[Metric, int, _Span], Estimate | None]
 
 
 @dataclass(frozen=True)
@@ -106,8 +108,9 @@ def _reported(results: xr.Dataset, settings: Scoring, notes: list[str]) -> Itera
 
 
 def _doubtful_levels(settings: Scoring, outcomes: Outcomes) -> Iterator[str]:
+    procedures = range(len(outcomes.procedures))
     for name, level in (settings.limits | settings.targets).items():
-        cases = (Case(outcomes, p, outcomes.managed) for p in range(len(outcomes.procedures)))
+        cases = (Case(own, p, own.managed) for own in outcomes.blocks() for p in procedures)
         if not any(np.isfinite(relative(level, case)).any() for case in cases):
             yield (
                 f"'{name}' ({level}) has no metrics in '{outcomes.name}', where that quantity or "
@@ -163,7 +166,9 @@ def _rows(
     """The rows of one pool, in the order of its procedures: metrics, differences, standards."""
     names = pool.members[0].procedures
     procedures = range(len(names))
-    fits = [_count_fits(pool, p) for p in procedures]
+    fits = np.sum([[_count_fits(part, p) for p in procedures] for part in pool.blocks()], axis=0)
+    large = pool.members[0].finished.size > AT_ONCE
+    find = _in_blocks(pool, metrics, plan) if large else partial(_at_once, pool)
     own, paired = ([list[tuple]() for _ in procedures] for _ in range(2))
     wanted = {standard.metric for standard in settings.standards.values()}
     found: list[dict[str, tuple[Estimate, bool]]] = [{} for _ in procedures]
@@ -175,7 +180,7 @@ def _rows(
     for _, group in groupby(metrics, lambda metric: metric.topic):
         topic, reference = list(group), dict[str, Estimate]()
         for p in sorted(procedures, key=lambda p: p != plan.baseline):
-            for result in (r for metric in topic for r in _evaluate(metric, pool, p, plan)):
+            for result in (r for metric in topic for r in _evaluate(metric, pool, p, plan, find)):
                 own[p].append(row(p, result, result.estimate))
                 if result.name in wanted:
                     found[p][result.name] = result.estimate, result.probability
@@ -203,20 +208,53 @@ def period_years(outcomes: Outcomes, span: tuple[int, int], reach_back: bool = F
     return slice(start, min(outcomes.managed.start + last, outcomes.managed.stop))
 
 
-def _evaluate(metric: Metric, pool: Pool, procedure: int, plan: _Plan) -> Iterator[_Result]:
+def _spans(metric: Metric, plan: _Plan) -> dict[str, _Span]:
+    return {WHOLE: plan.spans[WHOLE]} if metric.span == "whole" else dict(plan.spans)
+
+
+def _at_once(pool: Pool, metric: Metric, procedure: int, span: _Span) -> Estimate | None:
+    parts = [metric_values(metric, own, procedure, span) for own in pool.members]
+    return statistics.pooled(metric.statistic, parts, pool.weights)
+
+
+def _in_blocks(pool: Pool, metrics: Sequence[Metric], plan: _Plan) -> _Estimator:
+    """The estimates of `_at_once`, from one pass over the blocks of replicates."""
+    years, procedures = plan.spans[WHOLE][1], range(len(pool.members[0].procedures))
+    gathered = {
+        (metric, p, span): tallies.tally(metric.statistic, pool.weights, years)
+        for _, topic in groupby(metrics, lambda metric: metric.topic)
+        for p, metric in product(procedures, topic)
+        for span in _spans(metric, plan).values()
+    }
+    errors = {}
+    for block in pool.blocks():
+        for (metric, p, span), tally in gathered.items():
+            try:
+                tally.add([metric_values(metric, own, p, span) for own in block.members])
+            except extras.MetricError as error:
+                errors[metric, p, span] = str(error)
+
+    def estimate(metric: Metric, procedure: int, span: _Span) -> Estimate | None:
+        if (key := (metric, procedure, span)) in errors:
+            raise extras.MetricError(errors[key])
+        return gathered[key].result()
+
+    return estimate
+
+
+def _evaluate(
+    metric: Metric, pool: Pool, procedure: int, plan: _Plan, find: _Estimator
+) -> Iterator[_Result]:
     unit = metric.unit if metric.unit in (SHARE, YEARS, "") else pool.members[0].units(metric.unit)
     if len(pool.members) > 1 and _MIXED in unit:
         plan.notes.append(f"Metrics in {unit} are not pooled. Give every stock the same units.")
         return
-    for period, span in plan.spans.items():
-        if metric.span == "whole" and period != WHOLE:
-            continue
+    for period, span in _spans(metric, plan).items():
         try:
-            parts = [metric_values(metric, own, procedure, span) for own in pool.members]
+            estimate = find(metric, procedure, span)
         except extras.MetricError as error:
             plan.notes.append(f"The metric '{metric.name}' is left out where {error}")
             continue
-        estimate = statistics.pooled(metric.statistic, parts, pool.weights)
         if estimate is not None:
             name = in_period(metric.name, period)
             yield _Result(name, period, unit, estimate, metric.probability)
