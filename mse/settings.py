@@ -76,9 +76,14 @@ def validate(kind: type[S], table: Mapping[str, Any], source: str) -> S:
     try:
         return kind.model_validate(table)
     except ValidationError as error:
-        problems = dict(reversed([_describe(kind, dict(item)) for item in error.errors()]))
-        lines = [f"{source}: {place}{text}" for place, text in reversed(problems.items())]
+        lines = [f"{source}: {problem}" for problem in problems(kind, error)]
         raise InputError("\n".join(lines[:8])) from None
+
+
+def problems(kind: type[Settings], error: ValidationError) -> list[str]:
+    """The first fault at each place, in the user's terms."""
+    found = dict(reversed([_describe(kind, dict(item)) for item in error.errors()]))
+    return [f"{place}{text}" for place, text in reversed(found.items())]
 
 
 def _describe(kind: type[Settings], item: dict[str, Any]) -> tuple[str, str]:

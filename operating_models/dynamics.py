@@ -73,11 +73,9 @@ class Rates:
         self.schedules, self.grid, self.cap = schedules, schedules.grid, max_f
         fleets, grid = list(schedules.fleets.values()), schedules.grid
         self.fleets = tuple(schedules.fleets)
-        self.other = self.stacked(schedules.natural + schedules.lamprey)[:, 0]
+        self.other, self.dead, self.landed = self._by_cell()
         if not self.other.min() > 0:
             schedules.source.refuse("mortality", "natural mortality must be over 0 in every class.")
-        self.dead = self.stacked(*(fleet.dead for fleet in fleets))
-        self.landed = self.stacked(*(fleet.landed_weight for fleet in fleets))
         self.spawning = self.stacked(
             *schedules.spawning_timing, schedules.ssb_per_fish, schedules.spawners_per_fish
         )
@@ -90,6 +88,23 @@ class Rates:
         self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
         self.lands_nothing = self.landed.sum(axis=2) == 0
         self.has_bycatch = bool(self.lands_nothing.any())
+
+    def _by_cell(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Other mortality, and each fleet's deaths and landed weight for a unit of F."""
+        schedules, fleets = self.schedules, self.schedules.fleets.values()
+        return (
+            self.stacked(schedules.natural + schedules.lamprey)[:, 0],
+            self.stacked(*(fleet.dead for fleet in fleets)),
+            self.stacked(*(fleet.landed_weight for fleet in fleets)),
+        )
+
+    def spread(self, by_group: np.ndarray) -> np.ndarray:
+        """(fleet, group) as (fleet, cell)."""
+        return np.repeat(by_group, self.dead.shape[2] // by_group.shape[1], axis=1)
+
+    def yearly(self, dead: np.ndarray) -> np.ndarray:
+        """(year, fleet, cell) summed over any seasons."""
+        return dead
 
     def stacked(self, *arrays: Array) -> np.ndarray:
         years = max(cells(values).shape[-1] for values in arrays)
@@ -141,20 +156,25 @@ class Trajectory:
 
     def __init__(self, rates: Rates, drivers: Drivers) -> None:
         self.rates, self.drivers, self.position = rates, drivers, 0
-        years, count = len(rates.grid.years), drivers.survivors.size
+        years, count = len(rates.grid.years), rates.dead.shape[2]
         self.numbers, self.mortality, self.survival = np.zeros((3, years, count))
         self.full_f = np.zeros(drivers.full_f.shape)
         self.landings = np.zeros((years, len(rates.fleets)))
         self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
-        self._curve_values = {
-            name: dense(np.ravel(values), (years,))
-            for name, values in drivers.curve.parameters.items()
-        }
         uneven = np.ptp(drivers.full_f, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
         self._groups = [slice(None if by_group else 1) for by_group in uneven]
         self._at_cap = self._capped()
         #: (year, fleet): catchability over that of the drivers.
         self.efficiency = np.ones(self.landings.shape)
+        self._open()
+
+    def _open(self) -> None:
+        """Stand at the start of the first year."""
+        drivers, years = self.drivers, len(self.numbers)
+        self._curve_values = {
+            name: dense(np.ravel(values), (years,))
+            for name, values in drivers.curve.parameters.items()
+        }
         self._earlier = drivers.earlier_spawners
         if self._earlier is None:
             self._settle(drivers.survivors.reshape(-1))
@@ -207,8 +227,7 @@ class Trajectory:
         if rates.at_spawning:
             other = self._other if fished else row(rates.other, now)
             full_f = self.full_f[now] if fished else self.drivers.full_f[now]
-            by_cell = np.repeat(full_f, len(other) // full_f.shape[1], axis=1)
-            fishing = (by_cell * row(rates.dead, now)).sum(axis=0)
+            fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0)
             per_fish = per_fish * np.exp(-of_other * other - of_fishing * fishing)
         older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
         if not each or not self.drivers.curve.needs_spawners:
@@ -257,8 +276,8 @@ class Trajectory:
     def _capped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each fleet's highest F (year or 1, fleet, group), and `dead` and `landed` at that F."""
         rates, pattern = self.rates, self.drivers.pattern
-        by_cell = np.repeat(pattern, rates.dead.shape[2] // pattern.shape[1], axis=1)
-        worst = (rates.dead * by_cell).max(axis=2, initial=1e-6, keepdims=True)
+        by_cell = rates.spread(pattern)
+        worst = rates.yearly(rates.dead * by_cell).max(axis=2, initial=1e-6, keepdims=True)
         most = rates.max_f[:, None] / worst
         return most * pattern, rates.dead * by_cell * most, rates.landed * by_cell * most
 
@@ -309,6 +328,10 @@ class Trajectory:
             self.drivers.survival_errors,
         )
         return (survivors if errors is None else survivors * errors[self.position]).reshape(-1)
+
+    def recruitment(self) -> np.ndarray:
+        """Wild and stocked, in each year."""
+        return self.wild + self.rates.stocked
 
     def effort(self, years: slice) -> np.ndarray:
         """(year, fleet)."""

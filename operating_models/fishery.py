@@ -145,7 +145,7 @@ class Replicate:
         self._summarised = min(start, trajectory.position)
         return {
             "ssb": trajectory.ssb[:count].copy(),
-            "recruitment": (trajectory.wild + trajectory.rates.stocked)[:count],
+            "recruitment": trajectory.recruitment()[:count],
             "f": self._rates[0, :count].copy(),
             "m": self._rates[1, :count].copy(),
         }
@@ -163,10 +163,10 @@ class Replicate:
             mean_size = total(fish * length, *CELLS) / total(fish, *CELLS)
         series = {
             "ssb": trajectory.ssb[years],
-            "recruitment": (trajectory.wild + trajectory.rates.stocked)[years],
+            "recruitment": trajectory.recruitment()[years],
             "f": state.reported_f(),
             "m": state.reported_m(),
-            "biomass": schedules.biomass(state.numbers, years),
+            "biomass": state.biomass,
             "catch": trajectory.landings[years].sum(axis=1),
             "shortfall": trajectory.shortfall[years],
             "max_mortality": 1.0 - state.at_age(state.survival).min(axis=(GROUP, AGE)),

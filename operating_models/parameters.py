@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from mse.errors import suggest
 from mse.messages.streams import Streams
 from mse.model.calendar import first_to_fish
+from mse.model.rates.by_class import correlated
 from mse.model.rates.grid import Grid
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.processes import Process
@@ -27,6 +28,7 @@ from mse.model.settings.parameters import (
     trend_powers,
 )
 from mse.model.settings.schema import Model
+from mse.model.settings.space import without_stock
 
 
 def lasting(values: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
@@ -75,15 +77,20 @@ class TrueSource(Source):
     ) -> None:
         super().__init__(grid, label)
         self.model, self.years, self.streams = model, years, streams
+        self._stocks, self._between = list(model.stocks), model.recruitment.correlation
         self.random: set[str] = set()
         self.open_to_regimes: set[str] = set()
 
     def normals(self, process: str) -> np.ndarray:
-        """A standard normal for each year."""
+        """A standard normal for each year. Those of the stocks' recruits may be correlated."""
         self.random.add(process)
         if self.streams is None:
             return np.zeros(len(self.years))
-        return self.streams.normals(process, self.years)
+        if not self.stock or process != self.own("recruitment"):
+            return self.streams.normals(process, self.years)
+        each = [self.streams.normals(f"stocks.{n}.recruitment", self.years) for n in self._stocks]
+        between = correlated(self, "recruitment", self._between, np.arange(len(each)))
+        return between.coloured(np.array(each))[self._stocks.index(self.stock)]
 
     def state_normals(self, process: Process) -> np.ndarray:
         """(state, year). Each state has the stream of its first class."""
@@ -104,6 +111,7 @@ class TrueSource(Source):
 
     def under_regimes(self, name: str, values: np.ndarray) -> np.ndarray:
         names = {name, name.removesuffix(".female").removesuffix(".male")}
+        names |= {without_stock(own) for own in names}
         self.open_to_regimes |= names
         for regime in self.model.regimes:
             if regime.parameter in names:
@@ -166,8 +174,8 @@ class StatedSource(TrueSource):
             usual = self.shared(f"{place}.intensity", fleet.intensity).reshape(-1)
         return usual * in_years(fleet.years, self.years)
 
-    def first_fleets(self) -> tuple[str, ...]:
-        return first_to_fish({n: self.unmanaged(n) > 0 for n in self.model.fishing_fleets})
+    def first_fleets(self, among: Sequence[str]) -> tuple[str, ...]:
+        return first_to_fish({name: self.unmanaged(name) > 0 for name in among})
 
     def series(self, name: str, spec: Parameter, domain: Domain) -> np.ndarray:
         if spec.varies == "constant":

@@ -3,32 +3,36 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from estimators.objective.blocks import Block
-from estimators.objective.dynamics import Dynamics, Trajectory
+from estimators.objective.dynamics import Dynamics, Landings, Trajectory
 from estimators.objective.fishing import FleetF
+from estimators.objective.named_outputs import add_outputs, add_world_outputs
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Recorder, Series, same
-from estimators.objective.recruits import Recruits, penalise_first_year
+from estimators.objective.recruits import Recruits, correlate
 from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
-from estimators.objective.terms.growth import GROWTH, fit_growth
+from estimators.objective.terms.growth import fit_growth
 from estimators.objective.terms.numbers_at_age import fit_numbers_at_age
 from estimators.objective.terms.totals import Totals
+from estimators.objective.world_dynamics import WorldDynamics
 from estimators.tape.higher_order import HigherOrder
 from estimators.tape.program import Program
-from mse.biology.arrays import CELLS, one_year, total
+from mse.biology.arrays import Array
 from mse.data.observations import Observations, TableKey
 from mse.limits import check_limit
-from mse.messages.population import population_arrays
 from mse.model.calendar import at_work, idle_gears
 from mse.model.rates.grid import Grid
 from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
+from mse.model.rates.state import State
 from mse.model.settings.schema import Model
+from mse.model.world.predictions import WorldPredictor
+from mse.model.world.world import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,28 +100,7 @@ def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objec
     recorder.fact(lambda data: idle_gears(stated, data.observations))
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
-    schedules = Schedules(model, source)
-    schedules.selectivities.unscaled = _unscaled(model, data.observations)
-    predictor = Predictor(schedules)
-    recruits, totals = Recruits(schedules, source), Totals(predictor, source)
-    fleets = {name: FleetF(name, schedules, source) for name in schedules.fleets}
-    known = {name: fleet.value for name, fleet in fleets.items() if fleet.value is not None}
-    exact = {name: totals.landings(fleet) for name, fleet in fleets.items() if name not in known}
-    trajectory = Dynamics(schedules, source, recruits, known, exact).trajectory()
-    recruits.tie(trajectory.wild, trajectory.expected)
-    first = (
-        trajectory.expected
-        if trajectory.expected.shape == trajectory.wild.shape
-        else trajectory.wild
-    )
-    penalise_first_year(trajectory.state, source, first[..., :1])
-    recruits.walk_back(trajectory.state)
-    totals.fit(trajectory.state, fleets)
-    fit_compositions(predictor, source, trajectory.state)
-    fit_numbers_at_age(predictor, source, trajectory.state)
-    fit_growth(schedules, source)
-    _add_outputs(recorder, schedules, _rescaled(trajectory))
-
+    schedules = (_record_world if model.is_world else _record_stock)(source)
     program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
     for block in program.uninformed:
         source.refuse(block.name, "no data that are fitted bear on this. Give it a fixed value.")
@@ -131,6 +114,49 @@ def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objec
     moving = [node for node in program.blocks if node.detail.random]
     higher = HigherOrder(program, moving) if moving else None
     return Objective(program, source.grid, form, lag, series, facts, notes, model, tables, higher)
+
+
+def _fleets(
+    schedules: Schedules, source: TapeSource, totals: Totals
+) -> tuple[dict[str, FleetF], dict[str, Array], dict[str, Landings]]:
+    """All fleets, the F of those whose F is known at once, and the landings of the others."""
+    fleets = {name: FleetF(name, schedules, source) for name in schedules.fleets}
+    known = {name: fleet.value for name, fleet in fleets.items() if fleet.value is not None}
+    return fleets, known, {n: totals.landings(own) for n, own in fleets.items() if n not in known}
+
+
+def _fit_data(totals: Totals, fleets: dict[str, FleetF], state: State) -> None:
+    totals.fit(state, fleets)
+    fit_compositions(totals.predictor, totals.source, state)
+    fit_numbers_at_age(totals.predictor, totals.source, state)
+
+
+def _record_stock(source: TapeSource) -> Schedules:
+    schedules = Schedules(source.model, source)
+    schedules.selectivities.unscaled = _unscaled(source.model, source.recorder.data.observations)
+    recruits, totals = Recruits(schedules, source), Totals(Predictor(schedules), source)
+    fleets, known, exact = _fleets(schedules, source, totals)
+    trajectory = Dynamics(schedules, source, recruits, known, exact).trajectory()
+    recruits.penalise(trajectory.wild, trajectory.expected, trajectory.state)
+    _fit_data(totals, fleets, trajectory.state)
+    fit_growth(schedules, source)
+    add_outputs(source.recorder, _rescaled(trajectory), recruits.residuals)
+    return schedules
+
+
+def _record_world(source: TapeSource) -> Schedules:
+    world = World(source.model, source)
+    recruits = [Recruits(own.schedules, cast(TapeSource, own.source)) for own in world.stocks]
+    totals = Totals(WorldPredictor(world), source)
+    fleets, known, exact = _fleets(world.schedules, source, totals)
+    state, renewals = WorldDynamics(world, recruits, known, exact).trajectory()
+    for at, (own, renewal) in enumerate(zip(recruits, renewals, strict=True)):
+        own.penalise(renewal.wild, renewal.expected, state.of(at))
+    correlate(recruits, source)
+    _fit_data(totals, fleets, state)
+    fit_growth(world.schedules, source)
+    add_world_outputs(source.recorder, state, renewals, [own.residuals for own in recruits])
+    return world.schedules
 
 
 def _unscaled(model: Model, data: Observations) -> list[str]:
@@ -157,43 +183,3 @@ def _rescaled(trajectory: Trajectory) -> Trajectory:
     full_f |= {name: full_f[name] * curves.mean_f(name) for name in curves.unscaled}
     curves.unscaled, schedules.fleets = (), {n: replace(f) for n, f in schedules.fleets.items()}
     return replace(trajectory, state=replace(state, full_f=full_f))
-
-
-def _add_outputs(recorder: Recorder, schedules: Schedules, trajectory: Trajectory) -> None:
-    state, last = trajectory.state, len(schedules.grid.years) - 1
-    numbers, natural = one_year(state.numbers, last), one_year(state.natural, last)
-    recruitment = total(trajectory.inflow, *CELLS).reshape(-1)
-    groups = {
-        "term": recorder.terms,
-        "series": {**state.summary(), "recruitment": recruitment},
-        "full_f": state.full_f,
-        "landings": {name: state.landings(name).reshape(-1) for name in schedules.fleets},
-        "selectivity": {name: fleet.dead for name, fleet in schedules.fleets.items()},
-        "curve": schedules.curve.parameters,
-        "population": population_arrays(
-            schedules,
-            schedules.curve,
-            last,
-            numbers,
-            natural,
-            trajectory.inflow,
-            state.full_f,
-            state.f_weights,
-            fitted=True,
-        ),
-    }
-    for kind, arrays in groups.items():
-        recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
-    fitted = {GROWTH, *(series.name for series in recorder.series)}
-    recorder.outputs["penalties"] = sum(v for k, v in recorder.terms.items() if k not in fitted)
-    recorder.outputs.setdefault("solved", 0.0)
-    recorder.outputs.setdefault("residuals", np.zeros(0))
-    recorder.outputs |= {
-        "numbers": state.numbers,
-        "natural": state.natural,
-        "survivors": trajectory.survivors,
-        "wild": trajectory.wild.reshape(-1),
-        "spawners": trajectory.spawners.reshape(-1),
-        "biomass": schedules.biomass(state.numbers, state.years).reshape(-1),
-        "unfished_per_recruit": schedules.unfished_per_recruit,
-    }

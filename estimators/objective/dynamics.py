@@ -24,7 +24,10 @@ ALL = slice(None)
 
 
 class Landings(NamedTuple):
-    """What is needed to solve for a fleet's F. `pattern` is the F of each sex for a unit of it."""
+    """What is needed to solve for a fleet's F. `pattern` is the F of each sex for a unit of it.
+
+    In a world, `per_fish` is a function of the patch.
+    """
 
     target: Array
     per_fish: Array
@@ -63,7 +66,7 @@ class Dynamics:
         self.count, self.shape = len(source.grid.years), source.grid.shape
         self.survivors, self.earlier = first_survivors(schedules)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
-        self.by_curve = recruits.levels is None and schedules.curve.needs_spawners
+        self.by_curve = recruits.by_curve
         self.fishing = sum(f * schedules.fleets[name].dead for name, f in full_f.items())
         self.mortality = self.fishing + (schedules.natural + schedules.lamprey)
         self.survival = np.exp(-self.mortality)
@@ -73,8 +76,8 @@ class Dynamics:
             return self._with_error(error)
         if self.by_density or self.by_curve or self.exact:
             return self._year_by_year()
-        schedules, wild = self.schedules, self._given_recruits()
-        inflow = self._every_year(schedules.inflow(wild, ALL))
+        schedules, wild = self.schedules, self.recruits.given()
+        inflow = self.recruits.every_year(schedules.inflow(wild, ALL))
         numbers = self._project(self.survivors, inflow, self.survival, self.count)[..., :-1]
         state = State(
             schedules,
@@ -101,10 +104,10 @@ class Dynamics:
                 "'white-noise' or 'ar1', with no years or hold_last.",
             )
         wild, survivors = (
-            self._given_recruits(),
+            self.recruits.given(),
             Survivors(schedules, source, error, self.survivors),
         )
-        inflow = self._every_year(schedules.inflow(wild, ALL))
+        inflow = self.recruits.every_year(schedules.inflow(wild, ALL))
         numbers, natural = survivors.numbers(inflow), schedules.natural
         mortality, survival = self.mortality, self.survival
         if self.by_density:
@@ -117,35 +120,16 @@ class Dynamics:
         spawners = schedules.spawners(numbers, state.not_fishing, mortality, ALL)
         return Trajectory(state, self.survivors, wild, inflow, spawners, self._expected(spawners))
 
-    def _every_year(self, values: Array) -> Array:
-        shape = (*values.shape[:-1], self.count)
-        return values if values.shape == shape else np.broadcast_to(values, shape)
-
-    def _given_recruits(self) -> Array:
-        if self.recruits.levels is not None:
-            return self._every_year(self.recruits.levels)
-        return self._every_year(self.schedules.curve.recruits(None) * self.recruits.multiplier)
-
     def _project(self, first: Array, inflow: Array, survival: Array, years: int) -> Array:
         growth = self.schedules.growth_matrix
         return operations.project(self.tape, first, inflow, survival, growth, (*self.shape, years))
 
     def _expected(self, spawners: Array) -> Array:
-        curve, lag = self.schedules.curve, min(self.schedules.lag, self.count)
-        if not curve.needs_spawners:
-            return self._every_year(curve.recruits(None))
-        parents = [spawners[..., : self.count - lag]] if lag < self.count else []
-        earlier = spawners[..., :1] if self.schedules.model.initial.diffuse else self.earlier
-        if earlier is not None and lag:
-            parents.insert(0, np.broadcast_to(earlier, (1, 1, 1, lag)))
-        if not parents:
-            return np.zeros((1, 1, 1, 0))
-        known = np.concatenate(parents, YEAR) if len(parents) > 1 else parents[0]
-        return curve.during(slice(self.count - known.shape[-1], None)).recruits(known)
+        return self.recruits.expected(spawners, self.earlier)
 
     def _year_by_year(self) -> Trajectory:
         schedules, lag, survivors = self.schedules, self.schedules.lag, self.survivors
-        given = None if self.by_curve else self._given_recruits()
+        given = None if self.by_curve else self.recruits.given()
         earlier = self._first_parents() if self.earlier is None else self.earlier
         parents, rows = [earlier] * lag, []
         for year in range(self.count):

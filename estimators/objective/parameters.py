@@ -30,6 +30,7 @@ from mse.model.settings.parameters import (
     trend_powers,
 )
 from mse.model.settings.schema import Model
+from mse.model.settings.space import without_stock
 from mse.model.settings.spans import listing
 
 HIGHEST_CORRELATION = 0.9999
@@ -48,6 +49,10 @@ class TapeSource(Source):
         super().__init__(grid, label)
         self.model, self.recorder = model, recorder
         self._inputs: dict[Any, Array] = {}
+        self._vectors: dict[str, Array] = {}
+        self._pinned: set[str] = set()
+        #: The errors of each random variation over their sds, in the order of the years.
+        self.innovations: dict[str, list[tuple[Array, Array]]] = {}
         self._integrated: set[str] = set()
         self._shared = shared_places(model)
         self._free: dict[str, tuple[Array, np.ndarray, np.ndarray]] = {}
@@ -108,8 +113,8 @@ class TapeSource(Source):
     def tables_read(self) -> dict[TableKey, Array]:
         return {key: value for key, value in self._inputs.items() if isinstance(key, TableKey)}
 
-    def first_fleets(self) -> tuple[str, ...]:
-        fleets = self.model.fishing_fleets
+    def first_fleets(self, among: Sequence[str]) -> tuple[str, ...]:
+        fleets = {name: self.model.fleets[name] for name in among}
 
         def first(data: Data) -> tuple[str, ...]:
             return first_to_fish({n: fished(data.observations, n, f) for n, f in fleets.items()})
@@ -140,12 +145,15 @@ class TapeSource(Source):
             if spec.by_year or spec.female is not None:
                 self.refuse(name, "a value in this list cannot vary by year or sex. Remove that.")
             self.check_value(name, spec, domain)
-        return self._constants(name, "level", specs, [f"{label:g}" for label in labels], domain)
+        if name not in self._vectors:
+            texts = [f"{label:g}" for label in labels]
+            self._vectors[name] = self._constants(name, "level", specs, texts, domain)
+        return self._vectors[name]
 
     def parameter(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
         value = super().parameter(name, spec, domain)
         if spec.same_as is not None and value.shape[0] == 1:
-            self.keep(name, value.reshape(-1))
+            self.keep(self.own(name), value.reshape(-1))
         return value
 
     def keep(self, name: str, value: Array) -> Array:
@@ -194,12 +202,12 @@ class TapeSource(Source):
         if any(is_logged(spec, domain) != log for spec in specs):
             self.refuse(name, "these values are on different scales. Give all the same scale.")
         random = name in self._integrated and role in ("yearly", "deviation")
-        if name.startswith("initial.numbers") and self.model.initial.diffuse:
+        if name.startswith(self.own("initial.numbers")) and self.model.initial.diffuse:
             random = self.model.method == "laplace"
         random |= role == "level" and all(
             s.method == "laplace" and s.varies == "constant" for s in specs
         )
-        if role == "level" and _SPREADS.search(self._shared.get(name, name)):
+        if role == "level" and _SPREADS.search(without_stock(self._shared.get(name, name))):
             role = "sd"
         block = Block(name, role, labels, tuple(specs), domain, log, random, flat)
         estimates = self.recorder.tape.parameter(len(specs), block)
@@ -343,7 +351,7 @@ class TapeSource(Source):
     def penalise(self, name: str, spec: Parameter, values: Array, knots: np.ndarray) -> None:
         """The penalty of a random variation, whose `values` at the knots are given."""
         assert spec.sd is not None
-        sd = self.recorder.outputs["drift", name] = self.sd(f"{name}.sd", spec.sd)
+        sd = self.recorder.outputs["drift", name] = self.sd(self._beside(name, "sd"), spec.sd)
         sd = sd if len(sd) == 1 else pick(sd, knots)
         later_sd, gaps = sd if len(sd) == 1 else sd[1:], step_lengths(spec, knots, self.grid.years)
         parts = []
@@ -352,8 +360,11 @@ class TapeSource(Source):
         if spec.varies == "random-walk" and len(gaps):
             parts.append((values[1:] - values[:-1], later_sd * _short(np.sqrt(gaps))))
         if spec.varies == "ar1" and len(gaps):
-            kept = _powers(self.correlation(f"{name}.autocorrelation", spec.autocorrelation), gaps)
+            kept = _powers(
+                self.correlation(self._beside(name, "autocorrelation"), spec.autocorrelation), gaps
+            )
             parts.append((values[1:] - kept * values[:-1], later_sd * np.sqrt(1 - kept**2)))
+        self.innovations[name] = parts
         for residuals, spread in parts if spec.emphasis else ():
             if name not in self._integrated:
                 self.recorder.add(f"variation of {name}", spec.emphasis * normal(residuals, spread))
@@ -364,6 +375,11 @@ class TapeSource(Source):
             if spec.varies == "sum-to-zero":  # It has one dimension fewer than it has values.
                 self.recorder.add(f"variation of {name}", -np.log(narrowed) / narrowed.size)
 
+    def _beside(self, name: str, key: str) -> str:
+        """The name of a setting of a variation. Stocks may share those of their recruits."""
+        recruits = self.stock and name == self.own("recruitment")
+        return self.own(f"recruitment.{key}") if recruits else f"{name}.{key}"
+
     def sd(self, name: str, spec: Deviation) -> Array:
         """A standard deviation, with one value or one for each year."""
         if name not in self._known:
@@ -371,7 +387,7 @@ class TapeSource(Source):
         return self._known[name]
 
     def _sd(self, name: str, spec: Deviation) -> Array:
-        if name == "recruitment.sd" and self.model.reweighting.recruitment_sd:
+        if without_stock(name) == "recruitment.sd" and self.model.reweighting.recruitment_sd:
             if not spec.value or spec.estimate:
                 self.refuse(name, "reweighting starts from a fixed sd. Give one number over 0.")
             return self.recorder.input(lambda data: np.array([data.weights.get(name, spec.value)]))
@@ -403,7 +419,9 @@ class TapeSource(Source):
     # Freedom that the data cannot use
 
     def pin(self, name: str, value: Array) -> None:
-        self.recorder.add("constraints", 0.5 * (value * value))
+        if (name := self.own(name)) not in self._pinned:
+            self._pinned.add(name)
+            self.recorder.add("constraints", 0.5 * (value * value))
 
     def rest(self, name: str, needed: Callable[[Data], np.ndarray], at: float) -> None:
         """Pin the free yearly values of `name` that serve none of the `needed` years."""
@@ -412,7 +430,7 @@ class TapeSource(Source):
             idle = self.recorder.input(
                 lambda data: (np.bincount(used, needed(data), len(estimated)) == 0) & estimated
             )
-            self.pin(name, idle * (levels - at))
+            self.pin(f"{name} at rest", idle * (levels - at))
 
 
 def _later(spec: Parameter, position: int, prior: Any) -> Parameter:

@@ -84,7 +84,7 @@ class Problem:
         return self.evaluator.outputs(x, [key])[key]
 
     def group(self, x: np.ndarray, kind: str) -> dict[Any, np.ndarray]:
-        """The outputs of one kind by name. `objective._add_outputs` lists those of the stock.
+        """The outputs of one kind by name. `named_outputs.py` lists those of the stock.
 
         Each fitted series has "observed", "expected", "used" and "pointwise" (its negative
         log-likelihood by year); a total also has "sd" and "residual" (standardised); a

@@ -12,8 +12,9 @@ import numpy as np
 from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
-from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells, during, one_year, total
+from mse.biology.arrays import AGE, GROUP, SIZE, YEAR, Array, cells, during, one_year, total
 from mse.biology.recruitment import Curve
+from mse.model.rates.by_class import correlated
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
 from mse.model.settings.parameters import RANDOM_VARIATION, Parameter, knots_of
@@ -29,7 +30,8 @@ class Recruits:
 
     def __init__(self, schedules: Schedules, source: TapeSource) -> None:
         self.schedules, self.source, self.spec = schedules, source, schedules.model.recruitment
-        spec, years = self.spec, source.grid.years
+        spec, years, self.name = self.spec, source.grid.years, source.own(NAME)
+        self.residuals: Array = np.zeros(0)
         for key in ("boom", "values"):
             if getattr(spec, key) is not None:
                 source.refuse(f"{NAME}.{key}", "this is for a true stock. Remove it.")
@@ -49,13 +51,15 @@ class Recruits:
         if spec.curve == "none":
             return
         if random:
-            source.integrates(NAME, self.variation)
-            self.bias = schedules.bias(source.sd(f"{NAME}.sd", spec.sd))
+            source.integrates(self.name, self.variation)
+            self.bias = schedules.bias(source.sd(source.own(f"{NAME}.sd"), spec.sd))
         has_level = spec.curve != "mean" or "mean" in spec.model_fields_set
         if spec.varies == "free" or (spec.varies == "random-walk" and not has_level):
             self.levels = source.parameter(NAME, self.variation)
             if not has_level:
-                mean = source.keep(f"{NAME}.mean", self.levels.sum().reshape(1) / self.levels.size)
+                mean = source.keep(
+                    f"{self.name}.mean", self.levels.sum().reshape(1) / self.levels.size
+                )
                 schedules.curve = Curve("mean", {"mean": cells(mean)})
         elif spec.varies in ("white-noise", "ar1") and len(knots) == len(years):
             self.levels, self._tied = source.parameter(NAME, Parameter(varies="free")), True
@@ -76,7 +80,44 @@ class Recruits:
             elif not self._tied:
                 self.levels = self.levels * np.exp(self.effect)
 
-    def tie(self, wild: Array, expected: Array) -> None:
+    @property
+    def by_curve(self) -> bool:
+        """Whether a year's recruits can be known only once their spawners are."""
+        return self.levels is None and self.schedules.curve.needs_spawners
+
+    def every_year(self, values: Array) -> Array:
+        shape = (*values.shape[:-1], len(self.source.grid.years))
+        return values if values.shape == shape else np.broadcast_to(values, shape)
+
+    def given(self) -> Array:
+        """The recruits of all years, unless they are `by_curve`."""
+        if self.levels is not None:
+            return self.every_year(self.levels)
+        return self.every_year(self.schedules.curve.recruits(None) * self.multiplier)
+
+    def expected(self, spawners: Array, earlier: Array | None) -> Array:
+        """The curve's recruits, in as many of the last years as have known spawners."""
+        curve, count = self.schedules.curve, len(self.source.grid.years)
+        if not curve.needs_spawners:
+            return self.every_year(curve.recruits(None))
+        lag = min(self.schedules.lag, count)
+        parents = [spawners[..., : count - lag]] if lag < count else []
+        earlier = spawners[..., :1] if self.schedules.model.initial.diffuse else earlier
+        if earlier is not None and lag:
+            parents.insert(0, np.broadcast_to(earlier, (1, 1, 1, lag)))
+        if not parents:
+            return np.zeros((1, 1, 1, 0))
+        known = np.concatenate(parents, YEAR) if len(parents) > 1 else parents[0]
+        return curve.during(slice(count - known.shape[-1], None)).recruits(known)
+
+    def penalise(self, wild: Array, expected: Array, state: State) -> None:
+        """Tie the recruits to the curve, and the first year to the recruits."""
+        self._tie(wild, expected)
+        first = expected if expected.shape == wild.shape else wild
+        _penalise_first_year(state, self.source, first[..., :1])
+        self._walk_back(state)
+
+    def _tie(self, wild: Array, expected: Array) -> None:
         """Penalise the residuals of the last years, for which `expected` gives the curve."""
         count, recorder = expected.shape[-1], self.source.recorder
         if self.spec.curve == "none" or not count:
@@ -85,18 +126,17 @@ class Recruits:
         late, logs = slice(first, None), np.log(expected)
         if self.effect is not None:
             logs = logs + during(self.effect, late)
-        residuals = (during(np.log(wild), late) - logs).reshape(-1)
-        recorder.outputs["residuals"] = residuals
+        residuals = self.residuals = (during(np.log(wild), late) - logs).reshape(-1)
         if self._tied:
             deviations = residuals + during(self.bias, late).reshape(-1)
             knots = first + np.arange(count)
             if self.source.model.initial.diffuse and not first:
                 deviations, knots = deviations[1:], knots[1:]
-            self.source.penalise(NAME, self.variation, deviations, knots)
+            self.source.penalise(self.name, self.variation, deviations, knots)
         if self.spec.log_expected_term:
-            recorder.add(f"variation of {NAME}", self.spec.emphasis * logs)
+            recorder.add(f"variation of {self.name}", self.spec.emphasis * logs)
 
-    def walk_back(self, state: State) -> None:
+    def _walk_back(self, state: State) -> None:
         """Go on with the recruits' walk through the first year's ages (Liljestrand et al. 2024).
 
         A step is ln N[a-1] - ln N[a] less the mean Z of age a in the first years.
@@ -117,8 +157,32 @@ class Recruits:
         mean = np.broadcast_to(early.sum(axis=-1) / early.shape[-1], source.grid.shape)
         logs = np.log(state.numbers[0, :count, 0, 0])
         steps = logs[:-1] - logs[1:] - mean[0, 1:count, 0]
-        sd = source.sd(f"{NAME}.sd", self.spec.sd)[:1]
+        sd = source.sd(source.own(f"{NAME}.sd"), self.spec.sd)[:1]
         source.recorder.add("first year", normal(steps, sd) + HALF_LOG_TAU)
+
+
+def correlate(stocks: list[Recruits], source: TapeSource) -> None:
+    """Turn the independent densities of the stocks' recruitment errors into their joint one.
+
+    It holds over as many of the last years as all stocks have errors in.
+    """
+    spec = source.model.recruitment.correlation
+    if spec.form == "independent" or len(stocks) == 1:
+        return
+    rows = []
+    for own in stocks:
+        parts = source.innovations.get(own.name)
+        if not parts or own.spec.years or own.spec.hold_last or own.spec.emphasis != 1:
+            source.refuse(
+                f"{NAME}.correlation",
+                "this needs random recruits in every stock, with no years, hold_last or emphasis.",
+            )
+        rows.append(np.concatenate([errors / sd for errors, sd in parts]))
+    count = min(map(len, rows))
+    errors = np.concatenate([row[len(row) - count :].reshape(1, -1) for row in rows])
+    white, half_log_det = correlated(source, NAME, spec, np.arange(len(rows))).whitened(errors)
+    change = 0.5 * (np.sum(white * white) - np.sum(errors * errors)) + count * half_log_det
+    source.recorder.add(f"correlation of {NAME}", change)
 
 
 def _off_centre(names: tuple[str, ...], data: Data) -> str:
@@ -131,7 +195,7 @@ def _off_centre(names: tuple[str, ...], data: Data) -> str:
     )
 
 
-def penalise_first_year(state: State, source: TapeSource, recruits: Array) -> None:
+def _penalise_first_year(state: State, source: TapeSource, recruits: Array) -> None:
     """Draw the first numbers toward given ones, or toward the steady state of `recruits`."""
     schedules, grid = state.schedules, source.grid
     initial, spec = schedules.model.initial, schedules.model.initial.penalty

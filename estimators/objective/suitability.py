@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -76,6 +76,21 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                     f"{data.source} has {what} for '{name}', but the model does not name it. Add "
                     f"the table [{key}.{_as_key(name)}], with use = false if it is to be left out.",
                 )
+    series: list[Any] = [*data.catches, *data.indices, *data.compositions]
+    for own in (own for own in series if own.stock is not None and own.fleet in model.gears):
+        if own.stock not in model.stocks:
+            refuse(
+                "stocks", f"{data.source} has '{own.name}'. Add [stocks.{_as_key(str(own.stock))}]."
+            )
+    for own in (own for own in data.compositions if own.kind == "stock"):
+        spec = getattr(model.gears.get(own.fleet), "stock_composition", None)
+        wanted = len(model.stocks) > 1 if spec is None else spec.use is not False
+        if own.fleet in model.gears and wanted and set(model.stocks) != set(data.stocks):
+            refuse(
+                "stocks",
+                f"'{own.name}' is of {', '.join(data.stocks)}. Give the model those stocks, or set "
+                f"{model.path(own.fleet)}.stock_composition.use = false.",
+            )
     kinds = {stream.kind for stream in data.compositions if stream.fleet in model.gears}
     watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]
     indexed = any(name in model.gears for name in watched)

@@ -10,6 +10,7 @@ from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from mse.biology.growth import midpoints
 from mse.model.settings.parameters import Parameter
+from mse.model.settings.space import without_stock
 
 #: How far, as a factor, a parameter with no bounds of its own may go from its guess.
 SCALE_RANGE, SHAPE_RANGE = 1e7, 1e3
@@ -62,7 +63,7 @@ def stated(spec: Parameter) -> float | None:
 
 
 def without_sex(name: str) -> str:
-    return re.sub(r"\.(fe)?male$", "", name)
+    return re.sub(r"\.(fe)?male$", "", without_stock(name))
 
 
 class Guesses:
@@ -88,6 +89,10 @@ class Guesses:
             return Guess(PLAIN[name], 1.001, 1e4)
         if block.role == "sd":
             return Guess(PLAIN.get(name, 0.2), 1e-4, 10.0)
+        if name.startswith("movement.") and ".curve." in name:
+            return self._of_curve(name.split(".")[-1], self._spread(None, None))
+        if name.startswith("movement."):
+            return Guess(0.1, 1e-5, 1e3)
         if name in PLAIN:
             return Guess(PLAIN[name])
         if owners:

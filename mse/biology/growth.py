@@ -3,7 +3,7 @@
 Arrays have the four cell axes. F is Fisch et al. (cisco); AP is Allen Akselrud and Punt.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammainc, ndtr
@@ -41,6 +41,13 @@ class Increment:
         line = (self.intercept - self.shrink * size) / self.softness
         mean = self.softness * (np.logaddexp(line, 0.0) + 1e-3)
         return mean, self.variance_intercept + self.variance_slope * mean
+
+    def part(self, share: float) -> "Increment":
+        """That of a share of the year's growth: K and the variance's intercept are scaled by it."""
+        shrink = 1.0 - (1.0 - self.shrink) ** share
+        intercept = self.intercept * (shrink + share * 1e-9) / (self.shrink + 1e-9)
+        variance = self.variance_intercept * share
+        return replace(self, intercept=intercept, shrink=shrink, variance_intercept=variance)
 
     def cdf(self, size: Array, increment: np.ndarray) -> Array:
         """The chance of growing by less than `increment`; 0 where that is not positive."""

@@ -38,7 +38,10 @@ def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observa
             if (known := column > 0).any():
                 column[:] = np.interp(years, years[known], column[known])
     for key in sorted(gappy, key=lambda key: key.name != "weight"):
-        stock = tables.get(TableKey("weight", None, key.sex), tables.get(TableKey("weight")))
+        usual = (
+            TableKey("weight", None, x, own) for own in (key.stock, None) for x in (key.sex, None)
+        )
+        stock = next((tables[own] for own in usual if own in tables), None)
         if stock is not None and key.name != "weight_at_size" and not tables[key].all():
             tables[key] = np.where(tables[key] > 0, tables[key], stock)
         weighed = np.where(tables[key].any(axis=0), np.arange(tables[key].shape[1]), 0)
@@ -54,7 +57,9 @@ def sex_pairs(data: Observations) -> list[tuple[int, int]]:
     pairs: dict[Any, list[int]] = {}
     for at, own in enumerate(data.compositions):
         if own.sex is not None and own.kind != "wild":
-            pairs.setdefault((own.fleet, own.kind, own.part, own.size_range), []).append(at)
+            pairs.setdefault((own.fleet, own.kind, own.part, own.size_range, own.stock), []).append(
+                at
+            )
     return [(pair[0], pair[1]) for pair in pairs.values() if len(pair) == 2]
 
 

@@ -54,11 +54,14 @@ class Catch:
     cv: np.ndarray | None = None
     mean_weight: np.ndarray | None = None
     reported: np.ndarray | None = None
+    stock: str | None = None
 
     @property
     def name(self) -> str:
         what = {"landed": "catch", "discarded": "discards", "total": "total catch"}[self.part]
-        return _label(self.fleet, self.sex, what, "in numbers" if self.unit == "numbers" else None)
+        return _label(
+            self.fleet, self.stock, self.sex, what, "in numbers" if self.unit == "numbers" else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +88,17 @@ class Index:
     cv: np.ndarray | None = None
     timing: np.ndarray | None = None
     relative_weight: np.ndarray | None = None
+    stock: str | None = None
 
     @property
     def name(self) -> str:
-        return _label(self.fleet, self.sex, "index", "in numbers" if self.unit == "numbers" else "")
+        return _label(
+            self.fleet,
+            self.stock,
+            self.sex,
+            "index",
+            "in numbers" if self.unit == "numbers" else "",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,23 +110,25 @@ class Composition:
     "wild", each cell is the share of that age that is wild, and the sample size is that of an age.
     `plus_group` is the oldest age read in an age composition that stops short of the data set's
     own plus group. Its cell holds all older fish too, and the older cells are NaN.
+    The classes of the kind "stock" are the data set's `stocks`.
     """
 
     fleet: str
-    kind: Literal["age", "size", "wild"]
+    kind: Literal["age", "size", "wild", "stock"]
     values: np.ndarray
     sample_size: np.ndarray
     part: Part = "landed"
     sex: Sex | None = None
     size_range: tuple[float, float] | None = None
     plus_group: int | None = None
+    stock: str | None = None
 
     @property
     def name(self) -> str:
         what = "wild share" if self.kind == "wild" else f"{self.kind} composition"
         sizes = self.size_range and "of sizes {:g}-{:g}".format(*self.size_range)
         part = None if self.part == "landed" else self.part
-        return _label(self.fleet, self.sex, part, what, sizes)
+        return _label(self.fleet, self.stock, self.sex, part, what, sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +157,7 @@ class TableKey(NamedTuple):
     name: str
     fleet: str | None = None
     sex: Sex | None = None
+    stock: str | None = None
 
 
 Yearly = TypeVar("Yearly", Catch, Effort, Index, Composition, Stocking)
@@ -167,7 +180,8 @@ class Observations(Summarised):
     edges of the size classes, the last one open. A table is (year, class) with no NaN, or
     (1, class) if it is the same in all years. `ageing_error` maps the first year of a period to
     the matrix (true age, age read), whose rows sum to 1. `source` names the data in messages.
-    `covariates` are yearly series of the environment, by name.
+    `covariates` are yearly series of the environment, by name. `stocks` name the classes of
+    the compositions by stock of origin. A series or a table with no stock is of them all.
     """
 
     years: np.ndarray
@@ -183,6 +197,7 @@ class Observations(Summarised):
     ageing_error: Mapping[int, np.ndarray] = field(default_factory=dict)
     source: str = "data"
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    stocks: tuple[str, ...] = ()
 
     @property
     def fleets(self) -> tuple[str, ...]:

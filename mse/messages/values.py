@@ -40,6 +40,9 @@ class Assessment(Summarised):
     closed: frozenset[str] = frozenset()
     #: The stock as a surplus-production model sees it, which has no `series` or `population`.
     production: Production | None = None
+    #: Where there are several stocks or areas, the `series` of each, by its name.
+    by_stock: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    by_area: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
 
     def _summary(self) -> tuple[str, Rows]:
         year = "" if self.observations is None else f" of {self.observations.years[-1]}"

@@ -34,6 +34,7 @@ from mse.model.settings.parameters import (
     knots_of,
 )
 from mse.model.settings.schema import Model, Reporting
+from mse.model.settings.space import without_stock
 from mse.model.settings.spans import after, settings_in
 from mse.settings import Settings
 
@@ -81,7 +82,7 @@ def is_changed(table: Settings, key: str) -> bool:
 
 def unasked(model: Model, asked: Collection[str]) -> list[str]:
     """The places of the parameters that are stated, but whose names are not among `asked`."""
-    names = [f"{name}." for name in asked]
+    names = [f"{own}." for name in asked for own in (name, without_stock(name))]
     places = (_LISTED.sub("", p) for p, table in settings_in(model) if isinstance(table, Parameter))
     return [place for place in places if not any(n.startswith(f"{place}.") for n in names)]
 

@@ -71,6 +71,5 @@ def _catch_rate(trajectory: Trajectory, fleet: int, year: int) -> float:
         trajectory.numbers[year], trajectory.mortality[year], trajectory.survival[year]
     )
     drivers, landed = trajectory.drivers, row(trajectory.rates.landed, year)[fleet]
-    by_group = (fish * landed).reshape(drivers.pattern.shape[1], -1).sum(axis=1)
     q = drivers.catchability[year, fleet] * trajectory.efficiency[year, fleet]
-    return float(q * by_group @ drivers.pattern[fleet])
+    return float(q * (fish * landed) @ trajectory.rates.spread(drivers.pattern)[fleet])

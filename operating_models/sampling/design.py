@@ -18,6 +18,7 @@ from operating_models.sampling.samplers import CompositionSampler, Sampler, tota
 LANDINGS_SD, OTHER_SD = Deviation(value=0.05), Deviation(value=0.3)
 PARTS: dict[str, Part] = {"catch": "landed", "discards": "discarded", "total_catch": "total"}
 KINDS = {"age_composition": "age", "size_composition": "size", "wild_share": "wild"}
+KINDS["stock_composition"] = "stock"
 #: The sample size given with numbers at age, for a model that reads them as a composition.
 #: It is illustrative.
 NOMINAL_SAMPLE = 100.0
@@ -65,30 +66,36 @@ def _sexes(spec: Sampled) -> tuple[Sex | None, ...]:
     return ("female", "male") if spec.by_sex else (None,)
 
 
+def _stocks(source: StatedSource, place: str, spec: Sampled) -> list[str | None]:
+    if spec.by_stock and not source.model.stocks:
+        source.refuse(f"{place}.by_stock", "the file has no [stocks]. Remove this key.")
+    return [*source.model.stocks] if spec.by_stock else [None]
+
+
 def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[Sampler]:
     place, years = f"{source.model.path(name)}.{key}", source.years
     usual = LANDINGS_SD if key == "catch" else OTHER_SD
     cv = cv_of(spec.likelihood, source.sd(f"{place}.sd", spec.sd or usual))
     timing, unit = timing_of(source.model.gears[name], None), spec.unit or "weight"
     _check_total(source, place, key, spec)
-    for sex in _sexes(spec):
+    for stock, sex in product(_stocks(source, place, spec), _sexes(spec)):
         blank = np.full(len(years), np.nan)
         stream: Catch | Effort | Index
         if key == "effort":
             stream = Effort(name, blank)
         elif key == "index":
             when = None if isinstance(timing, str) else np.full(len(years), timing.item())
-            stream = Index(name, blank, unit, sex, cv, when)
+            stream = Index(name, blank, unit, sex, cv, when, stock=stock)
         else:
             mean_weight = blank if spec.mean_weight else None
-            stream = Catch(name, blank, PARTS[key], unit, sex, cv, mean_weight)
+            stream = Catch(name, blank, PARTS[key], unit, sex, cv, mean_weight, stock=stock)
         sd = sd_of(spec.likelihood, np.hypot(cv, spec.extra_cv))
         yield total_sampler(stream, spec, timing, source, sd, in_years(spec.years, years))
 
 
 def _check_total(source: StatedSource, place: str, key: str, spec: Total) -> None:
-    if key == "effort" and (spec.by_sex or spec.ages or spec.unit):
-        source.refuse(place, "effort has no sex, ages or unit. Remove that key.")
+    if key == "effort" and (spec.by_sex or spec.by_stock or spec.ages or spec.unit):
+        source.refuse(place, "effort has no sex, stock, ages or unit. Remove that key.")
     if key not in PARTS and (spec.mean_weight or spec.dead_only or spec.reported != 1):
         source.refuse(
             place, "mean_weight, dead_only and reported are for catches. Remove that key."
@@ -101,6 +108,8 @@ def _numbers(source: StatedSource, name: str, spec: NumbersAtAge) -> Iterator[Sa
     place, years, grid = f"{source.model.path(name)}.numbers_at_age", source.years, source.grid
     if grid.ages is None or grid.structure == "size":
         source.refuse(place, "the stock has no ages. Use another structure, or remove this table.")
+    if spec.by_stock:
+        source.refuse(f"{place}.by_stock", "numbers at age are of all stocks. Use compositions.")
     if spec.weights is not None:
         source.refuse(f"{place}.weights", "a stock has no table of weights. Give sd by age.")
     gear = source.model.gears[name]
@@ -131,15 +140,21 @@ def _compositions(
     if name not in source.model.fleets and spec.parts != ["landed"]:
         source.refuse(f"{place}.parts", "a survey has no discards. Remove parts.")
     labels = grid.edges if KINDS[key] == "size" else grid.ages
-    if labels is None or (KINDS[key] != "size" and grid.structure == "size"):
+    aged = KINDS[key] in ("age", "wild")
+    if KINDS[key] == "stock":
+        if len(source.model.stocks) < 2 or spec.by_stock:
+            source.refuse(place, "this needs two or more [stocks], and no by_stock.")
+        labels = np.arange(len(source.model.stocks))
+    if labels is None or (aged and grid.structure == "size"):
         source.refuse(place, "the stock has no such classes. Add them, or remove this table.")
     stated = spec.sample_size * in_years(spec.years, years)
     blank = np.full((len(years), len(labels)), np.nan)
-    younger = KINDS[key] != "size" and (spec.plus_group or np.inf) < labels[-1]
+    younger = aged and (spec.plus_group or np.inf) < labels[-1]
     oldest = spec.plus_group if younger else None
-    for part, sizes in product(dict.fromkeys(spec.parts), _size_ranges(source, place, key, spec)):
+    ranges, stocks = _size_ranges(source, place, key, spec), _stocks(source, place, spec)
+    for stock, part, sizes in product(stocks, dict.fromkeys(spec.parts), ranges):
         streams = [
-            Composition(name, KINDS[key], blank, blank[:, 0], part, sex, sizes, oldest)  # type: ignore[arg-type]
+            Composition(name, KINDS[key], blank, blank[:, 0], part, sex, sizes, oldest, stock)  # type: ignore[arg-type]
             for sex in _sexes(spec)
         ]
         classes = covered(source, streams[0], spec, labels)

@@ -23,6 +23,7 @@ from operating_models.dynamics import Trajectory
 from operating_models.sampling.growth_samples import GrowthSampler, pooled
 from operating_models.sampling.samplers import Moment, Sampler
 from operating_models.sampling.tables import Tables
+from operating_models.sampling.world_tables import WorldTables
 
 
 def first_years(stream: Any, count: int | None) -> Any:
@@ -64,7 +65,7 @@ class Monitoring:
     streams: Streams | None
     history: int
     real_years: int = 0
-    tables: Tables | None = None
+    tables: Tables | WorldTables | None = None
     growth: GrowthSampler | None = None
     past: list[Sampler] | None = None
     late: frozenset[str] = frozenset()
@@ -143,5 +144,6 @@ class Monitoring:
             stocking=tuple(kinds[Stocking]),
             ageing_error={y: matrix for y, matrix in known.ageing_error.items() if y <= last_year},
             source=known.source,
+            stocks=known.stocks,
             covariates={name: values[:count].copy() for name, values in known.covariates.items()},
         )

@@ -10,7 +10,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mse.biology.arrays import CELLS, during, total
 from mse.data.observations import Catch, Composition, Effort, Index, ones_for_gaps
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor, Timing
@@ -82,15 +81,8 @@ class TotalSampler:
 
 def mean_weight(stream: Catch, spec: Total, moment: Moment) -> np.ndarray:
     """The mean weight of the catch; in a closed year, of what would have been caught."""
-    state = moment.state
-    exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
-    weight, numbers = (
-        total(
-            exposure * during(moment.predictor.catch_per_fish(stream, spec, u), state.years),
-            *CELLS,
-        ).reshape(-1)
-        for u in ("weight", "numbers")
-    )
+    predictor, units = moment.predictor, ("weight", "numbers")
+    weight, numbers = (predictor.exposed(stream, spec, unit, moment.state) for unit in units)
     return np.divide(weight, numbers, out=np.ones(len(weight)), where=numbers > 0)
 
 

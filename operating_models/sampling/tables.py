@@ -1,6 +1,6 @@
 """The biological tables that come with simulated data: true means by age and by size class."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +65,13 @@ def _means(schedules: Schedules) -> Iterator[Mean]:
 
 
 class Tables:
-    """`fixed` are (year or 1, class). The others depend on the numbers, and so on the fishing."""
+    """`fixed` are (year or 1, class). The others depend on the numbers, and so on the fishing.
 
-    def __init__(self, schedules: Schedules) -> None:
-        self.schedules = schedules
+    Those that are `pooled` with another stock's or season's are never fixed.
+    """
+
+    def __init__(self, schedules: Schedules, pooled: Collection[TableKey] = ()) -> None:
+        self.schedules, self._pooled = schedules, pooled
         self.fixed: dict[TableKey, np.ndarray] = {}
         self.widths: dict[TableKey, int] = {}
         pending: dict[tuple[str, int], dict[TableKey, tuple[Array, Array]]] = {}
@@ -89,7 +92,7 @@ class Tables:
         schedules, grid, values = self.schedules, self.schedules.grid, cells(mean.values)
         width = len(schedules.edges("sizes") if axis == SIZE else schedules.ages("ages"))
         by_density = schedules.model.mortality.at_zero_biomass is not None
-        moving = by_density and mean.name == "natural_mortality"
+        moving = (by_density and mean.name == "natural_mortality") or key in self._pooled
         if values.shape[GROUP] == values.shape[AGE + SIZE - axis] == 1 and not moving:
             by_class = values.reshape(-1, values.shape[-1]).T
             self.fixed[key] = dense(by_class, (len(by_class), width))
@@ -109,6 +112,14 @@ class Tables:
         return np.ascontiguousarray(stacked.reshape(*stacked.shape[:3], -1))
 
     def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
+        for key, _, summed, fish in self.sums(state):
+            means = summed / fish
+            if key.name == "natural_mortality":
+                means = means * self.density_factor(key, state)
+            filled[key][state.years] = means
+
+    def sums(self, state: State) -> Iterator[tuple[TableKey, str, np.ndarray, np.ndarray]]:
+        """Each table's key, the numbers that it is a mean over, its numerator and denominator."""
         for (numbers, axis), (keys, per_fish) in self._sums.items():
             fish = getattr(state, numbers) + TINY
             if axis == SIZE and self.schedules.grid.structure == "age":
@@ -116,12 +127,10 @@ class Tables:
             fish = fish.transpose(3, *_ORDER[axis])
             per_fish = per_fish if len(per_fish) == 1 else per_fish[state.years]
             sums = (per_fish @ fish.reshape(*fish.shape[:2], -1, 1))[..., 0].transpose(2, 0, 1)
-            for key, means in zip(keys, sums[::2] / sums[1::2], strict=True):
-                if key.name == "natural_mortality":
-                    means = means * self._density_factor(key, state)
-                filled[key][state.years] = means
+            for key, summed, count in zip(keys, sums[::2], sums[1::2], strict=True):
+                yield key, numbers, summed, count
 
-    def _density_factor(self, key: TableKey, state: State) -> np.ndarray:
+    def density_factor(self, key: TableKey, state: State) -> np.ndarray:
         """(year, age): natural mortality over its value at unfished biomass."""
         fish = (state.numbers + TINY) * self.schedules.grid.of_sex(key.sex)
         unfished = during(self.schedules.natural, state.years)

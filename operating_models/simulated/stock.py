@@ -2,13 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from mse.biology.arrays import dense, is_zero
-from mse.data.observations import Observations, Stocking
+from mse.biology.arrays import dense
 from mse.errors import InputError
 from mse.messages.basis import Basis, stated_basis
 from mse.messages.streams import Streams
@@ -16,10 +14,7 @@ from mse.model.calendar import Calendar, with_calendar
 from mse.model.idle import idle_keys, outermost, unasked
 from mse.model.rates.curve_positions import outside_classes
 from mse.model.rates.grid import make_grid, stated_classes
-from mse.model.rates.initial import first_survivors
-from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
-from mse.model.rates.survival import survival_error
 from mse.model.settings.gears import Fleet
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
@@ -32,53 +27,14 @@ from mse.model.settings.parameters import (
 )
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import as_spans, ending_in
-from operating_models.dynamics import Drivers, Rates, Trajectory
+from mse.model.world.places import with_closed_years
+from operating_models.dynamics import Drivers, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.parameters import StatedSource
 from operating_models.sampling.design import late_streams, stated_samplers
-from operating_models.sampling.growth_samples import GrowthSampler
 from operating_models.sampling.monitoring import Monitoring
-from operating_models.sampling.tables import Tables, ageing_periods
-
-
-class Biology:
-    """All that follows from a stock's parameters. Replicates share it if none of them is random."""
-
-    def __init__(self, source: StatedSource, max_f: float) -> None:
-        self.schedules = schedules = Schedules(source.model, source)
-        self.rates, self.predictor = Rates(schedules, max_f), Predictor(schedules)
-        survivors, spawners = first_survivors(schedules)
-        self.survivors = np.maximum(dense(survivors[..., 0], source.grid.shape), 0.0)
-        self.earlier_spawners = None if spawners is None else spawners.item()
-        if self.earlier_spawners == 0 and is_zero(schedules.stocked):
-            source.refuse(
-                "initial",
-                "the stock cannot persist, so its equilibrium is empty. Lower "
-                "initial.fishing_mortality, raise the recruits per spawner, or bound any draws.",
-            )
-        self.tables, self.survival = Tables(schedules), survival_error(schedules)
-        growth = source.model.growth
-        sampled = growth.sample_size > 0 and growth.data != "unused"
-        self.growth = GrowthSampler(schedules) if sampled else None
-
-    @cached_property
-    def known(self) -> Observations:
-        schedules, grid = self.schedules, self.schedules.grid
-        sites = () if schedules.model.stocking is None else schedules.model.stocking.movement
-        return Observations(
-            years=grid.years,
-            catches=(),
-            ages=None if grid.structure == "size" else grid.ages,
-            sizes=grid.edges,
-            tables=self.tables.fixed,
-            stocking=tuple(Stocking(site, *schedules.released(site)) for site in sites),
-            ageing_error=ageing_periods(schedules),
-            source=schedules.source.label,
-            covariates={
-                name: schedules.source.covariate(name, "covariates")
-                for name in schedules.model.covariates
-            },
-        )
+from operating_models.simulated.biology import Biology
+from operating_models.world_dynamics import WorldRates, WorldTrajectory
 
 
 class SimulatedStock:
@@ -97,15 +53,16 @@ class SimulatedStock:
         if model.recruitment.biology_year == "last":
             pinned = {"biology_year": model.last_year}
             changes["recruitment"] = model.recruitment.model_copy(update=pinned)
-        self.model, self.max_f, self.label = model.model_copy(update=changes), max_f, label
+        self.model = with_closed_years(model.model_copy(update=changes), model.first_year)
+        self.max_f, self.label = max_f, label
         self.first_managed_year = model.last_year + 1
         years = range(model.first_year, self.first_managed_year + managed_years)
         self.grid = make_grid(self.model, years, *stated_classes(model, label), label)
         self.years, self.ages = self.grid.years, self.grid.cohort_ages
         self._shared = self._rehearse()
         self.calendar, self.notes = self._calendar(), tuple(self.notes_on(model))
-        spec = model.recruitment
-        if spec.curve == "mean" and "curve" not in spec.model_fields_set:
+        specs = [model.of_stock(name).recruitment for name in model.stock_names]
+        if any(own.curve == "mean" and "curve" not in own.model_fields_set for own in specs):
             self.notes += (
                 "recruits do not depend on spawners, so no fishing can lower them. Give "
                 'recruitment.curve, which may be "mean" if that is meant.',
@@ -161,19 +118,26 @@ class SimulatedStock:
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
         samplers = stated_samplers(source)
-        drivers = Drivers(
-            survivors=biology.survivors,
-            earlier_spawners=biology.earlier_spawners,
-            curve=biology.schedules.curve,
-            basis=_basis(source),
-            strength=_year_class_strength(source, biology.schedules),
-            known_wild=np.zeros(0),
-            full_f=np.ascontiguousarray(history[:, :, None] * pattern),
-            pattern=pattern,
-            open=operating,
-            catchability=source.catchabilities(),
-            survival_errors=source.survival_errors(biology.survival),
-        )
+        drivers = []
+        for schedules, (survivors, earlier) in zip(biology.stocks, biology.first, strict=True):
+            own = source
+            if self.model.is_world:
+                own = source.of_stock(schedules.source.stock or "", schedules.model, schedules.grid)
+            drivers.append(
+                Drivers(
+                    survivors=survivors,
+                    earlier_spawners=earlier,
+                    curve=schedules.curve,
+                    basis=_basis(own),
+                    strength=_year_class_strength(own, schedules),
+                    known_wild=np.zeros(0),
+                    full_f=np.ascontiguousarray(history[:, :, None] * pattern),
+                    pattern=pattern,
+                    open=operating,
+                    catchability=source.catchabilities(),
+                    survival_errors=source.survival_errors(biology.survival),
+                )
+            )
         monitoring = Monitoring(
             known=biology.known,
             samplers=samplers,
@@ -184,7 +148,9 @@ class SimulatedStock:
             growth=biology.growth,
             late=late_streams(samplers),
         )
-        return Replicate(Trajectory(biology.rates, drivers), monitoring)
+        if isinstance(biology.rates, WorldRates):
+            return Replicate(WorldTrajectory(biology.rates, drivers), monitoring)
+        return Replicate(Trajectory(biology.rates, drivers[0]), monitoring)
 
 
 def _check(source: StatedSource) -> None:
@@ -218,7 +184,7 @@ def _basis(source: StatedSource) -> Basis:
 
 def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarray:
     """Wild recruits over the curve's value, in each year (Allen Akselrud and Punt, A.1.3)."""
-    spec, years = source.model.recruitment, source.years
+    spec, years, name = source.model.recruitment, source.years, source.own("recruitment")
     keys = ("varies", "sd", "autocorrelation", "years", "hold_last", "blocks", "degree", "values")
     varying = Parameter.model_construct(**{key: getattr(spec, key) for key in keys})
     needed = {"blocks": len(spec.blocks), "trend": spec.degree, "constant": 0}.get(spec.varies)
@@ -227,17 +193,17 @@ def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarr
     if spec.varies == "constant" or spec.curve == "none":
         deviation = np.zeros(len(years))
     elif spec.varies == "blocks":
-        deviation = np.append(0.0, source.given("recruitment", varying))[block_of(varying, years)]
+        deviation = np.append(0.0, source.given(name, varying))[block_of(varying, years)]
     elif spec.varies == "free":
-        deviation = source.by_knot("recruitment", varying)
+        deviation = source.by_knot(name, varying)
     else:
-        deviation = source.deviations("recruitment", varying)
+        deviation = source.deviations(name, varying)
         if spec.varies in RANDOM_VARIATION:
             bias = schedules.bias(source.sd("recruitment.sd", spec.sd)).reshape(-1)
             deviation = deviation - bias * (knots_of(varying, years)[1] >= 0)
     strength = np.exp(deviation) * source.recruit_factors()
     if spec.boom is not None:
         chance, ratio = spec.boom.probability, spec.boom.ratio
-        booming = ndtr(source.normals("recruitment.boom")) < chance
+        booming = ndtr(source.normals(f"{name}.boom")) < chance
         strength *= np.where(booming, ratio, 1.0) / (1.0 - chance + chance * ratio)
-    return source.under_regimes("recruitment", strength)
+    return source.under_regimes(name, strength)

@@ -88,6 +88,7 @@ def _settings(source: TapeSource, stream: Composition) -> Proportions | None:
         "age": structure != "size" and (stream.size_range is None or structure != "age"),
         "size": structure != "age",
         "wild": structure != "size" and source.grid.stocked.size > 1,
+        "stock": len(source.model.stocks) > 1,
     }[stream.kind]
     if gear is None or (given is None and not usual):
         return None
@@ -108,6 +109,7 @@ def fit_compositions(predictor: Predictor, source: TapeSource, state: State) -> 
     for name, positions in samples.items():
         stream = streams[positions[0]]
         spec, labels = _settings(source, stream), grid.edges if stream.kind == "size" else grid.ages
+        labels = np.arange(1, len(source.model.stocks) + 1) if stream.kind == "stock" else labels
         assert spec is not None and labels is not None
         place = f"{source.model.path(stream.fleet)}.{settings_key(stream)}"
         classes = covered(source, stream, spec, labels)
@@ -170,6 +172,9 @@ def _expected(predictor: Predictor, source: TapeSource, sample: Sample, state: S
     timing = timing_in(source, gear, indexed.index(gear) if gear in indexed else None)
     predict = predictor.wild_share if streams[0].kind == "wild" else predictor.classes
     parts = [predict(stream, sample.spec, timing, state)[sample.classes] for stream in streams]
+    if streams[0].kind == "stock" and observations.stocks != tuple(source.model.stocks):
+        order = np.array([source.model.stock_names.index(name) for name in observations.stocks])
+        parts = [part[order] for part in parts]
     return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 

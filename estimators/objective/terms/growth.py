@@ -17,6 +17,7 @@ from mse.data.observations import Increments
 from mse.errors import InputError
 from mse.model.rates.grid import Grid
 from mse.model.rates.schedules import Schedules
+from mse.model.world.world import check_common_growth
 
 GROWTH = "growth"
 SEXES = ("", "female", "male")
@@ -31,6 +32,7 @@ def fit_growth(schedules: Schedules, source: TapeSource) -> None:
         return
     if not recorder.fact(lambda data: bool(_records(data).count.any())):
         return
+    check_common_growth(source, "growth.data", "Set it to 'unused'.")
     if spec.data == "increments" and spec.moult is not None:
         source.refuse("growth.data", "with a moult, use data = 'tags'.")
     fit = _tags if spec.data == "tags" else _increments

@@ -21,6 +21,7 @@ from mse.model.rates.state import State
 from mse.model.settings.gears import Survey, Total
 from mse.model.settings.parameters import in_years
 from mse.model.settings.spans import listing
+from mse.model.world.predictions import WorldPredictor
 
 LANDINGS_SD, OTHER_SD = 0.05, 0.3
 SMALLEST_SD = 1e-4
@@ -140,7 +141,7 @@ class Totals:
         own = [pair for pair in self._readings("catches") if pair[0].fleet == fleet.name]
         for part in ("landed", "total"):
             own = [pair for pair in own if pair[0].part == part] or own
-        if len(own) != 1:
+        if len(own) != 1 or own[0][0].stock is not None:
             self.source.refuse(
                 fleet.place, "exact fishing needs one series of landings. Use 'free'."
             )
@@ -157,7 +158,12 @@ class Totals:
             return values
 
         self._exact.add(stream.name)
-        per_fish = self.predictor.catch_per_fish(stream, reading.spec, self._unit(stream, reading))
+        predictor, of = self.predictor, (stream, reading.spec, self._unit(stream, reading))
+        per_fish = (
+            (lambda patch: predictor.of(patch).catch_per_fish(*of))
+            if isinstance(predictor, WorldPredictor)
+            else predictor.catch_per_fish(*of)
+        )
         cap = fleet.fleet.max_f or HIGHEST_F
         return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap)
 

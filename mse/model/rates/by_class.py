@@ -97,7 +97,7 @@ def factors(source: Source, name: str, spec: Deviations, axis: int, labels: np.n
 
     A class with no state has the factor 1, or an F of 0.
     """
-    states = states_of(source, name, spec, labels)
+    name, states = source.own(name), states_of(source, name, spec, labels)
     firsts = labels[[np.argmax(states == state) for state in range(1, states.max() + 1)]]
     values = np.exp(source.process(name, partial(_process, source, name, spec, firsts)))
     none = np.full((1, values.shape[1]), 0.0 if isinstance(spec, FAtAge) else 1.0)

@@ -11,12 +11,17 @@ from mse.model.settings.parameters import Parameter
 FIRST = slice(0, 1)
 
 
-def first_survivors(schedules: Schedules) -> tuple[Array, Array | None]:
-    """The numbers, and the spawners of earlier years if the form implies them."""
+def first_survivors(
+    schedules: Schedules, steady: Array | None = None
+) -> tuple[Array, Array | None]:
+    """The numbers, and the spawners of earlier years if the form implies them.
+
+    A world gives the `steady` numbers under its initial F, which shape those that are free.
+    """
     form = schedules.model.initial_form
     if form == "equilibrium":
         return _equilibrium(schedules)
-    return (_gamma(schedules) if form == "gamma" else _free(schedules)), None
+    return (_gamma(schedules) if form == "gamma" else _free(schedules, steady)), None
 
 
 def _first_mortality(schedules: Schedules, natural: Array) -> Array:
@@ -30,7 +35,7 @@ def _first_mortality(schedules: Schedules, natural: Array) -> Array:
 
 
 def _first_selectivities(schedules: Schedules) -> list[Array]:
-    names = schedules.source.first_fleets() or schedules.fleets
+    names = schedules.source.first_fleets(tuple(schedules.fleets)) or schedules.fleets
     return [during(schedules.fleets[name].dead, FIRST) for name in names]
 
 
@@ -85,7 +90,7 @@ def _stated(schedules: Schedules, labels: np.ndarray, used: np.ndarray, axis: in
         source.refuse("initial.by_sex", "numbers by sex need two sexes. Set sexes = 2.")
 
     def laid_out(name: str, own: list[Parameter]) -> Array:
-        return along(source.vector(name, own, labels.tolist(), "positive")[used], axis)
+        return along(source.vector(source.own(name), own, labels.tolist(), "positive")[used], axis)
 
     if not spec.by_sex:
         return laid_out("initial.numbers", specs) * _first_shares(schedules, False)
@@ -93,7 +98,7 @@ def _stated(schedules: Schedules, labels: np.ndarray, used: np.ndarray, axis: in
     return source.by_sex(*each) * _first_shares(schedules, True)
 
 
-def _free(schedules: Schedules) -> Array:
+def _free(schedules: Schedules, steady: Array | None) -> Array:
     """A number for each age after the first, or each size class in a size model."""
     spec, grid = schedules.model.initial, schedules.grid
     if grid.structure == "size":
@@ -108,11 +113,12 @@ def _free(schedules: Schedules) -> Array:
         numbers = numbers * along(beyond == 0, AGE)
     if grid.structure == "age" and spec.older != "decline":
         return numbers
-    # F shapes the sizes of an age only by selecting among them, or within the plus group.
-    unshaped = spec.older == "zero" and count < len(labels)
-    unshaped = unshaped and all(dead.shape[SIZE] == 1 for dead in _first_selectivities(schedules))
-    mortality = natural if unshaped else _first_mortality(schedules, natural)
-    steady = schedules.steady_numbers(mortality, schedules.entry)
+    if steady is None:
+        # F shapes the sizes of an age only by selecting among them, or within the plus group.
+        unshaped = spec.older == "zero" and count < len(labels)
+        unshaped = unshaped and all(own.shape[SIZE] == 1 for own in _first_selectivities(schedules))
+        mortality = natural if unshaped else _first_mortality(schedules, natural)
+        steady = schedules.steady_numbers(mortality, schedules.entry)
     at_age = total(steady, SIZE)
     if spec.older == "decline":
         numbers = numbers * at_age / at_age[:, np.minimum(np.arange(len(labels) + 1), count)]

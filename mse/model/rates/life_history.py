@@ -24,8 +24,10 @@ def first_given(*choices: Array | None) -> Array | None:
 
 
 class LifeHistory:
-    def __init__(self, model: Model, source: Source) -> None:
-        self.model, self.source, self.grid = model, source, source.grid
+    """In an age model, the sizes are those after the share `elapsed` of the year's growth."""
+
+    def __init__(self, model: Model, source: Source, elapsed: float = 0.0) -> None:
+        self.model, self.source, self.grid, self.elapsed = model, source, source.grid, elapsed
 
     # Classes
 
@@ -51,7 +53,7 @@ class LifeHistory:
             return along(self.ages(place), AGE)
         if self.axis(by) == "size":
             return along(growth.midpoints(self.edges(place)), SIZE)
-        return self.source.table("length") if self._measured else self._curve
+        return self.source.table("length") if self.measured else self._curve
 
     def check_position(self, spec: Parameter, by: str | None, place: str) -> None:
         """Refuse a curve that rises so far past the oldest age that a length must be meant."""
@@ -93,7 +95,7 @@ class LifeHistory:
     # Growth
 
     @cached_property
-    def _measured(self) -> bool:
+    def measured(self) -> bool:
         """Whether mean length at age comes from the data, as it does unless a curve is given."""
         stated = "asymptotic_size" in self.model.growth.model_fields_set
         return not stated and self.source.table("length") is not None
@@ -104,7 +106,7 @@ class LifeHistory:
         if spec.form != "von-bertalanffy":
             self.source.refuse("growth.form", "size at age needs the form 'von-bertalanffy'.")
         return growth.von_bertalanffy(
-            along(self.ages("growth"), AGE),
+            along(self.ages("growth") + self.elapsed, AGE),
             parameter("growth.asymptotic_size", spec.asymptotic_size) * self.grid.size_ratio,
             parameter("growth.rate", spec.rate),
             parameter("growth.age_at_zero_size", spec.age_at_zero_size, "real"),
@@ -239,7 +241,8 @@ class LifeHistory:
 
         spline = CubicSpline(spec.knots, np.eye(len(spec.knots)), bc_type="natural")
         basis = spline(np.clip(x, spec.knots[0], spec.knots[-1]))
-        shares = self.source.vector("maturity.at_knots", spec.at_knots, spec.knots, "share")
+        name = self.source.own("maturity.at_knots")
+        shares = self.source.vector(name, spec.at_knots, spec.knots, "share")
         return expit((basis * np.log((shares + 1e-9) / (1.0 + 1e-9 - shares))).sum(axis=-1))
 
     @cached_property
@@ -296,9 +299,10 @@ class LifeHistory:
 
     def natural_at(self, depletion: Array, years: slice) -> Array:
         """M = M0 + (M at zero - M0) (1 - B / B0) (Holt), kept above 5% of M0."""
-        return during(self.natural, years) * density_factor(
-            during(self.density_ratio, years), depletion
-        )
+        return during(self.natural, years) * self.crowding(depletion, years)
+
+    def crowding(self, depletion: Array, years: slice) -> Array:
+        return density_factor(during(self.density_ratio, years), depletion)
 
     @cached_property
     def density_ratio(self) -> Array:

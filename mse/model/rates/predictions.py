@@ -12,12 +12,13 @@ from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells, dur
 from mse.data.observations import Catch, Composition, Index
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Source
-from mse.model.rates.state import State
+from mse.model.rates.state import TINY, State
 from mse.model.settings.gears import Fleet, Gear, Proportions, Sampled, Survey, Total
 
 Timing = np.ndarray | str
 _KEYS = {"landed": "catch", "discarded": "discards", "total": "total_catch"}
 _KEYS |= {"age": "age_composition", "size": "size_composition", "wild": "wild_share"}
+_KEYS["stock"] = "stock_composition"
 
 
 def settings_key(stream: Any) -> str:
@@ -30,12 +31,12 @@ def settings_key(stream: Any) -> str:
 def plus_group(stream: Composition, spec: Proportions) -> int | None:
     """The oldest age that a series reads, if its data or its settings give one."""
     stated = [age for age in (stream.plus_group, spec.plus_group) if age is not None]
-    return None if stream.kind == "size" else min(stated, default=None)
+    return None if stream.kind in ("size", "stock") else min(stated, default=None)
 
 
 def covered(source: Source, stream: Composition, spec: Proportions, labels: np.ndarray) -> slice:
     """The classes of a composition: its `ages`, up to its plus group."""
-    if stream.kind == "size":
+    if stream.kind in ("size", "stock"):
         return slice(0, len(labels))
     first, last = spec.ages or (labels[0], labels[-1])
     oldest = plus_group(stream, spec)
@@ -54,6 +55,8 @@ def timing_of(gear: Gear, index: Index | None) -> Timing:
     """
     if gear.timing is not None:
         return gear.timing if isinstance(gear.timing, str) else cells(gear.timing)
+    if gear.seasons is not None:
+        return "mean"
     if index is None or index.timing is None or not (known := np.isfinite(index.timing)).any():
         return "mean" if isinstance(gear, Fleet) else cells(0.0)
     if (index.timing == index.timing[0]).all():
@@ -81,7 +84,9 @@ class Predictor:
         if stream.sex is not None and self.grid.sexes == 1:
             self.schedules.source.refuse(place, "these data are by sex. Set sexes = 2.")
         counted = self.grid.of_sex(stream.sex)
-        if spec.ages is None or (isinstance(stream, Composition) and stream.kind != "size"):
+        if spec.ages is None or (
+            isinstance(stream, Composition) and stream.kind in ("age", "wild")
+        ):
             return counted
         ages = self.schedules.ages(f"{place}.ages")
         return counted * along((ages >= spec.ages[0]) & (ages <= spec.ages[1]), AGE)
@@ -128,31 +133,43 @@ class Predictor:
         """The catch in each year of `state`."""
         return state.caught(stream.fleet, self.catch_per_fish(stream, spec, unit)).reshape(-1)
 
-    def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
-        """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
+    def exposed(self, stream: Catch, spec: Total, unit: str, state: State) -> Array:
+        """In proportion to the catch, or in a closed year to what would have been caught."""
+        exposure = state.mean_numbers * (state.full_f[stream.fleet] + TINY) + TINY**2
+        per_fish = during(self.catch_per_fish(stream, spec, unit), state.years)
+        return total(exposure * per_fish, *CELLS).reshape(-1)
+
+    def caught_by(self, stream: Index, state: State) -> str | None:
+        """The fleet whose catch an index counts, if it counts one."""
+        fleet = getattr(self.schedules.model.gears[stream.fleet], "catch_of", None)
+        if fleet is not None and fleet not in state.full_f:
+            place = f"surveys.{stream.fleet}.catch_of"
+            self.schedules.source.refuse(place, "name one of the fleets.")
+        return fleet
+
+    def counted(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
+        """The abundance that an index follows, in each year."""
 
         def build() -> Array:
             weight = self._weight(stream.fleet) if stream.unit == "weight" else 1.0
             counted = self._counted(stream, spec)
             return self.schedules.collapse(self._seen(stream.fleet) * counted * weight)
 
-        model = self.schedules.model
-        if (fleet := getattr(model.gears[stream.fleet], "catch_of", None)) is not None:
-            if fleet not in state.full_f:
-                place = f"surveys.{stream.fleet}.catch_of"
-                self.schedules.source.refuse(place, "name one of the fleets.")
+        if (fleet := self.caught_by(stream, state)) is not None:
             own = self.schedules.fleets[fleet]
             caught = (own.caught_weight if stream.unit == "weight" else own.caught)("total")
-            seen = state.caught(
-                fleet, self.schedules.collapse(caught * self._counted(stream, spec))
-            )
-        else:
-            per_fish = during(self._kept(stream.name, build), state.years)
-            seen = total(_numbers_at(timing, state) * per_fish, *CELLS)
+            per_fish = self.schedules.collapse(caught * self._counted(stream, spec))
+            return state.caught(fleet, per_fish).reshape(-1)
+        per_fish = during(self._kept(stream.name, build), state.years)
+        return total(_numbers_at(timing, state) * per_fish, *CELLS).reshape(-1)
+
+    def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
+        """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
+        model, seen = self.schedules.model, self.counted(stream, spec, timing, state)
         name = f"{model.path(stream.fleet)}.index_power"
         power = self.schedules.source.shared(name, model.gears[stream.fleet].index_power)
         if is_zero(excess := during(power, state.years) - 1.0):
-            return seen.reshape(-1)
+            return seen
         # Written so, it has a gradient where nothing is seen, as of male spawners.
         return (seen * (seen + 1e-100) ** excess).reshape(-1)
 
@@ -172,6 +189,8 @@ class Predictor:
         if stream.size_range is not None:
             edges, (low, high) = schedules.edges(f"{place}.age_composition"), stream.size_range
             seen = seen * along((edges >= low) & (edges < high), SIZE)
+        if stream.kind == "stock":
+            return schedules.collapse(seen)
         if stream.kind != "size":
             schedules.ages(f"{place}.{settings_key(stream)}")
             return schedules.collapse(seen)
@@ -196,6 +215,8 @@ class Predictor:
         sampled = numbers * during(per_fish * origin, state.years)
         if stream.kind == "size":
             return total(sampled, GROUP, AGE)[0, 0]
+        if stream.kind == "stock":
+            return total(sampled, *CELLS)[0, 0]
         return self._as_read(sampled, stream, spec, state)
 
     def abundance(
@@ -236,6 +257,4 @@ class Predictor:
 def _numbers_at(timing: Timing, state: State) -> Array:
     if isinstance(timing, str):
         return state.at_spawning if timing == "spawning" else state.mean_numbers
-    if is_zero(timing):
-        return state.numbers
-    return state.numbers * np.exp(-during(timing, state.years) * state.total_mortality)
+    return state.at_time(during(timing, state.years))

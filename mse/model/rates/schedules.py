@@ -18,8 +18,13 @@ from mse.model.settings.schema import Model
 
 
 class Schedules(LifeHistory):
-    def __init__(self, model: Model, source: Source) -> None:
-        super().__init__(model, source)
+    def __init__(self, model: Model, source: Source, elapsed: float = 0.0) -> None:
+        super().__init__(model, source, elapsed)
+        if model.is_world and source.stock is None:
+            raise InputError(
+                f"{source.label}: this cannot be done for a model with seasons, areas, stocks or "
+                "closures. Use a model without them."
+            )
         self.selectivities = Selectivities(self)
         if not model.fishing_fleets:
             source.refuse("fleets", "no fleet is in use. Remove use = false from one.")
@@ -63,22 +68,26 @@ class Schedules(LifeHistory):
 
     @cached_property
     def _unfished(self) -> tuple[Array, Array]:
-        """Natural mortality, and numbers per recruit, without fishing."""
+        """The numbers and the spawners for each recruit, without fishing."""
         natural = during(self.natural + self.lamprey, self.biology_year)
-        return natural, self.steady_numbers(natural, self.one_recruit)
+        numbers = self.steady_numbers(natural, self.one_recruit)
+        return numbers, self.spawners(numbers, natural, natural, self.biology_year)
 
-    @cached_property
+    def set_unfished(self, numbers: Array, spawners: Array) -> None:
+        """Take those two from a year that has seasons."""
+        self._unfished = numbers, spawners
+
+    @property
     def unfished_per_recruit(self) -> Array:
         """Spawners, as the curve counts them, for each recruit without fishing."""
-        natural, numbers = self._unfished
-        return self.spawners(numbers, natural, natural, self.biology_year)
+        return self._unfished[1]
 
     @cached_property
     def unfished_biomass(self) -> Array:
         """The B0 of density-dependent mortality."""
         stocked = during(self.stocked, self.biology_year)
         wild = self.curve.during(self.biology_year).equilibrium(self.unfished_per_recruit, stocked)
-        return (wild + stocked) * self.biomass(self._unfished[1], self.biology_year)
+        return (wild + stocked) * self.biomass(self._unfished[0], self.biology_year)
 
     def biomass(self, numbers: Array, years: slice) -> Array:
         return total(numbers * during(self.stock_weight, years), *CELLS)

@@ -61,9 +61,13 @@ class Selectivities:
 
     def regulated(self, spec: Selectivity, place: str) -> Array:
         """The selectivity of a gear that a regulation lays down."""
+        if place not in self._built and is_estimated(spec):
+            self.source.refuse(place, "give each parameter of this gear one fixed value.")
+        return self.shaped(spec, place)
+
+    def shaped(self, spec: Selectivity, place: str) -> Array:
+        """Any curve in age or size that is written as a selectivity is."""
         if place not in self._built:
-            if is_estimated(spec):
-                self.source.refuse(place, "give each parameter of this gear one fixed value.")
             self._built[place] = self._build(spec, place)
         return self._built[place]
 
@@ -169,9 +173,10 @@ class Selectivities:
             each += each[-1:] * (len(labels) - count)
             return np.concatenate([np.broadcast_to(value, shape) for value in each], axis)
         own = labels[:count].tolist()
-        values = self.source.vector(f"{place}.values", specs[:count], own, "positive")
+        name = self.source.own(f"{place}.values")
+        values = self.source.vector(name, specs[:count], own, "positive")
         if spec.values is None:
-            self.source.pin(f"{place}.values", np.log(values.sum() / count))
+            self.source.pin(name, np.log(values.sum() / count))
         return along(values[np.minimum(np.arange(len(labels)), count - 1)], axis)
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NoReturn, Self
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mse.model.rates.grid import Grid
 from mse.model.rates.processes import Process
 from mse.model.settings.parameters import Autocorrelation, Parameter, stated_correlation
 from mse.model.settings.schema import Model
+from mse.model.settings.space import is_own, stock_changes
 
 Domain = Literal["positive", "share", "real"]
 Choice = tuple[str, str | None]
@@ -28,6 +29,9 @@ class Source(ABC):
     """Gives each parameter, by its dotted name in the file, and each biological table."""
 
     model: Model
+    #: In a world, the stock whose numbers it gives, and that stock's changes to the file.
+    stock: str | None = None
+    _changes: Mapping[str, Any] = {}
 
     def __init__(self, grid: Grid, label: str) -> None:
         self.grid, self.label = grid, label
@@ -38,6 +42,16 @@ class Source(ABC):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _known=dict(self._known))
         return twin
+
+    def of_stock(self, name: str, model: Model, grid: Grid) -> Self:
+        """The same source as one stock sees it. What the stock has of its own has its name."""
+        view, changes = object.__new__(type(self)), stock_changes(self.model.stocks.get(name, {}))
+        vars(view).update(vars(self), stock=name, model=model, grid=grid, _changes=changes)
+        return view
+
+    def own(self, name: str) -> str:
+        """The full name of a parameter, or of a place in the file."""
+        return f"stocks.{self.stock}.{name}" if self.stock and is_own(name, self._changes) else name
 
     @abstractmethod
     def series(self, name: str, spec: Parameter, domain: Domain) -> Array:
@@ -99,8 +113,8 @@ class Source(ABC):
     def ageing_error(self) -> Mapping[int, np.ndarray]:
         return {}
 
-    def first_fleets(self) -> tuple[str, ...] | None:
-        """The fleets that fish as the history opens. None stands for all."""
+    def first_fleets(self, among: Sequence[str]) -> tuple[str, ...] | None:
+        """Those of these fleets that fish as their history opens. None stands for all."""
         return None
 
     def note(self, text: str) -> None:  # noqa: B027  (only an estimator needs it)
@@ -110,10 +124,11 @@ class Source(ABC):
         """Note that `value` must be 0 to fix a scale that the data leave free."""
 
     def refuse(self, place: str, text: str) -> NoReturn:
-        raise InputError(f"{self.label}: at {place}: {text}")
+        raise InputError(f"{self.label}: at {self.own(place)}: {text}")
 
     def parameter(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
         """A parameter on the four cell axes; it may differ by sex and by year."""
+        name = self.own(name)
         if name not in self._known:
             if spec.same_as is not None:
                 own = self.model.shared[spec.same_as]
@@ -180,9 +195,14 @@ class Source(ABC):
             )
         return self.by_sex(*(self._laid_out(key) if key else otherwise for key in (female, male)))
 
+    def _stored(self, key: TableKey) -> Array | None:
+        """The stock's own rows, or else those for all."""
+        own = self.stored_table(key._replace(stock=self.stock)) if self.stock else None
+        return self.stored_table(key) if own is None else own
+
     def _first_key(self, choices: Sequence[Choice], sex: Sex) -> TableKey | None:
         keys = (TableKey(*choice, own) for choice in choices for own in (sex, None))
-        return next((key for key in keys if self.stored_table(key) is not None), None)
+        return next((key for key in keys if self._stored(key) is not None), None)
 
     def _for_one_sex(self, choice: Choice, of_females: bool) -> Array | None:
         if (both := self._laid_out(TableKey(*choice))) is not None:
@@ -196,7 +216,7 @@ class Source(ABC):
         return sum(tables.values()) / len(tables)
 
     def _laid_out(self, key: TableKey) -> Array | None:
-        table = self.stored_table(key)
+        table = self._stored(key)
         if table is None:
             return None
         shape = [1, 1, 1, len(table)]

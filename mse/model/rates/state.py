@@ -1,12 +1,12 @@
 """The stock through a span of years, and the series that are reported from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, during, total
+from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, during, is_zero, total
 from mse.biology.catch import mean_numbers
 from mse.biology.cohorts import equilibrium_numbers
 from mse.model.rates.schedules import Schedules
@@ -16,7 +16,10 @@ TINY = 1e-100
 
 @dataclass(frozen=True)
 class State:
-    """Arrays on the four cell axes. `natural` leaves out lamprey; `full_f` is by fleet."""
+    """Arrays on the four cell axes. `natural` leaves out lamprey; `full_f` is by fleet.
+
+    In a season, whose start and length are the `span`, total mortality and survival are its own.
+    """
 
     schedules: Schedules
     years: slice
@@ -25,6 +28,19 @@ class State:
     total_mortality: Array
     survival: Array
     full_f: Mapping[str, Array]
+    span: tuple[float, float] = (0.0, 1.0)
+
+    def parts(self, gear: str) -> Iterator[tuple["State", Array]]:
+        """The states that a gear meets, each with what its F is multiplied by there."""
+        yield self, 1.0
+
+    def at_time(self, timing: Array) -> Array:
+        """The numbers at a fraction of the year."""
+        start, length = self.span
+        elapsed = timing if length == 1 else np.clip((timing - start) / length, 0.0, 1.0)
+        if is_zero(elapsed):
+            return self.numbers
+        return self.numbers * np.exp(-elapsed * self.total_mortality)
 
     @cached_property
     def mean_numbers(self) -> Array:
@@ -32,10 +48,22 @@ class State:
 
     @cached_property
     def not_fishing(self) -> Array:
-        return self.natural + during(self.schedules.lamprey, self.years)
+        yearly = self.natural + during(self.schedules.lamprey, self.years)
+        return yearly if self.span[1] == 1 else yearly * self.span[1]
+
+    @cached_property
+    def fishing(self) -> Array:
+        fleets = self.schedules.fleets
+        return sum(f * during(fleets[name].dead, self.years) for name, f in self.full_f.items())
+
+    @property
+    def biomass(self) -> Array:
+        return self.schedules.biomass(self.numbers, self.years)
 
     @cached_property
     def at_spawning(self) -> Array:
+        if self.span[1] < 1:
+            return self.at_time(self.schedules.model.spawning.timing)
         survival = self.schedules.until_spawning(self.not_fishing, self.total_mortality, self.years)
         return self.numbers * survival
 
@@ -93,11 +121,9 @@ class State:
         return weights / total(weights, AGE)
 
     def reported_f(self) -> Array:
-        fleets = self.schedules.fleets
-        fishing = sum(f * during(fleets[name].dead, self.years) for name, f in self.full_f.items())
         if self.f_weights is None:
-            return np.max(self.at_age(fishing), axis=(GROUP, AGE), keepdims=True)
-        return total(self.at_age(fishing, by_sex=False) * self.f_weights, AGE)
+            return np.max(self.at_age(self.fishing), axis=(GROUP, AGE), keepdims=True)
+        return total(self.at_age(self.fishing, by_sex=False) * self.f_weights, AGE)
 
     def reported_m(self) -> Array:
         """Natural mortality, averaged over the spawners."""

@@ -167,6 +167,7 @@ class Sampled(Settings):
     emphasis: NonNegative = 1.0
     ages: tuple[Age, Age] | None = None
     by_sex: bool = False
+    by_stock: bool = False
     late: bool = False
 
 
@@ -185,7 +186,7 @@ class Total(Sampled):
 
 
 class Proportions(Sampled):
-    """An age or size composition, or the wild share at age."""
+    """A composition by age, size or stock of origin, or the wild share at age."""
 
     likelihood: Literal[
         "multinomial", "robust-multinomial", "dirichlet", "dirichlet-multinomial"
@@ -237,6 +238,15 @@ class Gear(Settings):
     size_composition: Proportions | None = None
     wild_share: Proportions | None = None
     numbers_at_age: NumbersAtAge | None = None
+    stock_composition: Proportions | None = None
+    area: str | Annotated[list[str], Field(min_length=1)] | None = None
+    seasons: Annotated[list[str] | dict[str, Parameter], Field(min_length=1)] | None = None
+    availability: Parameter = fixed(1.0)
+
+    @property
+    def areas(self) -> list[str] | None:
+        """Those in which it works. None stands for all."""
+        return [self.area] if isinstance(self.area, str) else self.area
 
     @property
     def at_age(self) -> NumbersAtAge | None:

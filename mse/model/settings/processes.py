@@ -19,7 +19,7 @@ from mse.model.settings.parameters import (
     Years,
     fixed,
 )
-from mse.model.settings.state_space import Deviations
+from mse.model.settings.state_space import ClassCorrelation, Deviations
 from mse.settings import Settings
 
 Axis = Literal["age", "size", "length"]
@@ -71,11 +71,14 @@ class Growth(Settings):
     sample_size: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     sample_years: Years | None = None
     years_at_liberty: list[Annotated[int, Field(ge=1, le=50)]] = Field(default=[1], min_length=1)
+    seasons: dict[str, Share] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         keys = {"von-bertalanffy": ("asymptotic_size", "rate"), "linear": ("intercept", "slope")}
         check_form(self, self.form, keys)
+        if self.seasons is not None and abs(sum(self.seasons.values()) - 1) > 1e-6:
+            raise ValueError("seasons are the shares of the year's growth. Make them sum to 1.")
         return self
 
 
@@ -183,6 +186,9 @@ class Recruitment(Settings):
     log_expected_term: bool = False
     boom: Boom | None = None
     sizes: RecruitSizes = RecruitSizes()
+    season: str | None = None
+    areas: Annotated[dict[str, Parameter], Field(min_length=1)] | None = None
+    correlation: ClassCorrelation = ClassCorrelation()
 
     @property
     def by_steepness(self) -> bool:

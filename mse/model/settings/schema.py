@@ -4,16 +4,17 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from mse.errors import InputError, suggest
 from mse.limits import check_limit
-from mse.model.settings import processes
+from mse.model.settings import processes, space
 from mse.model.settings.gears import Fleet, Selectivity, Survey
 from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
+from mse.model.settings.space_checks import check_space
 from mse.model.settings.spans import settings_in
 from mse.model.settings.state_space import Survival
-from mse.settings import Settings
+from mse.settings import Settings, merge, problems
 
 Structure = Literal["age", "size", "age-size"]
 
@@ -77,6 +78,21 @@ class Model(Settings):
     covariates: dict[str, Parameter] = Field(default_factory=dict)
     regimes: list[processes.Regime] = Field(default_factory=list)
 
+    seasons: list[space.Season] = Field(default_factory=list)
+    areas: list[str] = Field(default_factory=list)
+    movement: space.Movement | None = None
+    closures: list[space.Closure] = Field(default_factory=list)
+    stocks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @field_validator("seasons", mode="before")
+    @classmethod
+    def _number_seasons(cls, given: Any) -> Any:
+        if type(given) is not int:
+            return given
+        if not 1 <= given <= 52:
+            raise ValueError("give from 1 to 52 seasons, or list them.")
+        return [str(number) for number in range(1, given + 1)]
+
     @field_validator("sizes", mode="before")
     @classmethod
     def _expand_sizes(cls, given: Any) -> Any:
@@ -139,6 +155,41 @@ class Model(Settings):
         if "year" in map(str.lower, self.covariates):
             raise ValueError("at covariates.year: that is the name of the years. Choose another.")
         return self
+
+    @model_validator(mode="after")
+    def _sound_stocks(self) -> Self:
+        check_space(self)
+        for name, table in self.stocks.items():
+            space.check_stock_keys(name, table, {"fleets": self.fleets, "surveys": self.surveys})
+            try:
+                self.of_stock(name)
+            except ValidationError as error:
+                raise ValueError(f"in stocks.{name}: {problems(Model, error)[0]}") from None
+        return self
+
+    def of_stock(self, name: str) -> "Model":
+        """The model with one stock's own settings laid over it, and no other stocks."""
+        if not self.stocks:
+            return self
+        table = merge(self.table(), space.stock_changes(self.stocks[name]))
+        return Model.model_validate(table | {"stocks": {}})
+
+    @property
+    def is_world(self) -> bool:
+        """Whether it has seasons, areas, stocks or closures."""
+        return bool(self.seasons or self.areas or self.stocks or self.closures)
+
+    @property
+    def season_names(self) -> list[str]:
+        return [season.name for season in self.seasons] or [""]
+
+    @property
+    def area_names(self) -> list[str]:
+        return self.areas or [""]
+
+    @property
+    def stock_names(self) -> list[str]:
+        return list(self.stocks) or [""]
 
     @property
     def initial_form(self) -> str:

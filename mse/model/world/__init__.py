@@ -1,0 +1,1 @@
+"""Seasons, areas and stocks: the rates of each, composed into one world."""

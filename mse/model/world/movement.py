@@ -1,0 +1,76 @@
+"""Where a stock's recruits settle, and how its fish move as each season begins."""
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells
+from mse.model.rates.schedules import Schedules
+from mse.model.settings.space import Move, Movement
+from mse.model.world.places import shares_of
+
+
+def home_shares(schedules: Schedules) -> Array:
+    """(area, the cell axes): `recruitment.areas`, or else equal shares."""
+    model = schedules.model
+    names, stated = model.area_names, model.recruitment.areas
+    if stated is None:
+        return np.full((len(names), 1, 1, 1, 1), 1.0 / len(names))
+    shares, unit = shares_of(schedules.source, "recruitment.areas", stated), np.eye(len(names))
+    return sum(unit[names.index(n)].reshape(-1, 1, 1, 1, 1) * own for n, own in shares.items())
+
+
+def _routes(move: Move, names: list[str]) -> np.ndarray:
+    """(from, to): the part of a move's share that goes each way."""
+    routes = 1.0 - np.eye(len(names))
+    if move.destination is None:
+        routes /= len(names) - 1
+    else:
+        routes *= np.array(names) == move.destination
+    return routes if move.origin is None else routes * (np.array(names) == move.origin)[:, None]
+
+
+def _matrix(schedules: Schedules, spec: Movement, moves: dict[str, Move]) -> Array:
+    """(from area, to area, the cell axes), whose rows sum to 1.
+
+    Shares that a variation carries past 1 are scaled back to it. Odds are against 1 for staying.
+    """
+    source, names = schedules.source, schedules.model.area_names
+    away: Array = 0.0
+    for place, move in moves.items():
+        share = source.parameter(f"{place}.share", move.share, "positive" if spec.odds else "share")
+        if move.curve is not None:
+            curve = schedules.selectivities.shaped(move.curve, f"{place}.curve")
+            share = share * schedules.collapse(curve)
+        away = away + _routes(move, names)[:, :, None, None, None, None] * cells(share)
+    leaving, stay = away.sum(axis=1, keepdims=True), np.eye(len(names))[..., None, None, None, None]
+    if spec.odds:
+        return (away + stay) / (1.0 + leaving)
+    if isinstance(leaving, np.ndarray) and leaving.shape[-1] == 1 and leaving.max() > 1 + 1e-9:
+        source.refuse("movement", "the shares that leave an area sum to over 1. Lower them.")
+    return (away - stay * leaving) / np.maximum(leaving, 1.0) + stay
+
+
+def seasonal_moves(seasons: list[Schedules], settles: int) -> tuple[list[Array | None], Array]:
+    """The moves as each season begins, and the shares of the areas in the recruits."""
+    model, home = seasons[0].model, home_shares(seasons[0])
+    spec, names = model.movement, model.season_names
+    moves: list[Array | None] = [None] * len(names)
+    if spec is None:
+        return moves, home
+    if spec.kind == "diffusion":
+        for at, name in enumerate(names):
+            own = {
+                place: move
+                for place, move in spec.by_place.items()
+                if name in (move.seasons or spec.seasons or names[:1])
+            }
+            moves[at] = _matrix(seasons[at], spec, own) if own else None
+        return moves, home
+    away, nursery = [name in (spec.seasons or names) for name in names], home
+    for at, schedules in enumerate(seasons):
+        if at == 0 or away[at] != away[at - 1]:
+            shares = home
+            if away[at]:
+                shares = (home[:, None] * _matrix(schedules, spec, spec.by_place)).sum(axis=0)
+            moves[at] = shares[None]
+        nursery = shares if at == settles else nursery
+    return moves, nursery

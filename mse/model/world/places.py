@@ -1,0 +1,101 @@
+"""Where the seasons lie in the year, and where and when each gear works."""
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells
+from mse.model.rates.sources import Source
+from mse.model.settings.parameters import LAST_YEAR, Parameter, Span, in_years
+from mse.model.settings.schema import Model
+from mse.model.settings.spans import as_spans
+
+#: A time this near to the start of a season belongs to it.
+ROUNDING = 1e-9
+
+
+def season_spans(model: Model) -> list[tuple[float, float]]:
+    """The start and the length of each season, in years."""
+    lengths = np.array([season.length for season in model.seasons] or [1.0])
+    lengths /= lengths.sum()
+    return list(zip((np.cumsum(lengths) - lengths).tolist(), lengths.tolist(), strict=True))
+
+
+def season_of(model: Model, timing: np.ndarray | float) -> np.ndarray:
+    """The season in which a time of the year falls. A boundary belongs to the later one."""
+    starts = [start for start, _ in season_spans(model)[1:]]
+    return np.searchsorted(starts, np.asarray(timing) + ROUNDING, side="right")
+
+
+def areas_of(model: Model, gear: str) -> list[int]:
+    own = model.gears[gear].areas
+    return [at for at, name in enumerate(model.area_names) if own is None or name in own]
+
+
+def seasons_of(model: Model, gear: str) -> list[int]:
+    own = model.gears[gear].seasons
+    return [at for at, name in enumerate(model.season_names) if own is None or name in own]
+
+
+def shares_of(source: Source, place: str, weights: dict[str, Parameter]) -> dict[str, Array]:
+    """Weights that are scaled to sum to 1 in each year."""
+    if len(weights) == 1:
+        return dict.fromkeys(weights, 1.0)
+    values = {key: source.shared(f"{place}.{key}", spec) for key, spec in weights.items()}
+    whole: Array = sum(values.values())
+    if isinstance(whole, np.ndarray) and not whole.all():
+        source.refuse(place, "these shares sum to 0. Give one of them a value over 0.")
+    if all(spec.estimated and spec.prior is None for spec in weights.values()):
+        source.pin(place, np.log(whole.sum() / whole.size))
+    return {key: value / whole for key, value in values.items()}
+
+
+def season_shares(source: Source, gear: str) -> dict[int, Array]:
+    """The part of a gear's yearly work in each of its seasons: as stated, or by their lengths."""
+    model = source.model
+    if isinstance(stated := model.gears[gear].seasons, dict):
+        shares = shares_of(source, f"{model.path(gear)}.seasons", stated)
+        return {model.season_names.index(name): share for name, share in shares.items()}
+    lengths = {at: season_spans(model)[at][1] for at in seasons_of(model, gear)}
+    return {at: length / sum(lengths.values()) for at, length in lengths.items()}
+
+
+def is_open(model: Model, gear: str, season: int, area: int, years: np.ndarray) -> np.ndarray:
+    """The years in which no closure keeps a gear from a season and an area."""
+    result = np.ones(len(years), dtype=bool)
+    for closure in model.closures if gear in model.fleets else ():
+        here = gear, model.season_names[season], model.area_names[area]
+        lists = closure.fleets, closure.seasons, closure.areas
+        if all(names is None or name in names for name, names in zip(here, lists, strict=True)):
+            result &= ~in_years(closure.years, years)
+    return result
+
+
+def availability(source: Source, gear: str) -> Array:
+    """How easily a gear takes the stock of `source`, against the other stocks."""
+    spec = source.model.gears[gear]
+    if "availability" not in spec.model_fields_set:
+        return cells(1.0)
+    return source.shared(f"{source.model.path(gear)}.availability", spec.availability)
+
+
+def placement(source: Source, gear: str) -> dict[tuple[int, int], Array]:
+    """By (season, area), what a gear's yearly F, or its view of the stock, is multiplied by."""
+    model, available, found = source.model, availability(source, gear), {}
+    for season, share in season_shares(source, gear).items():
+        for area in areas_of(model, gear):
+            working = is_open(model, gear, season, area, source.grid.years)
+            working = working[:1] if working.all() or not working.any() else working
+            found[season, area] = cells(share * available * (1.0 * working))
+    return found
+
+
+def with_closed_years(model: Model, first_year: int) -> Model:
+    """The model, in which a fleet's `years` leave out those in which it may fish nowhere."""
+    fleets, years = dict(model.fleets), np.arange(first_year, LAST_YEAR + 1)
+    for name, fleet in model.fishing_fleets.items() if model.closures else ():
+        places = [(s, a) for s in seasons_of(model, name) for a in areas_of(model, name)]
+        working = np.any([is_open(model, name, *place, years) for place in places], axis=0)
+        if not working.all():
+            spans = as_spans(years[working & in_years(fleet.years, years)])
+            kept = spans or [Span(last=first_year - 1)]
+            fleets[name] = fleet.model_copy(update={"years": kept})
+    return model.model_copy(update={"fleets": fleets})

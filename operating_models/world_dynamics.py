@@ -1,0 +1,157 @@
+"""The numbers of a world's stocks, year by year. Its cells are by stock, season and area."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mse.biology.arrays import Array, cells, dense
+from mse.biology.catch import mean_numbers
+from mse.model.world.state import Course, WorldState
+from mse.model.world.world import World
+from mse.model.world.year import Passage, pass_year
+from operating_models.dynamics import Drivers, EffortLimits, Rates, Trajectory, row
+
+#: The most turns in which F, and the fish that it leaves for the later seasons, are suited.
+TURNS = 2000
+
+
+class WorldRates(Rates):
+    """`shape` is that of the cells: (stock, season, area, group, age, size)."""
+
+    def __init__(self, world: World, max_f: float) -> None:
+        self.world = world
+        self.shape = (len(world.stocks), len(world.seasons), len(world.areas))
+        self.shape += world.schedules.grid.shape  # type: ignore[assignment]
+        super().__init__(world.schedules, max_f)
+        each = [own.schedules.stocked.reshape(-1) for own in world.stocks]
+        self.stocked, self.at_spawning = dense(sum(each), self.grid.years.shape), False
+
+    def _by_cell(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        world, other, dead, landed = self.world, {}, {}, {}
+        for at, stock in enumerate(world.stocks):
+            for season in world.seasons:
+                for area in world.areas:
+                    other[0, at, season, area] = stock.other(season, slice(None))
+            for number, name in enumerate(self.fleets):
+                for (season, area), share in stock.places(name).items():
+                    fleet = stock.seasons[season].fleets[name]
+                    dead[number, at, season, area] = fleet.dead * share
+                    landed[number, at, season, area] = fleet.landed_weight * share
+        count = len(self.fleets)
+        return self._laid(other, 1)[:, 0], self._laid(dead, count), self._laid(landed, count)
+
+    def _laid(self, parts: dict[tuple[int, int, int, int], Array], rows: int) -> np.ndarray:
+        years = max(part.shape[-1] for part in parts.values())
+        result = np.zeros((years, rows, *self.shape))
+        for place, part in parts.items():
+            result[(slice(None), *place)] = part.transpose(3, 0, 1, 2)
+        return result.reshape(years, rows, -1)
+
+    def spread(self, by_group: np.ndarray) -> np.ndarray:
+        laid = by_group[:, None, None, None, :, None, None]
+        return dense(laid, (len(by_group), *self.shape)).reshape(len(by_group), -1)
+
+    def yearly(self, dead: np.ndarray) -> np.ndarray:
+        return dead.reshape(*dead.shape[:2], *self.shape).sum(axis=3).reshape(*dead.shape[:2], -1)
+
+
+class WorldTrajectory(Trajectory):
+    """Each of the `stocks` has drivers, whose survivors are by area. All have the same fleets."""
+
+    _SERIES = (*Trajectory._SERIES, "stock_wild", "stock_spawners", "stock_depletion")  # type: ignore[assignment]
+    rates: WorldRates
+
+    def __init__(self, rates: WorldRates, stocks: Sequence[Drivers]) -> None:
+        self.stocks = stocks
+        shape = (3, len(rates.grid.years), len(stocks))
+        self.stock_wild, self.stock_spawners, self.stock_depletion = np.zeros(shape)
+        super().__init__(rates, stocks[0])
+
+    def _open(self) -> None:
+        self._survivors = np.array([own.survivors for own in self.stocks])[..., None]
+        self._before = [own.earlier_spawners for own in self.stocks]
+        if None in self._before:
+            found = self._pass(self.drivers.full_f[0], recruiting=False).spawners
+            pairs = zip(found, self._before, strict=True)
+            self._before = [own.item() if known is None else known for own, known in pairs]
+        self._recruit(self._survivors)
+
+    def _recruit(self, survivors: np.ndarray, fished: bool = False) -> None:
+        self._survivors = survivors
+        self._pass(np.zeros(self.drivers.pattern.shape))
+
+    def _recruits(self, at: int, parents: Array | None, each: Array) -> Array:
+        now, drivers = self.position, self.stocks[at]
+        if now < len(drivers.known_wild):
+            return drivers.known_wild[now]
+        if parents is None:
+            lag = self.rates.world.stocks[at].schedules.lag
+            parents = self.stock_spawners[now - lag, at] if now >= lag else self._before[at]
+        curve = drivers.curve.during(slice(now, now + 1))
+        each = each if curve.needs_spawners else 0.0
+        return np.maximum(curve.with_own_spawning(parents, each, drivers.strength[now]), 0.0)
+
+    def _pass(self, full_f: np.ndarray, recruiting: bool = True) -> Passage:
+        """Take the year from its survivors at this F, and note all but its landings."""
+        now, rates, shape = self.position, self.rates, (*self.rates.shape, 1)
+        fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0).reshape(shape)
+        numbers, mortality, survival = (
+            own[now].reshape(shape) for own in (self.numbers, self.mortality, self.survival)
+        )
+        unfished = np.empty(shape)
+
+        def fish(season: int, fish: list[Array], other: list[Array]) -> list[tuple[Array, Array]]:
+            for at in range(len(fish)):
+                numbers[at, season], unfished[at, season] = fish[at], other[at]
+            mortality[:, season] = unfished[:, season] + fishing[:, season]
+            survival[:, season] = np.exp(-mortality[:, season])
+            return list(zip(mortality[:, season], survival[:, season], strict=True))
+
+        recruits = self._recruits if recruiting else None
+        passage = pass_year(rates.world, slice(now, now + 1), list(self._survivors), recruits, fish)
+        self._other, self._next = unfished.reshape(-1), np.array(passage.survivors)
+        for at, depletion in enumerate(passage.depletion):
+            self.stock_wild[now, at] = np.ravel(passage.wild[at])[0]
+            self.stock_spawners[now, at] = passage.spawners[at].item()
+            self.stock_depletion[now, at] = 0.0 if depletion is None else depletion.item()
+        self.wild[now], self.spawners[now] = (
+            self.stock_wild[now].sum(),
+            self.stock_spawners[now].sum(),
+        )
+        return passage
+
+    def intensity_for(self, target: np.ndarray, limits: EffortLimits | None = None) -> np.ndarray:
+        """With seasons, F is solved from the fish that the last F left, until it stands still."""
+        full_f = super().intensity_for(target, limits)
+        for _ in range(TURNS if self.rates.shape[1] > 1 else 0):
+            self._pass(full_f)
+            before, full_f = full_f, super().intensity_for(target, limits)
+            if (abs(full_f - before) <= 1e-13 * full_f).all():
+                break
+        return full_f
+
+    def apply(self, full_f: np.ndarray | float) -> None:
+        now, rates = self.position, self.rates
+        self.full_f[now] = full_f
+        self._pass(self.full_f[now])
+        fish = mean_numbers(self.numbers[now], self.mortality[now], self.survival[now])
+        self.landings[now] = (rates.spread(self.full_f[now]) * row(rates.landed, now)) @ fish
+        self.ssb[now] = self.state(slice(now, now + 1)).ssb.item()
+
+    def _arrivals(self) -> np.ndarray:
+        return self._next
+
+    def rescale(self, abundance: float) -> None:
+        self._recruit(abundance * self._survivors)
+
+    def state(self, years: slice) -> WorldState:
+        world, courses = self.rates.world, []
+        numbers, mortality, survival = (
+            own[years].T.reshape(*self.rates.shape, -1)
+            for own in (self.numbers, self.mortality, self.survival)
+        )
+        for at, stock in enumerate(world.stocks):
+            inflow = stock.schedules.inflow(cells(self.stock_wild[years, at]), years)
+            depletion = cells(self.stock_depletion[years, at]) if stock.by_density else None
+            courses.append(Course(numbers[at], mortality[at], survival[at], inflow, depletion))
+        return WorldState(world, years, courses, self.fleet_intensity(years))
