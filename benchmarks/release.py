@@ -111,7 +111,8 @@ def timed(rows: list[Row], runs: int, warm: bool) -> Iterator[str]:
     for row in rows:
         old, new = (median(own[side] for own in rounds) for side in (row.old, row.new))
         times = [f"{t:.3g} s" if old > 0.5 else f"{1e3 * t:.3g} ms" for t in (old, new)]
-        yield f"| {row.label} | {' | '.join(times)} | {old / new:.2f}x | {row.required:g}x | {runs} |"
+        cells = row.label, *times, f"{old / new:.2f}x", f"{row.required:g}x", str(runs)
+        yield f"| {' | '.join(cells)} |"
 
 
 def command_rows(old: Side, new: Side, data: Path) -> dict[str, Row]:

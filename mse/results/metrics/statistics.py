@@ -19,14 +19,14 @@ class Estimate(NamedTuple):
 
     The deviations are scaled influences of the replicates, or scaled bootstrap draws. They line
     up between procedures that ran on the same replicates, which makes a difference paired. A median
-    has `bounds`, its own 95% interval, and a mean the `count` of its values.
+    has `bounds`, its own 95% interval, and a mean the `size` of its sample.
     """
 
     value: float
     deviations: np.ndarray
     replicates: int
     bounds: tuple[float, float] | None = None
-    count: int = 0
+    size: int = 0
 
     @property
     def se(self) -> float:

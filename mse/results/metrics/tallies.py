@@ -47,7 +47,7 @@ class _Average:
 
     def add(self, estimate: Estimate | None) -> None:
         if estimate is not None:
-            weight, deviations = estimate.count or estimate.replicates, estimate.deviations
+            weight, deviations = estimate.size or estimate.replicates, estimate.deviations
             self._deviations += weight * np.bincount(
                 np.arange(deviations.size) % FOLDS, deviations, FOLDS
             )
@@ -79,7 +79,9 @@ class _Median:
 
     def __init__(self, weights: Sequence[float]) -> None:
         self._weights, self._blocks = weights, _Average()
-        self._counted = [(np.zeros(0), np.zeros(0)) for _ in weights]
+        self._counted: list[tuple[np.ndarray, np.ndarray]] = [
+            (np.zeros(0), np.zeros(0)) for _ in weights
+        ]
 
     def add(self, parts: Sequence[np.ndarray]) -> None:
         self._blocks.add(statistics.pooled(statistics.median, parts, self._weights))
