@@ -10,6 +10,7 @@ from estimators.figures import catch_rates, series_figures, stock_figures
 from estimators.figures.status import status
 from estimators.objective.problem import Problem
 from estimators.objective.terms.growth import GROWTH
+from estimators.outputs.estimates import arrays_at
 from estimators.outputs.residuals import Fitted, fitted_series
 from mse.errors import InputError, suggest
 from mse.messages.fit import Fit, FitPlots
@@ -64,7 +65,7 @@ class Plots(FitPlots):
 
     @styled
     def status(self) -> Figure:
-        return status(self._fit)
+        return status(self._fit, arrays_at(self._problem, self._x)["max_mortality"])
 
     @styled
     def stock(self, series: str | Sequence[str] | None = None) -> Figure:

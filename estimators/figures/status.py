@@ -1,5 +1,6 @@
 """The figure of a fit's stock against its reference points and the limit on mortality."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from estimators.figures.panels import grid, interval, label
@@ -10,7 +11,7 @@ from mse.messages.fit import Fit
 from mse.results.figures import style
 
 
-def status(fit: Fit) -> Figure:
+def status(fit: Fit, max_mortality: np.ndarray) -> Figure:
     figure, (left, right) = grid(2, (1, 1), 1.7)
     table, population = fit.timeseries, fit.assessment(False).population
     assert population is not None
@@ -26,7 +27,7 @@ def status(fit: Fit) -> Figure:
     if levels:
         left.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1)
     label(left, f"Spawning biomass ({fit.model.units.biomass})")
-    right.plot(years, 100 * fit.estimates["max_mortality"].to_numpy())
+    right.plot(years, 100 * max_mortality)
     right.axhline(100 * MortalityLimit().max_mortality, color=style.INK, linestyle="--", lw=0.8)
     right.set_ylim(0, 100)
     label(right, "Annual mortality of the worst-hit age (%)")

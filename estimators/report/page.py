@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from estimators.fitting import SERIES, ModelFit
+from estimators.outputs.estimates import arrays_at
 from estimators.outputs.residuals import fitted_series
 from estimators.outputs.series import TITLES
 from estimators.report.findings import SECTIONS
@@ -79,7 +80,8 @@ def _fit_sections(fit: ModelFit) -> list[Section]:
         fitted_series(fit.problem, fit.solution.x),
     )
     drawn, plots = np.isfinite(fit.objective), fit.plot
-    status = [status_section(fit, plots.status_plate())] if fit.converged else []
+    worst = float(arrays_at(fit.problem, fit.solution.x)["max_mortality"][-1])
+    status = [status_section(fit, plots.status_plate(), worst)] if fit.converged else []
     rows = [(TITLES[name], last[name], last[f"{name}_se"]) for name in SERIES]
     stock = Section(
         "stock",

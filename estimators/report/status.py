@@ -25,11 +25,11 @@ _LIMITS = {
 }
 
 
-def status_section(fit: Fit, plate: Plate) -> Section:
-    """The fit has converged."""
+def status_section(fit: Fit, plate: Plate, worst: float) -> Section:
+    """The fit has converged. `worst` is last year's mortality of the worst-hit age."""
     rule = MortalityLimit()
     points = reference_table(fit).set_index("quantity")
-    tables, summary = [_status(fit, points, rule)], list[str]()
+    tables, summary = [_status(fit, points, rule, worst)], list[str]()
     try:
         advice = give_advice(fit)
         summary.append(_advice(advice.quota, advice.year, fit.model.units.biomass, rule))
@@ -56,13 +56,12 @@ def _advice(quota: Quota, year: int, unit: str, rule: MortalityLimit) -> str:
     )
 
 
-def _status(fit: Fit, points: "pd.DataFrame", rule: MortalityLimit) -> Table:
+def _status(fit: Fit, points: "pd.DataFrame", rule: MortalityLimit, worst: float) -> Table:
     last, value = fit.timeseries.iloc[-1], points["value"]
     has_msy = value["msy"] > 0 and points["se"].notna()["msy"]
 
     def rows() -> Iterator[tuple[str, float, str, float]]:
         yield "SSB / unfished SSB", last["ssb"] / value["unfished_ssb"], "at least", DEPLETED
-        worst = float(fit.estimates["max_mortality"][-1])
         yield "Annual mortality of the worst-hit age", worst, "at most", rule.max_mortality
         ratio = value["ssbr"] / value["unfished_ssbr"]
         yield "SSBR at the recent F / unfished SSBR", ratio, "at least", rule.min_ssbr

@@ -80,9 +80,11 @@ class HereIfShort:
 
     def run(self, batches: Iterable[Sequence[Job]]) -> Batches:
         left, saved = [[job] for job in chain.from_iterable(batches)], 0.0
+        share = 0.5  # The first job also records programs, as each worker's first would.
         while left and saved <= WORTH_WORKERS:
             (batch,) = self.here.run([left.pop(0)])
-            saved = batch.seconds * (len(left) - math.ceil(len(left) / self.others.workers))
+            spared = len(left) - math.ceil(len(left) / self.others.workers)
+            saved, share = share * batch.seconds * spared, 1.0
             yield batch
         if left:
             yield from self.others.run(left)

@@ -74,7 +74,7 @@ def sweep(
                 began = time.monotonic()
                 with one_thread():
                     experiment.warm_up()
-                quick = time.monotonic() - began < WORTH_WORKERS
+                quick = time.monotonic() - began < 2 * WORTH_WORKERS
                 if quick and jobs is None and scheduler is None and 1 < finished.size - done <= FEW:
                     workers = HereIfShort(ThisProcess(experiment), workers)
             writer = _open_store(out, experiment, replicates, resuming)

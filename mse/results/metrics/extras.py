@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import xarray as xr
 
 from mse.errors import MseError
 from mse.results.metrics.built_in import Metric, event, stored
 from mse.results.metrics.outcomes import BLOCK, Case, Outcomes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 CHECKS = "Checks"
 #: How the names begin of the metrics that depend on what the procedures record.
@@ -65,7 +67,7 @@ def _picked(outcomes: Outcomes, name: str, score: Callable[[np.ndarray], np.ndar
     return np.where(compared, best / np.maximum(winners, 1), np.nan)
 
 
-def user_values(function: Callable[[xr.Dataset], Any], case: Case) -> np.ndarray:
+def user_values(function: Callable[["xr.Dataset"], Any], case: Case) -> np.ndarray:
     """A user's metric as (replicate, 1), from one call for each block of replicates."""
     data = case.outcomes.data.isel(procedure=case.procedure, year=case.years)
     finished = case.outcomes.finished

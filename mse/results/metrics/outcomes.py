@@ -5,10 +5,12 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 BLOCK = 512
 DRAWN = 500
@@ -18,12 +20,12 @@ _VALUES_AT_ONCE = 250_000
 _KEPT = 4
 
 
-def json_attribute(results: xr.Dataset, name: str) -> dict[str, Any]:
+def json_attribute(results: "xr.Dataset", name: str) -> dict[str, Any]:
     """A root attribute that is stored as JSON: `study` or `versions`."""
     return dict(json.loads(results.attrs[name]))
 
 
-def labels(results: xr.Dataset, axis: str) -> list[str]:
+def labels(results: "xr.Dataset", axis: str) -> list[str]:
     return [str(label) for label in results[axis].to_numpy()]
 
 
@@ -31,7 +33,7 @@ class Outcomes:
     """An operating model's finished `replicates`, by default all. It keeps the last arrays read."""
 
     def __init__(
-        self, results: xr.Dataset, index: int, replicates: np.ndarray | None = None
+        self, results: "xr.Dataset", index: int, replicates: np.ndarray | None = None
     ) -> None:
         self.index = index
         self.name = labels(results, "operating_model")[index]

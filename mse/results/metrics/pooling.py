@@ -1,13 +1,15 @@
 """Operating models taken together, as a mixture with their weights."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
-import xarray as xr
 
 from mse.results.metrics.outcomes import Outcomes, labels
 from mse.results.metrics.settings import Member, SetName
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: The name of each set's rows, in the column of operating models.
 POOLS = {f"{name} set": name for name in get_args(SetName)}
@@ -25,11 +27,11 @@ class Pool(NamedTuple):
             yield self._replace(members=members)
 
 
-def alone(results: xr.Dataset, name: str) -> Pool:
+def alone(results: "xr.Dataset", name: str) -> Pool:
     return Pool(name, [Outcomes(results, labels(results, "operating_model").index(name))], [1.0])
 
 
-def pools(results: xr.Dataset, members: Mapping[str, Member]) -> Iterator[Pool]:
+def pools(results: "xr.Dataset", members: Mapping[str, Member]) -> Iterator[Pool]:
     """Each set of two or more, over the replicates that all its weighted members have finished."""
     names = labels(results, "operating_model")
     for pool, kind in POOLS.items():

@@ -1,9 +1,8 @@
 """The table `[metrics]` of a study: how its results are judged. None of it changes a replicate."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from mse.errors import suggest
@@ -11,6 +10,9 @@ from mse.limits import LIMITS
 from mse.model.settings.parameters import NonNegative, Positive
 from mse.results.metrics.outcomes import json_attribute
 from mse.settings import StrictSettings, validate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 ManagedYear = Annotated[int, Field(ge=1, le=LIMITS["years"])]
 SetName = Literal["reference", "robustness"]
@@ -152,6 +154,6 @@ class Scoring(Metrics):
     operating_models: dict[str, Member] = Field(default_factory=dict)
 
 
-def stored_scoring(results: xr.Dataset) -> Scoring:
+def stored_scoring(results: "xr.Dataset") -> Scoring:
     table = json_attribute(results, "study").get("metrics") or {}
     return validate(Scoring, table, "the store's metrics")

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, groupby, product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from mse import plugins
 from mse.errors import InputError
@@ -20,6 +19,9 @@ from mse.results.metrics.outcomes import AT_ONCE, Case, Outcomes, json_attribute
 from mse.results.metrics.pooling import POOLS, Pool, alone, pools
 from mse.results.metrics.settings import Scoring, stored_scoring
 from mse.results.metrics.statistics import Estimate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 COLUMNS = (
     *("operating_model", "procedure", "metric", "value", "se"),
@@ -59,7 +61,7 @@ class _Plan(NamedTuple):
     notes: list[str]
 
 
-def scope_of(results: xr.Dataset) -> Scope:
+def scope_of(results: "xr.Dataset") -> Scope:
     first, last = results["first_managed_year"], results["last_managed_year"]
     return Scope(
         json_attribute(results, "study")["mode"] != "simulation-test",
@@ -70,7 +72,7 @@ def scope_of(results: xr.Dataset) -> Scope:
     )
 
 
-def summarise(results: xr.Dataset) -> Summary:
+def summarise(results: "xr.Dataset") -> Summary:
     """Every metric that applies, from the finished replicates."""
     settings, scope = stored_scoring(results), scope_of(results)
     procedures = labels(results, "procedure")
@@ -93,7 +95,7 @@ def summarise(results: xr.Dataset) -> Summary:
     )
 
 
-def _reported(results: xr.Dataset, settings: Scoring, notes: list[str]) -> Iterator[Pool]:
+def _reported(results: "xr.Dataset", settings: Scoring, notes: list[str]) -> Iterator[Pool]:
     """Each operating model that has a finished replicate, and then each pool."""
     for name in labels(results, "operating_model"):
         if (pool := alone(results, name)).members[0].finished.size:
@@ -270,7 +272,7 @@ def metric_values(
     )
 
 
-def _frame(rows: list[tuple], results: xr.Dataset, settings: Scoring) -> pd.DataFrame:
+def _frame(rows: list[tuple], results: "xr.Dataset", settings: Scoring) -> pd.DataFrame:
     types: dict[str, Any] = {"value": float, "se": float}
     types |= dict.fromkeys(("replicates", "fits", "failed_fits"), int)
     frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(types)

@@ -4,11 +4,10 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from mse.results.metrics.built_in import BUILT_IN, QUANTITIES, SHARE, TREATY_MORTALITY, WHOLE, YEARS
 from mse.results.metrics.catalogue import BY_FLEET
@@ -16,6 +15,9 @@ from mse.results.metrics.extras import RECORDED
 from mse.results.metrics.outcomes import json_attribute, labels
 from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.summary import Summary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MISSING = "\N{EN DASH}"
 NEVER = "not reached"
@@ -78,7 +80,7 @@ class Table:
     note: str = "Monte Carlo standard errors are in brackets."
 
 
-def headline(results: xr.Dataset, metrics: pd.DataFrame) -> list[str]:
+def headline(results: "xr.Dataset", metrics: pd.DataFrame) -> list[str]:
     """The metrics of the comparison table. A study with no yield is a simulation test."""
     present, names = set(metrics["metric"]), list(ESTIMATION)
     if chosen := stored_scoring(results).headline:

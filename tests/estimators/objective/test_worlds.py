@@ -31,6 +31,8 @@ def test_each_stock_and_its_movement_are_recovered(structure, kind, world, model
     assert fit.converged
     found = fit.problem.group(fit.solution.x, "stock")
     for at, name in enumerate("ab"):
-        np.testing.assert_allclose(found[name, "ssb"], state_of(fishery).of(at).ssb.ravel(), rtol=0.01)
+        np.testing.assert_allclose(
+            found[name, "ssb"], state_of(fishery).of(at).ssb.ravel(), rtol=0.01
+        )
     share = fit.parameters.set_index("name").estimate["movement.share"]
     assert share == pytest.approx(0.25, rel=0.01)
