@@ -13,6 +13,7 @@ from estimators.objective.problem import Problem
 from estimators.outputs.aic import conditional_aic
 from estimators.outputs.estimates import arrays_at, errors_at, labelled
 from estimators.outputs.histories import draw, history_at
+from estimators.outputs.series import SERIES, series_by
 from estimators.outputs.tables import covariance_table, residual_table
 from estimators.search.holding import undetermined
 from estimators.search.optimum import one_thread
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
 
     from estimators.figures.plots import Plots
 
-SERIES = ("ssb", "recruitment", "f", "m")
 #: A standard error under this share of its value is the rounding of a fixed value.
 ROUNDING = 1e-12
 
@@ -187,6 +187,8 @@ class ModelFit(Fit):
             hessian_checked=self.solution.curvature is not None,
             standard_errors={n: self.standard_errors(("series", n), last).item() for n in wanted},
             perturbed=self._perturbed if standard_errors and self.converged else None,
+            by_stock=series_by(problem, x, "stock"),
+            by_area=series_by(problem, x, "area"),
         )
 
     def _perturbed(self, step: float) -> Iterator[Population]:

@@ -10,6 +10,7 @@ from mse.model.rates.processes import Process
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Domain, Source
 from mse.model.settings.parameters import Autocorrelation, Parameter
+from mse.model.world.world import World
 
 
 class _Estimates(Source):
@@ -41,6 +42,19 @@ class _Estimates(Source):
         return self._tables.get(key)
 
 
+def fitted_world(problem: Problem, x: np.ndarray) -> World:
+    return World(problem.objective.model, _Estimates(problem, x))
+
+
+def rates_by_stock(problem: Problem, x: np.ndarray) -> dict[str, Schedules]:
+    """A model that names no stocks has one, whose name is empty."""
+    if not problem.model.is_world:
+        return {"": fitted_rates(problem, x)}
+    return {stock.name: stock.schedules for stock in fitted_world(problem, x).stocks}
+
+
 def fitted_rates(problem: Problem, x: np.ndarray) -> Schedules:
-    """Only the rates that the fit itself used can be asked for."""
+    """Only the rates that the fit itself used can be asked for. In a world, the first stock's."""
+    if problem.model.is_world:
+        return fitted_world(problem, x).schedules
     return Schedules(problem.objective.model, _Estimates(problem, x))

@@ -21,6 +21,7 @@ TITLES = {
     "msy": "MSY",
     "f_at_ssbr_ratio": "F at 40% SSBR",
 }
+SERIES = ("ssb", "recruitment", "f", "m")
 YEARLY = ("ssb", "recruitment", "f", "exploitation")
 
 
@@ -31,3 +32,10 @@ def yearly(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         x, "biomass"
     )
     return {name: series[name] for name in YEARLY}
+
+
+def series_by(problem: Problem, x: np.ndarray, kind: str) -> dict[str, dict[str, np.ndarray]]:
+    """The series of each named "stock" or "area"."""
+    names = problem.model.stocks if kind == "stock" else problem.model.areas
+    values = problem.group(x, kind) if names else {}
+    return {name: {key: values[name, key] for key in SERIES} for name in names}
