@@ -18,6 +18,7 @@ from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
 from estimators.objective.terms.growth import fit_growth
 from estimators.objective.terms.numbers_at_age import fit_numbers_at_age
+from estimators.objective.terms.tags import fit_tags
 from estimators.objective.terms.totals import Totals
 from estimators.objective.world_dynamics import WorldDynamics
 from estimators.tape.higher_order import HigherOrder
@@ -129,6 +130,7 @@ def _fit_data(totals: Totals, fleets: dict[str, FleetF], state: State) -> None:
     totals.fit(state, fleets)
     fit_compositions(totals.predictor, totals.source, state)
     fit_numbers_at_age(totals.predictor, totals.source, state)
+    fit_tags(totals.source, state)
 
 
 def _record_stock(source: TapeSource) -> Schedules:

@@ -6,6 +6,7 @@ from typing import Any
 from estimators.objective.dynamics import Trajectory
 from estimators.objective.recorder import Recorder
 from estimators.objective.terms.growth import GROWTH
+from estimators.objective.terms.tags import TAGS
 from estimators.objective.world_dynamics import Renewal
 from mse.biology.arrays import CELLS, Array, one_year, total
 from mse.messages.population import population_arrays
@@ -24,7 +25,7 @@ def _add(recorder: Recorder, state: State, groups: Mapping[str, Mapping[Any, Arr
     }
     for kind, arrays in {"series": groups["series"], **common, **groups}.items():
         recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
-    fitted = {GROWTH, *(series.name for series in recorder.series)}
+    fitted = {GROWTH, TAGS, *(series.name for series in recorder.series)}
     recorder.outputs["penalties"] = sum(v for k, v in recorder.terms.items() if k not in fitted)
     recorder.outputs.setdefault("solved", 0.0)
     recorder.outputs |= {

@@ -39,6 +39,8 @@ def _outline(data: Observations) -> tuple[Any, ...]:
         tuple(stream.site for stream in data.stocking),
         data.growth is None,
         data.stocks,
+        *((own.batch, own.fleets, own.returns.shape) for own in data.tags),
+        *data.places.items(),
     )
 
 

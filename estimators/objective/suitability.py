@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -51,6 +52,23 @@ def _as_key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
+def _misplaced(model: Model, data: Observations) -> Iterator[tuple[str, str]]:
+    """The gears that a model with areas or seasons does not put where their data do."""
+    timed = {index.fleet for index in data.indices if index.timing is not None}
+    for name, gear in model.gears.items():
+        area, season = data.places.get(name, (None, None))
+        if area and len(model.areas) > 1 and gear.areas is None:
+            yield model.path(name), f'its data are of one area. Add area = "{area}".'
+        if area in model.areas and area not in (gear.areas or model.areas):
+            yield model.path(name), f'its data are of another area. Set area = "{area}".'
+        dated = name in model.surveys and (name in timed or gear.timing is not None)
+        elsewhen = gear.seasons is None or (
+            season in model.season_names and season not in gear.seasons
+        )
+        if season and len(model.seasons) > 1 and elsewhen and not dated:
+            yield model.path(name), f'its data are of one season. Set seasons = ["{season}"].'
+
+
 def check_suitable(model: Model, data: Observations, label: str) -> None:
     def refuse(place: str, text: str) -> NoReturn:
         raise InputError(f"{label}: at {place}: {text}")
@@ -76,6 +94,8 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                     f"{data.source} has {what} for '{name}', but the model does not name it. Add "
                     f"the table [{key}.{_as_key(name)}], with use = false if it is to be left out.",
                 )
+    for place, text in _misplaced(model, data):
+        refuse(place, text)
     series: list[Any] = [*data.catches, *data.indices, *data.compositions]
     for own in (own for own in series if own.stock is not None and own.fleet in model.gears):
         if own.stock not in model.stocks:

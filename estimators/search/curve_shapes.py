@@ -31,6 +31,8 @@ PLAIN = {
     "ageing_error.intercept": 0.0,
     "maturity.at_knots": 0.5,
     "weight.power": 3.0,
+    "tags.loss": 0.1,
+    "tags.mortality": 0.1,
 }
 
 
@@ -93,6 +95,8 @@ class Guesses:
             return self._of_curve(name.split(".")[-1], self._spread(None, None))
         if name.startswith("movement."):
             return Guess(0.1, 1e-5, 1e3)
+        if name == "tags.dispersion":
+            return Guess(0.2, 1e-4, 1e3)
         if name in PLAIN:
             return Guess(PLAIN[name])
         if owners:

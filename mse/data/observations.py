@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from mse.data.tags import Tagging
 from mse.display import Rows, Summarised, listed
 
 Sex = Literal["female", "male"]
@@ -160,7 +161,14 @@ class TableKey(NamedTuple):
     stock: str | None = None
 
 
-Yearly = TypeVar("Yearly", Catch, Effort, Index, Composition, Stocking)
+class Place(NamedTuple):
+    """Where and when a fleet or survey works, as far as its data say."""
+
+    area: str | None = None
+    season: str | None = None
+
+
+Yearly = TypeVar("Yearly", Catch, Effort, Index, Composition, Stocking, Tagging)
 
 
 def map_series(stream: Yearly, change: Callable[[np.ndarray], np.ndarray]) -> Yearly:
@@ -182,6 +190,7 @@ class Observations(Summarised):
     the matrix (true age, age read), whose rows sum to 1. `source` names the data in messages.
     `covariates` are yearly series of the environment, by name. `stocks` name the classes of
     the compositions by stock of origin. A series or a table with no stock is of them all.
+    `places` are by fleet or survey.
     """
 
     years: np.ndarray
@@ -198,6 +207,14 @@ class Observations(Summarised):
     source: str = "data"
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     stocks: tuple[str, ...] = ()
+    tags: tuple[Tagging, ...] = ()
+    places: Mapping[str, Place] = field(default_factory=dict)
+
+    def whole_of(self, gear: str) -> str:
+        """The name of a fleet or survey before it was split by area and season."""
+        for word in reversed(self.places.get(gear, ())):
+            gear = gear.removesuffix(f" {word}") if word else gear
+        return gear
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -218,6 +235,7 @@ class Observations(Summarised):
             "stocking": self.stocking,
             "ageing_error": self.ageing_error,
             "covariates": self.covariates,
+            "tags": self.tags,
         }
         return f"Observations: {listed([f'{self.years[0]}-{self.years[-1]}', *spans])}", [
             ("Fleets", listed(self.fleets)),
@@ -249,6 +267,7 @@ class Observations(Summarised):
             indices=tuple(map_series(stream, cut) for stream in self.indices),
             compositions=tuple(map_series(stream, cut) for stream in self.compositions),
             stocking=tuple(map_series(stream, cut) for stream in self.stocking),
+            tags=tuple(map_series(stream, cut).tidied() for stream in self.tags),
             covariates={name: cut(values) for name, values in self.covariates.items()},
             tables={key: t if len(t) == 1 else t[rows] for key, t in self.tables.items()},
         )

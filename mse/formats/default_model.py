@@ -11,6 +11,7 @@ import numpy as np
 
 from mse.data.observations import Observations, TableKey
 from mse.errors import InputError
+from mse.formats.default_world import with_world, world_guesses
 from mse.formats.lowestoft.parts import CATCH_SD, FLEET, is_split
 
 Table = dict[str, Any]
@@ -53,7 +54,7 @@ def default_model(observations: Observations, structure: str | None = None) -> T
         "fleets": {name: _fleet(data, name, structure) for name in data.fleets},
         "surveys": {name: _gear(data, name, structure) for name in data.surveys},
     }
-    return {key: value for key, value in model.items() if value}
+    return with_world({key: value for key, value in model.items() if value}, data)
 
 
 def default_guesses(data: Observations, model: Table) -> Iterator[str]:
@@ -63,6 +64,7 @@ def default_guesses(data: Observations, model: Table) -> Iterator[str]:
         yield f"{chosen} guesses that M is near 0.2. Add a table natural_mortality, or edit it."
     if data.stocking:
         yield f"{chosen} leaves out the stocking. Add a [stocking] table to the model to use it."
+    yield from (f"{chosen} {text}" for text in world_guesses(model))
     kinds = _kinds(model["structure"])
     if not any(
         _mean_shares(data, g, k) is not None for g in (*data.fleets, *data.surveys) for k in kinds
@@ -202,11 +204,14 @@ def _logistic(classes: np.ndarray, shares: np.ndarray) -> Table:
 
 
 def _selectivity(data: Observations, name: str, structure: str) -> Table:
-    """Its own if it has compositions; else that of the first fleet that has; else maturity."""
+    """Its own if it has compositions; else another part's or fleet's that has; else maturity."""
     own = _own_selectivity(data, name, structure)
     if own is not None:
         return own
-    for fleet in sorted(data.fleets):
+    parts = [
+        own for own in (*data.fleets, *data.surveys) if data.whole_of(own) == data.whole_of(name)
+    ]
+    for fleet in (*parts, *sorted(data.fleets)):
         if _own_selectivity(data, fleet, structure) is not None:
             return {"same_as": fleet}
     for table, by in (("maturity", "age"), ("maturity_at_size", "size")):
@@ -242,7 +247,7 @@ def _gear(data: Observations, name: str, structure: str) -> Table:
     if (
         name not in data.fleets
         and not indexed
-        and not any(s.kind in _kinds(structure) for s in streams)
+        and not any(s.kind in (*_kinds(structure), "stock") for s in streams)
     ):
         return {"use": False}
     return table

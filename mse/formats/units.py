@@ -52,7 +52,8 @@ def _check_against_stock(
     data: Observations, key: TableKey, values: np.ndarray, locate: Locate
 ) -> None:
     for other, stock in data.tables.items():
-        ratio = _typical_ratio(values, stock) if other.name == "weight" else 1.0
+        comparable = (other.name, other.stock) == ("weight", key.stock)
+        ratio = _typical_ratio(values, stock) if comparable else 1.0
         if not 1 / TABLE_FACTOR < ratio < TABLE_FACTOR:
             raise InputError(
                 f"{locate(key.name, key.fleet, None, None)}: these catch weights are {ratio:.3g} "
@@ -67,7 +68,9 @@ def _mean_weights(data: Observations, catch: Catch) -> list[tuple[np.ndarray, st
     if catch.mean_weight is not None:
         found.append((catch.mean_weight, "mean_weight", "the mean weight"))
     for other in data.catches:
-        same = (other.fleet, other.part, other.sex) == (catch.fleet, catch.part, catch.sex)
+        same = all(
+            getattr(other, k) == getattr(catch, k) for k in ("fleet", "part", "sex", "stock")
+        )
         if same and (catch.unit, other.unit) == ("weight", "numbers"):
             found.append((catch.values / other.values, "catch", "catch in weight over numbers"))
     return found
@@ -79,6 +82,8 @@ def _check_means(
     names = ("catch_weight", "weight", "weight_at_size")
     for key, weights in data.tables.items():
         if key.name not in names or key.fleet not in (None, catch.fleet) or not weights.any():
+            continue
+        if key.stock not in (None, catch.stock):
             continue
         low, high = weights[weights > 0].min(), weights.max()
         odd = (means < low / MEAN_WEIGHT_FACTOR) | (means > high * MEAN_WEIGHT_FACTOR)

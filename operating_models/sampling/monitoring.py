@@ -17,12 +17,14 @@ from mse.data.observations import (
     Stocking,
     TableKey,
 )
+from mse.data.tags import Tagging
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor
 from operating_models.dynamics import Trajectory
 from operating_models.sampling.growth_samples import GrowthSampler, pooled
 from operating_models.sampling.samplers import Moment, Sampler
 from operating_models.sampling.tables import Tables
+from operating_models.sampling.tags import draw_returns
 from operating_models.sampling.world_tables import WorldTables
 
 
@@ -43,11 +45,13 @@ class Logbook:
     tables: dict[TableKey, np.ndarray]
     growth: list[tuple[int, Increments]] = field(default_factory=list)
     filled: int = 0
+    tags: list[Tagging] = field(default_factory=list)
 
     def copy(self) -> "Logbook":
         streams = [[first_years(stream, None) for stream in own] for own in self.streams]
         tables = {key: table.copy() for key, table in self.tables.items()}
-        return Logbook(streams, tables, list(self.growth), self.filled)
+        tags = [first_years(own, None) for own in self.tags]
+        return Logbook(streams, tables, list(self.growth), self.filled, tags)
 
 
 @dataclass(eq=False)
@@ -79,11 +83,15 @@ class Monitoring:
                 [list(sampler.streams) for sampler in self.samplers],
                 {key: np.zeros((len(self.known.years), width)) for key, width in widths.items()},
                 filled=self.real_years,
+                tags=list(self.known.tags),
             ).copy()
             if self.past is not None:
                 state, first = trajectory.state(slice(0, self.real_years)), int(self.known.years[0])
                 for sampler, filled in zip(self.past, book.streams, strict=True):
                     sampler.fill(filled, Moment(state, self.predictor, self.streams, first, 1.0))
+                draw_returns(book.tags, trajectory, state.years, self.streams)
+                for drawn, real in zip(book.tags, self.known.tags, strict=True):
+                    drawn.returns[np.isnan(real.returns)] = np.nan
             if self.real_years and self.late:
                 self._catch_up(book, trajectory)
             if book.filled < self.history:
@@ -115,6 +123,8 @@ class Monitoring:
             self.tables.fill(book.tables, state)
         if self.growth is not None and self.streams is not None:
             book.growth += self.growth.samples(state, self.streams)
+        if book.tags:
+            draw_returns(book.tags, trajectory, state.years, self.streams)
         book.filled = stop
 
     def observations(self, book: Logbook, count: int) -> Observations:
@@ -145,5 +155,7 @@ class Monitoring:
             ageing_error={y: matrix for y, matrix in known.ageing_error.items() if y <= last_year},
             source=known.source,
             stocks=known.stocks,
+            tags=tuple(first_years(own, count) for own in book.tags),
+            places=known.places,
             covariates={name: values[:count].copy() for name, values in known.covariates.items()},
         )

@@ -17,6 +17,7 @@ from operating_models.dynamics import Rates
 from operating_models.parameters import StatedSource
 from operating_models.sampling.growth_samples import GrowthSampler
 from operating_models.sampling.tables import Tables, ageing_periods
+from operating_models.sampling.tags import stated_tags
 from operating_models.sampling.world_tables import WorldTables
 from operating_models.world_dynamics import WorldRates
 
@@ -81,4 +82,5 @@ class Biology:
             source=source.label,
             covariates={n: source.covariate(n, "covariates") for n in source.model.covariates},
             stocks=tuple(source.model.stocks),
+            tags=stated_tags(source),
         )

@@ -18,8 +18,8 @@ def read_biology(
         raise InputError(f"{table.source}: there are no rows under the header. Add the values.")
     given = table.years(required=False)
     keys = [
-        TableKey(table.name, fleet or None, sex)
-        for fleet, sex in zip(fleets, table.words("sex"), strict=True)
+        TableKey(table.name, fleet or None, sex, stock)
+        for fleet, sex, stock in zip(fleets, table.words("sex"), table.stocks(), strict=True)
     ]
     dated = [(key, None if np.isnan(y) else y) for key, y in zip(keys, given, strict=True)]
     groups, values = class_values(table, dated, classes, "year, fleet and sex")

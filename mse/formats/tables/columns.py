@@ -114,6 +114,10 @@ class Table:
                 )
         return names
 
+    def stocks(self) -> list[str | None]:
+        """The stock of each row. None stands for all."""
+        return [name or None for name in self.names("stock", required=False)]
+
     def words(self, column: str) -> list[Any]:
         """The standard word in each row of "part", "unit" or "sex"; empty is the default."""
         known, words = WORDS[column], []

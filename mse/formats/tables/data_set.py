@@ -16,6 +16,7 @@ from mse.formats.tables.columns import Table, make_tables
 from mse.formats.tables.fleet_names import fleet_names
 from mse.formats.tables.header import header_score
 from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
+from mse.formats.tables.places import placed_gears, stock_names, with_tables_for_parts
 from mse.formats.tables.plausibility import doubts, refuse_sums
 from mse.formats.tables.sheets import (
     TEXT_SUFFIXES,
@@ -25,6 +26,7 @@ from mse.formats.tables.sheets import (
     read_workbook,
     table_name,
 )
+from mse.formats.tables.tags import read_tags
 from mse.formats.units import check_units
 
 Fleets = Mapping[str, list[str]]
@@ -82,7 +84,8 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
             "workbook, with the columns year, fleet and catch."
         )
     years = series.catch_years(tables["catch"], notes)
-    fleets = fleet_names(tables, notes)
+    tables, stocks = stock_names(tables, notes)
+    fleets, places = placed_gears(tables, fleet_names(tables, notes), notes)
     for name, table in tables.items():
         if name != "ageing_error":
             series.note_outside(table, years, notes)
@@ -93,6 +96,8 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
         sizes=find_classes(tables, "size"),
         efforts=_efforts(tables, fleets, years),
         source=source,
+        stocks=stocks,
+        places=places,
     )
     if "index" in tables:
         data = replace(data, indices=series.read_indices(tables["index"], fleets["index"], years))
@@ -107,7 +112,7 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
     check_units(data, locate)
     refuse_sums(data, locate)
     notes += doubts(data, locate)
-    return data
+    return replace(with_tables_for_parts(data), tags=read_tags(tables, data))
 
 
 def _efforts(tables: Mapping[str, Table], fleets: Fleets, years: np.ndarray) -> tuple[Effort, ...]:
@@ -143,6 +148,8 @@ def _with_classes(
             values.update(biology.read_biology(table, fleets[name], years, classes, notes))
         else:
             ageing = biology.read_ageing_error(table, years, classes)
+    if origins := tables.get(name := COMPOSITION_TABLES["stock"]):
+        compositions += series.read_origins(origins, fleets[name], data.years, data.stocks, notes)
     ordered = tuple(stream for _, stream in sorted(compositions, key=lambda pair: pair[0]))
     return replace(data, compositions=ordered, tables=values, ageing_error=ageing)
 

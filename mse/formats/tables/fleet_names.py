@@ -10,11 +10,10 @@ from itertools import combinations
 from mse.errors import InputError, suggest
 from mse.formats.tables.cells import fold
 from mse.formats.tables.columns import Table
-from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
+from mse.formats.tables.layout import LAYOUTS, OBSERVED
 from mse.limits import check_limit
 
 _SERIES = ("catch", "index")
-_OBSERVED = (*_SERIES, "effort", *COMPOSITION_TABLES.values())
 _DECLARE = "If they are different, list every name in a table 'fleets' with the column 'fleet'."
 
 
@@ -47,11 +46,11 @@ def _markers(name: str) -> list[str]:
 def fleet_names(tables: Mapping[str, Table], notes: list[str]) -> dict[str, list[str]]:
     """The fleet of each row of each table, in one spelling. "" is a row for all fleets."""
     typed = {
-        name: table.names("fleet", required=name in _OBSERVED or name == "fleets")
+        name: table.names("fleet", required=name in OBSERVED or name == "fleets")
         for name, table in tables.items()
-        if not LAYOUTS[name].open
+        if not LAYOUTS[name].open and name != "tag_returns"
     }
-    ordered = [name for name in _OBSERVED if name in typed]
+    ordered = [name for name in OBSERVED if name in typed]
     declared = typed.get("fleets")
     spelling: dict[str, str] = {}
     for name in ["fleets"] if declared else ordered:

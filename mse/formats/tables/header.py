@@ -7,7 +7,7 @@ from functools import cache
 
 from mse.errors import InputError
 from mse.formats.tables.cells import Cell, class_label, fold, show, unescape
-from mse.formats.tables.layout import CLASS_COLUMNS, LAYOUTS, VALUE_COLUMNS
+from mse.formats.tables.layout import CLASS_COLUMNS, LAYOUTS, OF_WORLDS, VALUE_COLUMNS
 from mse.formats.tables.sheets import HEADER_ROWS, Sheet
 
 _YEAR = re.compile(r"(1[89]|2[01])[0-9]{2}")
@@ -42,6 +42,8 @@ def _known(name: str) -> dict[str, str]:
         values = (*VALUE_COLUMNS, name, name.removesuffix("_at_size"))
         known |= dict.fromkeys(map(fold, values), "value")
         known |= dict.fromkeys(CLASS_COLUMNS[layout.axis], "class")
+    if name == "stock_composition":
+        known |= dict.fromkeys(VALUE_COLUMNS, "count")
     return known
 
 
@@ -57,7 +59,7 @@ def header_score(name: str, cells: list[Cell]) -> int:
     classes = sum(class_label(cell) is not None for cell in filled) if layout.axis else 0
     if layout.open:
         return len(filled) if named and len(filled) > 1 else 0
-    if named >= 2 or (named and name == "fleets"):
+    if named >= 2 or (named and name in ("fleets", "stocks")):
         return named + classes
     enough = classes >= 2 and (named or not layout.required) and named + classes > len(filled) / 2
     return named + classes if enough else 0
@@ -158,7 +160,8 @@ def _unknown_column(
     place: str, heading: str, absent: dict[str, str], wide: bool, notes: list[str]
 ) -> None:
     """Refuse what looks like a misspelt heading, and pass over any other with a note."""
-    names = {key: column for key, column in absent.items() if column not in ("class", "value")}
+    passed = ("class", "value", *OF_WORLDS)
+    names = {key: column for key, column in absent.items() if column not in passed}
     near = get_close_matches(heading, names, n=1, cutoff=0.75)
     if near:
         raise InputError(

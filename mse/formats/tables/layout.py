@@ -20,38 +20,58 @@ class Layout:
     open: bool = False
 
 
-_SAMPLE = ("sample_size", "part", "sex", "order")
+_PLACE = ("area", "season")
+#: Columns that say which part of a world a row is of.
+OF_WORLDS = ("stock", *_PLACE)
+_SAMPLE = ("sample_size", "part", "sex", "order", *OF_WORLDS)
+_OF_CATCH = ("part", "unit", "sex", "cv", "mean_weight", "reported", "effort", "effort_adjust")
+_OF_INDEX = ("unit", "sex", "cv", "timing", "relative_weight")
 LAYOUTS = {
-    "catch": Layout(
-        ("year", "fleet", "catch"),
-        ("part", "unit", "sex", "cv", "mean_weight", "reported", "effort", "effort_adjust"),
-    ),
-    "effort": Layout(("year", "fleet", "effort"), ("effort_adjust",)),
-    "index": Layout(("year", "fleet", "index"), ("unit", "sex", "cv", "timing", "relative_weight")),
+    "catch": Layout(("year", "fleet", "catch"), (*_OF_CATCH, *OF_WORLDS)),
+    "effort": Layout(("year", "fleet", "effort"), ("effort_adjust", *_PLACE)),
+    "index": Layout(("year", "fleet", "index"), (*_OF_INDEX, *OF_WORLDS)),
     "age_composition": Layout(
         ("year", "fleet"), (*_SAMPLE, "size_from", "size_to", "plus_group"), "age"
     ),
     "size_composition": Layout(("year", "fleet"), _SAMPLE, "size"),
     "wild_share": Layout(("year", "fleet", "sample_size"), (*_SAMPLE[1:], "plus_group"), "age"),
+    "stock_composition": Layout(("year", "fleet", "stock", "count"), (*_SAMPLE[:4], *_PLACE)),
+    "tag_releases": Layout(("release", "year", "released"), (*OF_WORLDS, "age", "size", "gear")),
+    "tag_returns": Layout(("release", "year", "fleet", "returned"), _PLACE),
     "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
     "stocking": Layout(("year", "site"), ("yearlings", "fingerlings")),
     "ageing_error": Layout(("age",), ("year",), "age"),
     "covariates": Layout(("year",), open=True),
-    "fleets": Layout(("fleet",)),
-    **{name: Layout((), ("year", "fleet", "sex"), "age") for name in TABLES_AT_AGE},
-    **{name: Layout((), ("year", "fleet", "sex"), "size") for name in TABLES_AT_SIZE},
+    "fleets": Layout(("fleet",), _PLACE),
+    "stocks": Layout(("stock",)),
+    **{name: Layout((), ("year", "fleet", "sex", "stock"), "age") for name in TABLES_AT_AGE},
+    **{name: Layout((), ("year", "fleet", "sex", "stock"), "size") for name in TABLES_AT_SIZE},
 }
-COMPOSITION_TABLES: dict[Literal["age", "size", "wild"], str] = {
+COMPOSITION_TABLES: dict[Literal["age", "size", "wild", "stock"], str] = {
     "age": "age_composition",
     "size": "size_composition",
     "wild": "wild_share",
+    "stock": "stock_composition",
 }
+#: The tables whose rows are each of one fleet or survey.
+OBSERVED = ("catch", "index", "effort", *COMPOSITION_TABLES.values())
 
 # In long form, one column holds the class and one the value.
 CLASS_COLUMNS = {"age": ("age",), "size": ("size", "length")}
 VALUE_COLUMNS = ("value", "count", "number", "numbers", "proportion", "frequency", "share")
 
-TEXT_COLUMNS = ("fleet", "site", "part", "unit", "sex", "class", "plus_group")
+TEXT_COLUMNS: tuple[str, ...] = (
+    "fleet",
+    "site",
+    "part",
+    "unit",
+    "sex",
+    "class",
+    "plus_group",
+    "release",
+    "gear",
+)
+TEXT_COLUMNS += OF_WORLDS
 WORDS: dict[str, dict[str, str | None]] = {
     "part": {
         **dict.fromkeys(("", "landed", "landings", "retained"), "landed"),

@@ -69,7 +69,9 @@ def _streams(
 
 
 def read_catches(table: Table, fleets: list[str], years: np.ndarray) -> tuple[Catch, ...]:
-    keys = list(zip(fleets, *map(table.words, ("part", "unit", "sex")), strict=True))
+    keys = list(
+        zip(fleets, *map(table.words, ("part", "unit", "sex")), table.stocks(), strict=True)
+    )
     for row in np.flatnonzero((table.numbers("mean_weight") == 0) & (table.numbers("catch") > 0)):
         raise InputError(
             f"{table.place(row, 'mean_weight')}: the fish of a catch cannot weigh 0. Correct it, "
@@ -77,8 +79,8 @@ def read_catches(table: Table, fleets: list[str], years: np.ndarray) -> tuple[Ca
         )
     columns = ("catch", "cv", "mean_weight", "reported")
     return tuple(
-        Catch(fleet, values, part, unit, sex, *others)
-        for (fleet, part, unit, sex), (values, *others) in _streams(
+        Catch(fleet, values, part, unit, sex, cv, weight, reported, stock)
+        for (fleet, part, unit, sex, stock), (values, cv, weight, reported) in _streams(
             table, keys, columns, years, "year, fleet, part, unit and sex"
         )
     )
@@ -118,11 +120,11 @@ def _shared(table: Table, column: str, groups: list[list[int]]) -> np.ndarray:
 
 
 def read_indices(table: Table, fleets: list[str], years: np.ndarray) -> tuple[Index, ...]:
-    keys = list(zip(fleets, table.words("unit"), table.words("sex"), strict=True))
+    keys = list(zip(fleets, table.words("unit"), table.words("sex"), table.stocks(), strict=True))
     columns = ("index", "cv", "timing", "relative_weight")
     return tuple(
-        Index(fleet, values, unit, sex, *others)
-        for (fleet, unit, sex), (values, *others) in _streams(
+        Index(fleet, values, unit, sex, cv, timing, weight, stock)
+        for (fleet, unit, sex, stock), (values, cv, timing, weight) in _streams(
             table, keys, columns, years, "year, fleet, unit and sex"
         )
     )
@@ -150,7 +152,7 @@ def read_covariates(table: Table, years: np.ndarray) -> dict[str, np.ndarray]:
 
 def read_compositions(
     table: Table,
-    kind: Literal["age", "size", "wild"],
+    kind: Literal["age", "size", "wild", "stock"],
     fleets: list[str],
     years: np.ndarray,
     classes: np.ndarray,
@@ -158,7 +160,8 @@ def read_compositions(
 ) -> list[tuple[float, Composition]]:
     """The compositions of one table, each with its value in the column "order" (else 0)."""
     given = table.years()
-    keys = list(zip(fleets, table.words("part"), table.words("sex"), _ranges(table), strict=True))
+    labels = table.words("part"), table.words("sex"), _ranges(table), table.stocks()
+    keys = list(zip(fleets, *labels, strict=True))
     absent = np.nan if kind == "wild" else 0.0
     dated = list(zip(given, keys, strict=True))
     groups, values = class_values(table, dated, classes, "year, fleet, part and sex", absent)
@@ -171,15 +174,37 @@ def read_compositions(
     order = np.nan_to_num(table.numbers("order"))
     oldest = sample_plus_groups(table, groups, values, classes) if kind != "size" else None
     result = []
-    for (fleet, part, sex, size_range), rows in streams.items():
+    for (fleet, part, sex, size_range, stock), rows in streams.items():
         cells, size = (by_year(x[rows], given[first[rows]], years) for x in (values, sizes))
-        composition = Composition(fleet, kind, cells, size, part, sex, size_range)
+        composition = Composition(fleet, kind, cells, size, part, sex, size_range, stock=stock)
         if oldest is not None:
             own = by_year(oldest[rows], given[first[rows]], years)
             composition = pool_series(composition, own, classes, table.source, notes)
         if kind != "wild":
             _note_blanks(composition, table.source, years, notes)
         result.append((order[first[rows[0]]], composition))
+    return result
+
+
+def read_origins(
+    table: Table, fleets: list[str], years: np.ndarray, stocks: Sequence[str], notes: list[str]
+) -> list[tuple[float, Composition]]:
+    """The same by stock of origin. A stock that has no row in a sample was not found in it."""
+    given, names, counts = table.years(), table.names("stock"), table.numbers("count")
+    keys = list(zip(fleets, table.words("part"), table.words("sex"), strict=True))
+    table.refuse_duplicates(list(zip(given, keys, names, strict=True)), "year, fleet and stock")
+    groups = list(group_rows(list(zip(given, keys, strict=True))).values())
+    values, first = np.zeros((len(groups), len(stocks))), np.array([own[0] for own in groups], int)
+    for line, rows in zip(values, groups, strict=True):
+        line[[stocks.index(names[row]) for row in rows]] = counts[rows]
+    sizes, order = (
+        _sample_sizes(table, groups, values, notes),
+        np.nan_to_num(table.numbers("order")),
+    )
+    result = []
+    for (fleet, part, sex), rows in group_rows([keys[row] for row in first]).items():
+        cells, size = (by_year(x[rows], given[first[rows]], years) for x in (values, sizes))
+        result.append((order[first[rows[0]]], Composition(fleet, "stock", cells, size, part, sex)))
     return result
 
 

@@ -17,6 +17,7 @@ from mse.formats.tables.cells import Cell, escape, show
 from mse.formats.tables.fleet_names import any_alike
 from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.formats.tables.sheets import TEXT_SUFFIXES, table_name
+from mse.formats.tables.tags import RELEASES, RETURNS, tag_records
 
 Record = dict[Any, Any]
 Grid = list[list[Cell]]
@@ -83,11 +84,12 @@ def _workbook(grids: Mapping[str, Grid]) -> bytes:
 def _grid(name: str, records: list[Record], data: Observations) -> Grid:
     """A header and rows, without the optional columns that say nothing."""
     layout = LAYOUTS[name]
-    always = (*layout.required, "sample_size", "yearlings", *(("sex",) if name == "growth" else ()))
+    always = ("sample_size", "yearlings", *(("sex",) if name == "growth" else ()))
     named = [
         column
         for column in (*layout.required, *layout.optional)
-        if (column in always and (not records or records[0].get(column) is not None))
+        if column in layout.required
+        or (column in always and (not records or records[0].get(column) is not None))
         or any(_cell(record.get(column)) not in ("", _DEFAULTS.get(column)) for record in records)
     ]
     classes = {"age": data.ages, "size": data.sizes, None: None}[layout.axis]
@@ -110,15 +112,20 @@ def _cell(value: Any) -> Cell:
 def _records(data: Observations) -> dict[str, list[Record]]:
     """The rows of each table that the data set needs."""
     tables: dict[str, list[Record]] = {}
-    for name, record in (*_series(data), *_compositions(data), *_biology(data)):
+    for name, record in (*_series(data), *_compositions(data), *_biology(data), *tag_records(data)):
         tables.setdefault(name, []).append(record)
     for axis, classes in (("age", data.ages), ("size", data.sizes)):
         if classes is not None and all(LAYOUTS[name].axis != axis for name in tables):
             tables[f"{axis}_composition"] = []
     observed = [*data.fleets, *data.surveys, *(effort.fleet for effort in data.efforts)]
     names = list(dict.fromkeys([*observed, *(key.fleet for key in data.tables if key.fleet)]))
-    if any_alike(names) or set(names) != set(observed):
-        tables["fleets"] = [{"fleet": name} for name in names]
+    if any_alike(names) or set(names) != set(observed) or data.places:
+        places = {name: place._asdict() for name, place in data.places.items()}
+        tables["fleets"] = [{"fleet": name, **places.get(name, {})} for name in names]
+    if data.stocks:
+        tables["stocks"] = [{"stock": name} for name in data.stocks]
+    if RELEASES in tables:
+        tables.setdefault(RETURNS, [])
     return tables
 
 
@@ -143,7 +150,7 @@ def _series(data: Observations) -> Iterator[tuple[str, Record]]:
         not np.isnan(effort.values).all() for effort in data.efforts
     )
     for catch in data.catches:
-        labels = {key: getattr(catch, key) for key in ("fleet", "part", "unit", "sex")}
+        labels = {key: getattr(catch, key) for key in ("fleet", "part", "unit", "sex", "stock")}
         series = {key: getattr(catch, key) for key in ("cv", "mean_weight", "reported")}
         series |= _effort_columns(efforts.pop(catch.fleet, None) if beside_catch else None)
         rows = _yearly(years, labels, {"catch": catch.values, **series}, every=True)
@@ -152,7 +159,7 @@ def _series(data: Observations) -> Iterator[tuple[str, Record]]:
         rows = _yearly(years, {"fleet": effort.fleet}, _effort_columns(effort))
         yield from (("effort", row) for row in rows)
     for index in data.indices:
-        labels = {key: getattr(index, key) for key in ("fleet", "unit", "sex")}
+        labels = {key: getattr(index, key) for key in ("fleet", "unit", "sex", "stock")}
         series = {key: getattr(index, key) for key in ("cv", "timing", "relative_weight")}
         yield from (("index", r) for r in _yearly(years, labels, {"index": index.values, **series}))
     for site in data.stocking:
@@ -165,19 +172,24 @@ def _compositions(data: Observations) -> Iterator[tuple[str, Record]]:
     by_table = kinds == sorted(kinds, key=list(COMPOSITION_TABLES).index)
     for order, stream in enumerate(data.compositions, 1):
         labels: Record = {"fleet": stream.fleet, "part": stream.part, "sex": stream.sex}
+        labels["stock"] = stream.stock
         labels |= {"order": None if by_table else order, "plus_group": stream.plus_group}
         if stream.size_range is not None:
             low, high = stream.size_range
             labels |= {"size_from": max(low, 0.0), "size_to": None if np.isinf(high) else high}
         series = {"sample_size": stream.sample_size, "classes": stream.values}
         for row in _yearly(data.years, labels, series):
-            yield COMPOSITION_TABLES[stream.kind], row
+            rows = [row]
+            if stream.kind == "stock":
+                counts = zip(data.stocks, row.pop("classes"), strict=True)
+                rows = [row | {"stock": name, "count": count} for name, count in counts]
+            yield from ((COMPOSITION_TABLES[stream.kind], own) for own in rows)
 
 
 def _biology(data: Observations) -> Iterator[tuple[str, Record]]:
     for key, values in data.tables.items():
         for year, row in zip([None] if len(values) == 1 else data.years, values, strict=True):
-            yield key.name, {"year": year, "fleet": key.fleet, "sex": key.sex, "classes": row}
+            yield key.name, {"year": year, **key._asdict(), "classes": row}
     if data.growth is not None:
         columns = {key: x for key, x in vars(data.growth).items() if x is not None}
         for cells in zip(*columns.values(), strict=True):

@@ -14,6 +14,7 @@ from mse.model.settings.parameters import Deviation, Method, NonNegative, Parame
 from mse.model.settings.space_checks import check_space
 from mse.model.settings.spans import settings_in
 from mse.model.settings.state_space import Survival
+from mse.model.settings.tags import Tags
 from mse.settings import Settings, merge, problems
 
 Structure = Literal["age", "size", "age-size"]
@@ -83,6 +84,7 @@ class Model(Settings):
     movement: space.Movement | None = None
     closures: list[space.Closure] = Field(default_factory=list)
     stocks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    tags: Tags | None = None
 
     @field_validator("seasons", mode="before")
     @classmethod

@@ -40,6 +40,7 @@ def _mentions(model: Any) -> Iterator[tuple[str, str, Iterable[str] | None]]:
     for name, gear in (*model.fleets.items(), *model.surveys.items()):
         yield f"{model.path(name)}.area", "areas", gear.areas
         yield f"{model.path(name)}.seasons", "seasons", gear.seasons
+    yield "tags.reporting", "fleets", model.tags and model.tags.reporting
     yield "growth.seasons", "seasons", model.growth.seasons
     yield "recruitment.season", "seasons", filter(None, [recruitment.season])
     yield "recruitment.areas (or home)", "areas", recruitment.areas

@@ -1,0 +1,134 @@
+"""Tag returns against closed forms, in the truth, in the estimator and on disk."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from estimators.objective.problem import Problem
+from estimators.objective.terms.tags import Returns, count_misfit
+from mse.errors import InputError
+from mse.formats.default_model import default_model
+from mse.formats.tables.data_set import read_table_files
+from mse.formats.tables.writing import write_data
+from mse.settings import merge
+from tests.support.lakes import STRUCTURES, fishery_of, lake
+from tests.support.tagged import tag_assessment, tagged_lakes
+
+MANY, F, M, LOSS = 1e14, 0.3, 0.25, 0.1
+FLAT = {"selectivity": {"replace": True, "form": "flat"}, "history": {"replace": True, "2001": F}}
+
+
+def steady(structure, release=(), **changes):
+    releases = [{"number": MANY, "years": [2005, 2014, 2016], **dict(release)}]
+    tags = {"releases": releases, "reporting": {"net": 0.5}, "loss": LOSS, "mortality": 0.2}
+    return merge(merge(lake(structure), {"fleets": {"net": FLAT}, "tags": tags}), changes)
+
+
+def read(folder):
+    return read_table_files(folder, sorted(folder.iterdir()), [])
+
+
+@pytest.mark.parametrize("seasons", [{}, {"seasons": 3}])
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_returns_in_one_area_are_brownies(structure, seasons):
+    (tags,) = fishery_of(steady(structure, **seasons)).observe(2015).tags
+    lags, z = np.arange(5), F + M + LOSS
+    expected = MANY * 0.8 * 0.5 * F / z * (1 - np.exp(-z)) * np.exp(-z * lags)
+    np.testing.assert_allclose(tags.returns[4 + lags, 0, lags], expected, rtol=1e-5)
+    np.testing.assert_allclose(tags.returns[[13, 14], 0, [0, 1]], expected[:2], rtol=1e-5)
+    assert np.isfinite(tags.returns).sum() == 7
+
+
+def test_tags_spread_as_a_power_of_the_movement_matrix():
+    world = {"areas": ["n", "s"], "movement": {"kind": "diffusion", "share": 0.2}}
+    table = steady("age", {"area": "n", "age": 4}, fleets={"net": {"area": "s"}}, **world)
+    (tags,) = fishery_of(table).observe(2015).tags
+    z, at = np.array([M + LOSS, M + LOSS + F]), np.array([0.8 * MANY, 0.0])
+    for lag in range(5):
+        caught = 0.5 * at[1] * F / z[1] * (1 - np.exp(-z[1]))
+        assert tags.returns[4 + lag, 0, lag] == pytest.approx(caught, rel=1e-5)
+        at = (at * np.exp(-z)) @ np.array([[0.8, 0.2], [0.2, 0.8]])
+
+
+def test_returns_come_only_from_fished_years_and_windows_cut_them():
+    fishery = fishery_of(steady("age"), managed_years=2)
+    assert np.isnan(fishery.observe(2016).tags[0].returns[-1]).all()
+    fishery.fish(None)
+    data = fishery.observe(2016)
+    z = F + M + LOSS
+    first = MANY * 0.4 * F / z * (1 - np.exp(-z))
+    later = data.tags[0].returns[-1, 0, [0, 2]]
+    np.testing.assert_allclose(later, [first, first * np.exp(-2 * z)], rtol=1e-5)
+    assert np.isfinite(data.window(2001, 2006).tags[0].returns).sum() == 2
+    assert np.isnan(data.window(2006, 2013).tags[0].returns).all()
+
+
+def test_the_likelihoods_are_scipys():
+    counts, means = np.array([0.0, 3.0, 11.0]), np.array([0.4, 5.0, 9.0])
+    np.testing.assert_allclose(
+        count_misfit(counts, means, None), -stats.poisson.logpmf(counts, means)
+    )
+    expected = -stats.nbinom.logpmf(counts, 4, 4 / (4 + means))
+    np.testing.assert_allclose(count_misfit(counts, means, 0.25), expected)
+
+
+def test_returns_before_mixing_are_not_fitted():
+    table = tagged_lakes("age", number=500, mixing=1)
+    problem = Problem(fishery_of(table).observe(2015), tag_assessment(table))
+    used = Returns(problem.model, 0).used(problem.data)
+    assert used.sum(axis=(0, 1)).tolist() == [0, 16, 16]
+    assert any("returns are left out" in note for note in problem.notes)
+
+
+def test_a_world_with_tags_is_read_as_it_was_written(tmp_path):
+    table = tagged_lakes("age-size", number=500, origins=True)
+    by_stock = {"surveys": {"north trawl": {"index": {"by_stock": True}}}}
+    data = fishery_of(table, by_stock).observe(2015)
+    write_data(data, tmp_path / "data")
+    again = read(tmp_path / "data")
+    assert again.stocks == data.stocks
+    assert again.tables.keys() == data.tables.keys()
+    for group in ("catches", "indices", "compositions", "tags"):
+        for one, other in zip(getattr(data, group), getattr(again, group), strict=True):
+            np.testing.assert_equal(vars(one), vars(other))
+
+
+def by_place(folder, **more):
+    places = [(y, a, s) for y in (2001, 2002, 2003) for a in "NS" for s in ("fall", "spring")]
+    texts = {
+        "catch": "year,fleet,area,season,catch\n"
+        + "".join(f"{y},net,{a},{s},9\n" for y, a, s in places),
+        "index": "year,fleet,area,index\n2001,trawl,N,3\n2002,trawl,N,4\n",
+        "catch_weight": "fleet,1,2\nnet,1,2\n",
+        "tag_releases": "release,year,area,released\nA,2001,N,50\n",
+        "tag_returns": "release,year,fleet,area,season,returned\nA,2002,net,S,fall,4\n",
+    }
+    for name, text in (texts | more).items():
+        (folder / f"{name}.csv").write_text(text)
+    return read(folder)
+
+
+def test_a_fleet_is_split_by_area_and_season(tmp_path):
+    data = by_place(tmp_path)
+    assert data.fleets == ("net N fall", "net N spring", "net S fall", "net S spring")
+    assert {key.fleet for key in data.tables} == set(data.fleets)
+    np.testing.assert_equal(data.tags[0].returns[:, 0], [[0, np.nan], [np.nan, 4], [np.nan] * 2])
+    model = default_model(data)
+    assert (model["seasons"], model["surveys"]["trawl"]["area"]) == (["spring", "fall"], "N")
+    assert model["fleets"]["net S fall"]["seasons"] == ["fall"]
+    write_data(data, tmp_path / "again")
+    assert read(tmp_path / "again").places == data.places
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("B,2002,net S fall,4", "column 'release'.*was not released"),
+        ("A,2000,net S fall,4", "column 'year'.*before the release"),
+        ("A,2002,net S fall,51", "column 'returned'.*than the 50 released"),
+        ("A,2002,net,4", "column 'fleet'.*Add its area and season"),
+    ],
+)
+def test_faulty_returns_are_located(tmp_path, row, message):
+    with pytest.raises(InputError, match=f"line 2, {message}"):
+        by_place(tmp_path, tag_returns=f"release,year,fleet,returned\n{row}\n")
