@@ -53,6 +53,8 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
     "self-test": (settings.SelfTest, self_test),
     "mcmc": (settings.Mcmc, mcmc),
 }
+#: The diagnostics that project, or change the rates of, one stock with yearly steps.
+OF_ONE_STOCK = ("hindcast", "sensitivity")
 
 
 class Findings(public.Findings):
@@ -133,6 +135,12 @@ def _named_fits(given: Any) -> dict[str, ModelFit]:
 
 def _check(fit: ModelFit, name: str, options: settings.Options) -> None:
     """Refuse early what would otherwise fail after the work is done."""
+    if fit.model.is_world and name in OF_ONE_STOCK:
+        others = ", ".join(own for own in DIAGNOSTICS if own not in OF_ONE_STOCK)
+        raise InputError(
+            f"{name} is not available for a model with seasons, areas, stocks or closures. Use "
+            f"one of: {others}."
+        )
     needs_optimum = name not in ("profile", "jitter", "mcmc")
     if not fit.converged and (
         needs_optimum or (name != "jitter" and not np.isfinite(fit.objective))

@@ -1,7 +1,7 @@
 """Fitting a model to data, and the fit that results."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -119,16 +119,28 @@ class ModelFit(Fit):
             se[undetermined(slopes, values, solution.curvature)] = np.nan
         return se
 
-    @cached_property
-    def timeseries(self) -> "pd.DataFrame":
+    def _yearly(self, keys: Mapping[str, object]) -> "pd.DataFrame":
         import pandas as pd
 
-        values, columns = self.problem.group(self.solution.x, "series"), dict[str, np.ndarray]()
-        for name in SERIES:
-            se = self.standard_errors(("series", name))
-            se[se < ROUNDING * abs(values[name])] = 0.0
-            columns |= {name: values[name], f"{name}_se": se}
-        return pd.DataFrame({"year": self.observations.years, **columns})
+        columns = {"year": self.observations.years}
+        for name, key in keys.items():
+            values, se = self.problem.output(self.solution.x, key), self.standard_errors(key)
+            se[se < ROUNDING * abs(values)] = 0.0
+            columns |= {name: values, f"{name}_se": se}
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def timeseries(self) -> "pd.DataFrame":
+        return self._yearly({name: ("series", name) for name in SERIES})
+
+    def timeseries_by(self, part: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        names = {"stock": [*self.model.stocks], "area": self.model.areas}.get(part)
+        if not names:
+            raise InputError(f"This fit has no series by {part}. A model may have stocks or areas.")
+        each = {own: self._yearly({n: (part, (own, n)) for n in SERIES}) for own in names}
+        return pd.concat(each, names=[part]).reset_index(part).reset_index(drop=True)
 
     @cached_property
     def parameters(self) -> "pd.DataFrame":

@@ -75,9 +75,13 @@ def three_sigma(residuals: np.ndarray) -> float:
     return float(3.0 * ranges[ranges < _LONGEST_RANGE * ranges.mean()].mean() / _RANGE_PER_SD)
 
 
+#: The kinds of composition that have no mean age or size.
+UNORDERED = ("wild", "stock")
+
+
 def runs(fit: ModelFit, options: Options) -> Report:
     fitted = fitted_series(fit.problem, fit.solution.x)
-    tested = [one for one in fitted if one.series.kind != "wild"]
+    tested = [one for one in fitted if one.series.kind not in UNORDERED]
     series = {one.series.name: _series(one, fit.observations.years) for one in tested}
     for name in _matched(fit, fitted):
         series[name]["verdict"] = "matched"
@@ -87,7 +91,7 @@ def runs(fit: ModelFit, options: Options) -> Report:
     return {
         "series": series,
         "joint_rmse": {kind: _rmse(np.array(values)) for kind, values in pooled.items()},
-        "wild_shares": [one.series.name for one in fitted if one.series.kind == "wild"],
+        "wild_shares": [one.series.name for one in fitted if one.series.kind in UNORDERED],
     }
 
 

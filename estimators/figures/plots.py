@@ -6,12 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from estimators.figures import catch_rates, series_figures, stock_figures
+from estimators.figures import catch_rates, series_figures, stock_figures, world_figures
 from estimators.figures.status import status
 from estimators.objective.problem import Problem
 from estimators.objective.terms.growth import GROWTH
+from estimators.objective.terms.tags import TAGS
 from estimators.outputs.estimates import arrays_at
 from estimators.outputs.residuals import Fitted, fitted_series
+from estimators.outputs.tags import tag_table
 from mse.errors import InputError, suggest
 from mse.messages.fit import Fit, FitPlots
 from mse.results.figures.style import Plate, styled
@@ -30,6 +32,10 @@ _CAPTIONS = {
     "that were out for several years lie under the line, as growth slows.",
     "catchability": "A fleet's F for a unit of effort, or an index for a unit of the stock that it "
     "selects. A rise means that catch rates overstate the stock more and more.",
+    "stocks": "Each stock, wherever its fish are, with 95% intervals.",
+    "areas": "The fish in each area, of whatever stock, with 95% intervals.",
+    "tags": "The tags returned in each year, observed (points) and expected (line), for each kind "
+    "of release and each fleet. Returns from before mixing are left out.",
     "catch-rates": "Observed (points) and fitted (line).",
     "totals": "Left: observed values (points, with the 95% range of their assumed error) and the "
     "fit (line). Right: residuals in standard deviations; 95% should lie between the dotted lines, "
@@ -81,6 +87,19 @@ class Plots(FitPlots):
         return stock_figures.recruits(self._problem, self._x)
 
     @styled
+    def stocks(self) -> Figure:
+        return world_figures.parts(self._fit.timeseries_by("stock"), "stock")
+
+    @styled
+    def areas(self) -> Figure:
+        return world_figures.parts(self._fit.timeseries_by("area"), "area")
+
+    @styled
+    def tags(self) -> Figure:
+        _needs(TAGS in self._fit.components, "tags", "fitted tag returns")
+        return world_figures.tags(tag_table(self._problem, self._x))
+
+    @styled
     def growth(self) -> Figure:
         _needs(GROWTH in self._fit.components, "growth", "fitted growth data")
         return stock_figures.growth(self._problem, self._x)
@@ -103,7 +122,8 @@ class Plots(FitPlots):
 
     @styled
     def compositions(self, series: str | Sequence[str] | None = None) -> Figure:
-        return series_figures.compositions(self._chosen("compositions", series), self._years)
+        chosen = self._chosen("compositions", series)
+        return series_figures.compositions(chosen, self._years, self._fit.observations.stocks)
 
     def _of_kind(self, kind: str) -> list[Fitted]:
         return [one for one in self._fitted if one.is_total == (kind == "totals")]
@@ -136,6 +156,8 @@ class Plots(FitPlots):
         caption += "Exploitation is landed weight over the biomass at the start of the year."
         yield Plate("stock", "The stock", caption, self.stock)
         others: list[tuple[object, str, str, Callable[[], Figure]]] = [
+            (len(fit.model.stocks) > 1, "stocks", "Each stock", self.stocks),
+            (len(fit.model.areas) > 1, "areas", "Each area", self.areas),
             (True, "selectivity", "Selectivity", self.selectivity),
             (
                 catch_rates.named_catchabilities(self._problem, self._x),
@@ -154,6 +176,8 @@ class Plots(FitPlots):
         if catch_rates.with_effort(self._problem, self._fitted):
             yield Plate("catch-rates", "Catch rates", _CAPTIONS["catch-rates"], self.catch_rates)
         yield from self._pages("compositions", "Compositions", self.compositions)
+        if TAGS in self._fit.components:
+            yield Plate("tags", "Tag returns", _CAPTIONS["tags"], self.tags)
 
     def _pages(self, kind: str, title: str, draw: Callable[..., Figure]) -> Iterator[Plate]:
         names, caption = [one.series.name for one in self._of_kind(kind)], _CAPTIONS[kind]

@@ -37,15 +37,19 @@ def totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
     return figure
 
 
-def compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
+def compositions(fitted: Sequence[Fitted], years: np.ndarray, stocks: Sequence[str] = ()) -> Figure:
     figure, panels = grid(3 * len(fitted), (2.2, 1, 1.25), 1.55)
     for row, one in enumerate(fitted):
         bubbles, pooled, means = panels[3 * row : 3 * row + 3]
-        axis = "Size" if one.series.kind == "size" else "Age"
+        axis = {"size": "Size", "stock": "Stock"}.get(one.series.kind, "Age")
         _bubbles(bubbles, one, years)
         label(bubbles, one.series.name, y=axis)
         if one.series.kind == "numbers":
             _numbers(pooled, means, one, years)
+        elif one.series.kind == "stock":
+            _pooled(pooled, one)
+            label(pooled, "All years", axis)
+            _origins(means, one, years, stocks)
         else:
             _pooled(pooled, one)
             label(pooled, "All years", axis)
@@ -57,20 +61,21 @@ def compositions(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
             ]
             bubbles.set_ylabel(f"{axis}: {', then '.join(sexes)}")
             pooled.set_xlabel(", ".join(sexes))
-        _class_ticks(one, bubbles, pooled)
+        _class_ticks(one, bubbles, pooled, stocks)
     return figure
 
 
-def _class_ticks(one: Fitted, bubbles: Axes, pooled: Axes) -> None:
+def _class_ticks(one: Fitted, bubbles: Axes, pooled: Axes, stocks: Sequence[str]) -> None:
     """Classes are drawn one step apart, and the sexes of a joint sample one after the other."""
     classes, sexes = one.series.classes, len(one.series.streams)
-    across = 4 if max(len(f"{label:g}") for label in classes) < 4 else 2
+    names = stocks if one.series.kind == "stock" else [f"{own:g}" for own in classes]
+    across = 4 if max(map(len, names)) < 4 else 2
     for axis, count in ((bubbles.yaxis, 6), (pooled.xaxis, across)):
         step = -(-len(classes) * sexes // count)
         places = [
             s * len(classes) + at for s in range(sexes) for at in range(0, len(classes), step)
         ]
-        axis.set_ticks(places, [f"{classes[at % len(classes)]:g}" for at in places])
+        axis.set_ticks(places, [names[at % len(classes)] for at in places])
     if sexes > 1:
         bubbles.axhline(len(classes) - 0.5, color=style.GREY, linewidth=0.6)
 
@@ -107,6 +112,16 @@ def _numbers(by_age: Axes, by_year: Axes, one: Fitted, years: np.ndarray) -> Non
     by_year.plot(years, expected, color=style.colour(0))
     from_zero(by_year, np.append(observed, expected))
     label(by_year, "All ages")
+
+
+def _origins(axes: Axes, one: Fitted, years: np.ndarray, stocks: Sequence[str]) -> None:
+    for at, name in enumerate(stocks):
+        seen, fitted = (own[at :: len(stocks)].sum(axis=0) for own in (one.observed, one.expected))
+        axes.plot(years, seen, "o", color=style.colour(at), markersize=2.2)
+        axes.plot(years, fitted, color=style.colour(at), label=name)
+    axes.set_ylim(0, 1)
+    axes.legend(fontsize="x-small", frameon=False, handlelength=1)
+    label(axes, "Share of each stock")
 
 
 def _pooled(axes: Axes, one: Fitted) -> None:

@@ -20,15 +20,17 @@ from estimators.figures.panels import (
 )
 from estimators.objective.problem import Problem
 from estimators.outputs.estimates import gears_of, selected_by
-from estimators.outputs.rates import fitted_rates
+from estimators.outputs.rates import fitted_rates, rates_by_stock
 from estimators.outputs.series import TITLES, yearly
 from mse.biology.arrays import AGE, SIZE, YEAR, along, cells
 from mse.biology.growth import midpoints
+from mse.biology.recruitment import Curve
 from mse.biology.selectivity import logistic
 from mse.errors import InputError, suggest
 from mse.messages.fit import Fit
 from mse.model.calendar import idle_gears
 from mse.model.rates.grid import Grid
+from mse.model.rates.schedules import Schedules
 from mse.results.figures import style
 
 
@@ -52,16 +54,23 @@ def stock(fit: Fit, problem: Problem, x: np.ndarray, chosen: Sequence[str]) -> F
 
 
 def selectivities(problem: Problem, x: np.ndarray) -> Figure:
-    rates, objective = fitted_rates(problem, x), problem.objective
-    by_gear = {gear: selected_by(rates, gear) for gear in gears_of(problem)[:MOST_GEARS]}
+    stocks, objective = rates_by_stock(problem, x), problem.objective
+    by_gear = {}
+    for gear in gears_of(problem):
+        each = {name: selected_by(own, gear) for name, own in stocks.items()}
+        first = next(iter(each))
+        alike = all(np.array_equal(own, each[first]) for own in each.values())
+        for name in [first] if alike else each:
+            if len(by_gear) < MOST_GEARS:
+                by_gear[gear, name, gear if alike else f"{gear}, {name}"] = each[name]
     idle = idle_gears(objective.model, problem.observations)
-    kept = [cells(fleet.retained) for fleet in rates.fleets.values()]
+    kept = [cells(fleet.retained) for own in stocks.values() for fleet in own.fleets.values()]
     changing = any(np.ptp(values, axis=YEAR).any() for values in (*by_gear.values(), *kept))
     figure, panels = gear_grid(len(by_gear), 1.15, KEY * changing)
     if changing:
         add_year_key(figure, objective.grid.years)
-    for (gear, selected), axes in zip(by_gear.items(), panels, strict=True):
-        curves = {"-": selected}
+    for ((gear, name, title), selected), axes in zip(by_gear.items(), panels, strict=True):
+        rates, curves = stocks[name], {"-": selected}
         if gear in rates.fleets and rates.fleets[gear].fleet.releases:
             curves[":"] = selected * rates.fleets[gear].retained
         by_size = objective.grid.structure == "size" or any(
@@ -71,7 +80,7 @@ def selectivities(problem: Problem, x: np.ndarray) -> Figure:
             _curves(axes, objective.grid, values, by_size, dashes)
         axes.autoscale_view()
         from_zero(axes, selected)
-        title = gear + " (no data)" * (gear in idle)
+        title += " (no data)" * (gear in idle)
         label(axes, title, f"Size ({problem.model.units.size})" if by_size else "Age")
     return figure
 
@@ -96,29 +105,45 @@ def _curves(axes: Axes, cells_of: Grid, values: np.ndarray, by_size: bool, dashe
 
 
 def recruits(problem: Problem, x: np.ndarray) -> Figure:
-    years = problem.observations.years
-    wild, spawners, residuals = (problem.output(x, k) for k in ("wild", "spawners", "residuals"))
-    paired = max(len(years) - problem.objective.lag, 0)
+    keys, stocks = ("wild", "spawners", "residuals"), rates_by_stock(problem, x)
+    figure, panels = grid(2 * len(stocks), (1, 1), 1.8, KEY)
+    add_year_key(figure, problem.observations.years)
+    for at, (name, rates) in enumerate(stocks.items()):
+        if problem.model.is_world:
+            series = [problem.output(x, ("stock", (name, key))) for key in keys]
+            found = problem.group(x, "stock curve").items()
+            last = {key: np.ravel(own)[-1] for (stock, key), own in found if stock == name}
+            curve = Curve(rates.model.recruitment.curve, last)
+        else:
+            series, curve = [problem.output(x, key) for key in keys], problem.population(x).curve
+        _recruits(panels[2 * at : 2 * at + 2], rates, curve, series, f"{name}: " * bool(name))
+    return figure
+
+
+def _recruits(
+    panels: list[Axes], rates: Schedules, curve: Curve, series: list[np.ndarray], title: str
+) -> None:
+    (left, right), (wild, spawners, residuals), years = panels, series, rates.grid.years
+    paired = max(len(years) - rates.lag, 0)
     spawners, wild = spawners[:paired], wild[len(years) - paired :]
-    figure, (left, right) = grid(2, (1, 1), 1.8, KEY)
-    add_year_key(figure, years)
     colours = year_colours(years).to_rgba(years[len(years) - paired :])
     left.scatter(spawners, wild, 14, colours, linewidths=0)
     span = np.linspace(0.0, 1.1 * np.max(spawners, initial=1e-9), 100)[1:]
-    curve = problem.population(x).curve
     left.plot(span, np.broadcast_to(curve.recruits(span), span.shape), color=style.INK)
     left.set_xlim(left=0)
     from_zero(left, wild, 2.0)
-    spawned = "Eggs" if problem.model.recruitment.on == "eggs" else TITLES["ssb"]
+    spawned = "Eggs" if rates.model.recruitment.on == "eggs" else TITLES["ssb"]
     label(
-        left, f"Recruits ({problem.model.units.numbers}): {curve.form} curve", spawned, whole=False
+        left,
+        f"{title}Recruits ({rates.model.units.numbers}): {curve.form} curve",
+        spawned,
+        whole=False,
     )
     late = years[len(years) - len(residuals) :]
     right.vlines(late, 0.0, residuals, color=style.colour(0), linewidth=1.5)
     right.axhline(0.0, color=style.GREY, linewidth=0.6)
     spread = f": sd {np.std(residuals, ddof=1):.2f}" if len(residuals) > 1 else ""
     label(right, f"Residuals{spread}")
-    return figure
 
 
 def growth(problem: Problem, x: np.ndarray) -> Figure:

@@ -1,6 +1,6 @@
 """What a program gives besides its objective, by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from estimators.objective.dynamics import Trajectory
@@ -11,7 +11,7 @@ from estimators.objective.world_dynamics import Renewal
 from mse.biology.arrays import CELLS, Array, one_year, total
 from mse.messages.population import population_arrays
 from mse.model.rates.state import State
-from mse.model.world.state import WorldState
+from mse.model.world.state import Course, WorldState
 
 
 def _add(recorder: Recorder, state: State, groups: Mapping[str, Mapping[Any, Array]]) -> None:
@@ -65,6 +65,14 @@ def add_outputs(recorder: Recorder, trajectory: Trajectory, residuals: Array) ->
     recorder.outputs |= _of_renewal(trajectory, residuals)
 
 
+def _of_course(course: Course) -> Iterator[tuple[tuple[str, int], Array]]:
+    for key in ("numbers", "mortality"):
+        yield from (((key, season), own) for season, own in enumerate(getattr(course, key)))
+    yield ("inflow", 0), course.inflow
+    if course.depletion is not None:
+        yield ("depletion", 0), course.depletion
+
+
 def add_world_outputs(
     recorder: Recorder, state: WorldState, renewals: list[Renewal], residuals: list[Array]
 ) -> None:
@@ -80,6 +88,7 @@ def add_world_outputs(
         groups["stock"] |= {(stock.name, key): value for key, value in arrays.items()}
         curve = stock.schedules.curve.parameters
         groups["stock curve"] |= {(stock.name, key): value for key, value in curve.items()}
+        recorder.outputs |= {("course", (at, *k)): v for k, v in _of_course(state.courses[at])}
     for area, name in enumerate(world.model.areas):
         groups["area"] |= {(name, k): value for k, value in state.of(area=area).summary().items()}
     _add(recorder, state, {"series": state.summary(), **groups})

@@ -1,7 +1,7 @@
 """Everything that a fit says of the stock, on labelled axes. docs/estimates.md defines each array.
 
-Origins, platoons and areas are taken together: numbers are summed, and rates are means over the
-fish outside any refuge.
+Wild and stocked fish, platoons and the refuge are taken together: numbers are summed, and rates are
+means over the fish outside any refuge.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.outputs.rates import fitted_rates
+from estimators.outputs.rates import fitted_rates, fitted_world_state
+from estimators.outputs.series import series_by
 from estimators.search.holding import BEARING
 from estimators.search.solution import Solution
 from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells
@@ -18,6 +19,7 @@ from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import SEXES
 from mse.model.rates.state import TINY, State
 from mse.model.settings.gears import Survey
+from mse.model.world.state import WorldState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +57,29 @@ VARIABLES = {
     "f": Variable(("year",), "per year", "reported fishing mortality"),
     "landings": Variable(("year", "fleet"), "biomass", "landings, reported or not"),
 }
+_OF_PARTS = ("ssb", "recruitment", "f")
+_PARTS = ("stock", "area")
+VARIABLES |= {
+    f"{part}_{name}": VARIABLES[name]._replace(dims=("year", part))
+    for part in _PARTS
+    for name in _OF_PARTS
+}
+VARIABLES["movement"] = Variable(
+    ("year", "stock", "season", "area", "destination", *_CLASSES),
+    "share",
+    "share of an area's fish that are in the destination once the season has begun",
+)
+_LABELS = ("year", "stock", "season", "area", "destination", "fleet", *_CLASSES)
+
+
+def _dims(problem: Problem, name: str) -> tuple[str, ...]:
+    """In a world, what is given by class is given for each stock in each area."""
+    dims = VARIABLES[name].dims
+    return (
+        ("year", *_PARTS, *dims[1:])
+        if problem.model.is_world and dims in (_BY_CLASS, _BY_FLEET)
+        else dims
+    )
 
 
 def gears_of(problem: Problem) -> list[str]:
@@ -100,50 +125,105 @@ def _state(problem: Problem, x: np.ndarray) -> State:
     return State(rates, slice(None), numbers, natural, mortality, np.exp(-mortality), full_f)
 
 
-def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
-    """Each variable with all of its axes, of which those that the model lacks have length 1."""
-    state, grid, gears = _state(problem, x), problem.objective.grid, gears_of(problem)
-    rates, fleets = state.schedules, state.schedules.fleets
-    members = [grid.of_sex(sex) for sex in (SEXES if grid.sexes == 2 else (None,))]
+def _by_fleet(gears: list[str], values: dict[str, np.ndarray], otherwise: float) -> np.ndarray:
+    absent = np.full_like(next(iter(values.values())), otherwise)
+    return np.stack([values.get(gear, absent) for gear in gears], axis=1)
 
-    def summed(values: Array) -> np.ndarray:
-        return np.moveaxis(np.array([(values * own).sum(axis=GROUP) for own in members]), -1, 0)
 
-    weights = (state.numbers + TINY) * grid.exposed
-    fish = summed(weights)
+class _Classes:
+    """Sums and means over the groups of each sex of a state, as (year, sex, age, size)."""
 
-    def mean(values: Array) -> np.ndarray:
-        return summed(weights * rates.collapse(values)) / fish
+    def __init__(self, state: State) -> None:
+        self.rates, grid = state.schedules, state.schedules.grid
+        self.members = [grid.of_sex(sex) for sex in (SEXES if grid.sexes == 2 else (None,))]
+        self.weights = (state.numbers + TINY) * grid.exposed
+        self.fish = self.summed(self.weights)
 
-    def by_fleet(values: dict[str, np.ndarray], otherwise: float) -> np.ndarray:
-        absent = np.full_like(next(iter(values.values())), otherwise)
-        return np.stack([values.get(gear, absent) for gear in gears], axis=1)
+    def summed(self, values: Array) -> np.ndarray:
+        each = [(values * own).sum(axis=GROUP) for own in self.members]
+        return np.moveaxis(np.array(each), -1, 0)
 
-    selected = {gear: mean(selected_by(rates, gear)) for gear in gears}
-    fishing = {name: mean(f * fleets[name].dead) for name, f in state.full_f.items()}
+    def mean(self, values: Array) -> np.ndarray:
+        return self.summed(self.weights * self.rates.collapse(values)) / self.fish
+
+
+def _by_class(state: State, gears: list[str], lamprey: bool) -> dict[str, np.ndarray]:
+    rates, fleets, classes = state.schedules, state.schedules.fleets, _Classes(state)
+    mean, selected = classes.mean, {gear: classes.mean(selected_by(rates, gear)) for gear in gears}
+    fishing = {
+        name: mean(f * sum(own.schedules.fleets[name].dead * k for own, k in state.parts(name)))
+        for name, f in state.full_f.items()
+    }
     found = {
-        "numbers": summed(state.numbers),
-        "fishing_mortality": by_fleet(fishing, 0.0),
+        "numbers": classes.summed(state.numbers),
+        "fishing_mortality": _by_fleet(gears, fishing, 0.0),
         "natural_mortality": mean(state.natural),
         "annual_mortality": 1.0 - mean(state.survival),
-        "max_mortality": 1.0 - state.at_age(state.survival).min(axis=(GROUP, AGE, SIZE)),
-        "selectivity": by_fleet(selected, np.nan),
-        "biomass": problem.output(x, "biomass"),
-        "landings": by_fleet(problem.group(x, "landings"), 0.0),
-        **problem.group(x, "series"),
+        "selectivity": _by_fleet(gears, selected, np.nan),
     }
-    found["max_mortality"] = np.broadcast_to(found["max_mortality"], grid.years.shape)
-    if problem.model.refuge:
-        found["exposed_numbers"] = summed(state.numbers * grid.exposed)
-    if np.any(rates.lamprey):
+    if rates.model.refuge:
+        found["exposed_numbers"] = classes.summed(state.numbers * rates.grid.exposed)
+    if lamprey:
         found["lamprey_mortality"] = mean(rates.lamprey)
     if any(fleet.fleet.releases for fleet in fleets.values()):
         kept = {n: mean(fleet.landed) / (selected[n] + TINY) for n, fleet in fleets.items()}
-        found["retention"] = by_fleet(kept, np.nan)
+        found["retention"] = _by_fleet(gears, kept, np.nan)
+    return found
+
+
+def _worst(state: State) -> np.ndarray:
+    worst = 1.0 - state.at_age(state.survival).min(axis=(GROUP, AGE, SIZE))
+    return np.broadcast_to(worst, state.schedules.grid.years.shape)
+
+
+def _movement(state: WorldState, stock: int) -> np.ndarray:
+    """(year, season, area, destination, sex, age, size)."""
+    count, classes = len(state.areas), _Classes(state.of(stock))
+    still = np.eye(count).reshape(count, count, 1, 1, 1, 1)
+    shares = [
+        [[classes.mean(own) for own in moves[min(area, len(moves) - 1)]] for area in state.areas]
+        for moves in (still if m is None else m for m in state.world.stocks[stock].circuit.moves)
+    ]
+    return np.moveaxis(np.array(shares), 3, 0)
+
+
+def _of_world(problem: Problem, x: np.ndarray, gears: list[str]) -> dict[str, np.ndarray]:
+    state, model = fitted_world_state(problem, x), problem.model
+    stocks, lamprey = state.stocks, any(np.any(own.schedules.lamprey) for own in state.world.stocks)
+    views = {(k, a): state.of(k, a) for k in stocks for a in state.areas}
+    each = {place: _by_class(view, gears, lamprey) for place, view in views.items()}
+    found = {"max_mortality": np.max([_worst(state.of(at)) for at in stocks], axis=0)}
+    for name in dict.fromkeys(name for own in each.values() for name in own):
+        whole = np.ones_like(each[0, 0]["selectivity"])  # A stock with no retention is all kept.
+        rows = [[each[k, a].get(name, whole) for a in state.areas] for k in stocks]
+        found[name] = np.moveaxis(np.array(rows), 2, 0)
+    for part in _PARTS:
+        series = list(series_by(problem, x, part).values())
+        for name in _OF_PARTS if series else ():
+            found[f"{part}_{name}"] = np.column_stack([own[name] for own in series])
+    if any(model.of_stock(name).movement for name in model.stock_names):
+        found["movement"] = np.stack([_movement(state, at) for at in stocks], axis=1)
+    return found
+
+
+def arrays_at(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
+    """Each variable with all of its axes, of which those that the model lacks have length 1."""
+    gears = gears_of(problem)
+    if problem.model.is_world:
+        found = _of_world(problem, x, gears)
+    else:
+        state = _state(problem, x)
+        found = _by_class(state, gears, bool(np.any(state.schedules.lamprey)))
+        found["max_mortality"] = _worst(state)
+    found |= {
+        "biomass": problem.output(x, "biomass"),
+        "landings": _by_fleet(gears, problem.group(x, "landings"), 0.0),
+        **problem.group(x, "series"),
+    }
     for key in ("catchability", "index_catchability"):
         if own := catchabilities(problem, x, key):
-            found[key] = by_fleet(own, np.nan)
-    found.setdefault("catchability", np.full((len(grid.years), len(gears)), np.nan))
+            found[key] = _by_fleet(gears, own, np.nan)
+    found.setdefault("catchability", np.full((len(found["ssb"]), len(gears)), np.nan))
     return {name: found[name] for name in VARIABLES if name in found}
 
 
@@ -185,6 +265,13 @@ def _axes(problem: Problem) -> dict[str, Any]:
     grid, gears = problem.objective.grid, gears_of(problem)
     axes = {"year": grid.years, "fleet": gears, "sex": list(SEXES) if grid.sexes == 2 else None}
     axes |= {"age": None if grid.structure == "size" else grid.ages}
+    model = problem.model
+    axes |= {"stock": [*model.stocks] or None, "area": model.areas or None}
+    if any(model.of_stock(name).movement for name in model.stock_names):
+        axes |= {
+            "season": model.season_names if model.seasons else None,
+            "destination": model.areas,
+        }
     return axes | {"size": None if grid.structure == "age" else grid.edges}
 
 
@@ -194,9 +281,9 @@ def labelled(problem: Problem, arrays: dict[str, np.ndarray]) -> "xr.Dataset":
     axes, units, gears = _axes(problem), dict(problem.model.units), gears_of(problem)
     variables = {}
     for name, values in arrays.items():
-        dims, unit, text = VARIABLES[name]
-        lacking = tuple(at for at, dim in enumerate(dims) if axes[dim] is None)
-        kept = [dim for dim in dims if axes[dim] is not None]
+        dims, (_, unit, text) = _dims(problem, name), VARIABLES[name]
+        lacking = tuple(at for at, dim in enumerate(dims) if axes.get(dim) is None)
+        kept = [dim for dim in dims if axes.get(dim) is not None]
         about = {"long_name": text, "units": units.get(unit, unit)}
         variables[name] = kept, np.array(values.squeeze(lacking)), about
     data = xr.Dataset(
@@ -212,10 +299,10 @@ def tidy(problem: Problem, arrays: dict[str, np.ndarray]) -> "pd.DataFrame":
     import pandas as pd
 
     axes, frames = _axes(problem), []
-    labels = [dim for dim in _BY_FLEET if axes[dim] is not None]
+    labels = [dim for dim in _LABELS if axes.get(dim) is not None]
     for name, values in arrays.items():
         present = ~np.isnan(values)
-        places = zip(VARIABLES[name][0], np.nonzero(present), strict=True)
+        places = zip(_dims(problem, name), np.nonzero(present), strict=True)
         columns = {dim: np.array(axes[dim])[at] for dim, at in places if dim in labels}
         frames.append(pd.DataFrame({"quantity": name, **columns, "value": values[present]}))
     table = pd.concat(frames)[["quantity", *labels, "value"]]

@@ -10,6 +10,7 @@ from mse.model.rates.processes import Process
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Domain, Source
 from mse.model.settings.parameters import Autocorrelation, Parameter
+from mse.model.world.state import Course, WorldState
 from mse.model.world.world import World
 
 
@@ -44,6 +45,19 @@ class _Estimates(Source):
 
 def fitted_world(problem: Problem, x: np.ndarray) -> World:
     return World(problem.objective.model, _Estimates(problem, x))
+
+
+def fitted_world_state(problem: Problem, x: np.ndarray) -> WorldState:
+    world, found, courses = fitted_world(problem, x), problem.group(x, "course"), []
+    for at in range(len(world.stocks)):
+        numbers, mortality = (
+            [found[at, key, season] for season in world.seasons] for key in ("numbers", "mortality")
+        )
+        inflow, depletion = found[at, "inflow", 0], found.get((at, "depletion", 0))
+        courses.append(
+            Course(numbers, mortality, [np.exp(-z) for z in mortality], inflow, depletion)
+        )
+    return WorldState(world, slice(None), courses, problem.group(x, "full_f"))
 
 
 def rates_by_stock(problem: Problem, x: np.ndarray) -> dict[str, Schedules]:

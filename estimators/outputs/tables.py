@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.objective.problem import Problem
 from estimators.outputs.residuals import Fitted, fitted_series
+from estimators.outputs.tags import tag_table
 from estimators.search.solution import Solution
 from mse.data.observations import Observations
 
@@ -32,7 +33,11 @@ def residual_table(problem: Problem, x: np.ndarray) -> "pd.DataFrame":
         for one in fitted_series(problem, x)
         for position, name in enumerate(one.series.streams)
     ]
-    table = pd.concat(frames, ignore_index=True).reindex(columns=list(RESIDUAL_COLUMNS))
+    if len(tags := tag_table(problem, x)):
+        frames.append(tags)
+    table = pd.concat(frames, ignore_index=True)
+    further = [name for name in ("stock", "release_year") if name in table]
+    table = table.reindex(columns=[*RESIDUAL_COLUMNS, *further])
     return table.astype({"age": "Int64"})
 
 
@@ -47,7 +52,11 @@ def _columns(one: Fitted, position: int, stream: Any, data: Observations) -> dic
     if getattr(stream, "sex", None):
         columns["sex"] = stream.sex
     columns["year"] = np.repeat(years, count)
-    if series.classes:
+    if series.kind == "stock":
+        columns["stock"] = np.tile(data.stocks, len(years))
+    elif getattr(stream, "stock", None):
+        columns["stock"] = stream.stock
+    if series.classes and series.kind != "stock":
         columns["size" if series.kind == "size" else "age"] = np.tile(series.classes, len(years))
     arrays = {"observed": one.observed, "expected": one.expected, "residual": one.residuals}
     columns |= {name: np.atleast_2d(values)[own].T.ravel() for name, values in arrays.items()}

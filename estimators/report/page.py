@@ -13,6 +13,7 @@ from estimators.outputs.series import TITLES
 from estimators.report.findings import SECTIONS
 from estimators.report.layout import Section, table, text
 from estimators.report.status import status_section
+from estimators.report.worlds import world_tables
 from estimators.search.optimum import one_thread
 from estimators.search.reweighting import RECRUITMENT_SD
 from mse.collecting import seldom_collecting
@@ -86,7 +87,10 @@ def _fit_sections(fit: ModelFit) -> list[Section]:
     stock = Section(
         "stock",
         "Estimates",
-        tables=[table("", (f"In {years[-1]}", "Estimate", "Standard error"), rows)],
+        tables=[
+            table("", (f"In {years[-1]}", "Estimate", "Standard error"), rows),
+            *world_tables(fit),
+        ],
         plates=list(plots.stock_plates()) if drawn else (),
     )
     parts, weights = dict(fit.components), fit.problem.weights

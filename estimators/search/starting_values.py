@@ -16,9 +16,11 @@ from estimators.objective.problem import Problem
 from estimators.search.curvature import finite
 from estimators.search.curve_shapes import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
 from estimators.search.state_space_start import StateSpaceStart
+from estimators.search.world_start import part_gaps
 from mse.biology.recruitment import Curve
 from mse.errors import InputError
 from mse.model.calendar import effort_of
+from mse.model.world.places import areas_of
 
 MODERATE_F = 0.25
 #: How each parameter changes when the whole stock is scaled.
@@ -157,6 +159,10 @@ class _Calibration:
         )
         if not self.by_age.from_cohorts(self.fishing):
             self._scale_stock(exact)
+            for _ in range(
+                4 if len(self.problem.model.stock_names + self.problem.model.areas) > 2 else 0
+            ):
+                self._scale_parts(exact)
             for _ in range(3):
                 for name, misfit in self._misfits("catch").items():
                     self._follow_catch(name, misfit)
@@ -179,7 +185,9 @@ class _Calibration:
             if catch.fleet in caught and catch.unit == data.catches[0].unit:
                 caught[catch.fleet] += np.nansum(catch.values)
         for name, amount in caught.items():
-            share = np.log(self.fishing * max(amount / sum(caught.values()), 0.01))
+            areas = {*areas_of(problem.model, name)}
+            rivals = sum(v for own, v in caught.items() if areas & {*areas_of(problem.model, own)})
+            share = np.log(self.fishing * max(amount / rivals, 0.01))
             self._shift(f"fleets.{name}.intensity", share)
             for own in [own for own in self.places if own.startswith(f"fleets.{name}.f_at_age")]:
                 self._shift(own, share)
@@ -229,6 +237,16 @@ class _Calibration:
             if not self.problem.output(self.x, ("series", "f")).max() > 4.0 * self.fishing:
                 break
             self.x += 0.2 * self.power
+
+    def _scale_parts(self, exact: bool) -> None:
+        """Suit each stock, and each area's share of the recruits, to its own catch."""
+        gaps = part_gaps(self.problem, self.x, self.fishing if exact else None)
+        for block, where in self.objective.blocks:
+            for prefix in (prefix for prefix in gaps if block.name.startswith(prefix)):
+                self.x[where] += self.power[where] * gaps[prefix]
+            if block.name in gaps and block.log and block.specs[0].value is None:
+                self.x[where] += gaps[block.name] * (block.role == "level")
+        self._scale_stock(exact)
 
     def _follow_catch(self, fleet: str, misfit: np.ndarray) -> None:
         known = np.isfinite(misfit)

@@ -40,10 +40,10 @@ MOST_IN_COVARIANCE = 1000
 _DIAGNOSTICS = ["retrospective", "profile", "jitter", "sensitivity", "self-test", "mcmc"]
 _DIAGNOSTICS += ["hindcast", "runs", "one-step"]
 _OWN = ["fit.json", "timeseries.csv", "parameters.csv", "model.toml", "report.html", POSTERIOR]
-_OWN += ["estimates.csv", "residuals.csv", "covariance.csv"]
+_OWN += ["estimates.csv", "residuals.csv", "covariance.csv", "by_stock.csv", "by_area.csv"]
 _OWN += [f"{name}.json" for name in _DIAGNOSTICS]
 _PLATES = "stock|selectivity|stock-recruit|growth|totals|compositions|mcmc-series|mcmc-draws"
-_PLATES += "|status|catchability|catch-rates"
+_PLATES += "|status|catchability|catch-rates|stocks|areas|tags"
 _FIGURE = re.compile(rf"({_PLATES}|{'|'.join(_DIAGNOSTICS)})(-\d+)?\.(png|pdf)")
 
 
@@ -119,6 +119,9 @@ def _fingerprints(folder: Path) -> dict[str, str]:
 def _write(fit: ModelFit, folder: Path, report: bool) -> None:
     write_data(fit.observations, folder / "data")
     write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
+    for part, names in (("stock", fit.model.stocks), ("area", fit.model.areas)):
+        if names:
+            write_file(folder / f"by_{part}.csv", to_csv(fit.timeseries_by(part)))
     write_file(folder / "parameters.csv", fit.parameters.to_csv(index=False))
     with np.errstate(all="ignore"):
         estimates = tidy(fit.problem, arrays_at(fit.problem, fit.solution.x))

@@ -164,16 +164,19 @@ def _high_mortality(problem: Problem, solution: Solution) -> list[str]:
 
 def _inflated_curve(problem: Problem, solution: Solution) -> list[str]:
     """The correction for bias, exp(sd^2 / 2), is too large if recruits vary less than the sd."""
-    spec, residuals = problem.model.recruitment, problem.output(solution.x, "residuals")
-    if not (spec.bias_correction and len(residuals)) or spec.varies == "random-walk":
-        return []
-    ratio = 1.0 / np.exp(residuals).mean()
-    if not ratio > INFLATED:
-        return []
-    return [
-        f"The curve of mean recruitment is {ratio:.3g} times the fitted recruits, so unfished SSB "
-        "and MSY are too high. Lower recruitment.sd, or set recruitment.bias_correction = false."
-    ]
+    model, found = problem.model, []
+    for name in model.stock_names:
+        spec = model.of_stock(name).recruitment
+        key = ("stock", (name, "residuals")) if model.is_world else "residuals"
+        residuals = problem.output(solution.x, key)
+        corrected = spec.bias_correction and len(residuals) and spec.varies != "random-walk"
+        if corrected and (ratio := 1.0 / np.exp(residuals).mean()) > INFLATED:
+            found.append(
+                f"The curve of mean recruitment{f' of {name}' * bool(name)} is {ratio:.3g} times "
+                "the fitted recruits, so unfished SSB and MSY are too high. Lower recruitment.sd, "
+                "or set recruitment.bias_correction = false."
+            )
+    return found
 
 
 def _weaknesses(problem: Problem, solution: Solution) -> list[str]:

@@ -1,10 +1,14 @@
 """Warnings about a fit that may have converged, but to a stock that is hard to believe."""
 
+from typing import Any
+
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.outputs.rates import fitted_rates
+from estimators.outputs.rates import rates_by_stock
+from estimators.outputs.series import series_by
 from mse.model.rates.curve_positions import outside_classes
+from mse.model.settings.space import without_stock
 from mse.model.settings.spans import listing
 
 #: An F over the first leaves 5% of the fish. Under the second, the catch leaves no trace.
@@ -12,12 +16,17 @@ HIGHEST_F, LOWEST_F = 3.0, 1e-3
 
 
 def implausible(problem: Problem, x: np.ndarray) -> list[str]:
-    return _absurd_f(problem, x) + _no_trend(problem, x) + stray_curves(problem, x)
+    return (
+        _absurd_f(problem, x) + _no_trend(problem, x) + stray_curves(problem, x) + _untold(problem)
+    )
 
 
 def _absurd_f(problem: Problem, x: np.ndarray) -> list[str]:
     f = problem.output(x, ("series", "f"))
-    if problem.model.reporting.f_ages is not None and problem.model.structure == "age":
+    if problem.model.is_world:
+        by_area = [own["f"] for own in series_by(problem, x, "area").values()]
+        f = np.max([f, *by_area], axis=0)
+    elif problem.model.reporting.f_ages is not None and problem.model.structure == "age":
         selected = problem.group(x, "selectivity")
         each = [value * selected[name] for name, value in problem.group(x, "full_f").items()]
         f = np.maximum(f, np.max(sum(each), axis=(0, 1, 2)))
@@ -57,4 +66,29 @@ def stray_curves(problem: Problem, x: np.ndarray, only_fixed: bool = False) -> l
         for name, value in problem.group(x, "parameter").items()
         if name not in estimated
     }
-    return outside_classes(fitted_rates(problem, x), values)
+    found: list[str] = []
+    for stock, rates in rates_by_stock(problem, x).items():
+        own = {n: value for n, value in values.items() if n.startswith(f"stocks.{stock}.")}
+        shared = outside_classes(rates, values)
+        private = outside_classes(rates, {without_stock(n): value for n, value in own.items()})
+        found += (
+            [*shared, *(f"In the stock {stock}: {text}" for text in private)] if own else shared
+        )
+    return list(dict.fromkeys(found))
+
+
+def _untold(problem: Problem) -> list[str]:
+    """Warnings of movement and stocks that no data speak of."""
+    objective, data = problem.objective, problem.observations
+    fitted = {name for series in objective.series for name in series.streams}
+    streams: tuple[Any, ...] = (*data.catches, *data.indices, *data.compositions)
+    origins = any(
+        own.stock or getattr(own, "kind", "") == "stock" for own in streams if own.name in fitted
+    )
+    moves = any(without_stock(block.name).startswith("movement.") for block, _ in objective.blocks)
+    if not moves or origins or objective.group("tag expected"):
+        return []
+    return [
+        "Movement is estimated with neither tags nor stocks of origin, so it rests on small "
+        "differences between the areas' ages and trends. Add such data, a prior or a fixed value."
+    ]

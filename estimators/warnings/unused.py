@@ -26,14 +26,16 @@ from mse.model.settings.gears import (
 from mse.model.settings.parameters import in_years
 from mse.model.settings.processes import Growth
 from mse.model.settings.spans import listing, settings_in
+from mse.model.settings.tags import Tags
 
 _TOTALS = ("catch", "discards", "total_catch", "effort", "index")
-_SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share")
+_SERIES = (*_TOTALS, "age_composition", "size_composition", "wild_share", "stock_composition")
 #: The keys that only a true stock has a use for.
 _OF_A_STOCK: dict[type, tuple[str, ...]] = {
     Fleet: ("history", "history_sd"),
-    Total: ("by_sex", "late"),
-    Proportions: ("by_sex", "given_size", "late"),
+    Tags: ("releases",),
+    Total: ("by_sex", "by_stock", "late"),
+    Proportions: ("by_sex", "by_stock", "given_size", "late"),
     NumbersAtAge: ("by_sex",),
     Growth: ("sample_size", "sample_years", "years_at_liberty"),
 }
@@ -58,6 +60,11 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
             found.append(stream.name)
     if data.growth is not None and ("term", "growth") not in objective.group("term"):
         found.append("table growth")
+    if any(own.released.any() for own in data.tags) and not objective.group("tag expected"):
+        found.append("tables tag_releases and tag_returns")
+    for key, names in (("area", model.areas), ("season", model.seasons)):
+        if not names and any(getattr(place, key) for place in data.places.values()):
+            found.append(f"column {key}")
     if data.stocking and model.stocking is None:
         found.append("table stocking")
     read = {name for _, name in objective.group("covariate")}
@@ -170,6 +177,8 @@ def idle_settings(problem: Problem, short: bool) -> list[str]:
     grows = any(name.startswith(("growth.asymptotic_size", "growth.intercept")) for name in asked)
     if not grows and is_changed(model.growth, "form"):
         idle.append("growth.form")
+    if model.tags is not None and model.tags.use and not data.tags:
+        idle.append("tags")
     if data.growth is None:
         idle += [f"growth.{key}" for key in ("data", "emphasis") if is_changed(model.growth, key)]
     sexed = model.sexes == 2 or any(key.sex for key in objective.tables)

@@ -34,7 +34,10 @@ class Tagging:
     def name(self) -> str:
         known = {key: own for key, own in self.batch._asdict().items() if own is not None}
         words = [own if isinstance(own, str) else f"{key} {own:g}" for key, own in known.items()]
-        return " ".join([*words, "tags"])
+        words.insert(
+            len(words) - (self.batch.gear is not None), "tags by" if self.batch.gear else "tags"
+        )
+        return " ".join(words)
 
     @property
     def at_liberty(self) -> np.ndarray:

@@ -14,7 +14,7 @@ _CALENDAR = "win jan feb mar spr apr may jun sum jul aug sep aut fal oct nov dec
 
 
 def _named(data: Observations, key: str) -> list[str]:
-    """The areas or the seasons, if some fleet is split by them or tags or stocks tell them apart."""
+    """The areas or the seasons, if they split a fleet, or there are tags or stocks in them."""
     values = {name: getattr(place, key) for name, place in data.places.items()}
     tagged = [own for tags in data.tags if (own := getattr(tags.batch, key))]
     split = any(own and data.whole_of(name) != name for name, own in values.items())
@@ -87,7 +87,7 @@ def _stocks(data: Observations, areas: list[str]) -> Table:
 def world_guesses(model: Table) -> Iterator[str]:
     """What the default model assumed of them."""
     if seasons := model.get("seasons"):
-        yield f"has seasons of equal length, in the order {', '.join(seasons)}. Edit seasons if not."
+        yield f"has seasons of equal length, in the order {', '.join(seasons)}. Check them."
     if len(model.get("areas", ())) > 1 and "movement" not in model:
         yield "has no movement between its areas. Add [movement], with tags or origins to fit it."
     homes = [f"{n} in {own['home']}" for n, own in model.get("stocks", {}).items() if "home" in own]

@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.display import Rows, Summarised, with_error
+from mse.errors import InputError
 from mse.messages.history import History
 from mse.messages.values import Assessment
 from mse.model.settings.schema import Model
@@ -40,6 +41,18 @@ class FitPlots(ABC):
     @abstractmethod
     def stock_recruit(self) -> "Figure":
         """Recruits against spawners, with the curve and its residuals."""
+
+    @abstractmethod
+    def stocks(self) -> "Figure":
+        """SSB, recruitment and F of each stock of a model that names its stocks."""
+
+    @abstractmethod
+    def areas(self) -> "Figure":
+        """The same for each area."""
+
+    @abstractmethod
+    def tags(self) -> "Figure":
+        """The fit to the tag returns."""
 
     @abstractmethod
     def growth(self) -> "Figure":
@@ -125,6 +138,10 @@ class Fit(Summarised, ABC):
     @abstractmethod
     def timeseries(self) -> "pd.DataFrame":
         """By year: `ssb`, `recruitment`, `f` and `m`, each with its `_se`."""
+
+    def timeseries_by(self, part: str) -> "pd.DataFrame":
+        """The same for each "stock" or each "area", which a first column names."""
+        raise InputError(f"This fit has no series by {part}. Fit its model again.")
 
     @property
     @abstractmethod

@@ -62,8 +62,8 @@ class Returns:
         own = data.observations.tags[self.position]
         left = np.nansum(own.returns[~self.used(data)])
         return bool(left) * (
-            f"{own.name}: {left:g} of {np.nansum(own.returns):g} returns are left out, as they came "
-            "before mixing, after tags.years_at_liberty, or from a fleet that could not meet them."
+            f"{own.name}: {left:g} of {np.nansum(own.returns):g} returns are left out, as they "
+            "came before mixing, after tags.years_at_liberty, or from a fleet not then fishing."
         )
 
 

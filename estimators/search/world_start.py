@@ -1,0 +1,58 @@
+"""How far each stock and area of a world is from the size that its own data imply."""
+
+import numpy as np
+
+from estimators.objective.problem import Problem
+from estimators.outputs.rates import fitted_world_state
+from estimators.outputs.residuals import fitted_series
+from mse.model.rates.state import TINY
+
+LONGEST_STEP = 3.0
+
+
+def _log_ratio(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Of the sums over the years that were observed."""
+    seen, fitted = (np.where(observed >= 0, own, 0.0).sum(axis=-1) for own in (observed, expected))
+    return np.nan_to_num(np.log((seen + 1e-3 * fitted + TINY) / (1.001 * fitted + TINY)))
+
+
+def part_gaps(problem: Problem, x: np.ndarray, fishing: float | None) -> dict[str, float]:
+    """The change in log abundance under "stocks.NAME.", and in each area's share of recruits.
+
+    Each is the mean misfit of the catches that it is part of. Where landings are exact, it is
+    rather how far F is from `fishing`.
+    """
+    model, data, state = problem.model, problem.observations, fitted_world_state(problem, x)
+    fleets, owners = list(state.full_f), {own.name: own.stock for own in data.catches}
+    views = [[state.of(k, a) for a in state.areas] for k in state.stocks]
+    landed = np.array([[[own.landings(n).sum() for n in fleets] for own in row] for row in views])
+    gaps, origins = np.zeros((len(views), 1, len(fleets))), []
+    for one in fitted_series(problem, x):
+        series, gap = one.series, _log_ratio(one.observed, one.expected)
+        if series.kind == "stock" and len(series.streams) == 1:
+            order = [data.stocks.index(name) for name in model.stocks]
+            origins.append((gap[order], np.nansum(one.observed, axis=1)[order]))
+        elif series.kind == "catch" and series.place.endswith("catch"):
+            stock = owners.get(series.streams[0])
+            chosen = slice(None) if stock is None else model.stock_names.index(stock)
+            gaps[chosen, 0, fleets.index(series.gear)] = gap
+    if fishing is not None:
+        crowding = [
+            [np.log(own.reported_f().mean() / fishing + 1e-3) for own in row] for row in views
+        ]
+        gaps = gaps + 0.5 * np.array(crowding)[..., None]
+    weights = np.nan_to_num(landed / (landed.sum(axis=(0, 1)) + TINY))
+    by_stock, by_area = (
+        (weights * gaps).sum(axis=axes) / (weights.sum(axis=axes) + TINY)
+        for axes in ((1, 2), (0, 2))
+    )
+    if origins:
+        misfits, shares = np.array(origins).transpose(1, 0, 2)
+        by_stock = by_stock + 0.5 * (misfits * shares).sum(axis=0) / (shares.sum(axis=0) + TINY)
+    found = {f"stocks.{name}.": by_stock[at] for at, name in enumerate(model.stocks)}
+    prefixes = [f"stocks.{name}." for name in model.stocks] or [""]
+    for at, name in enumerate(model.areas):
+        found |= {f"{own}recruitment.areas.{name}": by_area[at] - by_area[0] for own in prefixes}
+    return {
+        k: float(np.clip(np.nan_to_num(v), -LONGEST_STEP, LONGEST_STEP)) for k, v in found.items()
+    }
