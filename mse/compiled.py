@@ -16,11 +16,12 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
 from numba.core.serialize import dumps
 
 from mse.disk.replacing import replace_file
@@ -36,24 +37,41 @@ def hot_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, _nrt=False)
 
 
-def inlined_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that is compiled as part of its callers.
-
-    Numba optimises everything below a kernel again, so each layer over a large one costs seconds.
-    """
-    return _compile(function, inline="always")
-
-
 def scalar_kernel(function: Callable[..., Any]) -> Any:
     """A function of single numbers, inlined so that the loops that call it can vectorise."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
+class Routine:
+    """A function that kernels call by its address. It is compiled when that is first asked for.
+
+    Numba optimises a callee again in each of its callers, and compiles it though it never runs.
+    A routine is spared both. It takes numbers and pointers, returns nothing, and allocates nothing.
+    """
+
+    def __init__(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        self._function, self._arguments = function, arguments
+
+    @cached_property
+    def address(self) -> int:
+        options = {"error_model": "numpy", "_nrt": False}
+        self._compiled: Any = CFunc(self._function, (self._arguments, numba.void), {}, options)
+        _keep_on_disk(self._compiled, self._function)
+        self._compiled.compile()
+        return int(self._compiled.address)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if compiled is not function and (_cached(compiled) or (_lend_folder() and _cached(compiled))):
-        compiled._cache._cache_file = _Files(function, Path(compiled.stats.cache_path))
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
+    if compiled is not function:
+        _keep_on_disk(compiled, function)
     return compiled
+
+
+def _keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    if _cached(compiled) or (_lend_folder() and _cached(compiled)):
+        compiled._cache._cache_file = _Files(function, Path(compiled._cache.cache_path))
 
 
 def _cached(compiled: Any) -> bool:
@@ -94,8 +112,16 @@ class _Files:
         source = Path(function.__code__.co_filename)
         self._folder, self._name = folder, f"{source.stem}.{function.__name__}"
         self._place = function.__qualname__, function.__code__.co_firstlineno
-        sources = _digest(source.parent), _digest(Path(__file__).parent / "biology")
-        self._stamp = repr((numba.__version__, sources)).encode()
+        self._module = function.__globals__
+
+    @cached_property
+    def _stamp(self) -> bytes:
+        """Of the kernels in its own folder, in the biology, and in the folders that it imports."""
+        folders = {Path(self._module["__file__"]).parent, Path(__file__).parent / "biology"}
+        for value in list(self._module.values()):
+            if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+                folders.add(Path(value.__wrapped__.__code__.co_filename).parent)
+        return repr((numba.__version__, sorted(map(_digest, folders)))).encode()
 
     def _path(self, key: Any) -> Path:
         form = repr((self._place, sys.implementation.cache_tag, key)).encode()
@@ -127,4 +153,5 @@ class _Files:
 @cache
 def _digest(folder: Path) -> str:
     texts = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
-    return hashlib.sha256(b"".join(text for text in texts if b"mse.compiled" in text)).hexdigest()
+    compiled = [text for text in texts if b"mse.compiled" in text or b"from numba" in text]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()

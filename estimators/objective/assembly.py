@@ -66,6 +66,11 @@ class Objective:
         return tuple(name for block, _ in self.blocks for name in block.names)
 
     @cached_property
+    def signature(self) -> str:
+        """The names in one string, which is quick to look up."""
+        return "\n".join(self.names)
+
+    @cached_property
     def on_log_scale(self) -> np.ndarray:
         return np.array([block.log for block, _ in self.blocks for _ in block.labels])
 

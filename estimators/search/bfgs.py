@@ -2,16 +2,15 @@
 
 SciPy's optimisers cost several gradients an iteration, and cannot start from a known curvature.
 The method is that of Nocedal and Wright (2006), algorithm 6.1. `inverse` is the inverse Hessian
-of the parameters that are off their bounds; the rows of the others are zero.
+of the parameters that are off their bounds; the rows of the others are zero. During a search only
+its lower triangle is kept up.
 """
 
 import numpy as np
 
-from estimators.tape.fast_math import fused
-from estimators.tape.lanes import dot
+from estimators.tape.lanes import add_multiple, dot, dot_and_add, scale_and_add_two
 from estimators.tape.program import Function, evaluate, evaluate_again
-from mse.biology.cohorts import add_multiple
-from mse.compiled import hot_kernel, inlined_kernel, kernel
+from mse.compiled import hot_kernel, kernel
 
 #: The most that a parameter moves in one step, on its working scale.
 LONGEST_STEP = 2.0
@@ -34,15 +33,23 @@ def largest_gradient(
 
 
 @hot_kernel
-def _hold(inverse: np.ndarray, held: int, spare: np.ndarray) -> None:
+def _newton(inverse: np.ndarray, gradient: np.ndarray, direction: np.ndarray) -> None:
+    """direction = -inverse gradient."""
+    for i in range(len(gradient)):
+        before = dot_and_add(inverse[i, :i], gradient, direction, -gradient[i])
+        direction[i] = -before - inverse[i, i] * gradient[i]
+
+
+@hot_kernel
+def _hold(inverse: np.ndarray, held: int, spare: np.ndarray, column: np.ndarray) -> None:
     """Take one parameter out: what is left is the inverse Hessian of the others."""
-    row = inverse[held]
-    spare[held] = row[held]
-    for i in range(len(row)):
-        if i != held:
-            add_multiple(inverse[i], -row[i] / spare[held], row)
-            inverse[i, held] = 0.0
-    row[:] = 0.0
+    spare[held] = inverse[held, held]
+    for i in range(len(column)):
+        column[i] = inverse[max(i, held), min(i, held)]
+    for i in range(len(column)):
+        add_multiple(inverse[i, : i + 1], -column[i] / spare[held], column)
+    for i in range(len(column)):
+        inverse[max(i, held), min(i, held)] = 0.0
 
 
 @hot_kernel
@@ -66,8 +73,8 @@ def _direction(
         if not inverse[i, i] > 0.0 and inward and abs(gradient[i]) > 0.5 * pull:
             inverse[i, i], known = spare[i], False
     while True:
-        for i in range(0 if known else count):
-            direction[i] = -dot(inverse[i], gradient)
+        if not known:
+            _newton(inverse, gradient, direction)
         room, blocked = np.inf, -1
         for i in range(count):
             if direction[i] != 0.0:
@@ -76,7 +83,7 @@ def _direction(
                     room, blocked = reach, i
         if room > 0.0:
             return room
-        _hold(inverse, blocked, spare)
+        _hold(inverse, blocked, spare, direction)
         known = False
 
 
@@ -95,9 +102,9 @@ def _update(
     where s.y exceeds y.Hy, the whole of H is first scaled up by their ratio.
     """
     curvature = dot(step, change)
+    _newton(inverse, gradient, bent)
     for i in range(len(step)):
-        ahead = dot(inverse[i], gradient)
-        bent[i], direction[i] = ahead + direction[i], -ahead
+        bent[i], direction[i] = direction[i] - bent[i], bent[i]
     if not curvature > 0.0:
         return
     # With u = (c s / 2 - H y) / (s.y), where c = 1 + y.Hy / s.y, the update is s u' + u s'.
@@ -108,13 +115,12 @@ def _update(
         bent[i] = (half * step[i] - growth * bent[i]) / curvature
     along_step, along_bent = dot(step, gradient), dot(bent, gradient)
     for i in range(len(step)):
-        row, own_step, own_bent = inverse[i], step[i], bent[i]
-        for j in range(len(step)):
-            row[j] = fused(own_bent, step[j], fused(own_step, bent[j], growth * row[j]))
+        own_step, own_bent = step[i], bent[i]
+        scale_and_add_two(inverse[i, : i + 1], growth, own_step, bent, own_bent, step)
         direction[i] = growth * direction[i] - own_step * along_bent - own_bent * along_step
 
 
-@inlined_kernel
+@hot_kernel
 def _search(
     function: Function, value: float, room: float, bounds: np.ndarray, work: np.ndarray
 ) -> tuple[float, int]:
@@ -182,19 +188,62 @@ def minimise(
             step[i], change[i] = trial[i] - here[i], later[i] - gradient[i]
             here[i], x[i], gradient[i] = trial[i], trial[i], later[i]
         _update(inverse, step, gradient, change, direction, work[7])
+    for i in range(count):
+        for j in range(i):
+            inverse[j, i] = inverse[i, j]
     return value, gradient, evaluations
 
 
 @kernel
-def hessian_rows(function: Function, x: np.ndarray, chosen: np.ndarray, step: float) -> np.ndarray:
-    """The chosen rows of the Hessian, by forward differences of the exact gradient."""
+def hessian_rows(
+    function: Function, x: np.ndarray, chosen: np.ndarray, step: float, mirrored: bool
+) -> np.ndarray:
+    """The chosen rows of the Hessian, by forward differences of the exact gradient.
+
+    If `mirrored`, they must be in order. A row is then measured only up to the diagonal, which
+    spares part of the reverse pass, and past it has the chosen columns, from the later rows.
+    """
     rows, gradient, moved = np.empty((len(chosen), len(x))), np.empty(len(x)), x.copy()
     evaluate(function, x, gradient)
     for row, index in enumerate(chosen):
         moved[index] = x[index] + step * max(1.0, 0.1 * abs(x[index]))
-        before = chosen[max(row - 1, 0)]
-        evaluate_again(function, moved, rows[row], (min(before, index), max(before, index) + 1))
+        before, wanted = chosen[max(row - 1, 0)], index + 1 if mirrored else len(x)
+        part = min(before, index), max(before, index) + 1, wanted
+        evaluate_again(function, moved, rows[row], part)
         scale, moved[index] = 1.0 / (moved[index] - x[index]), x[index]
-        for i in range(len(x)):
+        for i in range(wanted):
             rows[row, i] = (rows[row, i] - gradient[i]) * scale
+        for earlier in range(row if mirrored else 0):
+            rows[earlier, index] = rows[row, chosen[earlier]]
     return rows
+
+
+@kernel
+def rearranged(inverse: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`inverse` at these places along both axes. The place -1 gives zeros."""
+    result = np.zeros((len(places), len(places)))
+    for i in range(len(places)):
+        row, source = result[i], inverse[places[i]]
+        for j in range(len(places) if places[i] >= 0 else 0):
+            if places[j] >= 0:
+                row[j] = source[np.uint64(places[j])]
+    return result
+
+
+@kernel
+def border(inverse: np.ndarray, new: np.ndarray, rows: np.ndarray, among: np.ndarray) -> None:
+    """Fill the `new` rows and columns, given their Hessian's `rows` and its own inverse `among`."""
+    response, cross = np.zeros(rows.shape), np.zeros(rows.shape)
+    for k in range(len(new)):
+        for other in range(len(new)):
+            add_multiple(response[k], -among[k, other], rows[other])
+        for index in new:
+            response[k, index] = 0.0
+    for i in range(len(inverse)):
+        for k in range(len(new)):
+            cross[k, i] = dot(inverse[i], response[k])
+    for k in range(len(new)):
+        for other in range(len(new)):
+            cross[k, new[other]] = among[k, other] + dot(cross[k], response[other])
+        for i in range(len(inverse)):
+            inverse[new[k], i] = inverse[i, new[k]] = cross[k, i]

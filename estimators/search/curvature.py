@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import lapack
 
-from estimators.search.bfgs import hessian_rows
+from estimators.search.bfgs import hessian_rows, rearranged
 from estimators.tape.program import Function
 
 FORWARD_STEP, CENTRAL_STEP = 2e-7, 2e-5
@@ -62,18 +62,15 @@ def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
 def embedded(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
     if free.all():
         return np.ascontiguousarray(matrix)
-    rows, whole = np.zeros((len(free), len(matrix))), np.zeros((len(free), len(free)))
-    rows[free] = matrix.T
-    whole[free] = rows.T
-    return whole
+    return rearranged(np.ascontiguousarray(matrix), np.where(free, free.cumsum() - 1, -1))
 
 
 def hessian(function: Function, x: np.ndarray, free: np.ndarray, *steps: float) -> np.ndarray:
     """The mean of the differences with each of `steps`."""
-    chosen = np.flatnonzero(free)
-    rows = reduce(np.add, [hessian_rows(function, x, chosen, step) for step in steps])
-    square = rows if free.all() else rows.take(chosen, axis=1)
-    return (square + square.T) * (0.5 / len(steps))
+    chosen, single = np.flatnonzero(free), len(steps) == 1
+    rows = reduce(np.add, [hessian_rows(function, x, chosen, step, single) for step in steps])
+    square = rows if len(chosen) == len(x) else rows.take(chosen, axis=1)
+    return square if single else (square + square.T) * (0.5 / len(steps))
 
 
 def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:

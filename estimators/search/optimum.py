@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
-from estimators.search.bfgs import hessian_rows, largest_gradient, minimise
+from estimators.search.bfgs import border, hessian_rows, largest_gradient, minimise, rearranged
 from estimators.search.curvature import FORWARD_STEP
 from estimators.search.holding import with_held
 from estimators.search.laplace import outer
@@ -36,11 +36,15 @@ def one_thread() -> Any:
     return _threads().limit(limits=1)
 
 
+def _within(x: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(x, bounds[0]), bounds[1])
+
+
 def descend(
     problem: Problem, start: Start, inverse: np.ndarray, tolerance: float, iterations: int
 ) -> Solution:
     """BFGS from `start`. It takes over `inverse`."""
-    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    x, bounds, count = _within(start.x, start.bounds), start.bounds, 0
     function, objective = problem.evaluator.function(), problem.objective
     for left in range(WIDENINGS, -1, -1):
         value, gradient, used = minimise(function, x, bounds, inverse, tolerance, iterations)
@@ -48,7 +52,7 @@ def descend(
         if not (resting and left) or (wider := widened(objective, x, bounds, resting)) is None:
             break
         bounds = wider
-    largest = largest_gradient(x, gradient, *bounds)
+    largest = largest_gradient(x, gradient, bounds[0], bounds[1])
     return Solution(x, bounds, value, largest, inverse, count, stranded=resting)
 
 
@@ -94,7 +98,7 @@ def _by_gradient_alone(problem: Problem, solution: Solution, inverse: np.ndarray
     for _ in range(ROUNDS):
         if not 0.0 < gradient @ (step := inverse @ gradient) < SETTLED:
             break
-        x = np.clip(solution.x - step, *solution.bounds)
+        x = _within(solution.x - step, solution.bounds)
         value, gradient = problem.evaluator(x)
         largest = largest_gradient(x, gradient, *solution.bounds)
         if not (largest < solution.max_gradient and value < solution.objective + SETTLED):
@@ -139,7 +143,7 @@ def set_out(problem: Problem, start: Start) -> Solution:
 
     Estimated sds are held at first: from a poor fit they would grow and flatten the objective.
     """
-    x, bounds, count = np.clip(start.x, *start.bounds), start.bounds, 0
+    x, bounds, count = _within(start.x, start.bounds), start.bounds, 0
     first = with_sds_held(problem, start).bounds
     free = first[0] < first[1]
     matrix = curves.hessian(problem.evaluator.function(), x, free, FORWARD_STEP)
@@ -174,37 +178,47 @@ def solve(problem: Problem) -> Solution:
     return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
 
 
-def _handover(earlier: Objective, later: Objective) -> tuple[np.ndarray, np.ndarray]:
-    """For each parameter, its earlier place (-1 if new), and the place of its start and bounds.
+class _Handover(NamedTuple):
+    """For each parameter, its `own` earlier place, and the place of its start and bounds.
 
-    A new year starts from the year before. If a whole block is new, the second is -1 too.
+    A new year has the own place -1, and starts `like` the year before, but a deviation from 0:
+    there `kept` is 0. If a whole block is new, `like` is -1 too, and the start is not `complete`.
     """
-    if earlier.names not in later.handovers:
+
+    own: np.ndarray
+    like: np.ndarray
+    kept: np.ndarray
+    new: np.ndarray
+    complete: bool
+
+
+def _handover(earlier: Objective, later: Objective) -> _Handover:
+    if (found := later.handovers.get(earlier.signature)) is None:
         places = {name: at for at, name in enumerate(earlier.names)}
         own = np.array([places.get(name, -1) for name in later.names])
-        like = own.copy()
-        for _, where in later.blocks:
+        like, kept = own.copy(), np.ones(len(own))
+        for block, where in later.blocks:
             known = np.flatnonzero(own[where] >= 0)
-            if len(known):
+            if 0 < len(known) < len(block.labels):
                 nearest = np.searchsorted(known, np.arange(len(own[where])), side="right") - 1
                 like[where] = own[where][known[np.maximum(nearest, 0)]]
-        later.handovers[earlier.names] = own, like
-    return later.handovers[earlier.names]
+            if block.role == "deviation":
+                kept[where] = own[where] >= 0
+        found = _Handover(own, like, kept, np.flatnonzero(own < 0), bool(like.min() >= 0))
+        later.handovers[earlier.signature] = found
+    return found
 
 
 def carried_start(
     problem: Problem, earlier: Objective, solution: Solution, own_bounds: bool = False
 ) -> Start:
     """The earlier estimates, by name. `own_bounds` takes the bounds that a cold fit would have."""
-    own, like = _handover(earlier, problem.objective)
-    x, bounds = solution.x[like], np.ascontiguousarray(solution.bounds[:, like])
-    for block, where in problem.objective.blocks:
-        if block.role == "deviation":
-            x[where] *= own[where] >= 0
-    if own_bounds or (like < 0).any():
+    _, like, kept, _, complete = _handover(earlier, problem.objective)
+    x, bounds = solution.x.take(like) * kept, solution.bounds.take(like, axis=1)
+    if own_bounds or not complete:
         fresh = default_start(problem)
         x, bounds = np.where(like < 0, fresh.x, x), fresh.bounds
-    return Start(np.clip(x, *bounds), bounds)
+    return Start(_within(x, bounds), bounds)
 
 
 def bordered(problem: Problem, x: np.ndarray, inverse: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -214,13 +228,9 @@ def bordered(problem: Problem, x: np.ndarray, inverse: np.ndarray, new: np.ndarr
     """
     if not len(new):
         return inverse
-    rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP))
-    among = curves.damped_inverse(0.5 * (rows[:, new] + rows[:, new].T), 1e-6)
-    rows[:, new] = 0.0
-    response = -among @ rows
-    cross = response @ inverse
-    cross[:, new] = among + cross @ response.T
-    inverse[new], inverse[:, new] = cross, cross.T
+    rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP, False))
+    own = rows.take(new, axis=1)
+    border(inverse, new, rows, curves.damped_inverse(0.5 * (own + own.T), 1e-6))
     return inverse
 
 
@@ -236,14 +246,13 @@ def resolve(
     `check` asks for the Hessian test. A fit that fails the gradient test gets it anyway.
     """
     start = start or carried_start(problem, earlier, solution)
-    own = _handover(earlier, problem.objective)[0]
+    own, _, _, new, _ = _handover(earlier, problem.objective)
     if problem.integrated:
         fixed = own[~problem.objective.random]
         known = solution.inverse[np.ix_(fixed, fixed)] * np.outer(fixed >= 0, fixed >= 0)
         found = outer.optimum(problem, start, known, check)
         return found if found.curvature is None else _holding(problem, found)
-    inverse = solution.inverse.take(own, axis=0).take(own, axis=1)
-    inverse = bordered(problem, start.x, inverse, np.flatnonzero(own < 0))
+    inverse = bordered(problem, start.x, rearranged(solution.inverse, own), new)
     found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
     return finish(problem, found) if check or not found.converged else found
 

@@ -1,11 +1,13 @@
 """Functions of one element at a time. Each fills its values and its derivatives together."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from estimators.tape.fast_math import exp, log
-from mse.compiled import hot_kernel
+from estimators.tape.machine import routine, view
+from mse.compiled import Routine, hot_kernel
 
 EXP, LOG, RECIPROCAL, EXPIT, SQRT, ABS, STEP, SIN, NORMAL_CDF = range(9)
 LOG_GAMMA, DIGAMMA, TRIGAMMA = range(9, 12)
@@ -13,29 +15,40 @@ LOG_GAMMA, DIGAMMA, TRIGAMMA = range(9, 12)
 STEEPEST = 1e300
 
 
-@hot_kernel
-def apply_function(
-    kind: int, scale: float, x: np.ndarray, value: np.ndarray, slope: np.ndarray
-) -> None:
-    """value = f(scale x) and slope = f'(scale x). The slope of exp is its value, and is left."""
-    if kind == EXP:
+def _applying(kind: int) -> Routine:
+    """value = f(scale x), then slope = f'(scale x). The slope of exp is its value, and is left."""
+
+    def apply(order: Any, scale: float, rows: Any, memory: Any) -> None:
+        out, count = order[0], order[2]
+        x, value = view(memory, order[1], (count,)), view(memory, out, (count,))
+        slope = view(memory, out + count, (count,))
         for i in range(len(x)):
-            value[i] = exp(scale * x[i])
-    elif kind == LOG:
-        for i in range(len(x)):
-            value[i] = log(scale * x[i])
-            slope[i] = 1.0 / (scale * x[i])
-    elif kind == RECIPROCAL:
-        for i in range(len(x)):
-            inverse = 1.0 / (scale * x[i])
-            value[i], slope[i] = inverse, -min(inverse * inverse, STEEPEST)
-    elif kind == EXPIT:
-        for i in range(len(x)):
-            share = 1.0 / (1.0 + exp(-scale * x[i]))
-            value[i], slope[i] = share, share * (1.0 - share)
-    else:
-        for i in range(len(x)):
-            value[i], slope[i] = _rarer_function(kind, scale * x[i])
+            at = scale * x[i]
+            if kind == EXP:
+                value[i] = exp(at)
+            elif kind == LOG:
+                value[i], slope[i] = log(at), 1.0 / at
+            elif kind == RECIPROCAL:
+                inverse = 1.0 / at
+                value[i], slope[i] = inverse, -min(inverse * inverse, STEEPEST)
+            elif kind == EXPIT:
+                share = 1.0 / (1.0 + exp(-at))
+                value[i], slope[i] = share, share * (1.0 - share)
+            elif kind == LOG_GAMMA:
+                value[i], slope[i] = log_gamma(at)
+            elif kind == DIGAMMA:
+                value[i], slope[i] = log_gamma(at)[1], _polygammas(at)[0]
+            elif kind == TRIGAMMA:
+                value[i], slope[i] = _polygammas(at)
+            else:
+                value[i], slope[i] = _rarer_function(order[3], at)
+
+    return routine(apply, kind)
+
+
+#: The routine of each kind. Its instruction is (result, x, count, kind).
+APPLY = dict.fromkeys(range(SQRT, LOG_GAMMA), _applying(SQRT))
+APPLY |= {kind: _applying(kind) for kind in range(TRIGAMMA + 1) if kind not in APPLY}
 
 
 @hot_kernel
@@ -48,12 +61,7 @@ def _rarer_function(kind: int, x: float) -> tuple[float, float]:
         return 1.0 if x > 0.0 else 0.0, 0.0
     if kind == SIN:
         return math.sin(x), math.cos(x)
-    if kind == NORMAL_CDF:
-        return 0.5 * math.erfc(-x * math.sqrt(0.5)), exp(-0.5 * x * x) / math.sqrt(2.0 * math.pi)
-    if kind == LOG_GAMMA:
-        return log_gamma(x)
-    second, third = _polygammas(x)
-    return (log_gamma(x)[1], second) if kind == DIGAMMA else (second, third)
+    return 0.5 * math.erfc(-x * math.sqrt(0.5)), exp(-0.5 * x * x) / math.sqrt(2.0 * math.pi)
 
 
 @hot_kernel
@@ -120,6 +128,12 @@ def gamma_cdf(
         by_shape[i] = front * (factor * by_shape[i] + factor_slope)
 
 
+@routine
+def apply_gamma_cdf(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    result, given = view(memory, order[0], (3, order[2])), view(memory, order[1], (2, order[2]))
+    gamma_cdf(given[0], given[1], result[0], result[1], result[2])
+
+
 @hot_kernel
 def _gamma_series(a: float, x: float) -> tuple[float, float]:
     """The sum over n of x^n / ((a + 1) ... (a + n)), and its derivative in a."""
@@ -157,14 +171,16 @@ def _gamma_fraction(a: float, x: float, tolerance: float) -> tuple[float, float]
     return ratio, (top_slope - ratio * bottom_slope) / bottom
 
 
-@hot_kernel
-def mark_largest(x: np.ndarray, marks: np.ndarray) -> None:
+@routine
+def mark_largest(order: Any, scale: float, rows: Any, memory: Any) -> None:
     """1 at the first largest value along the middle axis of (outer, class, inner), else 0."""
-    marks[:] = 0.0
+    block = order[2], order[3], order[4]
+    marks, x = view(memory, order[0], block), view(memory, order[1], block)
     for outer in range(x.shape[0]):
         for inner in range(x.shape[2]):
             best = 0
-            for index in range(1, x.shape[1]):
+            for index in range(x.shape[1]):
+                marks[outer, index, inner] = 0.0
                 if x[outer, index, inner] > x[outer, best, inner]:
                     best = index
             marks[outer, best, inner] = 1.0

@@ -7,10 +7,10 @@ import numpy as np
 
 from estimators.tape.graph import Node, Term, Traced, combine, positions
 from estimators.tape.lanes import LANES
-from estimators.tape.machine import Code, run
+from estimators.tape.machine import ALL, Code, run
 from estimators.tape.program import Program
 from estimators.tape.tangents import tangent
-from mse.compiled import kernel
+from mse.compiled import hot_kernel
 
 
 def _differentiated(root: Traced, blocks: list[Node], moving: Sequence[Node]) -> Program:
@@ -36,7 +36,7 @@ class HigherOrder:
         self.third = _differentiated(self.second.root, self.second.blocks, moving)
 
 
-@kernel
+@hot_kernel
 def _sweep(
     code: Code,
     memory: np.ndarray,
@@ -51,7 +51,7 @@ def _sweep(
         for index in range(directions.shape[1]):
             memory[size + index] = directions[row, index]
         memory[result + code.shadow] = 1.0
-        run(code, memory, (np.int64(0) if fresh and row == 0 else size, np.int64(2**31)))
+        run(code, memory, (0 if fresh and row == 0 else size, np.int64(ALL), np.int64(ALL)))
         for index in range(size):
             gradients[row, index] = memory[code.shadow + index]
 

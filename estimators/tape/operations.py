@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from estimators.tape import functions
+from estimators.tape import functions, landings
 from estimators.tape.graph import OVERRIDES, Node, Tape, Term, Traced, combine, positions, term
 from mse.biology.cohorts import equilibrium_numbers
 
@@ -145,10 +145,11 @@ def project(
 def solve_intensity(
     tape: Tape, target: Any, schedules: Sequence[Any], shape: tuple[int, ...], cap: float
 ) -> Traced:
-    """Each fleet's F for its landings. `schedules` are as `intensity_reverse` takes them."""
+    """Each fleet's F for its landings. `schedules` are as `landings` lays them out."""
     fleets = len(target)
     operands = (_stacked(tape, schedules, shape), _dense(tape, target, (fleets,)))
-    node = Node("solve", fleets, operands=operands, detail=(fleets, math.prod(shape), cap))
+    detail = fleets, math.prod(shape), cap
+    node = Node("solve", landings.size(*detail[:2]), operands=operands, detail=detail)
     return tape.node(node, (fleets,))
 
 

@@ -4,14 +4,83 @@ A name that ends in `_bar` is the derivative of the objective with respect to th
 are the last axis, so that the work of all ages but the plus group runs along them in vectors.
 """
 
+from typing import Any
+
 import numpy as np
 
-from estimators.tape.lanes import dot, vector_times_matrix
-from mse.biology.catch import catch_and_slopes, solve_among
-from mse.biology.cohorts import add_multiple, fill_equilibrium
-from mse.compiled import hot_kernel, kernel
+from estimators.tape.lanes import add_multiple, add_product, dot, vector_times_matrix
+from estimators.tape.machine import SHADOW, routine, view
+from mse.biology.cohorts import fill_equilibrium
+from mse.compiled import hot_kernel
 
 NEGLIGIBLE = 1e-20
+
+
+@routine
+def project_ages(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    """`project` for each group of a stock with one size class."""
+    groups, ages, years = order[3], order[4], order[6]
+    for group in range(groups):
+        numbers = view(memory, order[0] + group * ages * (years + 1), (ages, years + 1))
+        survival = view(memory, order[1] + group * ages * years, (ages, years))
+        stay, last = memory[order[2] + min(group, order[7] - 1)], ages - 1
+        for age in range(last):
+            add_product(numbers[age + 1, 1:], stay, numbers[age], survival[age])
+        oldest = numbers[last, 0]
+        for year in range(years):
+            oldest = numbers[last, year + 1] + oldest * (survival[last, year] * stay)
+            numbers[last, year + 1] = oldest
+
+
+@routine
+def project_ages_reverse(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    groups, ages, years, shadow = order[3], order[4], order[6], order[SHADOW]
+    for group in range(groups):
+        whole, part = order[0] + group * ages * (years + 1), order[1] + group * ages * years
+        numbers, survival = (
+            view(memory, whole, (ages, years + 1)),
+            view(memory, part, (ages, years)),
+        )
+        numbers_bar = view(memory, whole + shadow, numbers.shape)
+        survival_bar = view(memory, part + shadow, survival.shape)
+        stay, last = memory[order[2] + min(group, order[7] - 1)], ages - 1
+        worth = numbers_bar[last, years]
+        for year in range(years - 1, -1, -1):
+            survival_bar[last, year] += worth * stay * numbers[last, year]
+            worth = numbers_bar[last, year] + worth * (survival[last, year] * stay)
+            numbers_bar[last, year] = worth
+        for age in range(last - 1, -1, -1):
+            later_bar = numbers_bar[age + 1, 1:]
+            add_product(numbers_bar[age, :years], stay, later_bar, survival[age])
+            add_product(survival_bar[age], stay, later_bar, numbers[age])
+
+
+@hot_kernel
+def _of_projection(order: Any, memory: Any, shift: int, group: int) -> tuple[Any, Any, Any]:
+    """One group's survival, growth and numbers, or with a `shift` their derivatives."""
+    groups, ages, sizes, years, matrices = order[3], order[4], order[5], order[6], order[7]
+    return (
+        view(memory, order[1] + shift, (groups, ages, sizes, years))[group],
+        view(memory, order[2] + shift, (matrices, sizes, sizes))[min(group, matrices - 1)],
+        view(memory, order[0] + shift, (groups, ages, sizes, years + 1))[group],
+    )
+
+
+@routine
+def project_sizes(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    for group in range(order[3]):
+        survival, growth, numbers = _of_projection(order, memory, np.int64(0), group)
+        scratch = view(memory, order[0] + order[3] * numbers.size, (max(2 * order[5], order[6]),))
+        project(survival, growth, numbers, scratch)
+
+
+@routine
+def project_sizes_reverse(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    for group in range(order[3]):
+        values = _of_projection(order, memory, np.int64(0), group)
+        bars = _of_projection(order, memory, np.int64(order[SHADOW]), group)
+        scratch = view(memory, order[0] + order[3] * bars[2].size, (max(2 * order[5], order[6]),))
+        project_reverse(values, bars, scratch, order[8] > 0)
 
 
 @hot_kernel
@@ -32,10 +101,6 @@ def project(
                 if growth[size, later] > NEGLIGIBLE:
                     add_multiple(numbers[age + 1, later, 1:], growth[size, later], scratch)
     oldest, share = numbers[ages - 1], survival[ages - 1]
-    if sizes == 1:
-        for year in range(years):
-            oldest[0, year + 1] += oldest[0, year] * (share[0, year] * growth[0, 0])
-        return
     alive, grown = scratch[:sizes], scratch[sizes:]
     for year in range(years):
         for size in range(sizes):
@@ -47,23 +112,20 @@ def project(
 
 @hot_kernel
 def project_reverse(
-    survival: np.ndarray,
-    growth: np.ndarray,
-    numbers: np.ndarray,
-    survival_bar: np.ndarray,
-    growth_bar: np.ndarray,
-    numbers_bar: np.ndarray,
+    values: tuple[np.ndarray, ...],
+    bars: tuple[np.ndarray, ...],
     scratch: np.ndarray,
     with_growth: bool,
 ) -> None:
     """Carry `numbers_bar` back in time, in place, adding to the bars of survival and growth."""
+    (survival, growth, numbers), (survival_bar, growth_bar, numbers_bar) = values, bars
     ages, sizes, years = survival.shape
     last, later_bar, alive_bar = ages - 1, scratch[:sizes], scratch[:years]
     for year in range(years - 1, -1, -1):
         for size in range(sizes):
             later_bar[size] = numbers_bar[last, size, year + 1]
         for size in range(sizes):
-            worth = dot(later_bar, growth[size]) if sizes > 1 else later_bar[0] * growth[0, 0]
+            worth = dot(later_bar, growth[size])
             numbers_bar[last, size, year] += worth * survival[last, size, year]
             survival_bar[last, size, year] += worth * numbers[last, size, year]
     for age in range(ages - 2, -1, -1):
@@ -72,9 +134,8 @@ def project_reverse(
             for later in range(size, sizes):
                 if growth[size, later] > NEGLIGIBLE:
                     add_multiple(alive_bar, growth[size, later], numbers_bar[age + 1, later, 1:])
-            for year in range(years):
-                numbers_bar[age, size, year] += alive_bar[year] * survival[age, size, year]
-                survival_bar[age, size, year] += alive_bar[year] * numbers[age, size, year]
+            add_product(numbers_bar[age, size, :years], 1.0, alive_bar, survival[age, size])
+            add_product(survival_bar[age, size], 1.0, alive_bar, numbers[age, size])
     alive = alive_bar
     for age in range(ages if with_growth else 0):
         for size in range(sizes):
@@ -85,12 +146,41 @@ def project_reverse(
 
 
 @hot_kernel
-def equilibrium(
-    survival: np.ndarray, growth: np.ndarray, entry: np.ndarray, numbers: np.ndarray
-) -> None:
+def _of_equilibrium(order: Any, memory: Any, shift: int) -> tuple[Any, Any, Any, Any]:
+    """The survival, growth, entry and numbers, or with a `shift` their derivatives."""
+    years, groups, ages, sizes = order[4], order[5], order[6], order[7]
+    return (
+        view(memory, order[1] + shift, (years, groups, order[9], sizes)),
+        view(memory, order[2] + shift, (order[8], sizes, sizes)),
+        view(memory, order[3] + shift, (groups, sizes)),
+        view(memory, order[0] + shift, (years, groups, ages, sizes)),
+    )
+
+
+@routine
+def equilibria(order: Any, scale: float, rows: Any, memory: Any) -> None:
     """N = T (N survival) + entry for each year of (year, group, age, size)."""
+    survival, growth, entry, numbers = _of_equilibrium(order, memory, np.int64(0))
     for year in range(len(numbers)):
         fill_equilibrium(survival[year], growth, entry, numbers[year])
+
+
+@routine
+def equilibria_reverse(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    survival, growth, _, numbers = _of_equilibrium(order, memory, np.int64(0))
+    bars = _of_equilibrium(order, memory, np.int64(order[SHADOW]))
+    for year in range(len(numbers)):
+        for group in range(numbers.shape[1]):
+            own = min(group, len(growth) - 1)
+            equilibrium_reverse(
+                survival[year, group],
+                growth[own],
+                numbers[year, group],
+                bars[0][year, group],
+                bars[1][own],
+                bars[2][group],
+                bars[3][year, group],
+            )
 
 
 @hot_kernel
@@ -120,33 +210,3 @@ def equilibrium_reverse(
             survival_bar[row, size] += worth * numbers[age, size]
             add_multiple(growth_bar[size, size:], share * numbers[age, size], older_bar[size:])
     add_multiple(entry_bar, 1.0, numbers_bar[0])
-
-
-@kernel
-def intensity_reverse(
-    full_f: np.ndarray, intensity_bar: np.ndarray, cap: float, given: np.ndarray, bar: np.ndarray
-) -> None:
-    """The reverse of `solve_intensity`, by the implicit function theorem.
-
-    The rows of `given` and `bar` are numbers, other mortality, then dead and landed by fleet.
-    """
-    fleets = len(full_f)
-    numbers, other, dead, landed = given[0], given[1], given[2 : 2 + fleets], given[2 + fleets :]
-    slopes = catch_and_slopes(full_f, numbers, other, dead, landed)[1]
-    solved = np.zeros(fleets, dtype=np.bool_)
-    for fleet in range(fleets):
-        solved[fleet] = 0.0 < full_f[fleet] < cap
-    pull = solve_among(slopes.T.copy(), intensity_bar, solved)
-    for cell in range(len(numbers)):
-        mortality, worth = other[cell], 0.0
-        for fleet in range(fleets):
-            mortality += full_f[fleet] * dead[fleet, cell]
-            worth -= pull[fleet] * full_f[fleet] * landed[fleet, cell]
-        survival = np.exp(-mortality)
-        fraction = (1.0 - survival) / mortality
-        mortality_bar = worth * numbers[cell] * (survival - fraction) / mortality
-        bar[0, cell] += worth * fraction
-        bar[1, cell] += mortality_bar
-        for fleet in range(fleets):
-            bar[2 + fleet, cell] += mortality_bar * full_f[fleet]
-            bar[2 + fleets + fleet, cell] -= pull[fleet] * full_f[fleet] * numbers[cell] * fraction

@@ -11,8 +11,8 @@ from estimators.tape import operations  # noqa: F401  (fills the table of suppor
 from estimators.tape.assembler import Assembler
 from estimators.tape.graph import Node, Tape, Term, Traced, needed_by
 from estimators.tape.lanes import LANES
-from estimators.tape.machine import ALL_PARAMETERS, Code, run
-from mse.compiled import inlined_kernel
+from estimators.tape.machine import EVERYTHING, Code, run
+from mse.compiled import hot_kernel
 
 _LEAVES = ("parameter", "constant", "input")
 #: What a node takes as Python objects, with its share of the outputs and loaders.
@@ -28,26 +28,35 @@ class Function(NamedTuple):
     result: int
 
 
-@inlined_kernel
+@hot_kernel
 def evaluate(function: Function, x: np.ndarray, gradient: np.ndarray) -> float:
     """The objective at `x`. Its gradient is written to `gradient`."""
-    return evaluate_again(function, x, gradient, (np.int64(0), len(x)))
+    return evaluate_again(function, x, gradient, (np.int64(0), len(x), len(x)))
 
 
-@inlined_kernel
+@hot_kernel
 def evaluate_again(
-    function: Function, x: np.ndarray, gradient: np.ndarray, changed: tuple[int, int]
+    function: Function, x: np.ndarray, gradient: np.ndarray, part: tuple[int, int, int]
 ) -> float:
-    """The same, where `x` differs from that of the last call only in the span `changed`."""
+    """The same, by only the `part` of the code that `run` describes."""
     code, memory, result = function
     for index in range(len(x)):
         memory[index] = x[index]
     memory[result + code.shadow] = 1.0
-    run(code, memory, changed)
+    run(code, memory, part)
     bars = memory[code.shadow :]
     for index in range(len(x)):
         gradient[index] = bars[index]
     return memory[result]
+
+
+class _Readout(NamedTuple):
+    """How to read some outputs in one go: the code that they need, and each element's place."""
+
+    code: Code
+    addresses: np.ndarray
+    scales: np.ndarray
+    parts: list[tuple[slice, tuple[int, ...]] | np.ndarray]
 
 
 def _merge_sums(roots: list[Node]) -> None:
@@ -93,6 +102,7 @@ class Program:
         self._place([*blocks, *constants], [*self._inputs, *hot, *nodes])
         self._one, self.result = self._addresses[one], self._addresses[root]
         self.blocks, self._pullbacks = blocks, dict[Any, Code]()
+        self._readouts: dict[tuple[Any, ...], _Readout] = {}
 
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
@@ -143,6 +153,22 @@ class Program:
             self._pullbacks[name] = self._with_reverse(self._forward([]), needed_by([node]), node)
         return self._pullbacks[name]
 
+    def readout(self, names: tuple[Any, ...]) -> _Readout:
+        if (known := self._readouts.get(names)) is None:
+            addresses, scales, end = [np.zeros(0, dtype=int)], [0.0], 0
+            parts: list[tuple[slice, tuple[int, ...]] | np.ndarray] = []
+            for name in names:
+                if (traced := self.outputs.get(name)) is None:
+                    parts.append(self.fixed[name])
+                    continue
+                addresses.append(self.address(traced) + traced.index.ravel())
+                scales.append(traced.scale)
+                parts.append((slice(end, end := end + traced.size), traced.shape))
+            code = self.report.first(max([self.ready.get(name, 0) for name in names], default=0))
+            each = np.repeat(scales, [len(own) for own in addresses])
+            known = self._readouts[names] = _Readout(code, np.concatenate(addresses), each, parts)
+        return known
+
     def address(self, traced: Traced) -> int:
         return self._addresses[traced.node]
 
@@ -152,7 +178,7 @@ class Program:
         for node in self._inputs:
             start, (shape, loader) = self._addresses[node], node.detail
             memory[start : start + node.size].reshape(shape)[...] = loader(data)
-        run(self.setup, memory, ALL_PARAMETERS)
+        run(self.setup, memory, EVERYTHING)
 
 
 class Evaluator:
@@ -178,24 +204,22 @@ class Evaluator:
         gradient = np.empty(len(x))
         return evaluate(self.function(), x, gradient), gradient
 
-    def _report(self, x: np.ndarray, names: Iterable[Any]) -> np.ndarray:
-        memory, program = self.function().memory, self.program
+    def _report(self, x: np.ndarray, code: Code) -> np.ndarray:
+        memory = self.function().memory
         memory[: len(x)] = x
-        run(program.value, memory, ALL_PARAMETERS)
-        if count := max([program.ready.get(name, 0) for name in names], default=0):
-            run(program.report.first(count), memory, ALL_PARAMETERS)
+        run(self.program.value, memory, EVERYTHING)
+        run(code, memory, EVERYTHING)
         return memory
 
     def outputs(self, x: np.ndarray, names: Collection[Any]) -> dict[Any, np.ndarray]:
         """Copies of the named outputs at `x`."""
-        memory, program, found = self._report(x, names), self.program, {}
-        for name in names:
-            traced = program.outputs.get(name)
-            if traced is None:
-                found[name] = program.fixed[name]
-            else:
-                found[name] = memory[program.address(traced) :][traced.index] * traced.scale
-        return found
+        code, addresses, scales, parts = self.program.readout(tuple(names))
+        values = self._report(x, code).take(addresses)
+        values *= scales
+        return {
+            name: values[part[0]].reshape(part[1]) if isinstance(part, tuple) else part
+            for name, part in zip(names, parts, strict=True)
+        }
 
     def jacobian(self, x: np.ndarray, name: Any, chosen: slice = slice(None)) -> np.ndarray:
         """Exact derivatives (element, parameter) of the chosen elements of a flattened output."""
@@ -203,12 +227,12 @@ class Evaluator:
         if name in program.fixed:
             return np.zeros((program.fixed[name].ravel()[chosen].size, len(x)))
         traced, code = program.outputs[name], program.pullback(name)
-        memory = self._report(x, [name])
+        memory = self._report(x, program.report.first(program.ready[name]))
         bars, start = memory[program.shadow :], program.address(traced)
         rows = []
         for position in traced.index.ravel()[chosen]:
             bars[start : start + traced.node.size] = 0.0
             bars[start + position] = traced.scale
-            run(code, memory, ALL_PARAMETERS)
+            run(code, memory, EVERYTHING)
             rows.append(bars[: len(x)].copy())
         return np.array(rows)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mse.biology.arrays import Array
-from mse.compiled import kernel
+from mse.compiled import hot_kernel, kernel
 
-TOLERANCE = 1e-13
+TOLERANCE, MOST_STEPS = 1e-13, 200
 
 
 def mean_numbers(numbers: Array, total_mortality: Array, survival: Array) -> Array:
@@ -44,21 +44,62 @@ def catch_and_slopes(
     return catch, slopes
 
 
+@hot_kernel
+def eliminate(matrix: np.ndarray, result: np.ndarray, chosen: np.ndarray) -> None:
+    """`solve_among` in place: the target becomes the `result`, and `matrix` is spoilt."""
+    count = len(result)
+    for pivot in range(count):
+        for row in range(pivot + 1, count if chosen[pivot] else 0):
+            if chosen[row]:
+                factor = matrix[row, pivot] / matrix[pivot, pivot]
+                result[row] -= factor * result[pivot]
+                for column in range(np.uint64(pivot + 1), np.uint64(count)):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+    for row in range(count - 1, -1, -1):
+        for column in range(row + 1, count):
+            result[row] -= matrix[row, column] * result[column] if chosen[column] else 0.0
+        result[row] = result[row] / matrix[row, row] if chosen[row] else 0.0
+
+
 @kernel
 def solve_among(matrix: np.ndarray, target: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Solve a small, diagonally heavy system for the chosen unknowns; the others are zero."""
-    matrix, result = matrix.copy(), target.copy()
-    count = len(target)
-    for pivot in range(count):
-        for row in range(count):
-            if chosen[pivot] and chosen[row] and row != pivot:
-                factor = matrix[row, pivot] / matrix[pivot, pivot]
-                result[row] -= factor * result[pivot]
-                for column in range(count):
-                    matrix[row, column] -= factor * matrix[pivot, column]
-    for row in range(count):
-        result[row] = result[row] / matrix[row, row] if chosen[row] else 0.0
+    result = target.copy()
+    eliminate(matrix.copy(), result, chosen)
     return result
+
+
+@hot_kernel
+def step_to_target(
+    full_f: np.ndarray,
+    target: np.ndarray,
+    catch: np.ndarray,
+    slopes: np.ndarray,
+    cap: float,
+    work: np.ndarray,
+) -> bool:
+    """Move `full_f` by a Newton step, which spoils `slopes`; False if it needs none.
+
+    A fleet's catch is rising and concave in its own F and falls with the others', so a fleet's
+    own Newton step never passes the solution. That step is the lower bracket of the joint one.
+    `work` is (3, fleet).
+    """
+    moving, own, joint, worst = work[0], work[1], work[2], 0.0
+    for fleet in range(len(target)):
+        joint[fleet] = target[fleet] - catch[fleet]
+        capped = full_f[fleet] >= cap and joint[fleet] > 0.0
+        moving[fleet] = target[fleet] > 0.0 and slopes[fleet, fleet] > 0.0 and not capped
+        if moving[fleet]:
+            worst = max(worst, abs(joint[fleet]) / target[fleet])
+            own[fleet] = joint[fleet] / slopes[fleet, fleet]
+    if not worst > TOLERANCE:
+        return False
+    eliminate(slopes, joint, moving)
+    for fleet in range(len(target)):
+        if moving[fleet]:
+            step = joint[fleet] if joint[fleet] * own[fleet] > 0.0 or worst < 1e-3 else own[fleet]
+            full_f[fleet] = min(max(full_f[fleet] + step, 0.5 * full_f[fleet]), cap)
+    return True
 
 
 @kernel
@@ -70,28 +111,10 @@ def solve_intensity(
     landed: np.ndarray,
     cap: float,
 ) -> np.ndarray:
-    """The F of each fleet, within [0, cap], that lands `target`; at the cap it falls short.
-
-    A fleet's catch is rising and concave in its own F and falls with the others', so a fleet's
-    own Newton step never passes the solution. That step is the lower bracket of the joint one.
-    """
-    fleets = len(target)
-    full_f, moving = np.zeros(fleets), np.zeros(fleets, dtype=np.bool_)
-    for _ in range(200):
+    """The F of each fleet, within [0, cap], that lands `target`; at the cap it falls short."""
+    full_f, work = np.zeros(len(target)), np.zeros((3, len(target)))
+    for _ in range(MOST_STEPS):
         catch, slopes = catch_and_slopes(full_f, numbers, other, dead, landed)
-        worst = 0.0
-        for fleet in range(fleets):
-            catch[fleet] = target[fleet] - catch[fleet]
-            capped = full_f[fleet] >= cap and catch[fleet] > 0.0
-            moving[fleet] = target[fleet] > 0.0 and slopes[fleet, fleet] > 0.0 and not capped
-            if moving[fleet]:
-                worst = max(worst, abs(catch[fleet]) / target[fleet])
-        if not worst > TOLERANCE:
+        if not step_to_target(full_f, target, catch, slopes, cap, work):
             break
-        joint = solve_among(slopes, catch, moving)
-        for fleet in range(fleets):
-            if moving[fleet]:
-                own = catch[fleet] / slopes[fleet, fleet]
-                step = joint[fleet] if joint[fleet] * own > 0.0 or worst < 1e-3 else own
-                full_f[fleet] = min(max(full_f[fleet] + step, 0.5 * full_f[fleet]), cap)
     return full_f

@@ -103,7 +103,9 @@ class _Search:
     def _joint_rows(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """The joint Hessian's rows of the fixed effects: (fixed, fixed) and (fixed, random)."""
         function, x = self.problem.evaluator.function(), point.mode.x
-        ahead, back = (hessian_rows(function, x, self.fixed, s * CENTRAL_STEP) for s in (1, -1))
+        ahead, back = (
+            hessian_rows(function, x, self.fixed, s * CENTRAL_STEP, False) for s in (1, -1)
+        )
         rows = curves.finite(0.5 * (ahead + back))
         return rows[:, self.fixed], rows[:, self.random]
 

@@ -46,12 +46,15 @@ def test_hessian_rows_equal_differences_of_whole_gradients(seed):
     problem = Problem(*draw_case(seed))
     x = default_start(problem).x
     for chosen in (np.arange(len(x)), np.random.default_rng(seed).permutation(len(x))[:5]):
-        rows = hessian_rows(problem.evaluator.function(), x, chosen, 1e-4)
+        rows = hessian_rows(problem.evaluator.function(), x, chosen, 1e-4, False)
         for row, index in zip(rows, chosen, strict=True):
             moved = x.copy()
             moved[index] += 1e-4 * max(1.0, 0.1 * abs(x[index]))
             change = problem.evaluator(moved)[1] - problem.evaluator(x)[1]
             np.testing.assert_allclose(row, change / (moved - x)[index], 1e-9)
+    function, chosen = problem.evaluator.function(), np.delete(np.arange(len(x)), seed % len(x))
+    whole, half = (hessian_rows(function, x, chosen, 1e-4, own)[:, chosen] for own in (False, True))
+    np.testing.assert_array_equal(half, np.tril(whole) + np.tril(whole, -1).T)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -72,7 +75,7 @@ def test_the_update_is_that_of_bfgs_on_a_scaled_inverse(flatness):
     scaled = np.clip(flatness, 1.0, 2.0) * inverse
     expected = turn @ scaled @ turn.T + np.outer(step, step) / (step @ change)
     _update(inverse, step, before + change, change, direction, np.empty(11))
-    np.testing.assert_allclose(inverse, expected, 0, 1e-12)
+    np.testing.assert_allclose(np.tril(inverse), np.tril(expected), 0, 1e-12)
     np.testing.assert_allclose(direction, -expected @ (before + change), 0, 1e-11)
 
 

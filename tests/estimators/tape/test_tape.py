@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from estimators.tape import functions, operations
+from estimators.tape import operations
 from estimators.tape.graph import Tape
+from estimators.tape.products import MATRICES, MULTIPLY
 from estimators.tape.program import Evaluator, Program
 from mse.biology.catch import solve_intensity
 from mse.biology.cohorts import advance, equilibrium_numbers
@@ -68,6 +69,34 @@ def test_expressions_under_any_broadcast(name, shape, kept):
     check(lambda tape, a, b: EXPRESSIONS[name](a, b), shapes)
 
 
+@pytest.mark.parametrize(
+    ("left", "right", "axis"),
+    [
+        ((2, 17, 16, 1), (2, 17, 1, 18), 1),
+        ((2, 17, 16, 1), (2, 17, 1, 18), (0, 1)),
+        ((1, 16, 17, 1), (2, 1, 17, 18), 2),
+        ((2, 16, 1, 17), (2, 1, 18, 17), 3),
+        ((2, 17, 1, 18), (1, 17, 16, 1), 1),
+    ],
+)
+def test_large_contractions_run_as_matrix_products(left, right, axis):
+    rng, tape = np.random.default_rng(0), Tape()
+    values = [rng.normal(size=shape) for shape in (left, right)]
+    a, b = (tape.parameter(own.size, None).reshape(own.shape) for own in values)
+    expected = (values[0] * values[1]).sum(axis, keepdims=True)
+    result = (3.0 * a * b).sum(axis, keepdims=True)
+    program = Program(tape, (result * result).sum(), {})
+    matrices = [MULTIPLY[MATRICES, assign].address for assign in (False, True)]
+    assert np.isin(program.gradient.routines, matrices).sum() == 3
+    value, gradient = Evaluator(program, None)(np.concatenate([v.ravel() for v in values]))
+    assert value == pytest.approx(9.0 * (expected**2).sum(), rel=1e-12)
+    slopes = [
+        (18.0 * expected * other).sum(tuple(np.flatnonzero(np.equal(own.shape, 1)))).ravel()
+        for own, other in (values, values[::-1])
+    ]
+    np.testing.assert_allclose(gradient, np.concatenate(slopes), 1e-10, 1e-9)
+
+
 @pytest.mark.parametrize("cells", [(1, 5, 1), (2, 1, 4), (2, 3, 4)])
 def test_projection_and_equilibrium(cells):
     groups, _, sizes = cells
@@ -107,17 +136,17 @@ def test_the_gradient_passes_through_the_solve_for_f(target):
 
 def test_exp_and_log_match_the_c_library_and_keep_overflow_visible():
     def apply(kind, x):
-        value = np.empty_like(x)
-        functions.apply_function(kind, 1.0, x, value, np.empty_like(x))
-        return value
+        tape = Tape()
+        result = kind(tape.parameter(len(x), "x"))
+        return Evaluator(Program(tape, result.sum(), {"y": result}), None).outputs(x, ["y"])["y"]
 
     x = np.random.default_rng(1).uniform(-700, 700, 10_000)
-    np.testing.assert_allclose(apply(functions.EXP, x), np.exp(x), 1e-15)
-    np.testing.assert_allclose(apply(functions.LOG, np.exp(x)), np.log(np.exp(x)), 1e-15)
+    np.testing.assert_allclose(apply(np.exp, x), np.exp(x), 1e-15)
+    np.testing.assert_allclose(apply(np.log, np.exp(x)), np.log(np.exp(x)), 1e-15)
     odd = np.array([np.nan, np.inf, -np.inf, 800.0, -800.0, 0.0, -1.0])
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(apply(functions.EXP, odd), np.exp(odd), 1e-15)
-        np.testing.assert_allclose(apply(functions.LOG, odd), np.log(odd), 1e-15)
+        np.testing.assert_allclose(apply(np.exp, odd), np.exp(odd), 1e-15)
+        np.testing.assert_allclose(apply(np.log, odd), np.log(odd), 1e-15)
 
 
 def test_what_cannot_be_differentiated_is_refused_by_name():
