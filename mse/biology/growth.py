@@ -45,7 +45,7 @@ class Increment:
     def part(self, share: float) -> "Increment":
         """That of a share of the year's growth: K and the variance's intercept are scaled by it."""
         shrink = 1.0 - (1.0 - self.shrink) ** share
-        intercept = self.intercept * (shrink + share * 1e-9) / (self.shrink + 1e-9)
+        intercept = self.intercept * (shrink + share * 1e-13) / (self.shrink + 1e-13)
         variance = self.variance_intercept * share
         return replace(self, intercept=intercept, shrink=shrink, variance_intercept=variance)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.model.idle_in_worlds import idle_in_stock, idle_in_world, over_stocks, sole_weights
 from mse.model.rates.fishing import GEAR, in_force
 from mse.model.rates.grid import Grid
 from mse.model.settings import processes
@@ -21,6 +22,7 @@ from mse.model.settings.gears import (
     Proportions,
     Regulation,
     Retention,
+    Sampled,
     Selectivity,
     Survey,
     Total,
@@ -34,7 +36,7 @@ from mse.model.settings.parameters import (
     knots_of,
 )
 from mse.model.settings.schema import Model, Reporting
-from mse.model.settings.space import without_stock
+from mse.model.settings.space import is_own, stock_changes, without_stock
 from mse.model.settings.spans import after, settings_in
 from mse.settings import Settings
 
@@ -63,13 +65,18 @@ class _Reader:
 
 def idle_keys(model: Model, grid: Grid, is_stock: bool) -> list[str]:
     """The places of the settings that differ from their defaults, and to no effect."""
+    idle = over_stocks(model, lambda _, own: _idle_keys(own, grid, is_stock))
+    return [*idle, *idle_in_world(model, grid.years, is_stock)]
+
+
+def _idle_keys(model: Model, grid: Grid, is_stock: bool) -> list[str]:
     reader, idle = _Reader(model, is_stock, grid.years, grid.edges, grid.cohort_ages[0] == 0), []
     for place, table in reader.tables.items():
         rules = (rule for kind, rule in _RULES.items() if isinstance(table, kind))
         for key, used in (item for rule in rules for item in rule(table, place, reader).items()):
             if not used and is_changed(table, key):
                 idle.append(f"{place}.{key}".lstrip("."))
-    return idle
+    return [*idle, *idle_in_stock(model)]
 
 
 def is_changed(table: Settings, key: str) -> bool:
@@ -82,17 +89,27 @@ def is_changed(table: Settings, key: str) -> bool:
 
 def unasked(model: Model, asked: Collection[str]) -> list[str]:
     """The places of the parameters that are stated, but whose names are not among `asked`."""
-    names = [f"{own}." for name in asked for own in (name, without_stock(name))]
-    places = (_LISTED.sub("", p) for p, table in settings_in(model) if isinstance(table, Parameter))
-    return [place for place in places if not any(n.startswith(f"{place}.") for n in names)]
+
+    def of_stock(name: str, own: Model) -> list[str]:
+        prefix, changes = f"stocks.{name}.", stock_changes(model.stocks.get(name, {}))
+        names = [f"{n.removeprefix(prefix)}." for n in asked if n.startswith(prefix)]
+        names += [f"{n}." for n in asked if not (name and is_own(n, changes))]
+        names += [f"{place}." for place in sole_weights(own)]
+        places = (_LISTED.sub("", p) for p, spec in settings_in(own) if isinstance(spec, Parameter))
+        idle = [place for place in places if not any(n.startswith(f"{place}.") for n in names)]
+        grows = own.structure != "age" or any(n.startswith("growth.rate.") for n in names)
+        return [*idle, "growth.seasons"] if own.growth.seasons and not grows else idle
+
+    return over_stocks(model, of_stock)
 
 
 def outermost(model: Model, places: Iterable[str], resting: Iterable[str] = ()) -> list[str]:
     """Each place once, without those inside another, or in a gear that is `resting` or unused."""
     unused = [name for name in (*model.fleets, *model.surveys) if name not in model.gears]
     places = list(dict.fromkeys(places))
-    outer = tuple(f"{place}." for place in (*places, *map(model.path, (*unused, *resting))))
-    return [place for place in places if not place.startswith(outer)]
+    gears = tuple(f"{model.path(name)}." for name in (*unused, *resting))
+    outer = tuple(f"{place}." for place in places)
+    return [p for p in places if not (p.startswith(outer) or without_stock(p).startswith(gears))]
 
 
 def _variation(spec: Any, reader: _Reader) -> Needs:
@@ -170,6 +187,10 @@ def _regulation(spec: Regulation, place: str, reader: _Reader) -> Needs:
     return {"years": acts, "release_mortality": spec.limits_size}
 
 
+def _sampled(spec: Sampled, place: str, reader: _Reader) -> Needs:
+    return {"by_stock": reader.is_stock}
+
+
 def _total(spec: Total, place: str, reader: _Reader) -> Needs:
     gear, key = reader.owner(place), place.rpartition(".")[2]
     discards = getattr(gear, "releases", False) and key not in ("index", "effort")
@@ -189,7 +210,7 @@ def _proportions(spec: Proportions, place: str, reader: _Reader) -> Needs:
         "constant": fitted and spec.likelihood != "robust-multinomial",
         "likelihood": fitted or spec.likelihood != "robust-multinomial",
         "joint_sexes": paired,
-        "plus_group": key != "size_composition",
+        "plus_group": key not in ("size_composition", "stock_composition"),
     }
 
 
@@ -212,7 +233,11 @@ def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
     analytic = not reader.is_stock and survey.at_age is None
     needs = {"analytic_catchability": analytic, "retained_by": keeps}
     needs |= {"catch_of": survey.at_age is None}
-    seen = ("timing", "min_size", "spawners", "retained_by") if survey.catch_of else ()
+    seen: tuple[str, ...] = (
+        ("timing", "min_size", "spawners", "retained_by") if survey.catch_of else ()
+    )
+    samples = any(isinstance(own, Proportions) for own in vars(survey).values())
+    seen += ("area", "seasons", "availability") if seen and not samples else ()
     return needs | dict.fromkeys(seen, False)
 
 
@@ -302,6 +327,7 @@ _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Selectivity: _selectivity,
     Retention: _retention,
     Regulation: _regulation,
+    Sampled: _sampled,
     Total: _total,
     Proportions: _proportions,
     NumbersAtAge: _numbers_at_age,

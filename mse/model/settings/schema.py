@@ -161,8 +161,9 @@ class Model(Settings):
     @model_validator(mode="after")
     def _sound_stocks(self) -> Self:
         check_space(self)
+        gears = {"fleets": self.fleets, "surveys": self.surveys}
         for name, table in self.stocks.items():
-            space.check_stock_keys(name, table, {"fleets": self.fleets, "surveys": self.surveys})
+            space.check_stock_keys(name, table, gears, self.areas)
             try:
                 self.of_stock(name)
             except ValidationError as error:

@@ -1,7 +1,7 @@
 """The settings of seasons, areas, movement and stocks. docs/stocks-and-areas.md explains them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,8 @@ from mse.errors import suggest
 from mse.model.settings.gears import Selectivity
 from mse.model.settings.parameters import Parameter, Positive, Years
 from mse.settings import Settings
+
+Names = Annotated[list[str], Field(min_length=1)]
 
 #: The tables that a stock may lay over those of the file, and the keys of a gear that it may.
 BIOLOGY = (
@@ -60,7 +62,7 @@ class Move(Settings):
     destination: str | None = None
     share: Parameter = Parameter()
     curve: Selectivity | None = None
-    seasons: list[str] | None = None
+    seasons: Names | None = None
 
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:
@@ -76,7 +78,7 @@ class Movement(Settings):
     share: Parameter = Parameter()
     curve: Selectivity | None = None
     moves: list[Move] = Field(default_factory=list)
-    seasons: list[str] | None = None
+    seasons: Names | None = None
     odds: bool = False
 
     @model_validator(mode="after")
@@ -96,16 +98,20 @@ class Movement(Settings):
 class Closure(Settings):
     """Nobody fishes here. A key that is left out stands for all."""
 
-    areas: list[str] | None = None
-    seasons: list[str] | None = None
-    fleets: list[str] | None = None
+    areas: Names | None = None
+    seasons: Names | None = None
+    fleets: Names | None = None
     years: Years | None = None
 
 
-def check_stock_keys(name: str, table: Mapping[str, Any], gears: Mapping[str, Any]) -> None:
+def check_stock_keys(
+    name: str, table: Mapping[str, Any], gears: Mapping[str, Any], areas: list[str]
+) -> None:
     """`gears` holds the file's fleets and its surveys, under those two keys."""
     if "." in name:
         raise ValueError(f"at stocks.{name}: a stock's name cannot have a full stop. Rename it.")
+    if "home" in table and isinstance(own := table.get("recruitment"), Mapping) and "areas" in own:
+        raise ValueError(f"at stocks.{name}: home and recruitment.areas say the same. Remove one.")
     known = ("home", "species", *BIOLOGY, *OF_GEARS)
     for key, value in table.items():
         place = f"at stocks.{name}.{key}"
@@ -113,6 +119,12 @@ def check_stock_keys(name: str, table: Mapping[str, Any], gears: Mapping[str, An
             raise ValueError(f"{place}: a stock cannot have its own. {suggest(key, known)}")
         if key in ("home", "species") and not isinstance(value, str):
             raise ValueError(f"{place}: give a name in quotes.")
+        if key == "home" and value not in areas:
+            hint = suggest(value, areas) if areas else "List the areas of the file."
+            raise ValueError(f"{place}: '{value}' is not one of the areas. {hint}")
+        for shared in ("correlation", "biology_year") if key == "recruitment" else ():
+            if isinstance(value, Mapping) and shared in value:
+                raise ValueError(f"{place}.{shared}: all stocks share this. Put it in [{key}].")
         if key in OF_GEARS and not isinstance(value, Mapping):
             raise ValueError(f"{place}: give a table for each of them.")
         for gear, own in value.items() if key in OF_GEARS else ():
@@ -136,14 +148,15 @@ def is_own(name: str, changes: Mapping[str, Any]) -> bool:
         return True
     return any(
         f"{name}.".startswith(f"{place}.") or place.startswith(f"{name}.")
-        for place in _changed(changes)
+        for place in changed_places(changes)
     )
 
 
-def _changed(table: Mapping[str, Any]) -> Iterator[str]:
+def changed_places(table: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted places of the values that a table of changes gives, replaces or removes."""
     for key, value in table.items():
         if isinstance(value, Mapping) and value and not value.get("replace"):
-            yield from (f"{key}.{inner}" for inner in _changed(value))
+            yield from (f"{key}.{inner}" for inner in changed_places(value))
         else:
             yield key
 

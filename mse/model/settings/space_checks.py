@@ -43,7 +43,7 @@ def _mentions(model: Any) -> Iterator[tuple[str, str, Iterable[str] | None]]:
     yield "tags.reporting", "fleets", model.tags and model.tags.reporting
     yield "growth.seasons", "seasons", model.growth.seasons
     yield "recruitment.season", "seasons", filter(None, [recruitment.season])
-    yield "recruitment.areas (or home)", "areas", recruitment.areas
+    yield "recruitment.areas", "areas", recruitment.areas
     if movement is not None:
         yield "movement.seasons", "seasons", movement.seasons
         for place, move in movement.by_place.items():

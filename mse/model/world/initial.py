@@ -1,16 +1,20 @@
 """The stocks of a world as the first year starts, before anything moves or settles."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.biology.arrays import Array, during, is_zero
+from mse.biology.arrays import Array, cells, during, is_zero
+from mse.biology.recruitment import Curve
 from mse.model.rates.initial import FIRST, first_survivors
+from mse.model.settings.parameters import fixed
+from mse.model.world.places import home_areas, is_open, seasons_of
 from mse.model.world.stock import Stock
 from mse.model.world.world import World, over_areas
 
 #: The rounds in which the recruits of stocks that spawn for each other are suited to each other.
-ROUNDS = 200
+DAMPED_ROUNDS, NEWTON_ROUNDS = 8, 12
 
 
 class _Steady(NamedTuple):
@@ -36,15 +40,31 @@ def first_of_all(world: World) -> list[tuple[Array, Array | None]]:
     return [found.get(at) or (_stated(world, own), None) for at, own in enumerate(stocks)]
 
 
+def _first_fleets(world: World, stock: Stock) -> list[list[str]]:
+    """By area, those of the first fleets to fish a stock that may work there in the first year."""
+    model, year, movement = world.model, world.source.grid.years[FIRST], stock.model.movement
+    strays = movement and any(move.share != fixed(0.0) for move in movement.by_place.values())
+    reached = model.area_names if strays else home_areas(stock.model)
+    present = [
+        [
+            name
+            for name in world.fleets_in(None, area)
+            if model.area_names[area] in reached
+            and any(is_open(model, name, season, area, year) for season in seasons_of(model, name))
+        ]
+        for area in world.areas
+    ]
+    names = [name for name in model.fishing_fleets if any(name in own for own in present)]
+    first = (stock.source.first_fleets(names) if names else None) or names
+    return [[name for name in own if name in first] for own in present]
+
+
 def _steady(world: World, stock: Stock, entry: Array, depletion: Array | None = None) -> _Steady:
-    """Under the initial F, which the first fleets to fish in each area share equally."""
-    source = stock.source
-    level = source.constant("initial.fishing_mortality", stock.model.initial.fishing_mortality)
-    by_area = []
-    for area in world.areas:
-        present = () if is_zero(level) else tuple(world.fleets_in(None, area))
-        first = (source.first_fleets(present) if present else None) or present
-        by_area.append({name: level / len(first) for name in first})
+    """Under the initial F, which the first fleets share equally in each of their areas."""
+    spec = stock.model.initial.fishing_mortality
+    level = stock.source.constant("initial.fishing_mortality", spec)
+    fleets = [[]] * len(world.areas) if is_zero(level) else _first_fleets(world, stock)
+    by_area = [{name: level / len(own) for name in own} for own in fleets]
     other = [stock.other(season, FIRST, depletion) for season in world.seasons]
     mortality = [
         over_areas([own + world.fishing(stock, s, a, by_area[a], FIRST) for a in world.areas])
@@ -56,11 +76,13 @@ def _steady(world: World, stock: Stock, entry: Array, depletion: Array | None = 
 
 def _stated(world: World, stock: Stock) -> Array:
     """Numbers that are given for the whole stock lie among the areas as in equilibrium."""
-    schedules = stock.schedules
+    schedules, model, shape = stock.schedules, stock.model, (*stock.circuit.shape, 1)
+    shaped = model.structure == "age-size" or model.initial.older == "decline"
+    if len(world.areas) == 1 and not shaped:
+        return np.broadcast_to(first_survivors(schedules)[0], shape)
     steady = _steady(world, stock, schedules.entry).survivors + 1e-100
     whole = steady.sum(axis=0)
     numbers = first_survivors(schedules, whole)[0]
-    shape = (*stock.circuit.shape, 1)
     return np.broadcast_to(numbers * (steady / whole) if len(steady) > 1 else numbers, shape)
 
 
@@ -107,10 +129,45 @@ def _recruits(
     def spawners(at: int) -> Array:
         return sum(own * (wild[k] + stocked[k]) for (to, k), own in bring.items() if to == at)
 
-    if mixing := {own for pair in bring if pair[0] != pair[1] for own in pair}:
-        floor = 1e-3 * sum(wild[at] for at in mixing)  # Strays may keep up a stock that would fail.
-        wild |= {at: wild[at] + floor for at in mixing}
-        for _ in range(ROUNDS):
-            for at in sorted(mixing):
-                wild[at] = np.sqrt(wild[at] * curves[at].recruits(spawners(at)) + 1e-100)
+    if mixing := sorted({own for pair in bring if pair[0] != pair[1] for own in pair}):
+        brought = [bring.get((at, k), np.zeros(1)).reshape(-1) for at in mixing for k in mixing]
+        solved = _together(
+            [curves[at] for at in mixing],
+            np.concatenate(brought).reshape(len(mixing), -1),
+            [stocked[at] for at in mixing],
+        )
+        wild |= {at: cells(solved[place : place + 1]) for place, at in enumerate(mixing)}
     return wild, {at: spawners(at) for at in each}
+
+
+def _together(curves: list[Curve], brought: Array, stocked: list[Array]) -> Array:
+    """The R with R[i] = f[i](sum over k of `brought`[i, k] (R[k] + stocked[k])); 0 in a collapse.
+
+    Damped rounds lead to Newton's method, as they alone crawl where the stocks are depleted.
+    """
+    count, released = len(curves), np.concatenate([own.reshape(-1) for own in stocked])
+
+    def by_stock(values: Array, find: Callable[[int, Array], Array]) -> Array:
+        return np.concatenate([find(at, values[at : at + 1]).reshape(-1) for at in range(count)])
+
+    def spawners(wild: Array) -> Array:
+        return (brought * (wild + released)).sum(axis=1) + 1e-100
+
+    def recruits(parents: Array) -> Array:
+        return by_stock(parents, lambda at, own: curves[at].recruits(own))
+
+    most = brought.sum(axis=1) + 1e-100
+    start = by_stock(most, lambda at, own: curves[at].equilibrium(own, stocked[at]))
+    wild, unit = start + 1e-3 * start.sum(), np.eye(count)  # Strays may keep up a failing stock.
+    for _ in range(DAMPED_ROUNDS):
+        wild = np.sqrt(wild * recruits(spawners(wild)) + 1e-100)
+    for _ in range(NEWTON_ROUNDS):
+        implied = recruits(parents := spawners(wild))
+        slope = (recruits(parents * (1.0 + 1e-6)) - implied) / (1e-6 * parents)
+        rows = np.concatenate([unit - slope[:, None] * brought, (implied - wild)[:, None]], 1)
+        for pivot in range(count):
+            column = rows[:, pivot : pivot + 1]
+            scaled = rows[pivot] / np.maximum(column[pivot], 1e-6)
+            rows = rows - (column - unit[:, pivot : pivot + 1]) * scaled
+        wild = np.maximum(wild + rows[:, count], 0.0)
+    return np.maximum(wild - 1e-15 * start.sum() - 1e-50, 0.0)

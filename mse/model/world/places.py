@@ -35,9 +35,17 @@ def seasons_of(model: Model, gear: str) -> list[int]:
     return [at for at, name in enumerate(model.season_names) if own is None or name in own]
 
 
+def home_areas(model: Model) -> list[str]:
+    """The areas in which any of a stock's recruits settle."""
+    stated = model.recruitment.areas
+    if stated is None:
+        return model.area_names
+    return [name for name, own in stated.items() if own.value != 0 or own.by_year or own.draw]
+
+
 def shares_of(source: Source, place: str, weights: dict[str, Parameter]) -> dict[str, Array]:
     """Weights that are scaled to sum to 1 in each year."""
-    if len(weights) == 1:
+    if len(weights) == 1 and all(own.value != 0 for own in weights.values()):
         return dict.fromkeys(weights, 1.0)
     values = {key: source.shared(f"{place}.{key}", spec) for key, spec in weights.items()}
     whole: Array = sum(values.values())

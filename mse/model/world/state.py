@@ -12,6 +12,8 @@ from mse.biology.arrays import CELLS, Array, during, is_zero, total
 from mse.model.rates.state import TINY, State
 from mse.model.world.world import World
 
+_OF_A_VIEW = ("_patches", "schedules", "stocks", "areas")
+
 
 class Patch(NamedTuple):
     """The positions of a stock, a season and an area."""
@@ -57,7 +59,7 @@ class WorldState(State):
     def of(self, stock: int | None = None, area: int | None = None) -> "WorldState":
         """One stock in all areas, all stocks in one area, or one in one."""
         view = WorldState(self.world, self.years, self.courses, self.full_f)
-        vars(view).update(_patches=self._patches)
+        vars(view).update({key: vars(self)[key] for key in _OF_A_VIEW})
         if stock is not None:
             vars(view).update(stocks=[stock], schedules=self.world.stocks[stock].schedules)
         if area is not None:

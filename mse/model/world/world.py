@@ -11,7 +11,7 @@ from mse.limits import check_limit
 from mse.model.rates.grid import make_grid
 from mse.model.rates.sources import Source
 from mse.model.settings.schema import Model
-from mse.model.world.places import areas_of, seasons_of
+from mse.model.world.places import areas_of, home_areas, seasons_of
 from mse.model.world.stock import Stock
 
 
@@ -27,7 +27,7 @@ class World:
         for name in model.stock_names:
             changed = model.of_stock(name)
             classes = make_grid(changed, years, grid.ages, grid.edges, source.label)
-            if classes.shape != grid.shape:
+            if classes.shape != grid.shape or classes.stocked.size != grid.stocked.size:
                 source.refuse(
                     f"stocks.{name}",
                     "all stocks need as many platoons as the file gives, and all or none must be "
@@ -49,18 +49,25 @@ class World:
     def claims(self) -> list[list[int]]:
         """By (stock, area), the stock for which the fish there spawn.
 
-        Fish that diffuse spawn for the first stock of their species whose recruits settle there,
-        unless their own do too. All others spawn for their own.
+        Fish that diffuse spawn for the stock of their species whose recruits settle there, unless
+        their own do too. All others spawn for their own.
         """
         species = [self.model.stocks.get(own.name, {}).get("species") for own in self.stocks]
-        homes = [own.model.recruitment.areas or self.model.area_names for own in self.stocks]
+        homes = [home_areas(own.model) for own in self.stocks]
 
         def claim(at: int, area: str) -> int:
             movement = self.stocks[at].model.movement
             if movement is None or movement.kind == "homing" or area in homes[at]:
                 return at
-            kin = (k for k, home in enumerate(homes) if area in home and species[k] == species[at])
-            return next(kin, at)
+            kin = [k for k, home in enumerate(homes) if area in home and species[k] == species[at]]
+            if len(kin) > 1:
+                self.source.refuse(
+                    f"stocks.{self.stocks[at].name}",
+                    f"in {area} its strays could spawn for {self.stocks[kin[0]].name} or for "
+                    f"{self.stocks[kin[1]].name}. Give those other homes or species, or use "
+                    "movement.kind = 'homing'.",
+                )
+            return kin[0] if kin else at
 
         return [[claim(at, area) for area in self.model.area_names] for at in range(len(homes))]
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from mse.errors import InputError
+from mse.settings import merge
 from tests.support.lakes import (
     DEVIATIONS,
     STRUCTURES,
@@ -106,3 +108,54 @@ def test_an_equilibrium_with_movement_lasts_and_movement_conserves_fish(structur
         moved = stock.circuit.begin(1, fish, slice(0, 1))
         assert not np.allclose(moved, fish)
         close(moved.sum(axis=0), fish.sum(axis=0))
+
+
+def steady_lakes(fishing, **changes):
+    still = {"varies": "constant", "values": "unset"}
+    fleets = {
+        f"{n} net": {"history": {"replace": True, "2001": fishing}} for n in ("north", "south")
+    }
+    table = two_lakes(
+        "age", "diffusion", 0.1, initial={"fishing_mortality": fishing}, fleets=fleets
+    )
+    return merge(
+        merge(table, {"recruitment": still, "stocks": {"b": {"recruitment": still}}}), changes
+    )
+
+
+@pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
+def test_stocks_that_spawn_for_each_other_are_at_rest_however_depleted(curve):
+    weak = {"curve": curve, "steepness": 0.25}
+    table = steady_lakes(0.055, recruitment=weak, stocks={"b": {"recruitment": {"steepness": 0.24}}})
+    state = state_of(fishery_of(table))
+    for at in range(2):
+        ssb = state.of(at).summary()["ssb"]
+        close(ssb, ssb[0])
+    assert 0 < state.of(0).summary()["recruitment"][0] < 200
+    with pytest.raises(InputError, match="cannot persist"):
+        fishery_of(table, {"initial": {"fishing_mortality": 0.5}})
+
+
+def test_an_area_with_none_of_the_recruits_is_no_home():
+    stated = {"home": "unset", "recruitment": {"areas": {"north": 1, "south": 0}}}
+    home, listed = (fishery_of(steady_lakes(0.2, stocks={"a": own})) for own in ({}, stated))
+    close(state_of(listed).of(1).ssb, state_of(home).of(1).ssb)
+
+
+def test_a_fleet_that_is_closed_out_of_an_area_takes_no_part_of_its_initial_f():
+    closure = {"areas": ["south"], "fleets": ["north net"]}
+    roaming = steady_lakes(0.2, closures=[closure], fleets={"north net": {"area": "unset"}})
+    close(fishery_of(roaming).record()["ssb"], fishery_of(steady_lakes(0.2)).record()["ssb"])
+
+
+@pytest.mark.parametrize("share", [0, 0.1])
+def test_an_area_that_opens_late_starts_unfished_unless_its_stock_keeps_to_it(share):
+    late = {"movement": {"share": share}, "fleets": {"south net": {"years": [[2010, 2015]]}}}
+    like = late | {"fleets": {"south net": "unset"} if share else {}}
+    first = (state_of(fishery_of(steady_lakes(0.2, **own))).numbers[..., 0] for own in (late, like))
+    close(*first)
+
+
+def test_a_view_of_a_view_keeps_its_stock():
+    state = state_of(fishery_of(two_lakes("age")))
+    close(state.of(1).of(area=0).numbers, state.of(1, 0).numbers)
