@@ -126,7 +126,9 @@ def steady_lakes(fishing, **changes):
 @pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
 def test_stocks_that_spawn_for_each_other_are_at_rest_however_depleted(curve):
     weak = {"curve": curve, "steepness": 0.25}
-    table = steady_lakes(0.055, recruitment=weak, stocks={"b": {"recruitment": {"steepness": 0.24}}})
+    table = steady_lakes(
+        0.055, recruitment=weak, stocks={"b": {"recruitment": {"steepness": 0.24}}}
+    )
     state = state_of(fishery_of(table))
     for at in range(2):
         ssb = state.of(at).summary()["ssb"]
