@@ -6,10 +6,9 @@ from copy import copy
 
 import numpy as np
 
-from mse.biology.arrays import AGE, CELLS, GROUP, cells, total
+from mse.biology.arrays import AGE, CELLS, GROUP, total
 from mse.data.observations import Observations
 from mse.errors import InputError, suggest
-from mse.messages.population import Population, population_arrays
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
 from mse.model.settings.measures import Decisions, Measures, with_regulations
@@ -17,6 +16,7 @@ from operating_models.dynamics import Rates, Trajectory
 from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
 from operating_models.measures.schedules import RegulatedSchedules
+from operating_models.populations import true_basis, true_population
 from operating_models.sampling.monitoring import Logbook, Monitoring
 from operating_models.sampling.tables import length_of
 
@@ -27,7 +27,7 @@ class Replicate:
     def __init__(self, trajectory: Trajectory, monitoring: Monitoring) -> None:
         self.trajectory, self.monitoring = trajectory, monitoring
         self.years, self.fleets = monitoring.known.years, trajectory.rates.fleets
-        self._grid, self.basis = trajectory.rates.grid, trajectory.drivers.basis
+        self.basis = true_basis(trajectory)
         self._book: Logbook | None = None
         self._reported = np.ones(len(self.years))
         self._rates, self._summarised = np.zeros((2, len(self.years))), 0
@@ -114,24 +114,7 @@ class Replicate:
         position, trajectory = self._position(last_year), self.trajectory
         if position == trajectory.position:
             trajectory.apply(0.0)
-        schedules, past = trajectory.rates.schedules, slice(0, position + 1)
-        state = trajectory.state(slice(position, position + 1))
-        arrays = population_arrays(
-            schedules,
-            trajectory.drivers.curve,
-            position,
-            state.numbers.copy(),
-            state.natural,
-            schedules.inflow(cells(trajectory.wild[past]), past),
-            {name: f.copy() for name, f in trajectory.fleet_intensity(past).items()},
-            state.f_weights,
-        )
-        form = trajectory.drivers.curve.form
-        fleets = schedules.model.fishing_fleets
-        calendar = {name: fleet.years for name, fleet in fleets.items() if fleet.years is not None}
-        population = Population(
-            self._grid, int(last_year), self.fleets, form, schedules.lag, arrays, calendar
-        )
+        population = true_population(trajectory, position)
         return Assessment(self._series(position + 1), population)
 
     def _series(self, count: int) -> dict[str, np.ndarray]:

@@ -32,6 +32,7 @@ from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
 from mse.model.settings.schema import Model
+from mse.model.world.layout import Layout
 from mse.model.world.predictions import WorldPredictor
 from mse.model.world.world import World
 
@@ -52,6 +53,7 @@ class Objective:
     tables: frozenset[TableKey]
     #: The further derivatives that random effects need, if there are any.
     higher: HigherOrder | None = None
+    layout: Layout | None = None
     #: For each earlier objective, how its parameters carry over to this one.
     handovers: dict[Any, Any] = field(default_factory=dict)
 
@@ -119,7 +121,19 @@ def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objec
     tables = frozenset(key for key, value in source.tables_read().items() if program.uses(value))
     moving = [node for node in program.blocks if node.detail.random]
     higher = HigherOrder(program, moving) if moving else None
-    return Objective(program, source.grid, form, lag, series, facts, notes, model, tables, higher)
+    return Objective(
+        program,
+        source.grid,
+        form,
+        lag,
+        series,
+        facts,
+        notes,
+        model,
+        tables,
+        higher,
+        recorder.layout,
+    )
 
 
 def _fleets(

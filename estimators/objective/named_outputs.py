@@ -10,7 +10,9 @@ from estimators.objective.terms.tags import TAGS
 from estimators.objective.world_dynamics import Renewal
 from mse.biology.arrays import CELLS, Array, one_year, total
 from mse.messages.population import population_arrays
+from mse.messages.world_population import world_arrays
 from mse.model.rates.state import State
+from mse.model.world.layout import layout_of
 from mse.model.world.state import Course, WorldState
 
 
@@ -91,4 +93,8 @@ def add_world_outputs(
         recorder.outputs |= {("course", (at, *k)): v for k, v in _of_course(state.courses[at])}
     for area, name in enumerate(world.model.areas):
         groups["area"] |= {(name, k): value for k, value in state.of(area=area).summary().items()}
+    curves, last = [own.schedules.curve for own in world.stocks], len(world.source.grid.years) - 1
+    inflows = [course.inflow for course in state.courses]
+    groups["population"] = world_arrays(state, last, curves, inflows, state.full_f, fitted=True)
+    recorder.layout = layout_of(world)
     _add(recorder, state, {"series": state.summary(), **groups})

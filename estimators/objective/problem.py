@@ -14,6 +14,7 @@ from estimators.tape.program import Evaluator
 from mse.data.meaning import as_meant, zero_weights
 from mse.data.observations import Observations
 from mse.messages.population import Population
+from mse.messages.world_population import world_population
 from mse.model.calendar import with_later_fleets, without, yet_to_start
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import going_on
@@ -98,6 +99,8 @@ class Problem:
         grid, fleets = objective.grid, self.model.fishing_fleets
         year = int(grid.years[-1])
         calendar = {n: going_on(f.years, year) for n, f in fleets.items() if f.years is not None}
+        if objective.layout is not None:
+            return world_population(objective.layout.carried_on(year), year, arrays, calendar)
         return Population(
             grid, year, tuple(fleets), objective.curve_form, objective.lag, arrays, calendar
         )

@@ -13,6 +13,7 @@ import numpy as np
 from estimators.tape.graph import Tape, Traced
 from mse.biology.arrays import Array
 from mse.data.observations import Observations
+from mse.model.world.layout import Layout
 
 T = TypeVar("T")
 
@@ -69,6 +70,7 @@ class Recorder:
     series: list[Series] = field(default_factory=list)
     notes: list[Callable[[Data], str]] = field(default_factory=list)
     in_turn: bool = False
+    layout: Layout | None = None
 
     def fact(self, question: Callable[[Data], T]) -> T:
         answer = question(self.data)

@@ -13,6 +13,7 @@ from estimators.objective.problem import Problem
 from estimators.search.curvature import DOUBTFUL, HOPELESS, Curvature, embedded, invert
 from estimators.search.curve_shapes import without_sex
 from mse.biology.selectivity import CURVES, parameter_names
+from mse.messages.world_population import WorldPopulation
 
 #: A direction is flat if a step of 1 along it has a curvature under this: a standard error of 30.
 FLAT = 1e-3
@@ -84,10 +85,15 @@ def _last_years(problem: Problem, x: np.ndarray) -> list[np.ndarray]:
     population, recent = problem.population(x), slice(-LAST_YEARS, None)
     arrays, series = population.arrays, problem.group(x, "series")
     found = [values[recent] for values in series.values()] + [arrays["numbers"]]
+    parts = [population]
+    if isinstance(population, WorldPopulation):
+        parts = list(dict.fromkeys(own for seasons in population.parts for own in seasons))
     fishing = [
-        np.ravel(arrays["intensity", fleet][..., recent] * arrays[part, fleet][..., recent])
+        np.ravel(arrays["intensity", fleet][..., recent] * own.arrays[part, fleet][..., recent])
+        for own in parts
         for fleet in population.fleets
         for part in ("dead", "landed")
+        if (part, fleet) in own.arrays
     ]
     return [*found, np.concatenate(fishing)]
 

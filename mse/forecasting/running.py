@@ -62,7 +62,7 @@ def run_forecast(
     sampled = range(last + 1, last + outlook.years)
     ended = unrenewed([advice.rule], steady.without_chance(), sampled)
     notes = [*stock.notes, *ended, *_unsupplied(forecast)]
-    if msy and not advice.assessment.population.curve.needs_spawners:
+    if msy and not advice.assessment.population.needs_spawners:
         notes.append("In the options and limits, Fmsy and Bmsy are only those of Fmax.")
     if outlook.recruits == "recent":
         notes += _under_its_past(forecast)

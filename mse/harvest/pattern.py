@@ -29,6 +29,11 @@ class Pattern:
     bycatch: np.ndarray
     fished: bool = True
 
+    @classmethod
+    def of_bycatch(cls, bycatch: np.ndarray) -> "Pattern":
+        none = np.zeros((0, *bycatch.shape))
+        return cls((), none, none, bycatch)
+
 
 def check_shares(shares: Mapping[str, float], fleets: Collection[str]) -> None:
     """Refuse shares that these fleets cannot keep."""
@@ -69,7 +74,7 @@ def open_shares(
 
 
 def landing_fleets(population: Population) -> tuple[str, ...]:
-    return tuple(n for n in population.fleets if population.arrays["landed_weight", n].any())
+    return tuple(n for n in population.fleets if population.lands(n))
 
 
 def open_years(population: Population, fleets: Collection[str], skip: int = 0) -> np.ndarray:
@@ -79,11 +84,49 @@ def open_years(population: Population, fleets: Collection[str], skip: int = 0) -
     return np.flatnonzero(dense(fished, (count,))[: count - skip])
 
 
-def lasting_pattern(population: Population) -> Pattern:
-    """The recent pattern of the fleets that have not ended for good, or of all if none is left."""
+def ended_fleets(population: Population) -> tuple[Mapping[str, float], list[str]]:
+    """Shares that leave out the fleets that have ended for good, and those; none, if all have."""
     ended = [n for n, years in population.calendar.items() if not after(years, population.year)]
     shares = open_shares(landing_fleets(population), {}, ended)
-    return recent_pattern(population, shares=shares, closed=() if shares is None else ended)
+    return ({}, []) if shares is None else (shares, ended)
+
+
+def lasting_pattern(population: Population) -> Pattern:
+    """The recent pattern of the fleets that have not ended."""
+    shares, ended = ended_fleets(population)
+    return recent_pattern(population, shares=shares, closed=ended)
+
+
+def years_of_pattern(
+    population: Population,
+    fleets: Collection[str],
+    years: int,
+    shares: Mapping[str, float],
+    skip_last: bool,
+) -> tuple[dict[str, np.ndarray], bool]:
+    """The positions of the years that give each fleet its pattern, and whether any has fished."""
+    recent, fished = open_years(population, fleets, skip_last)[-years:], False
+    found: dict[str, np.ndarray] = {}
+    for members, _ in parties(fleets, shares):
+        own = recent
+        if len(members) < len(fleets):
+            own = open_years(population, members, skip_last)[-years:]
+        found |= dict.fromkeys(members, recent if len(own) and own[-1] >= recent[0] else own)
+        fished |= len(own) > 0
+    return found, fished
+
+
+def bycatch_years(
+    population: Population,
+    landing: Collection[str],
+    years: int,
+    skip_last: bool,
+    closed: Collection[str],
+) -> dict[str, np.ndarray]:
+    """The same for the open fleets that are not `landing` anything."""
+    names = [name for name in population.fleets if name not in landing and name not in closed]
+    chosen = open_years(population, population.fleets, skip_last)[-years:] if names else ()
+    return {name: np.asarray(chosen) for name in names if len(chosen)}
 
 
 def recent_pattern(
@@ -99,40 +142,41 @@ def recent_pattern(
     never fished takes its selectivity. `closed` fleets take no bycatch.
     """
     shape, fleets = population.grid.shape, landing_fleets(population)
-
-    def last_open(names: Collection[str]) -> np.ndarray:
-        return open_years(population, names, skip_last)[-years:]
-
     dead, landed = np.zeros((2, len(fleets), *shape))
-    recent, fished = last_open(fleets), False
-    for members, _ in parties(fleets, shares or {}):
-        own = recent if len(members) == len(fleets) else last_open(members)
-        chosen = recent if len(own) and own[-1] >= recent[0] else own
-        fished |= len(own) > 0
-        for name in members:
-            row = fleets.index(name)
-            dead[row] = _mean_f(population, "dead", name, chosen)
-            landed[row] = _mean_landings(population, name, chosen)
+    chosen, fished = years_of_pattern(population, fleets, years, shares or {}, skip_last)
+    for name, own in chosen.items():
+        dead[fleets.index(name)] = mean_f(population, "dead", name, own)
+        landed[fleets.index(name)] = mean_landings(population, name, own)
     bycatch = np.zeros(shape)
-    for name in population.fleets:
-        if name not in (*fleets, *closed) and len(chosen := last_open(population.fleets)):
-            bycatch += _mean_f(population, "dead", name, chosen)
+    for name, own in bycatch_years(population, fleets, years, skip_last, closed).items():
+        bycatch += mean_f(population, "dead", name, own)
     return Pattern(fleets, dead, landed, bycatch, fished)
 
 
-def _mean_f(population: Population, part: str, fleet: str, years: np.ndarray) -> np.ndarray:
+def mean_f(
+    population: Population,
+    part: str,
+    fleet: str,
+    years: np.ndarray,
+    share: np.ndarray | None = None,
+) -> np.ndarray:
+    """`share` is the part of the fleet's F that counts, in each year or in all."""
     selected, full_f = population.arrays[part, fleet], population.arrays["intensity", fleet]
     if not len(years):
+        selected = selected if share is None else selected * share
         return (selected * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
+    full_f = full_f if share is None else full_f * share
     product = selected.take(years, -1, mode="clip") * full_f.take(years, -1, mode="clip")
     return product.sum(axis=-1) / len(years)
 
 
-def _mean_landings(population: Population, fleet: str, years: np.ndarray) -> np.ndarray:
+def mean_landings(
+    population: Population, fleet: str, years: np.ndarray, share: np.ndarray | None = None
+) -> np.ndarray:
     """Mean landed F times the last year's catch weights."""
     kept = population.arrays["landed", fleet][..., -1]
     weight = per_unit(population, population.arrays["landed_weight", fleet][..., -1], kept)
-    return _mean_f(population, "landed", fleet, years) * weight
+    return mean_f(population, "landed", fleet, years, share) * weight
 
 
 def per_unit(population: Population, weight: np.ndarray, fish: np.ndarray) -> np.ndarray:

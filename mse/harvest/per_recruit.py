@@ -97,7 +97,7 @@ class Cohort:
     """A recruit's life with the last year's biology.
 
     `fishing`, `survival` and `numbers`, and the methods that read them, are those of the latest
-    call of `follow`. `natural` includes lamprey, and may be written to.
+    call of `fish`. `natural` includes lamprey, and may be written to.
     """
 
     def __init__(self, population: Population, pattern: Pattern) -> None:
@@ -110,23 +110,34 @@ class Cohort:
         self._rates[BYCATCH] = pattern.bycatch
         self.natural = self._rates[NATURAL]
         self.natural[...] = arrays["natural"][..., -1] + arrays["lamprey"][..., -1]
-        growth = dense(arrays["growth"], arrays["growth"].shape)
-        entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
+        growth = self.growth = dense(arrays["growth"], arrays["growth"].shape)
+        entry = self.entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
         self.fishing, self.survival = np.empty((2, *grid.shape))
         self.numbers = np.empty(grid.cohort_shape)
         filled = self.fishing, self.survival, self.numbers
         delayed = population.lag > 0 or "at_spawning" in arrays
         self._others = pattern.dead, pattern.landed, growth, entry, delayed, *filled
+        self._unfished: dict[bool, Totals] = {}
         self._by_sex = np.empty((grid.sexes, groups))
         for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
             self._by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()
 
+    def fish(self, multipliers: np.ndarray) -> None:
+        """Fish at these multiples of each fleet's pattern."""
+        _follow(multipliers, self._rates, *self._others)
+
     def follow(self, multipliers: np.ndarray) -> Totals:
-        """Fish the cohort at these multiples of each fleet's pattern."""
+        """The sums of a life that is fished so."""
         return self._totals(multipliers, self._rates)
 
     def unfished(self, lamprey: bool = True) -> Totals:
         """The cohort without any fishing, bycatch included."""
+        if lamprey not in self._unfished:
+            self._unfished[lamprey] = self.without_fishing(lamprey)
+        return self._unfished[lamprey]
+
+    def without_fishing(self, lamprey: bool = True) -> Totals:
+        """The same, worked out anew."""
         rates = self._rates.copy()
         rates[BYCATCH] = 0.0
         if not lamprey:

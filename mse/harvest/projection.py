@@ -1,6 +1,7 @@
 """The short projection to the quota year, and the largest catch there that keeps within caps."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,6 +10,7 @@ from mse.biology.catch import catch_and_slopes, solve_among, solve_intensity
 from mse.biology.cohorts import advance
 from mse.compiled import kernel
 from mse.errors import InputError
+from mse.harvest.equilibria import MAX_F, RECRUITMENT_YEARS, Equilibria
 from mse.harvest.pattern import (
     PATTERN_YEARS,
     Pattern,
@@ -21,12 +23,16 @@ from mse.harvest.per_recruit import TINY, Cohort
 from mse.messages.population import Population
 from mse.messages.values import Quota
 
-RECRUITMENT_YEARS = 10
-MAX_F = 5.0
-
+#: Each fleet's multiplier, and the name of what set them.
+Choice = tuple[np.ndarray, str]
 #: By how much these multipliers, one for each fleet, pass a limit. It rises with them, and the
 #: nearer to a line it does so, the sooner its root is found.
 Excess = Callable[[np.ndarray], float]
+
+
+def check_quota_year(population: Population, year: int) -> None:
+    if year < population.year:
+        raise InputError(f"The quota year {year} is before {population.year}, the last assessed.")
 
 
 def project(
@@ -40,8 +46,7 @@ def project(
 
     A year has its landings by fleet in `interim`, or else the last assessed year's mortality.
     """
-    if year < population.year:
-        raise InputError(f"The quota year {year} is before {population.year}, the last assessed.")
+    check_quota_year(population, year)
     numbers, recruits = population.cells("numbers"), population.recent_recruits(recruitment_years)
     growth = np.array(population.arrays["growth"], dtype=float, order="C")
     usual = _last_survival(population)
@@ -90,11 +95,10 @@ def fish_for(
     return survival, float(catch_and_slopes(f, *stock)[0].sum())
 
 
-def flat_pattern(population: Population, pattern: Pattern, limit: float, youngest: int) -> Pattern:
-    """The pattern that brings each age from position `youngest` up to an annual mortality `limit`.
+def flat_room(population: Population, pattern: Pattern, limit: float, youngest: int) -> np.ndarray:
+    """The F that brings each age from position `youngest` up to an annual mortality `limit`.
 
     Younger fish are not caught. A size model starts at the class of that age's unfished mean size.
-    Fleets keep their part of recent F, and the weight that they land for each fish killed.
     """
     grid, cohort = population.grid, Cohort(population, pattern)
     room = np.maximum(-np.log1p(-limit) - cohort.natural - pattern.bycatch, 0.0)
@@ -108,6 +112,12 @@ def flat_pattern(population: Population, pattern: Pattern, limit: float, younges
         room *= (classes >= first[:, None])[:, None] | (youngest == 0)
     else:
         room[:, :youngest] = 0.0
+    return room
+
+
+def flat_pattern(population: Population, pattern: Pattern, limit: float, youngest: int) -> Pattern:
+    """Fleets keep their part of recent F, and the weight that they land for each fish killed."""
+    room = flat_room(population, pattern, limit, youngest)
     parts = pattern.dead.max(axis=(1, 2, 3), keepdims=True)
     dead = room * parts / parts.sum()
     each = [per_unit(population, *pair) for pair in zip(pattern.landed, pattern.dead, strict=True)]
@@ -115,7 +125,7 @@ def flat_pattern(population: Population, pattern: Pattern, limit: float, younges
 
 
 @kernel
-def _keep_shares(
+def keep_shares(
     level: float,
     shares: np.ndarray,
     numbers: np.ndarray,
@@ -153,6 +163,9 @@ class Projection:
     each one's highest F of any class.
     """
 
+    #: The rule's target, where that has had to be found beforehand.
+    aim: Choice | None = None
+
     def __init__(
         self, cohort: Cohort, numbers: np.ndarray, shares: Mapping[str, float], max_f: float = MAX_F
     ) -> None:
@@ -172,17 +185,17 @@ class Projection:
     def _multipliers(self, level: float) -> np.ndarray:
         if len(self._shares) == 1:
             return level * self._unit[0]
-        return _keep_shares(level, self._shares, *self._sharing) @ self._unit
+        return keep_shares(level, self._shares, *self._sharing) @ self._unit
 
-    def largest(self, caps: Mapping[str, Excess]) -> tuple[np.ndarray, str]:
+    def largest(self, caps: Mapping[str, Excess]) -> Choice:
         """The largest multipliers that keep the shares and pass no cap, and the cap that binds."""
         level, binding = self.max_f, "max_f" if self.max_f else "closed"
         for name, excess in caps.items():
-            if level > 0 and (lower := self._root(excess, level)) is not None:
+            if level > 0 and (lower := self._root(name, excess, level)) is not None:
                 level, binding = lower, name
         return self._multipliers(level), binding
 
-    def _root(self, excess: Excess, highest: float) -> float | None:
+    def _root(self, name: str, excess: Excess, highest: float) -> float | None:
         """The level at which a cap is met: 0 if it is passed unfished, None if never."""
         known: dict[float, float] = {}
 
@@ -201,22 +214,36 @@ class Projection:
         landed = dict(zip(self.cohort.pattern.fleets, catch.tolist(), strict=True))
         return {name: landed.get(name, 0.0) for name in self.cohort.population.fleets}
 
-    def ssb(self, multipliers: np.ndarray, numbers: np.ndarray | None = None) -> float:
-        """Spawning biomass in the quota year, or in one that starts with `numbers`, fished so."""
-        numbers = self.numbers if numbers is None else numbers
+    def equilibria(self) -> Equilibria:
+        return Equilibria(self.cohort.population, self.cohort.pattern)
+
+    @cached_property
+    def unfished_ssb(self) -> float:
+        return self.equilibria().unfished().ssb
+
+    @cached_property
+    def f_msy(self) -> float:
+        states = self.equilibria()
+        return states.f(states.level_at_msy())
+
+    def ssb(self, multipliers: np.ndarray) -> float:
+        """Spawning biomass in the quota year. It leaves the cohort fished so."""
+        self.cohort.fish(multipliers)
+        return self._ssb_of(self.numbers)
+
+    def _ssb_of(self, numbers: np.ndarray) -> float:
         cohort, cells = self.cohort, self.cohort.population.cells
-        cohort.follow(multipliers)
         loss = cells("natural_timing") * cohort.natural + cells("fishing_timing") * cohort.fishing
         return float((numbers * np.exp(-loss) * cells("ssb_per_fish")).sum())
 
     def next_ssb(self, multipliers: np.ndarray, recruitment_years: int) -> float:
         """Spawning biomass in the year after, with mean recruits, if both are fished so."""
         cohort, population = self.cohort, self.cohort.population
-        cohort.follow(multipliers)
+        cohort.fish(multipliers)
         growth = np.array(population.arrays["growth"], dtype=float, order="C")
         numbers = advance(self.numbers, cohort.survival, growth)
         numbers[:, 0] += population.recent_recruits(recruitment_years)
-        return self.ssb(multipliers, numbers)
+        return self._ssb_of(numbers)
 
     def quota(
         self, multipliers: np.ndarray, limited_by: str, unfished_ssbr: float, youngest: int = 0

@@ -1,5 +1,6 @@
 """Whether a stock-recruit curve and its reference points are of mean or median recruits."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import ndtr
 
 from mse.messages.history import History
 from mse.messages.population import Population
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.processes import Recruitment
 
 Name = Literal["mean", "median"]
@@ -16,17 +18,28 @@ _NOISE = ("white-noise", "ar1", "sum-to-zero")
 
 
 class Basis(NamedTuple):
-    """What a model's curve is. `ratio` is mean over median recruitment."""
+    """What a model's curve is. `ratio` is mean over median recruitment.
+
+    A world has the name and ratio of its first stock, and those of each in `stocks`.
+    """
 
     name: Name = "mean"
     ratio: float = 1.0
+    stocks: tuple[tuple[Name, float], ...] = ()
 
     def converted(self, population: Population, name: Name) -> Population:
         """The same stock with the curve of mean, or of median, recruitment."""
+        if isinstance(population, WorldPopulation):
+            pairs = zip(self.stocks or [self[:2]], population.stocks, strict=True)
+            return population.with_curves([Basis(*b).converted(p, name).curve for b, p in pairs])
         if name == self.name or self.ratio == 1:
             return population
         factor = self.ratio if name == "mean" else 1.0 / self.ratio
         return population.with_curve(population.curve.scaled(factor))
+
+
+def of_world(bases: Sequence[Basis]) -> Basis:
+    return bases[0]._replace(stocks=tuple((own.name, own.ratio) for own in bases))
 
 
 def is_random(spec: Recruitment) -> bool:

@@ -54,6 +54,14 @@ class Population:
         arrays = {k: v for k, v in self.arrays.items() if isinstance(k, str) or len(k) < 3}
         return replace(self, arrays=arrays)
 
+    def lands(self, fleet: str) -> bool:
+        return bool(self.arrays["landed_weight", fleet].any())
+
+    @property
+    def needs_spawners(self) -> bool:
+        """Whether recruitment depends on them."""
+        return self.curve.needs_spawners
+
     def cells(self, name: Any) -> np.ndarray:
         """The last year of one array as (group, age, size)."""
         return dense(self.arrays[name][..., -1], self.grid.shape)
@@ -125,6 +133,8 @@ def population_arrays(
     for name, value in curve.parameters.items():
         arrays["curve", name] = one_year(cells(value), position)
     for name, fleet in schedules.fleets.items():
+        if name not in full_f:
+            continue
         arrays["intensity", name] = full_f[name]
         if (males := fleet.fleet.male_ratio) != 1:
             arrays["by_sex", name] = schedules.source.by_sex(1.0, males)

@@ -70,6 +70,8 @@ class Quota(Summarised):
     multipliers: Mapping[str, float] = field(default_factory=dict)
     #: Changes to the measures in force, with the keys of a procedure's `measures`.
     measures: Mapping[str, Any] = field(default_factory=dict)
+    #: With several species, each stock's landings by fleet, had the rule heeded only its own.
+    by_stock: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def total(self) -> float:

@@ -9,7 +9,9 @@ from mse.errors import InputError, suggest
 from mse.harvest.pattern import PATTERN_YEARS, landing_fleets
 from mse.harvest.projection import RECRUITMENT_YEARS, fish_for, project
 from mse.harvest.rules.direct import ConstantCatch
+from mse.harvest.world.projection import fish_world_for, project_world
 from mse.messages.values import Assessment
+from mse.messages.world_population import WorldPopulation
 
 Landings = float | Mapping[str, float]
 #: The same landings in every interim year, or those of each year.
@@ -86,8 +88,14 @@ def _check_supply(assessment: Assessment, known: Mapping[int, Mapping[str, float
     if (population := assessment.population) is None:
         return
     for year, landings in known.items():
-        numbers = project(population, year, RECRUITMENT_YEARS, known)
-        _, landed = fish_for(population.in_year(year), numbers, year, landings, PATTERN_YEARS)
+        years = RECRUITMENT_YEARS, known, PATTERN_YEARS
+        if isinstance(population, WorldPopulation):
+            waters, start = project_world(population, year, *years)
+            regulated = population.in_year(year)
+            landed = fish_world_for(waters, regulated, start, year, landings, PATTERN_YEARS)
+        else:
+            numbers = project(population, year, *years)
+            _, landed = fish_for(population.in_year(year), numbers, year, landings, PATTERN_YEARS)
         if landed < (1 - 1e-6) * (total := sum(landings.values())):
             raise InputError(
                 f"interim_catch: the assessed stock cannot supply {figure(total)} in {year}, but "

@@ -7,6 +7,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from mse.errors import InputError
 from mse.messages.values import Assessment
 
@@ -51,18 +53,24 @@ def chosen_rho(given: Rho, folder: Path | None) -> float:
     return float(value)
 
 
+def _last_over(series: np.ndarray, rho: float) -> np.ndarray:
+    return np.append(series[:-1], series[-1] / (1 + rho))
+
+
 def adjusted(assessment: Assessment, rho: float) -> Assessment:
     """The last year's numbers and SSB over 1 + rho (Legault 2009).
 
     Its mortality, the recruits to come and the reference points stay as they were estimated.
     """
-    population, ssb = assessment.population, assessment.series["ssb"].copy()
+    population, ssb = assessment.population, _last_over(assessment.series["ssb"], rho)
     assert population is not None
-    ssb[-1] /= 1 + rho
     arrays = {**population.arrays, "numbers": population.arrays["numbers"] / (1 + rho)}
     return replace(
         assessment,
         series={**assessment.series, "ssb": ssb},
+        by_stock={
+            n: {**s, "ssb": _last_over(s["ssb"], rho)} for n, s in assessment.by_stock.items()
+        },
         population=replace(population, arrays=arrays),
         perturbed=None,
     )

@@ -11,7 +11,7 @@ from mse.errors import InputError, MseError
 from mse.harvest.advice.quota import Advice, advice_from
 from mse.harvest.advice.rho import saved_retrospective
 from mse.harvest.projection import MAX_F
-from mse.harvest.reference import Equilibria, reference_points
+from mse.harvest.reference import equilibria_of, reference_points
 from mse.harvest.rules.direct import ConstantCatch, DirectRule
 from mse.harvest.rules.empirical.base import EmpiricalRule
 from mse.harvest.rules.precautionary import USUAL_BLIM, IcesAdvice, PStar
@@ -24,9 +24,12 @@ from mse.harvest.rules.projecting import (
     SsbrTarget,
     TargetRule,
 )
+from mse.harvest.world.pattern import last_pattern
+from mse.harvest.world.projection import landings_at
 from mse.messages.fit import Fit
 from mse.messages.population import Population
 from mse.messages.values import Assessment, Quota
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.spans import changing
 
 #: The share of the unfished SSB under which a stock is depleted.
@@ -41,7 +44,8 @@ def advice_warnings(fit: Fit, advice: Advice, folder: Path | None = None) -> lis
     """`folder` is the fit's, and may hold a retrospective."""
     population, quota, rule = advice.assessment.population, advice.quota, advice.rule
     assert population is not None
-    found = _depleted(advice, population) + _leap(fit, quota)
+    found = [text for own in _named(population) for text in _depleted(advice, population, own)]
+    found += _leap(fit, quota)
     if quota.total == 0 and quota.limited_by == "mortality":
         found.append(
             "The quota is 0 because some age passes the limit on mortality with no fishing. If it "
@@ -81,8 +85,16 @@ def _gives_the_same(advice: Advice, assessment: Assessment) -> bool:
     return math.isclose(total, advice.quota.total, rel_tol=1e-12)
 
 
-def _depleted(advice: Advice, population: Population) -> list[str]:
-    unfished, ssb = Equilibria(population).unfished().ssb, advice.assessment.series["ssb"][-1]
+def _named(population: Population) -> list[str | None]:
+    """The stocks to be told apart."""
+    if isinstance(population, WorldPopulation) and len(population.parts) > 1:
+        return [*population.layout.names]
+    return [None]
+
+
+def _depleted(advice: Advice, population: Population, stock: str | None) -> list[str]:
+    seen, unfished = advice.assessment, equilibria_of(population, stock).unfished().ssb
+    ssb = (seen.series if stock is None else seen.by_stock[stock])["ssb"][-1]
     if not ssb < DEPLETED * unfished:
         return []
     blind = ""
@@ -91,7 +103,8 @@ def _depleted(advice: Advice, population: Population) -> list[str]:
     elif isinstance(advice.rule, ConstantF | SsbrTarget | MsyTarget | PStar | ConstantCatch):
         blind = " The rule makes no cut for a depleted stock."
     return [
-        f"The SSB of {population.year}{', adjusted for rho,' * bool(advice.rho)} is "
+        f"The SSB of {f'{stock} in ' if stock else ''}{population.year}"
+        f"{', adjusted for rho,' * bool(advice.rho)} is "
         f"{ssb / unfished:.1%} of the unfished SSB, under {DEPLETED:.0%}.{blind}"
     ]
 
@@ -104,9 +117,9 @@ def _doubtful_target(advice: Advice, population: Population) -> list[str]:
         isinstance(rule, ChosenTarget) and rule.f is None and rule.ssbr_ratio is None
     )
     fix = "Use the rule 'f-ssbr'." if isinstance(rule, MsyTarget) else "Give f or ssbr_ratio."
-    if at_msy and reference_points(population).msy_at_cap:
+    if at_msy and any(reference_points(population, stock=n).msy_at_cap for n in _named(population)):
         return [f"The stock has no Fmsy: yield still rises at an F of {MAX_F:g}. {fix}"]
-    if at_msy and not population.curve.needs_spawners:
+    if at_msy and not population.needs_spawners:
         return [
             "The fit's recruitment does not depend on spawners, so its Fmsy is Fmax, which can be "
             f"far too high. {fix}"
@@ -130,6 +143,8 @@ def last_landings(fit: Fit) -> float:
     """By Baranov's equation, so in weight and with what was not reported, as the quota is."""
     population = fit.assessment(standard_errors=False).population
     assert population is not None
+    if isinstance(population, WorldPopulation):
+        return sum(landings_at(population, last_pattern(population)).values())
     cells, fleets = population.cells, population.fleets
     dead, landed = (
         sum(cells(("intensity", name)) * cells((part, name)) for name in fleets)

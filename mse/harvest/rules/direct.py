@@ -13,7 +13,10 @@ from mse.harvest.per_recruit import Cohort
 from mse.harvest.projection import Projection
 from mse.harvest.rules.base import Fraction, SharedRule, Years
 from mse.harvest.series.landings import discarding_fleets, landings, mean_weight
+from mse.harvest.world.pattern import recent_world_pattern
+from mse.harvest.world.projection import landings_at
 from mse.messages.values import Assessment, Quota
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.parameters import NonNegative, Positive
 
 
@@ -44,6 +47,8 @@ class DirectRule(SharedRule):
 
     def _recent_landings(self, assessment: Assessment) -> dict[str, float]:
         population, observations = assessment.population, assessment.observations
+        if isinstance(population, WorldPopulation):
+            return landings_at(population, recent_world_pattern(population, self.pattern_years))
         if population is not None:
             cohort = Cohort(population, recent_pattern(population, self.pattern_years))
             projection = Projection(cohort, population.cells("numbers"), {})

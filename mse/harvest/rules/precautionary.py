@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.errors import InputError
-from mse.harvest.projection import Projection
-from mse.harvest.reference import Equilibria
+from mse.harvest.projection import Choice, Projection
 from mse.harvest.rules.base import Fraction
-from mse.harvest.rules.projecting import Choice, ChosenTarget
+from mse.harvest.rules.projecting import ChosenTarget
 from mse.model.settings.parameters import NonNegative, Positive
 
 #: Bpa over Blim: the 95th percentile of an error in log SSB whose sd is 0.2.
@@ -55,10 +54,9 @@ class IcesAdvice(ChosenTarget):
 
     def _choose(self, projection: Projection) -> Choice:
         cohort = projection.cohort
-        unfished = Equilibria(cohort.population, cohort.pattern).unfished().ssb
-        blim, trigger = self.ssb_limits(unfished).values()
+        blim, trigger = self.ssb_limits(projection.unfished_ssb).values()
         full, name = self._target(projection)
-        cohort.follow(full)
+        cohort.fish(full)
         target = cohort.reported_f(projection.numbers)
 
         def over_the_line(multipliers: np.ndarray) -> float:

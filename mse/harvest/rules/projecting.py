@@ -14,18 +14,23 @@ from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.projection import (
     MAX_F,
     RECRUITMENT_YEARS,
+    Choice,
     Excess,
     Projection,
     flat_pattern,
     project,
 )
-from mse.harvest.reference import Equilibria
 from mse.harvest.rules.base import Fraction, SharedRule, Years
+from mse.harvest.world.pattern import WorldPattern, flat_world_pattern, recent_world_pattern
+from mse.harvest.world.projection import project_world
+from mse.harvest.world.quota import shared_units, world_quota
+from mse.harvest.world.units import Aim, Lake, Unit, UnitProjection
 from mse.messages.population import Population
 from mse.messages.values import Assessment, Quota
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.parameters import NonNegative, Positive
 
-Choice = tuple[np.ndarray, str]
+Interim = Mapping[int, Mapping[str, float]]
 
 
 class ProjectingRule(SharedRule):
@@ -33,15 +38,7 @@ class ProjectingRule(SharedRule):
     max_f: Annotated[float, Field(gt=0, le=20)] = MAX_F
     interim: Literal["mortality", "quota"] = "mortality"
 
-    def _pattern(self, population: Population, year: int, shares: Mapping[str, float]) -> Pattern:
-        pattern = recent_pattern(
-            population, self.pattern_years, shares, year == population.year, population.closed(year)
-        )
-        if not pattern.fleets:
-            raise InputError("No fleet lands anything, so there is no quota. Check retention.")
-        return pattern
-
-    def _project(self, assessment: Assessment, year: int) -> Projection:
+    def advise(self, assessment: Assessment, year: int) -> Quota:
         population = assessment.population
         if population is None:
             raise InputError(
@@ -49,20 +46,60 @@ class ProjectingRule(SharedRule):
                 "estimator, or a rule that reads only data, such as 'index-target'."
             )
         self.check(population.fleets)
-        known = assessment.interim if self.interim == "quota" else None
+        if not landing_fleets(population.in_year(year)):
+            raise InputError("No fleet lands anything, so there is no quota. Check retention.")
+        known = assessment.interim if self.interim == "quota" else {}
+        if isinstance(population, WorldPopulation):
+            lake = self._lake(population, year, known)
+            return world_quota(lake, self._aim(), self._choose, self._quota)
+        projection = self._project(population, year, known)
+        return self._quota(projection, self._choose(projection))
+
+    @abstractmethod
+    def _choose(self, projection: Projection) -> Choice:
+        """The rule itself."""
+
+    def _aim(self) -> Aim | None:
+        """A reference point that a world's units must agree on, before the rule departs from it."""
+        return None
+
+    def _quota(self, projection: Projection, choice: Choice) -> Quota:
+        return projection.quota(*choice, projection.cohort.unfished().ssb)
+
+    def _reshaped(self, population: Population, pattern: Pattern) -> Pattern:
+        return pattern
+
+    def _reshaped_world(self, population: WorldPopulation, pattern: WorldPattern) -> WorldPattern:
+        return pattern
+
+    def _project(self, population: Population, year: int, known: Interim) -> Projection:
         numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
-        population = population.in_year(year)
-        left = open_shares(landing_fleets(population), self.shares, population.closed(year))
+        population, closed = population.in_year(year), population.closed(year)
+        left = open_shares(landing_fleets(population), self.shares, closed)
         shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
-        cohort = Cohort(population, self._pattern(population, year, shares))
+        unfished = year == population.year
+        pattern = recent_pattern(population, self.pattern_years, shares, unfished, closed)
+        cohort = Cohort(population, self._reshaped(population, pattern))
         return Projection(cohort, numbers, shares, max_f)
+
+    def _lake(self, population: WorldPopulation, year: int, known: Interim) -> Lake:
+        years = self.pattern_years
+        waters, start = project_world(population, year, self.recruitment_years, known, years)
+        population, closed = population.in_year(year), population.closed(year)
+        units = shared_units(population, self.shares, closed)
+        groups = [group for _, group, _ in units]
+        pattern = recent_world_pattern(population, years, groups, year == population.year, closed)
+        waters.take_up(self._reshaped_world(population, pattern))
+        lake = Lake(waters, start)
+        lake.units += [Unit(lake, areas, *own, self.max_f * open) for areas, own, open in units]
+        return lake
 
 
 def _at_f(projection: Projection, target: float, name: str) -> Choice:
     cohort = projection.cohort
 
     def excess(multipliers: np.ndarray) -> float:
-        cohort.follow(multipliers)
+        cohort.fish(multipliers)
         return cohort.reported_f(projection.numbers) - target
 
     return projection.largest({name: excess})
@@ -78,8 +115,7 @@ def _at_ssbr(projection: Projection, ratio: float) -> Choice:
 
 
 def _at_f_msy(projection: Projection, fraction: float = 1.0) -> Choice:
-    states = Equilibria(projection.cohort.population, projection.cohort.pattern)
-    return _at_f(projection, fraction * states.f(states.level_at_msy()), "f_msy")
+    return _at_f(projection, fraction * projection.f_msy, "f_msy")
 
 
 class MortalityLimit(ProjectingRule):
@@ -99,28 +135,35 @@ class MortalityLimit(ProjectingRule):
     def mortality_limit(self) -> float:
         return self.max_mortality
 
-    def advise(self, assessment: Assessment, year: int) -> Quota:
-        projection = self._project(assessment, year)
+    def _choose(self, projection: Projection) -> Choice:
         cohort = projection.cohort
         youngest = self._youngest(cohort.population)
         unfished = cohort.unfished(self.lamprey_in_unfished).ssb
 
         def too_deadly(multipliers: np.ndarray) -> float:
-            cohort.follow(multipliers)
+            cohort.fish(multipliers)
             survival = cohort.lowest_survival(youngest)
             if self.flat:  # No class may pass the limit, though a size model's ages mix classes.
                 survival = cohort.survival[cohort.pattern.dead.any(axis=0)].min(initial=survival)
             return log((1.0 - self.max_mortality) / (survival + TINY))
 
         too_few_spawners = _under_ssbr(cohort, self.min_ssbr * unfished)
-        choice = projection.largest({"mortality": too_deadly, "ssbr": too_few_spawners})
-        return projection.quota(*choice, unfished, youngest)
+        return projection.largest({"mortality": too_deadly, "ssbr": too_few_spawners})
 
-    def _pattern(self, population: Population, year: int, shares: Mapping[str, float]) -> Pattern:
-        pattern = super()._pattern(population, year, shares)
+    def _quota(self, projection: Projection, choice: Choice) -> Quota:
+        unfished = projection.cohort.unfished(self.lamprey_in_unfished).ssb
+        return projection.quota(*choice, unfished, self._youngest(projection.cohort.population))
+
+    def _reshaped(self, population: Population, pattern: Pattern) -> Pattern:
         if not self.flat:
             return pattern
         return flat_pattern(population, pattern, self.max_mortality, self._youngest(population))
+
+    def _reshaped_world(self, population: WorldPopulation, pattern: WorldPattern) -> WorldPattern:
+        if not self.flat:
+            return pattern
+        youngest = self._youngest(population)
+        return flat_world_pattern(population, pattern, self.max_mortality, youngest)
 
     def _youngest(self, population: Population) -> int:
         ages = population.grid.cohort_ages
@@ -131,15 +174,6 @@ class MortalityLimit(ProjectingRule):
 
 class TargetRule(ProjectingRule):
     """A rule that aims at one F, however that is found."""
-
-    def advise(self, assessment: Assessment, year: int) -> Quota:
-        projection = self._project(assessment, year)
-        unfished = projection.cohort.unfished().ssb
-        return projection.quota(*self._choose(projection), unfished)
-
-    @abstractmethod
-    def _choose(self, projection: Projection) -> Choice:
-        """Each fleet's multiplier, and the name of what set them."""
 
 
 class ConstantF(TargetRule):
@@ -165,6 +199,9 @@ class MsyTarget(TargetRule):
 
     fraction: Positive = 1.0
 
+    def _aim(self) -> Aim:
+        return UnitProjection.at_msy
+
     def _choose(self, projection: Projection) -> Choice:
         return _at_f_msy(projection, self.fraction)
 
@@ -181,11 +218,16 @@ class ChosenTarget(TargetRule):
             raise ValueError("f and ssbr_ratio both set the target. Remove one.")
         return self
 
+    def _aim(self) -> Aim | None:
+        if self.f is not None:
+            return None
+        return UnitProjection.at_msy if self.ssbr_ratio is None else self._target
+
     def _target(self, projection: Projection) -> Choice:
         if self.f is not None:
             return _at_f(projection, self.f, "f")
         if self.ssbr_ratio is not None:
-            return _at_ssbr(projection, self.ssbr_ratio)
+            return projection.aim or _at_ssbr(projection, self.ssbr_ratio)
         return _at_f_msy(projection)
 
 
@@ -210,7 +252,7 @@ class HockeyStick(ChosenTarget):
 
     def _choose(self, projection: Projection) -> Choice:
         cohort = projection.cohort
-        unfished = Equilibria(cohort.population, cohort.pattern).unfished().ssb + TINY
+        unfished = projection.unfished_ssb + TINY
         full, name = self._target(projection)
         if projection.ssb(full) >= self.trigger * unfished:
             return full, name

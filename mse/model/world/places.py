@@ -85,14 +85,20 @@ def availability(source: Source, gear: str) -> Array:
     return source.shared(f"{source.model.path(gear)}.availability", spec.availability)
 
 
-def placement(source: Source, gear: str) -> dict[tuple[int, int], Array]:
-    """By (season, area), what a gear's yearly F, or its view of the stock, is multiplied by."""
-    model, available, found = source.model, availability(source, gear), {}
-    for season, share in season_shares(source, gear).items():
+def presence(source: Source, gear: str) -> dict[int, Array]:
+    """By season, what a gear's yearly F, or its view of the stock, is multiplied by."""
+    available = availability(source, gear)
+    return {at: cells(share * available) for at, share in season_shares(source, gear).items()}
+
+
+def placement(source: Source, gear: str, seasons: dict[int, Array]) -> dict[tuple[int, int], Array]:
+    """That of `seasons` by (season, area), which is 0 under a closure."""
+    model, found = source.model, {}
+    for season, share in seasons.items():
         for area in areas_of(model, gear):
             working = is_open(model, gear, season, area, source.grid.years)
             working = working[:1] if working.all() or not working.any() else working
-            found[season, area] = cells(share * available * (1.0 * working))
+            found[season, area] = cells(share * (1.0 * working))
     return found
 
 

@@ -11,7 +11,7 @@ from mse.biology.arrays import Array, during, is_zero
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Source
 from mse.model.world.movement import seasonal_moves
-from mse.model.world.places import placement, season_of, season_spans
+from mse.model.world.places import placement, presence, season_of, season_spans
 
 
 class Stock:
@@ -30,6 +30,7 @@ class Stock:
         self.settles = names.index(recruitment.season) if recruitment.season else 0
         self.delayed = self.schedules.lag > 0 or self.spawns < self.settles
         self.by_density = self.model.mortality.at_zero_biomass is not None
+        self._presence: dict[str, dict[int, Array]] = {}
         self._places: dict[str, dict[tuple[int, int], Array]] = {}
         if recruitment.at_spawning and not self.delayed:
             source.refuse(
@@ -82,9 +83,14 @@ class Stock:
         per_recruit = self.spawners(numbers, other, other, year)[0]
         schedules.set_unfished(numbers[0][0], per_recruit)
 
+    def presence(self, gear: str) -> dict[int, Array]:
+        if gear not in self._presence:
+            self._presence[gear] = presence(self.source, gear)
+        return self._presence[gear]
+
     def places(self, gear: str) -> dict[tuple[int, int], Array]:
         if gear not in self._places:
-            self._places[gear] = placement(self.source, gear)
+            self._places[gear] = placement(self.source, gear, self.presence(gear))
         return self._places[gear]
 
     def natural(self, season: int, years: slice, depletion: Array | None = None) -> Array:
@@ -105,12 +111,17 @@ class Stock:
             return None
         return self.schedules.biomass(numbers.sum(axis=0), years) / self.schedules.unfished_biomass
 
+    @property
+    def before_spawning(self) -> float:
+        """The part of its spawning season that passes first."""
+        start, length = self.spans[self.spawns]
+        return max(self.model.spawning.timing - start, 0.0) / length
+
     def until_spawning(self, other: Array, mortality: Array, years: slice) -> Array:
         """Survival from the start of its spawning season."""
         if len(self.spans) == 1:
             return self.schedules.until_spawning(other, mortality, years)
-        start, length = self.spans[self.spawns]
-        elapsed = max(self.model.spawning.timing - start, 0.0) / length
+        elapsed = self.before_spawning
         return 1.0 if is_zero(elapsed) else np.exp(-elapsed * mortality)
 
     @property

@@ -1,0 +1,1 @@
+"""Cohorts, projections and equilibria where there are seasons, areas or several stocks."""
