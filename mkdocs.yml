@@ -57,6 +57,7 @@ nav:
       - Fitting: fitting.md
       - Integrating out deviations: laplace.md
       - State-space models: state-space.md
+      - Stocks, areas, seasons and tags: stocks-and-areas.md
       - Environmental covariates: covariates.md
       - Estimates and residuals: estimates.md
       - Checking a fit: diagnostics.md

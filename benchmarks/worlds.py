@@ -68,7 +68,7 @@ def convergence(structure: str, count: str) -> None:
     )
 
 
-def _world(stocks: int, areas: int, seasons: int) -> dict[str, Any]:
+def _world(stocks: int, areas: int, seasons: int, moving: bool) -> dict[str, Any]:
     names = [f"area {number}" for number in range(areas)]
     changes = {
         "seasons": seasons,
@@ -77,27 +77,28 @@ def _world(stocks: int, areas: int, seasons: int) -> dict[str, Any]:
         "fleets": {"replace": True} | {f"{n} net": lakes.fleet("age", area=n) for n in names},
         "surveys": {f"{n} trawl": lakes.survey("age", area=n) for n in names},
     }
-    movement = {"movement": {"kind": "diffusion", "share": SHARE}} if areas > 1 else {}
+    movement = {"movement": {"kind": "diffusion", "share": SHARE}} if moving and areas > 1 else {}
     return merge(lakes.lake("age"), changes | movement)
 
 
 def gradient() -> None:
-    """The least CPU time of five batches, with a fleet and a survey in each area."""
-    times: list[float] = []
-    for shape in WORLDS:
-        table = _world(*shape)
+    """The least CPU time of 30 batches, taken in turn, with a fleet and a survey in each area."""
+    problems, least = {}, dict[tuple[tuple[int, int, int], bool], float]()
+    for shape, moving in product(WORLDS, (False, True)):
+        table = _world(*shape, moving)
         problem = Problem(lakes.fishery_of(table).observe(2015), lakes.assessment_of(table))
-        x, batches = default_start(problem).x, []
-        for _ in range(5):
-            began = time.process_time()
-            for step in range(50):
-                problem.evaluator(x + 1e-6 * step)
-            batches.append((time.process_time() - began) / 50)
-        times.append(min(batches))
+        problems[shape, moving] = problem, default_start(problem).x
+    for _, (key, (problem, x)) in product(range(30), problems.items()):
+        began = time.process_time()
+        for step in range(20):
+            problem.evaluator(x + 1e-6 * step)
+        least[key] = min(least.get(key, np.inf), (time.process_time() - began) / 20)
+    for shape in WORLDS:
+        still, moves = (least[shape, moving] for moving in (False, True))
+        unit = least[WORLDS[0], False]
         print(
-            f"{shape}: {times[-1] * 1e6:.0f} us, {times[-1] / times[0]:.1f} times the first, "
-            f"for {np.prod(shape)} times the size",
-            flush=True,
+            f"{shape}, size {np.prod(shape)}: {still * 1e6:.0f} us, {still / unit:.1f} times the "
+            f"first; with diffusion {moves / unit:.1f} times"
         )
 
 

@@ -246,7 +246,8 @@ class _Calibration:
                 self.x[where] += self.power[where] * gaps[prefix]
             if block.name in gaps and block.log and block.specs[0].value is None:
                 self.x[where] += gaps[block.name] * (block.role == "level")
-        self._scale_stock(exact)
+        if exact or not self.problem.model.stocks:
+            self._scale_stock(exact)
 
     def _follow_catch(self, fleet: str, misfit: np.ndarray) -> None:
         known = np.isfinite(misfit)

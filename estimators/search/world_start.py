@@ -41,11 +41,11 @@ def part_gaps(problem: Problem, x: np.ndarray, fishing: float | None) -> dict[st
             [np.log(own.reported_f().mean() / fishing + 1e-3) for own in row] for row in views
         ]
         gaps = gaps + 0.5 * np.array(crowding)[..., None]
-    weights = np.nan_to_num(landed / (landed.sum(axis=(0, 1)) + TINY))
-    by_stock, by_area = (
-        (weights * gaps).sum(axis=axes) / (weights.sum(axis=axes) + TINY)
-        for axes in ((1, 2), (0, 2))
-    )
+    landed = np.nan_to_num(landed)
+    # A stock answers for a catch that is too large only as far as it makes up that catch.
+    blame = np.where(gaps < 0, landed.sum(1, keepdims=True) / (landed.sum((0, 1)) + TINY), 1.0)
+    by_stock = (landed * gaps * blame).sum(axis=(1, 2)) / (landed.sum(axis=(1, 2)) + TINY)
+    by_area = (landed * gaps).sum(axis=(0, 2)) / (landed.sum(axis=(0, 2)) + TINY)
     if origins:
         misfits, shares = np.array(origins).transpose(1, 0, 2)
         by_stock = by_stock + 0.5 * (misfits * shares).sum(axis=0) / (shares.sum(axis=0) + TINY)

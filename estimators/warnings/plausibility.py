@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from estimators.objective.problem import Problem
+from estimators.objective.terms.tags import FLOOR
 from estimators.outputs.rates import rates_by_stock
 from estimators.outputs.series import series_by
+from estimators.outputs.tags import tag_table
 from mse.model.rates.curve_positions import outside_classes
 from mse.model.settings.space import without_stock
 from mse.model.settings.spans import listing
@@ -16,9 +18,20 @@ HIGHEST_F, LOWEST_F = 3.0, 1e-3
 
 
 def implausible(problem: Problem, x: np.ndarray) -> list[str]:
-    return (
-        _absurd_f(problem, x) + _no_trend(problem, x) + stray_curves(problem, x) + _untold(problem)
-    )
+    found = _absurd_f(problem, x) + _no_trend(problem, x) + stray_curves(problem, x)
+    return found + _untold(problem) + _impossible_returns(problem, x)
+
+
+def _impossible_returns(problem: Problem, x: np.ndarray) -> list[str]:
+    if not problem.objective.group("tag expected"):
+        return []
+    odd = tag_table(problem, x).query(f"observed > 0 and expected < {2 * FLOOR}")
+    return [
+        f"The model rules out {odd['observed'].sum():g} tag returns, such as those of "
+        f"{first.series} from {first.fleet} in {first.year}, so they tell it nothing. Check the "
+        "place of release, let fish move in more seasons, or raise tags.mixing."
+        for first in odd[:1].itertuples()
+    ]
 
 
 def _absurd_f(problem: Problem, x: np.ndarray) -> list[str]:

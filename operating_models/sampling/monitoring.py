@@ -24,7 +24,7 @@ from operating_models.dynamics import Trajectory
 from operating_models.sampling.growth_samples import GrowthSampler, pooled
 from operating_models.sampling.samplers import Moment, Sampler
 from operating_models.sampling.tables import Tables
-from operating_models.sampling.tags import draw_returns
+from operating_models.sampling.tags import draw_returns, lengthened
 from operating_models.sampling.world_tables import WorldTables
 
 
@@ -83,7 +83,7 @@ class Monitoring:
                 [list(sampler.streams) for sampler in self.samplers],
                 {key: np.zeros((len(self.known.years), width)) for key, width in widths.items()},
                 filled=self.real_years,
-                tags=list(self.known.tags),
+                tags=[lengthened(own, len(self.known.years)) for own in self.known.tags],
             ).copy()
             if self.past is not None:
                 state, first = trajectory.state(slice(0, self.real_years)), int(self.known.years[0])
@@ -91,7 +91,7 @@ class Monitoring:
                     sampler.fill(filled, Moment(state, self.predictor, self.streams, first, 1.0))
                 draw_returns(book.tags, trajectory, state.years, self.streams)
                 for drawn, real in zip(book.tags, self.known.tags, strict=True):
-                    drawn.returns[np.isnan(real.returns)] = np.nan
+                    drawn.returns[: len(real.returns)][np.isnan(real.returns)] = np.nan
             if self.real_years and self.late:
                 self._catch_up(book, trajectory)
             if book.filled < self.history:

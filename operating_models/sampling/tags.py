@@ -1,6 +1,7 @@
 """Tag releases and returns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,13 @@ def stated_tags(source: Source) -> tuple[Tagging, ...]:
     fleets = tuple(name for name in source.model.fishing_fleets if name in spec.reporting)
     blank = np.full((len(years), len(fleets), spec.years_at_liberty), np.nan)
     return tuple(Tagging(batch, own, fleets, blank) for batch, own in released.items())
+
+
+def lengthened(own: Tagging, count: int) -> Tagging:
+    """Real tags over more years, in which no more are released."""
+    more = (0, count - len(own.released))
+    returns = np.pad(own.returns, [more, (0, 0), (0, 0)], constant_values=np.nan)
+    return replace(own, released=np.pad(own.released, more), returns=returns)
 
 
 def draw_returns(

@@ -1,6 +1,7 @@
 """A small stock in any structure, from which worlds are made. Its numbers are illustrative."""
 
 import warnings
+from copy import deepcopy
 
 from mse.messages.streams import Streams
 from mse.model.files import build_model
@@ -85,7 +86,7 @@ def two_lakes(structure, kind="homing", share=0.25, **more):
 
 def assessment_of(table, **changes):
     """The model that matches a stock, with its recruits, F, selectivity and movement unknown."""
-    table = merge(table, {"initial": {"form": "equilibrium"}})
+    table = merge(deepcopy(table), {"initial": {"form": "equilibrium"}})
     unknown = {"recruitment": {"unfished": {"replace": True}, "values": "unset"}}
     table = merge(table, unknown)
     for name, own in table.get("stocks", {}).items():

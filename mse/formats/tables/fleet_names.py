@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import SequenceMatcher
 from itertools import combinations
 
@@ -57,13 +57,26 @@ def fleet_names(tables: Mapping[str, Table], notes: list[str]) -> dict[str, list
         for fleet, _ in Counter(typed[name]).most_common():
             spelling.setdefault(fold(fleet) or fleet, fleet)
         check_limit("fleets and surveys", len(spelling), tables[name].source)
+    parts = {
+        fold(part): part for name in ordered for part in _parts(tables[name], typed[name])
+    } | spelling
     names = {
-        name: _respell(tables[name], column, spelling, declared or [], notes)
+        name: _respell(
+            tables[name], column, spelling if name in ordered else parts, declared or [], notes
+        )
         for name, column in typed.items()
     }
     if not declared:
         _refuse_slips(tables, {name: names[name] for name in ordered}, notes)
     return names
+
+
+def _parts(table: Table, fleets: list[str]) -> Iterator[str]:
+    """The names that its fleets may take when they are split by area and season."""
+    areas, seasons = (table.names(column, required=False) for column in ("area", "season"))
+    for fleet, area, season in dict.fromkeys(zip(fleets, areas, seasons, strict=True)):
+        for words in ((area,), (season,), (area, season)):
+            yield from [" ".join((fleet, *words))] * all(words)
 
 
 def _respell(

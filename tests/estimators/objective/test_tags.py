@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from estimators.fitting import fit_model
 from estimators.objective.problem import Problem
 from estimators.objective.terms.tags import Returns, count_misfit
+from mse import plugins
 from mse.errors import InputError
 from mse.formats.default_model import default_model
 from mse.formats.tables.data_set import read_table_files
 from mse.formats.tables.writing import write_data
+from mse.messages.streams import Streams
 from mse.settings import merge
 from tests.support.lakes import STRUCTURES, fishery_of, lake
 from tests.support.tagged import tag_assessment, tagged_lakes
@@ -61,6 +64,20 @@ def test_returns_come_only_from_fished_years_and_windows_cut_them():
     np.testing.assert_allclose(later, [first, first * np.exp(-2 * z)], rtol=1e-5)
     assert np.isfinite(data.window(2001, 2006).tags[0].returns).sum() == 2
     assert np.isnan(data.window(2006, 2013).tags[0].returns).all()
+
+
+def test_a_conditioned_truth_goes_on_returning_the_real_tags():
+    table = merge(steady("age"), {"fleets": {"net": {"history": {"2009": 0.6, "2015": F}}}})
+    releases = [{"number": 1e7, "years": [2014]}]
+    data = fishery_of(table, {"tags": {"releases": releases}}).observe(2015)
+    known = {"tags": {"reporting": {"net": 0.5}}, "fleets": {"net": FLAT | {"history": "unset"}}}
+    fit = fit_model(data, tag_assessment(table, **known), thorough=False)
+    truth = plugins.find("operating_model", "conditioned")(fit, uncertainty=False, managed_years=1)
+    fishery = truth.start(Streams(2, 0))
+    fishery.fish(None)
+    (tags,) = fishery.observe(2016).tags
+    np.testing.assert_equal(tags.returns[:-1], data.tags[0].returns)
+    assert 0 < tags.returns[-1, 0, 2] < tags.returns[-2, 0, 1]
 
 
 def test_the_likelihoods_are_scipys():
