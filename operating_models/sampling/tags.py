@@ -56,7 +56,7 @@ def draw_returns(
             own.released[first:stop],
             np.full(own.returns[first:stop].shape, np.nan),
         )
-        followed = min(lags, expected.shape[2])
+        followed = min(lags, own.returns.shape[-1])
         for lag, when, shares in fish.returned(own.batch, slice(0, stop - first), followed):
             for name in shares.keys() & own.fleets:
                 number = released[: when.stop - lag]

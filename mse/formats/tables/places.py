@@ -19,6 +19,17 @@ def places_in(table: Table) -> list[Place]:
     ]
 
 
+def _refuse_two_spellings(tables: Mapping[str, Table], column: str) -> None:
+    seen: dict[str, str] = {}
+    for table in (own for own in tables.values() if own.name != "covariates"):
+        for row, name in enumerate(table.names(column, required=False)):
+            if (first := seen.setdefault(name.casefold(), name)) != name:
+                raise InputError(
+                    f"{table.place(row, column)}: '{name}' and '{first}' look like one {column} "
+                    "spelt two ways. Use one spelling."
+                )
+
+
 def placed_gears(
     tables: Mapping[str, Table], fleets: Fleets, notes: list[str]
 ) -> tuple[Fleets, dict[str, Place]]:
@@ -34,6 +45,8 @@ def placed_gears(
             found.setdefault(fleet, {})[place] = None
             yearly.setdefault((name, fleet, year), set()).add(place)
     splitting, gears = any(len(own) > 1 for own in yearly.values()), dict[str, Place]()
+    for column in Place._fields if splitting or "tag_releases" in tables else ():
+        _refuse_two_spellings(tables, column)
     names: dict[tuple[str, Place], str] = {}
     for fleet, own in found.items():
         values = [{value for value in column if value} for column in zip(*own, strict=True)]
@@ -78,6 +91,7 @@ def stock_names(
         for name, table in tables.items()
         if "stock" in table and name != "covariates"
     }
+    _refuse_two_spellings(tables, "stock")
     seen = [stock for column in typed.values() for stock in column if stock]
     stocks = tuple(dict.fromkeys(typed.get("stocks", seen)))
     for name, column in typed.items():

@@ -8,6 +8,7 @@ import numpy as np
 from mse.data.observations import Observations, Place
 from mse.data.tags import Batch, Tagging
 from mse.errors import InputError, suggest
+from mse.formats.tables.cells import fold
 from mse.formats.tables.columns import Table
 from mse.formats.tables.places import places_in
 from mse.limits import check_limit
@@ -18,16 +19,19 @@ RELEASES, RETURNS = "tag_releases", "tag_returns"
 def _gear(table: Table, row: int, column: str, name: str, place: Place, data: Observations) -> str:
     """The gear of that name, or the part of it that works in that place."""
     known = data.fleets if column == "fleet" else (*data.fleets, *data.surveys)
+    named = [gear for gear in known if fold(name) in (fold(gear), fold(data.whole_of(gear)))]
     parts = [
         gear
-        for gear, own in data.places.items()
-        if gear in known
-        and data.whole_of(gear) == name
-        and all(None in (a, b) or a == b for a, b in zip(own, place, strict=True))
+        for gear in ([name] if name in known else named)
+        if all(
+            None in (a, b) or a == b
+            for a, b in zip(data.places.get(gear, place), place, strict=True)
+        )
     ]
-    if name in known or len(parts) == 1:
+    if len(parts) == 1 or (column == "gear" and name in known):
         return name if name in known else parts[0]
-    hint = "Add its area and season." if parts else suggest(name, known)
+    hint = "Its catch is of another area or season. Correct it." if named else suggest(name, known)
+    hint = "Add its area and season." if parts else hint
     what = "fleet with a catch" if column == "fleet" else "fleet or survey"
     raise InputError(f"{table.place(row, column)}: '{name}' does not name one {what}. {hint}")
 

@@ -149,3 +149,8 @@ def test_a_fleet_is_split_by_area_and_season(tmp_path):
 def test_faulty_returns_are_located(tmp_path, row, message):
     with pytest.raises(InputError, match=f"line 2, {message}"):
         by_place(tmp_path, tag_returns=f"release,year,fleet,returned\n{row}\n")
+
+
+def test_an_area_has_one_spelling(tmp_path):
+    with pytest.raises(InputError, match="one area spelt two ways"):
+        by_place(tmp_path, tag_releases="release,year,area,released\nA,2001,n,50\n")
