@@ -8,13 +8,13 @@ import numpy as np
 from estimators.objective.densities import normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
-from mse.biology.arrays import AGE, SIZE, Array, cells
+from mse.biology.arrays import AGE, SIZE, Array, cells, every
 from mse.biology.selectivity import highest
 from mse.data.observations import Observations
 from mse.model.calendar import effort_of, fished, largest_catch, span
 from mse.model.rates.predictions import settings_key
 from mse.model.rates.schedules import Schedules
-from mse.model.settings.gears import Fleet, Total
+from mse.model.settings.gears import Fleet
 from mse.model.settings.parameters import Parameter, in_years
 from mse.model.settings.spans import listing
 
@@ -25,7 +25,7 @@ CAP_PENALTY = 1000.0
 
 def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """`values` interpolated through the years that are not known, and level at the ends."""
-    if known.all():
+    if every(known):
         return values
     positions = np.arange(len(values))
     return np.interp(positions, positions[known], values[known])
@@ -48,15 +48,18 @@ class FishingYears:
         return fished(data.observations, self.name, self.fleet)
 
     def ever(self, data: Data) -> bool:
-        return bool(self.open(data).any())
+        return bool(np.count_nonzero(self.open(data)))
 
     def unfitted(self, data: Data) -> np.ndarray:
         """The years in which no catch of the fleet is fitted, as it is unknown or left out."""
-        observations, chosen = data.observations, []
-        for catch in (catch for catch in observations.catches if catch.fleet == self.name):
-            years = (getattr(self.fleet, settings_key(catch)) or Total()).years
-            chosen.append(in_years(years, observations.years) & (catch.values >= 0))
-        return np.isnan(self.catches(observations)) | ~np.any(chosen, axis=0)
+        observations = data.observations
+        fitted = np.zeros(len(observations.years), dtype=bool)
+        for catch in observations.catches:
+            if catch.fleet == self.name:
+                spec, given = getattr(self.fleet, settings_key(catch)), catch.values >= 0
+                years = None if spec is None else spec.years
+                fitted |= given if years is None else given & in_years(years, observations.years)
+        return np.isnan(self.catches(observations)) | ~fitted
 
     def note(self, data: Data) -> str:
         observations = data.observations
@@ -144,16 +147,19 @@ class FleetF:
         name, calendar, how = self.name, self.calendar, self.fleet.unobserved
 
         def known(data: Data) -> tuple[np.ndarray, np.ndarray]:
+            return data.once(("known effort", name), look)
+
+        def look(data: Data) -> tuple[np.ndarray, np.ndarray]:
             effort = effort_of(data.observations, name)
             assert effort is not None
-            if (positive := effort > 0).all():
+            if every(positive := effort > 0):
                 return effort, positive
             idle = (effort == 0) & ~(calendar.catches(data.observations) > 0)
             return effort, positive | idle | ~calendar.open(data)
 
         def effort(data: Data) -> np.ndarray:
             values, sure = known(data)
-            if not sure.all():
+            if not every(sure):
                 values = np.where(sure, values, filled(values, values > 0))
             return np.where(calendar.open(data), values, 0.0)
 
@@ -189,7 +195,8 @@ class FleetF:
         calendar, how, fits_effort = self.calendar, self.fleet.unobserved, self.fits_effort
 
         def unknown(data: Data) -> np.ndarray:
-            missing = calendar.unfitted(data)
+            if not np.count_nonzero(missing := calendar.unfitted(data)):
+                return missing
             effort = effort_of(data.observations, calendar.name) if fits_effort else None
             return missing & calendar.open(data) & (True if effort is None else ~(effort > 0))
 

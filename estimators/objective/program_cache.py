@@ -27,16 +27,16 @@ def _outline(data: Observations) -> tuple[Any, ...]:
     return (
         data.years[0],
         len(data.years),
-        *(None if axis is None else axis.tobytes() for axis in (data.ages, data.sizes)),
-        *((s.fleet, s.part, s.unit, s.sex, s.stock) for s in data.catches),
-        *(effort.fleet for effort in data.efforts),
-        *((s.fleet, s.unit, s.sex, s.stock) for s in data.indices),
-        *(
+        *[None if axis is None else axis.tobytes() for axis in (data.ages, data.sizes)],
+        *[(s.fleet, s.part, s.unit, s.sex, s.stock) for s in data.catches],
+        *[effort.fleet for effort in data.efforts],
+        *[(s.fleet, s.unit, s.sex, s.stock) for s in data.indices],
+        *[
             (s.fleet, s.kind, s.part, s.sex, s.size_range, s.plus_group, s.stock)
             for s in data.compositions
-        ),
-        *((key, len(table)) for key, table in data.tables.items()),
-        tuple(stream.site for stream in data.stocking),
+        ],
+        *[(key, len(table)) for key, table in data.tables.items()],
+        tuple([stream.site for stream in data.stocking]),
         data.growth is None,
         data.stocks,
         *((own.batch, own.fleets, own.returns.shape) for own in data.tags),

@@ -49,6 +49,8 @@ class Series:
 
 
 def same(left: Any, right: Any) -> bool:
+    if left is right:
+        return True
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
         alike = type(left) is type(right) and left.shape == right.shape
         return alike and left.tobytes() == right.tobytes()

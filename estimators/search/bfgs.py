@@ -216,34 +216,3 @@ def hessian_rows(
         for earlier in range(row if mirrored else 0):
             rows[earlier, index] = rows[row, chosen[earlier]]
     return rows
-
-
-@kernel
-def rearranged(inverse: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """`inverse` at these places along both axes. The place -1 gives zeros."""
-    result = np.zeros((len(places), len(places)))
-    for i in range(len(places)):
-        row, source = result[i], inverse[places[i]]
-        for j in range(len(places) if places[i] >= 0 else 0):
-            if places[j] >= 0:
-                row[j] = source[np.uint64(places[j])]
-    return result
-
-
-@kernel
-def border(inverse: np.ndarray, new: np.ndarray, rows: np.ndarray, among: np.ndarray) -> None:
-    """Fill the `new` rows and columns, given their Hessian's `rows` and its own inverse `among`."""
-    response, cross = np.zeros(rows.shape), np.zeros(rows.shape)
-    for k in range(len(new)):
-        for other in range(len(new)):
-            add_multiple(response[k], -among[k, other], rows[other])
-        for index in new:
-            response[k, index] = 0.0
-    for i in range(len(inverse)):
-        for k in range(len(new)):
-            cross[k, i] = dot(inverse[i], response[k])
-    for k in range(len(new)):
-        for other in range(len(new)):
-            cross[k, new[other]] = among[k, other] + dot(cross[k], response[other])
-        for i in range(len(inverse)):
-            inverse[new[k], i] = inverse[i, new[k]] = cross[k, i]

@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import lapack
 
-from estimators.search.bfgs import hessian_rows, rearranged
+from estimators.search.bfgs import hessian_rows
+from estimators.search.bordering import MOST_DAMPING, rearranged
 from estimators.tape.program import Function
 
 FORWARD_STEP, CENTRAL_STEP = 2e-7, 2e-5
@@ -51,7 +52,7 @@ def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
     """The inverse after adding to the diagonal, as Levenberg and Marquardt do, until it exists."""
     matrix = finite(matrix)
     diagonal = matrix.diagonal().copy()
-    while damping < 1e13:
+    while damping < MOST_DAMPING:
         np.fill_diagonal(matrix, diagonal + damping * (abs(diagonal) + 1.0))
         if (inverse := invert(matrix)) is not None:
             return inverse

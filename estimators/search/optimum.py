@@ -10,7 +10,8 @@ from threadpoolctl import ThreadpoolController
 from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
-from estimators.search.bfgs import border, hessian_rows, largest_gradient, minimise, rearranged
+from estimators.search.bfgs import hessian_rows, largest_gradient, minimise
+from estimators.search.bordering import border, rearranged
 from estimators.search.curvature import FORWARD_STEP
 from estimators.search.holding import with_held
 from estimators.search.laplace import outer
@@ -228,9 +229,8 @@ def bordered(problem: Problem, x: np.ndarray, inverse: np.ndarray, new: np.ndarr
     """
     if not len(new):
         return inverse
-    rows = curves.finite(hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP, False))
-    own = rows.take(new, axis=1)
-    border(inverse, new, rows, curves.damped_inverse(0.5 * (own + own.T), 1e-6))
+    rows = hessian_rows(problem.evaluator.function(), x, new, FORWARD_STEP, False)
+    border(inverse, new, rows)
     return inverse
 
 

@@ -94,8 +94,9 @@ def _from_penalised(problem: Problem, best: Solution, thorough: bool) -> Solutio
 
 def holds_a_curve(problem: Problem, solution: Solution) -> bool:
     """Whether a curve was held for want of data. It may lie where new data cannot move it."""
-    held = solution.held
-    return bool(held.any()) and any(held[_positions(curve)].any() for curve in _curves(problem))
+    if solution.curvature is None or not (held := solution.held).any():
+        return False
+    return any(held[_positions(curve)].any() for curve in _curves(problem))
 
 
 def cold_if_run_off(problem: Problem, warm: Solution) -> Solution:

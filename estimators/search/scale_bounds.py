@@ -12,6 +12,7 @@ import numpy as np
 from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
 from estimators.search.curve_shapes import SCALE_RANGE, without_sex
+from mse.compiled import hot_kernel
 
 #: An F over this, and within a factor `_NEAR` of its bound, only lacks the gradient to get there.
 ENDLESS_F, _NEAR = 100.0, 1e5
@@ -46,6 +47,14 @@ def _scales(objective: Objective) -> _Scales:
     return _known[objective]
 
 
+@hot_kernel
+def _any_near(x: np.ndarray, bounds: np.ndarray, positions: np.ndarray) -> bool:
+    found = False
+    for at in positions:
+        found |= x[at] <= bounds[0, at] or x[at] >= bounds[1, at] - np.log(_NEAR)
+    return found
+
+
 def stranded(
     problem: Problem, x: np.ndarray, gradient: np.ndarray, bounds: np.ndarray, tolerance: float
 ) -> tuple[int, ...]:
@@ -54,10 +63,10 @@ def stranded(
     One on its lower bound that would gain nothing by going lower is simply zero, and is left out.
     """
     at, fishing = _scales(problem.objective)
+    if not _any_near(x, bounds, at):
+        return ()
     value, (lower, upper) = x[at], bounds.take(at, axis=1)
     near = value >= upper - np.log(_NEAR)
-    if not (near | (value <= lower)).any():
-        return ()
     resting = (value >= upper) | ((value <= lower) & (gradient[at] > tolerance))
     if (near & fishing).any() and problem.output(x, ("series", "f")).max() > ENDLESS_F:
         resting |= near & fishing

@@ -5,6 +5,7 @@ the parameters that are neither held nor on a bound is positive definite, and th
 F rests on a default bound.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,7 @@ class Solution:
     def converged(self) -> bool:
         definite = self.curvature is None or self.curvature.definite
         small = self.max_gradient <= self.tolerance
-        return bool(small and np.isfinite(self.objective) and definite and not self.stranded)
+        return bool(small and math.isfinite(self.objective) and definite and not self.stranded)
 
     @property
     def inside(self) -> np.ndarray:

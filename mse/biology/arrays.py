@@ -14,6 +14,7 @@ Array: TypeAlias = Any
 
 GROUP, AGE, SIZE, YEAR = range(4)
 CELLS = (GROUP, AGE, SIZE)
+_PLAIN = np.ndarray, float, int
 
 
 def cells(values: Array) -> Array:
@@ -32,14 +33,15 @@ def along(values: Array, axis: int) -> Array:
 
 def total(values: Array, *axes: int) -> Array:
     """The sum over `axes`, which stay, with length one."""
+    if type(values) is np.ndarray:  # The method takes twice as long on a small array.
+        return np.add.reduce(values, axes, None, None, True)
     return values.sum(axis=axes, keepdims=True)
 
 
 def during(values: Array, years: slice) -> Array:
     """The part of an array in a span of years. An array that is constant in time stays whole."""
-    if np.ndim(values) == 0 or values.shape[-1] == 1:
-        return values
-    return values[..., years]
+    shape = getattr(values, "shape", None)
+    return values[..., years] if shape and shape[-1] != 1 else values
 
 
 def one_year(values: Array, year: int) -> Array:
@@ -49,7 +51,12 @@ def one_year(values: Array, year: int) -> Array:
 
 def is_zero(values: Array) -> bool:
     """Whether `values` is known to be zero throughout. A traced array never is."""
-    return isinstance(values, float | int | np.ndarray) and not np.any(values)
+    return isinstance(values, _PLAIN) and not np.count_nonzero(values)
+
+
+def every(values: np.ndarray) -> bool:
+    """`values.all()`, in a third of its time on a small array."""
+    return bool(np.count_nonzero(values) == values.size)
 
 
 def traceable(function: Callable[..., Array]) -> Callable[..., Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.biology.arrays import every
 from mse.data.observations import Composition, Observations, TableKey
 
 #: How far from 1, or from 100, a row of rounded shares may sum.
@@ -27,7 +28,7 @@ def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observa
     A class that has no weight in any year takes the stock's, or else that of the class before it.
     With `keep_zeros`, only the years that have no weight at all are filled.
     """
-    gappy = [key for key, table in data.tables.items() if "weight" in key.name and not table.all()]
+    gappy = [key for key, own in data.tables.items() if "weight" in key.name and not every(own)]
     if not gappy:
         return data
     tables = dict(data.tables)

@@ -6,6 +6,7 @@ real zero. An optional column that a data set lacks altogether is None.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +40,7 @@ def ones_for_gaps(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), 1.0, values)
 
 
+@lru_cache(maxsize=4096)
 def _label(*words: str | None) -> str:
     return " ".join(word for word in words if word)
 

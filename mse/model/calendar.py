@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.biology.arrays import every
 from mse.biology.selectivity import parameter_names
 from mse.data.observations import Catch, Observations, ones_for_gaps
 from mse.model.settings.gears import Fleet, Gear, Selectivity, Survey, Total
@@ -70,7 +71,10 @@ def fished(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
     others fish, a penalised F with an offset fits a zero catch instead. Among zeros alone, an
     unknown catch has nothing to be inferred from, and the fleet has not yet fished.
     """
-    inside, caught = span(data, name, fleet), largest_catch(data, name)
+    caught = largest_catch(data, name)
+    if every(positive := caught > 0):
+        return positive if fleet.years is None else in_years(fleet.years, data.years)
+    inside = span(data, name, fleet)
     offset = fleet.catch.offset or (fleet.total_catch is not None and fleet.total_catch.offset)
     if offset and fleet.intensity.varies != "free":
         anybody = np.fmax.reduce([catch.values for catch in data.catches]) != 0
@@ -88,6 +92,8 @@ def fished(data: Observations, name: str, fleet: Fleet) -> np.ndarray:
 
 def first_to_fish(fishing: Mapping[str, np.ndarray]) -> tuple[str, ...]:
     """The fleets that fish in the first year in which any does; all, if none ever does."""
+    if at_once := tuple([name for name, years in fishing.items() if years[0]]):
+        return at_once
     first = np.flatnonzero(np.any(list(fishing.values()), axis=0))[:1]
     return tuple(name for name, years in fishing.items() if years[first].all())
 
@@ -128,8 +134,8 @@ def yet_to_start(model: Model, data: Observations) -> list[str]:
         series = gear.index, gear.numbers_at_age, *samples
         return any(series) and all(later(spec.years) for spec in series if spec is not None)
 
-    gears = {name: gear for name, gear in model.gears.items() if waiting(gear)}
-    return [name for name in gears if name not in (*data.fleets, *data.surveys)]
+    present = {stream.fleet for stream in (*data.catches, *data.indices, *data.compositions)}
+    return [name for name, gear in model.gears.items() if name not in present and waiting(gear)]
 
 
 def with_later_fleets(model: Model, data: Observations) -> Observations:
@@ -148,7 +154,8 @@ def without(model: Model, gears: Collection[str]) -> Model:
 
 def idle_gears(model: Model, data: Observations) -> tuple[str, ...]:
     """The gears that have neither fished nor taken a sample in these years."""
-    idle = [name for name, f in model.fishing_fleets.items() if not fished(data, name, f).any()]
+    fleets = model.fishing_fleets.items()
+    idle = [name for name, fleet in fleets if not np.count_nonzero(fished(data, name, fleet))]
     if not idle:
         return ()
     sampled = {index.fleet for index in data.indices if (index.values > 0).any()}

@@ -33,7 +33,7 @@ def with_larger_catches(real):
 
 
 def sized_by_its_sum(real):
-    return lambda self, stream: real(self, replace(stream, sample_size=stream.values.sum(axis=1)))
+    return lambda values, sizes, *rest: real(values, values.sum(axis=2), *rest)
 
 
 def rounding(real):
@@ -47,7 +47,7 @@ FAULTS = {
     "at-rest": ("mse.model.rates.initial._first_mortality", scaled(1.01)),
     "quota-taken": ("mse.loop.annual.catch_per_quota", scaled(0.999)),
     "honest-samples": ("operating_models.fishery.Replicate.fish", reporting(1.0)),
-    "same-facts": ("estimators.objective.terms.compositions.Sample._shares", sized_by_its_sum),
+    "same-facts": ("estimators.objective.terms.compositions.read_shares", sized_by_its_sum),
     "nothing-passed-over": ("operating_models.simulated.stock.outermost", lambda _: lambda *_: []),
     "round-trip": ("mse.formats.tables.writing.show", rounding),
     "off-is-absent": ("mse.model.rates.life_history.density_factor", scaled(1.001)),

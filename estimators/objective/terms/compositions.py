@@ -9,6 +9,7 @@ import numpy as np
 from estimators.objective import densities
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
+from estimators.objective.terms.reading import read_shares, weigh_samples
 from estimators.objective.terms.totals import timing_in
 from mse.biology.arrays import Array
 from mse.data.observations import Composition
@@ -36,48 +37,41 @@ class Sample:
         return [data.observations.compositions[position] for position in self.positions]
 
     def _values(self, stream: Composition) -> np.ndarray:
-        """(class, year), with the ages past the series' plus group added to it."""
-        values = stream.values[:, self.classes].T
+        """(year, class), with the ages past the series' plus group added to it."""
+        values = stream.values[:, self.classes]
         if self.plus_at is None:
             return values
         older, values = stream.values[:, self.plus_at :], values.copy()
-        values[-1] = np.where(np.isnan(older).all(axis=1), np.nan, np.nansum(older, axis=1))
+        unread = np.logical_and.reduce(np.isnan(older), axis=1)
+        values[:, -1] = np.where(unread, np.nan, np.add.reduce(np.fmax(older, 0.0), axis=1))
         return values
 
-    def _shares(self, stream: Composition) -> tuple[np.ndarray, np.ndarray]:
-        """(class, year) shares with NaN where unobserved, and the sample size, 0 if unused."""
-        values, size = self._values(stream), stream.sample_size
-        whole = np.fmax(values, 0.0).sum(axis=0)
-        if stream.kind == "wild":
-            return values, np.where(self.chosen & (size > 0), size, 0.0)
-        size = np.where(self.chosen & (whole > 0) & (size > 0), size, 0.0)
+    def _read(self, data: Data) -> tuple[np.ndarray, np.ndarray, tuple[bool, bool]]:
+        streams, spec = self._streams(data), self.spec
+        values = np.array([self._values(stream) for stream in streams], dtype=float)
+        sizes = np.array([stream.sample_size for stream in streams], dtype=float)
+        parts, years, classes = values.shape
+        rows = np.empty((parts * classes + 2, years))
+        counted = np.empty((parts * classes, years), dtype=bool)
         # Counts are always scaled; only rows that are proportions already can be left alone.
-        scaled = whole > (0.0 if self.spec.rescale else 1.5)
-        return values / np.where(scaled, whole, 1.0), size
+        least = np.inf if streams[0].kind == "wild" else 0.0 if spec.rescale else 1.5
+        form = read_shares(values, sizes, self.chosen, least, rows, counted)
+        factor = float(self.multiplier * data.weights.get(self.name, 1.0))
+        most = float(spec.max_sample_size or np.inf)
+        weigh_samples(rows, float(spec.sample_size or 0.0), most, factor)
+        return rows, counted, form
 
     def rows(self, data: Data) -> np.ndarray:
         """The shares by class, then the sample size (1 if unused) and whether a year is used."""
-        parts = [self._shares(stream) for stream in self._streams(data)]
-        shares, size = parts[0]
-        if len(parts) > 1:
-            size = np.sum([own for _, own in parts], axis=0)
-            shares = np.concatenate([s * (own / np.maximum(size, 1e-100)) for s, own in parts])
-        rows, used = np.empty((len(shares) + 2, len(size))), size > 0
-        np.multiply(np.fmax(shares, 0.0), used, out=rows[:-2])
-        size = np.minimum(self.spec.sample_size or size, self.spec.max_sample_size or np.inf)
-        rows[-2] = np.where(used, size * (self.multiplier * data.weights.get(self.name, 1.0)), 1.0)
-        rows[-1] = used
-        return rows
+        return data.once(self, self._read)[0]
 
     def counted(self, data: Data) -> np.ndarray:
         """Which cells were observed. In a year with no sample, all count."""
-        known = np.concatenate([self._values(s) >= 0 for s in self._streams(data)])
-        return known if known.all() else known | ~known.any(axis=0)
+        return data.once(self, self._read)[1]
 
     def form(self, data: Data) -> tuple[bool, bool]:
         """Whether anything was sampled, and whether every sample covers all classes."""
-        sampled = any((s.sample_size[self.chosen] > 0).any() for s in self._streams(data))
-        return sampled, bool(self.counted(data).all())
+        return data.once(self, self._read)[2]
 
 
 def _settings(source: TapeSource, stream: Composition) -> Proportions | None:

@@ -1,5 +1,6 @@
 """The likelihood of catches, efforts and indices: one positive number a year."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from estimators.objective.dynamics import Landings
 from estimators.objective.fishing import FishingYears, FleetF, filled
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
+from estimators.objective.terms.reading import numbers, read_sds, read_totals
 from mse.biology.arrays import GROUP, Array, total
 from mse.data.observations import Catch, Effort, Index, ones_for_gaps
 from mse.errors import InputError
@@ -24,7 +26,6 @@ from mse.model.settings.spans import listing
 from mse.model.world.predictions import WorldPredictor
 
 LANDINGS_SD, OTHER_SD = 0.05, 0.3
-SMALLEST_SD = 1e-4
 #: The sd of the penalty on exact landings that the stock cannot supply, and the default cap on F.
 SHORTFALL_SD, HIGHEST_F = 0.01, 5.0
 
@@ -67,22 +68,18 @@ class Reading:
     def _wanted(self, data: Data) -> np.ndarray:
         return self.chosen if self.calendar is None else self.chosen & self.calendar.open(data)
 
-    def used(self, data: Data) -> np.ndarray:
-        return self._wanted(data) & (self.stream(data).values + self.spec.offset > 0)
-
     def rows(self, data: Data) -> np.ndarray:
         """The value (1 if unused), whether it is used, and its sd or the factor on a stated sd."""
-        stream, used = self.stream(data), self.used(data)
-        rows = np.ones((3, len(used)))
-        rows[0], rows[1] = np.where(used, self.values(data), 1.0), used
-        if self.spec.sd is None:
-            cv = getattr(stream, "cv", None)
-            if cv is None or not (known := cv >= 0).any():
+        stream, spec, rows = self.stream(data), self.spec, np.empty((3, len(self.chosen)))
+        given, values = numbers(stream.values), numbers(self.values(data))
+        read_totals(given, values, self._wanted(data), float(spec.offset), rows)
+        if spec.sd is None:
+            cv, extra = getattr(stream, "cv", None), float(spec.extra_cv)
+            if cv is None or not np.count_nonzero(known := cv >= 0):
                 landed = isinstance(stream, Catch) and stream.part == "landed"
-                variance = (LANDINGS_SD if landed else OTHER_SD) ** 2 + self.spec.extra_cv**2
+                rows[2] = math.hypot(LANDINGS_SD if landed else OTHER_SD, extra)
             else:
-                variance = np.log1p(filled(cv, known) ** 2 + self.spec.extra_cv**2)
-            rows[2] = np.maximum(np.sqrt(variance), SMALLEST_SD)
+                read_sds(numbers(filled(cv, known)), extra, rows[2])
         if isinstance(stream, Index) and stream.relative_weight is not None:
             weight = ones_for_gaps(stream.relative_weight)
             rows[1] *= weight > 0
@@ -188,7 +185,7 @@ class Totals:
 
     def _observed(self, group: str, fleets: list[str] | None = None) -> list[tuple[Any, Reading]]:
         def has_values(reading: Reading) -> Callable[[Data], bool]:
-            return lambda data: bool((reading.stream(data).values[reading.chosen] >= 0).any())
+            return lambda data: bool(reading.chosen.dot(reading.stream(data).values >= 0))
 
         readings = [p for p in self._readings(group) if fleets is None or p[0].fleet in fleets]
         replaced = replaced_streams(self.model, self.observations)
