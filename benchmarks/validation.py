@@ -26,7 +26,7 @@ from operating_models.simulated.stock import SimulatedStock
 
 QUIET_SD, QUIET_SAMPLE = 1e-3, 1_000_000
 TOTALS = ("catch", "discards", "total_catch", "index")
-PROPORTIONS = ("age_composition", "size_composition", "wild_share")
+PROPORTIONS = ("age_composition", "size_composition", "wild_share", "stock_composition")
 NOAA_PROGRAMS = ("amak", "asap", "bam", "ss")
 
 

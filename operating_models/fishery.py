@@ -9,16 +9,20 @@ import numpy as np
 from mse.biology.arrays import AGE, CELLS, GROUP, total
 from mse.data.observations import Observations
 from mse.errors import InputError, suggest
+from mse.messages.stages import Part, Stop
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
 from mse.model.settings.measures import Decisions, Measures, with_regulations
-from operating_models.dynamics import Rates, Trajectory
+from mse.model.world.state import WorldState
+from operating_models.dynamics import EffortLimits, Rates, Trajectory
 from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
 from operating_models.measures.schedules import RegulatedSchedules
 from operating_models.populations import true_basis, true_population
 from operating_models.sampling.monitoring import Logbook, Monitoring
 from operating_models.sampling.tables import length_of
+from operating_models.world_dynamics import WorldTrajectory
+from operating_models.world_parts import as_closed, by_part, part_series, summary
 
 
 class Replicate:
@@ -78,12 +82,41 @@ class Replicate:
         return [fleet.regulations for fleet in model.fleets.values()], stocked and stocking
 
     def fish(self, landings: Mapping[str, float] | None, reported: float = 1.0) -> dict[str, float]:
-        now = self.trajectory.position
-        self._position(self.years[0] + now)
-        self._reported[now] = reported
-        limits = effort_limits(self.trajectory, self._measures, self.monitoring.history)
+        now, limits = self.trajectory.position, self._begin(reported)
         self.trajectory.step(None if landings is None else self._target(landings), limits)
         return dict(zip(self.fleets, self.trajectory.landings[now].tolist(), strict=True))
+
+    def _begin(self, reported: float) -> EffortLimits | None:
+        self._reported[self._position(self.years[0] + self.trajectory.position)] = reported
+        return effort_limits(self.trajectory, self._measures, self.monitoring.history)
+
+    @property
+    def _world(self) -> WorldTrajectory:
+        assert isinstance(self.trajectory, WorldTrajectory)
+        return self.trajectory
+
+    def _members(self, stocks: tuple[str, ...]) -> np.ndarray:
+        return 1.0 * np.isin(self._world.rates.world.model.stock_names, stocks)
+
+    def fish_mixed(
+        self,
+        quotas: Mapping[tuple[str, ...], Mapping[str, float]],
+        stop: Stop,
+        reported: float = 1.0,
+    ) -> None:
+        targets = np.array([self._target(own) for own in quotas.values()]).T
+        members = np.array([self._members(stocks) for stocks in quotas])
+        self._world.step_mixed(targets, members, stop == "first", self._begin(reported))
+
+    def landings_of(self, year: int, stocks: tuple[str, ...]) -> dict[str, float]:
+        at = self._position(year, fished=True)
+        landed = self._world.landed(slice(at, at + 1))[0].sum(axis=2) @ self._members(stocks)
+        return dict(zip(self.fleets, landed.tolist(), strict=True))
+
+    def truth_of(self, last_year: int, part: Part, fleets: Mapping[str, str]) -> Assessment:
+        if (position := self._position(last_year)) == self.trajectory.position:
+            self.trajectory.apply(0.0)
+        return as_closed(self._world, position, part, fleets)
 
     def _target(self, landings: Mapping[str, float]) -> np.ndarray:
         source = self.monitoring.known.source
@@ -115,7 +148,11 @@ class Replicate:
         if position == trajectory.position:
             trajectory.apply(0.0)
         population = true_population(trajectory, position)
-        return Assessment(self._series(position + 1), population)
+        if not isinstance(trajectory, WorldTrajectory):
+            return Assessment(self._series(position + 1), population)
+        state = trajectory.state(slice(0, position + 1))
+        by_stock, by_area = by_part(state)
+        return Assessment(summary(state), population, by_stock=by_stock, by_area=by_area)
 
     def _series(self, count: int) -> dict[str, np.ndarray]:
         """The history is summarised at once and later years singly, whoever asks and when."""
@@ -158,7 +195,10 @@ class Replicate:
         record = {name: np.full(len(self.years), np.nan) for name in series}
         for name, values in series.items():
             record[name][years] = np.ravel(values)
-        for name, values in fleet_series(trajectory, state, length is not None).items():
-            record[name] = np.full((len(self.fleets), len(self.years)), np.nan)
+        rows = fleet_series(trajectory, state, length is not None)
+        if isinstance(state, WorldState):
+            rows |= part_series(self._world, state)
+        for name, values in rows.items():
+            record[name] = np.full((len(values), len(self.years)), np.nan)
             record[name][:, years] = values
         return record

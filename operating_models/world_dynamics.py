@@ -1,10 +1,11 @@
 """The numbers of a world's stocks, year by year. Its cells are by stock, season and area."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
-from mse.biology.arrays import Array, cells, dense
+from mse.biology.arrays import Array, cells, dense, during
 from mse.biology.catch import mean_numbers
 from mse.model.world.state import Course, WorldState
 from mse.model.world.world import World
@@ -130,13 +131,69 @@ class WorldTrajectory(Trajectory):
                 break
         return full_f
 
+    def landed(self, years: slice) -> np.ndarray:
+        """(year, fleet, stock, area)."""
+        rates = self.rates
+        fish = mean_numbers(self.numbers[years], self.mortality[years], self.survival[years])
+        each = rates.landed if len(rates.landed) == 1 else rates.landed[years]
+        weight = (each * fish[:, None]).reshape(len(fish), -1, *rates.shape).sum(axis=(3, 6, 7))
+        return (weight * self.full_f[years, :, None, None]).sum(axis=4)
+
+    def step_mixed(
+        self, quotas: np.ndarray, members: np.ndarray, first: bool, limits: EffortLimits | None
+    ) -> None:
+        """Fish until each fleet has filled the `first` of its quotas, or else the last.
+
+        `quotas` is (fleet, species), and `members` (species, stock) is 1 or 0. A quota of fish that
+        a fleet cannot catch does not count. The fleets compete, so the species that binds each and
+        their F are found in turn, until they agree.
+        """
+        now, rates, fleets = self.position, self.rates, np.arange(len(quotas))
+        of_cell = np.repeat(members, rates.dead.shape[2] // members.shape[1], axis=1)
+        most, dead, landed = (row(values, now) for values in self._at_cap)
+        bound, binding, full_f = copy(self), None, np.zeros(most.shape)
+        for _ in range(TURNS):
+            self._pass(full_f)
+            fish = mean_numbers(self.numbers[now], self.mortality[now], self.survival[now])
+            rate = (landed * fish) @ of_cell.T
+            needed = np.where(rate > 0, quotas / np.where(rate > 0, rate, 1.0), np.nan)
+            urgency = np.nan_to_num(-needed if first else needed, nan=-np.inf)
+            chosen = urgency.argmax(axis=1)
+            if binding is not None and np.allclose(
+                urgency[fleets, chosen], urgency[fleets, binding], rtol=1e-10, atol=0.0
+            ):
+                break
+            binding, bound._other = chosen, self._other
+            bound._at_cap = most[None], dead[None], (landed * of_cell[binding])[None]
+            full_f = bound.intensity_for(quotas[fleets, binding], limits)
+        self.apply(full_f)
+        wanted = quotas[fleets, binding]
+        missing = wanted - (self.landed(slice(now, now + 1))[0].sum(axis=2) * members[binding]).sum(
+            1
+        )
+        self.shortfall[now] = missing @ (missing > 1e-9 * wanted)
+        self.position += 1
+        if self.position < len(self.numbers):
+            self._recruit(self._arrivals())
+
     def apply(self, full_f: np.ndarray | float) -> None:
         now, rates = self.position, self.rates
         self.full_f[now] = full_f
         self._pass(self.full_f[now])
         fish = mean_numbers(self.numbers[now], self.mortality[now], self.survival[now])
         self.landings[now] = (rates.spread(self.full_f[now]) * row(rates.landed, now)) @ fish
-        self.ssb[now] = self.state(slice(now, now + 1)).ssb.item()
+        self.ssb[now] = self._ssb(slice(now, now + 1))
+
+    def _ssb(self, year: slice) -> float:
+        now, shape, found = self.position, (*self.rates.shape, 1), 0.0
+        arrays = [
+            own.reshape(shape) for own in (self.numbers[now], self._other, self.mortality[now])
+        ]
+        for at, stock in enumerate(self.rates.world.stocks):
+            numbers, other, mortality = (own[at, stock.spawns] for own in arrays)
+            each = during(stock.seasons[stock.spawns].ssb_per_fish, year)
+            found += (numbers * stock.until_spawning(other, mortality, year) * each).sum()
+        return found
 
     def _arrivals(self) -> np.ndarray:
         return self._next

@@ -1,7 +1,7 @@
 """Estimators that look at the truth: perfect information, and the shortcut."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated
 
@@ -22,7 +22,7 @@ _POWERS = {"ssb": 1, "recruitment": 1, "f": -1}
 class Perfect(Settings):
     """The truth itself."""
 
-    def errors(self, streams: Streams, years: np.ndarray) -> np.ndarray:
+    def errors(self, streams: Streams, years: np.ndarray, unit: str = "") -> np.ndarray:
         return np.ones(len(years))
 
     def distort(self, truth: Assessment, error: float) -> Assessment:
@@ -40,9 +40,9 @@ class Shortcut(Settings):
     autocorrelation: Correlation = 0.7
     bias: Positive = 1.0
 
-    def errors(self, streams: Streams, years: np.ndarray) -> np.ndarray:
-        """The error of the assessment that ends in each of `years`."""
-        values = streams.normals("shortcut", years).tolist()
+    def errors(self, streams: Streams, years: np.ndarray, unit: str = "") -> np.ndarray:
+        """The error of the assessment that ends in each of `years`. Units err independently."""
+        values = streams.normals(f"shortcut {unit}".rstrip(), years).tolist()
         fresh = math.sqrt(1.0 - self.autocorrelation**2)
         for year in range(1, len(values)):
             values[year] = self.autocorrelation * values[year - 1] + fresh * values[year]
@@ -51,14 +51,24 @@ class Shortcut(Settings):
     def distort(self, truth: Assessment, error: float) -> Assessment:
         assert truth.population is not None
         population = truth.population.scaled(error)
-        series = {name: s * error ** _POWERS.get(name, 0) for name, s in truth.series.items()}
+
+        def wrong(true: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {name: s * error ** _POWERS.get(name, 0) for name, s in true.items()}
+
+        series = wrong(truth.series)
 
         def perturbed(step: float) -> Iterator[Population]:
             yield population.scaled(math.exp(step * self.sd))
 
         errors = {name: self.sd * series[name][-1] for name in _POWERS}
         return replace(
-            truth, series=series, population=population, standard_errors=errors, perturbed=perturbed
+            truth,
+            series=series,
+            population=population,
+            standard_errors=errors,
+            perturbed=perturbed,
+            by_stock={name: wrong(own) for name, own in truth.by_stock.items()},
+            by_area={name: wrong(own) for name, own in truth.by_area.items()},
         )
 
 

@@ -1,14 +1,16 @@
 """A management procedure: its settings, and the estimator and rule that are built from them."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from mse.limits import LIMITS
 from mse.loop.baselines import Baseline
+from mse.loop.views.settings import View
+from mse.loop.views.unit import Unit
 from mse.messages.stages import Estimator, HarvestRule
 from mse.model.settings.measures import Measures
 from mse.model.settings.parameters import NonNegative, Positive, Share
@@ -26,6 +28,7 @@ class Procedure(StrictSettings):
     model: str | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     rule: dict[str, Any] = Field(default_factory=dict)
+    view: View | None = None
     measures: Measures | None = None
     interval: Count = 1
     lag: Annotated[int, Field(ge=0, le=50)] = 2
@@ -62,20 +65,30 @@ class Procedure(StrictSettings):
         return {"name": given} if isinstance(given, str) else given
 
 
+class Assessor(NamedTuple):
+    unit: Unit
+    estimator: Estimator | Baseline
+
+
 @dataclass(frozen=True)
 class PreparedProcedure:
     """A procedure for one operating model.
 
-    A plug-in may keep state from year to year, so `renew` builds one for each replicate.
+    A plug-in may keep state from year to year, so `renew` builds one for each replicate and unit.
     """
 
     name: str
     place: str
     settings: Procedure
     rule: HarvestRule
-    estimator: Estimator | Baseline
+    assessors: Sequence[Assessor]
     renew: Callable[[], Estimator] | None = None
     model: Model | None = None
+
+    @property
+    def estimator(self) -> Estimator | Baseline:
+        """That of the first unit. All are of one kind."""
+        return self.assessors[0].estimator
 
     @property
     def check_names(self) -> Mapping[str, str]:
@@ -85,4 +98,4 @@ class PreparedProcedure:
     def rule_key(self) -> str:
         """Equal for procedures whose rules give the same quota from the truth."""
         own = self.settings
-        return json.dumps([own.rule, own.lag, own.reported], sort_keys=True, default=repr)
+        return json.dumps([own.rule, own.lag, own.reported, own.view], sort_keys=True, default=repr)

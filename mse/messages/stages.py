@@ -1,7 +1,7 @@
 """The stages of the loop, as protocols."""
 
 from collections.abc import Iterator, Mapping
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,8 +9,23 @@ from mse.data.observations import Observations
 from mse.messages.basis import Basis
 from mse.messages.streams import Streams
 from mse.messages.values import Assessment, Quota
+from mse.model.calendar import Calendar
 from mse.model.settings.measures import Decisions
 from mse.model.settings.schema import Model
+
+#: In a mixed fishery, which of its quotas ends a fleet's fishing once it is filled.
+Stop = Literal["first", "last"]
+
+
+class Part(NamedTuple):
+    """The fish of some `stocks`, or of all, in some `areas`.
+
+    `native` is the one stock whose recruits settle there, if they settle nowhere else.
+    """
+
+    areas: tuple[str, ...]
+    stocks: tuple[str, ...] | None = None
+    native: str | None = None
 
 
 class Estimator(Protocol):
@@ -46,6 +61,16 @@ class Fishery(Protocol):
 
     def landings(self, year: int) -> dict[str, float]: ...
 
+    def truth_of(self, last_year: int, part: Part, fleets: Mapping[str, str]) -> Assessment:
+        """A part of a world as one closed stock, fished by these fleets under other names."""
+
+    def fish_mixed(
+        self, quotas: Mapping[tuple[str, ...], Mapping[str, float]], stop: Stop, reported: float
+    ) -> None:
+        """Fish a world under each fleet's quota of each set of stocks, and move on a year."""
+
+    def landings_of(self, year: int, stocks: tuple[str, ...]) -> dict[str, float]: ...
+
     def record(self) -> dict[str, np.ndarray]:
         """The true series, named as the store names them."""
 
@@ -55,6 +80,7 @@ class OperatingModel(Protocol):
     years: np.ndarray
     ages: np.ndarray
     first_managed_year: int
+    calendar: Calendar
     #: What a user should know about how its future was made.
     notes: tuple[str, ...]
 

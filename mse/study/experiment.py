@@ -13,8 +13,9 @@ from mse import plugins
 from mse.errors import InputError, MseError
 from mse.harvest.rules.by_name import DEFAULT_RULE
 from mse.limits import check_limit
-from mse.loop.annual import Loop, Replicate
+from mse.loop.annual import Loop
 from mse.loop.baselines import Baseline
+from mse.loop.manager import Replicate
 from mse.loop.procedure import PreparedProcedure
 from mse.loop.recording import Record, true_references
 from mse.messages.streams import Streams
@@ -25,6 +26,8 @@ from mse.results.monitoring.indicators import Definitions
 from mse.results.store.variables import (
     CURVE_POINTS,
     KEPT_DATA,
+    OF_PARTS,
+    PARTS,
     VARIABLES,
     YEARLY,
     Layout,
@@ -40,6 +43,7 @@ from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
 from mse.study.scoring import scoring
 from mse.study.truths import PreparedTruth, data_series, located, prepare_truths
+from mse.study.units import has_parts, left_out
 
 _log = logging.getLogger("mse")
 _UNLIKE_AIC = "a marginal AIC does not compare with a penalised one, so ignore picked_by_aic."
@@ -132,7 +136,7 @@ def prepare(
     by_truth = list(zip(*by_procedure, strict=True))
     with located(source):
         series = {truth.name: data_series(truth) for truth in truths if study.keep_data}
-        layout = _layout(study, truth_variants, variants, truths, by_truth[0], series)
+        layout = _layout(study, truth_variants, variants, truths, by_truth, series)
         check_settings(study.metrics, _scope(study, layout))
     for variant, truth, own in zip(truth_variants, truths, by_truth, strict=True):
         with located(variant.place):
@@ -169,6 +173,9 @@ def _notes(
             for note in () if procedure.model is None else stock.notes_on(procedure.model):
                 if note not in stock.notes:
                     about.setdefault(("procedure", note), {})[procedure.name] = None
+            units = [assessor.unit for assessor in procedure.assessors]
+            for note in () if isinstance(procedure.estimator, Baseline) else left_out(units, truth):
+                about.setdefault(("procedure", note), {})[procedure.name] = None
         judged = {p.name: _integrates(p.model) for p in own if p.model and "aic" in p.check_names}
         if len(set(judged.values())) > 1:
             about.setdefault(("procedure", _UNLIKE_AIC), {}).update(dict.fromkeys(judged))
@@ -184,9 +191,10 @@ def _integrates(model: Model) -> bool:
 def _resolved(own: Sequence[PreparedProcedure], truths: Sequence[PreparedTruth]) -> dict[str, Any]:
     """A procedure's settings, with the contents of its model in place of the file's name."""
     first = own[0]
-    table = first.settings.model_dump(mode="json", exclude={"model", "measures"})
-    if first.settings.measures is not None:
-        table["measures"] = first.settings.measures.table()
+    table = first.settings.model_dump(mode="json", exclude={"model", "measures", "view"})
+    for key in ("measures", "view"):
+        if (given := getattr(first.settings, key)) is not None:
+            table[key] = given.table()
     if isinstance(first.estimator, Baseline):
         table["settings"] = first.estimator.model_dump(mode="json")
     if isinstance(first.rule, Settings):
@@ -206,10 +214,10 @@ def _layout(
     truth_variants: list[Variant[Any]],
     variants: list[Variant[Any]],
     truths: Sequence[PreparedTruth],
-    procedures: Sequence[PreparedProcedure],
+    by_truth: Sequence[Sequence[PreparedProcedure]],
     series: Mapping[str, Definitions],
 ) -> Layout:
-    stocks = [truth.operating_model for truth in truths]
+    stocks, procedures = [truth.operating_model for truth in truths], by_truth[0]
     years = _spanning([stock.years for stock in stocks])
     check_limit("years", len(years), "the operating models together")
     axes: dict[str, list[Any]] = {
@@ -222,6 +230,13 @@ def _layout(
     }
     if series:
         axes["series"] = list(dict.fromkeys(name for own in series.values() for name in own))
+    if any(has_parts(stock.model) for stock in stocks):
+        parts = {
+            "stock": [name for stock in stocks for name in stock.model.stocks],
+            "area": [name for stock in stocks for name in stock.model.areas],
+            "unit": [a.unit.name for own in by_truth for p in own for a in p.assessors],
+        }
+        axes |= {axis: list(dict.fromkeys(names)) for axis, names in parts.items() if names}
     limits = [getattr(procedure.rule, "mortality_limit", None) for procedure in procedures]
     coordinates: dict[str, tuple[str, list[Any]]] = {
         "first_managed_year": ("operating_model", [int(s.first_managed_year) for s in stocks]),
@@ -242,7 +257,8 @@ def _layout(
         kind: " or ".join(dict.fromkeys(getattr(stock.model.units, kind) for stock in stocks))
         for kind in ("biomass", "numbers", "size")
     }
-    layout = Layout(axes, coordinates, VARIABLES | checks | (KEPT_DATA if series else {}), units)
+    optional = {name: own for name, own in (KEPT_DATA | OF_PARTS).items() if own.dims[0] in axes}
+    layout = Layout(axes, coordinates, VARIABLES | checks | optional, units)
     check_factor_names(layout)
     return layout
 
@@ -250,7 +266,8 @@ def _layout(
 def _scope(study: Study, layout: Layout) -> Scope:
     history = range(layout.axes["year"][0], min(layout.coordinates["first_managed_year"][1]))
     closed_loop, fleets = study.mode == "closed-loop", layout.axes["fleet"]
-    return Scope(closed_loop, study.managed_years, history, fleets, list(layout.variables))
+    parts = {axis: layout.axes[axis] for axis in PARTS if axis in layout.axes}
+    return Scope(closed_loop, study.managed_years, history, fleets, list(layout.variables), parts)
 
 
 def _spanning(runs: Sequence[np.ndarray]) -> list[int]:

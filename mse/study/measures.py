@@ -36,11 +36,12 @@ def check_measures(
     with located(place):
         if not feedback:
             raise InputError("no measure reaches the stock in a simulation test. Remove measures.")
-        regulated, estimator = fishery.fork(), procedure.estimator
+        regulated = fishery.fork()
         regulated.regulate({first: measures})
-        if hasattr(estimator, "told") and hasattr(estimator, "check"):
-            told = estimator.told(as_told({first: measures}))
-            told.check(regulated.observe(first - procedure.settings.lag))
+        for unit, estimator in procedure.assessors:
+            if hasattr(estimator, "told") and hasattr(estimator, "check"):
+                told = estimator.told(unit.heard(as_told({first: measures})))
+                told.check(unit.data(regulated.observe(first - procedure.settings.lag)))
     population = regulated.truth(first - 1).population
     assert population is not None
     managed = stock.years[stock.years >= first]

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from mse.harvest.rules.projecting import ProjectingRule
 from mse.harvest.series.renewal import unrenewed
 from mse.loop.baselines import BASELINES
 from mse.loop.data_only import DataOnly
-from mse.loop.procedure import PreparedProcedure, Procedure
+from mse.loop.procedure import Assessor, PreparedProcedure, Procedure
 from mse.messages.stages import Estimator, Fishery, HarvestRule
 from mse.messages.values import Assessment
 from mse.model.files import build_model, model_table, warn_of_pairs
@@ -24,6 +25,7 @@ from mse.model.settings.schema import Model
 from mse.settings import merge, validate
 from mse.study.factors import Variant
 from mse.study.truths import ModelTable, PreparedTruth, located
+from mse.study.units import has_parts, model_for, units_of
 
 
 def prepare_procedure(
@@ -40,25 +42,41 @@ def prepare_procedure(
         settings, rule = _paired(settings, kind, rule)
         prepared = partial(PreparedProcedure, variant.name, place, settings, rule)
         arguments = merge({}, settings.settings)
-        if settings.estimator in BASELINES:
-            return [prepared(validate(kind, arguments, f"{place}: settings"))] * len(truths)
+        _check_view(settings, kind, truths)
         if not hasattr(kind, "structure"):
-            renew = partial(kind, **arguments)
-            return [prepared(_plug_in(renew, settings.estimator), renew)] * len(truths)
+            renew = None if settings.estimator in BASELINES else partial(kind, **arguments)
+            if renew is None:
+                shared = validate(kind, arguments, f"{place}: settings")
+            else:
+                shared = _plug_in(renew, settings.estimator)
+            each = [units_of(settings.view, truth, None, renew is None) for truth in truths]
+            return [prepared([Assessor(unit, shared) for unit in own], renew) for own in each]
         own = None
         if settings.model is not None:
             own = ModelTable(model_table("models", settings.model, folder), settings.model)
-        built: dict[str, PreparedProcedure] = {}
-        keys = []
+        built: dict[str, Estimator] = {}
+        found = []
         for truth in truths:
             table = own or _default_model(truth)
             model, label = _model(kind, table, settings)
-            refitted = truth.operating_model.for_refits(model)
-            keys.append(repr(table) + refitted.model_dump_json(exclude_unset=True))
-            if keys[-1] not in built:
-                estimator = _statistical(kind, refitted, label, settings)
-                built[keys[-1]] = prepared(estimator, model=model)
-        return [built[key] for key in keys]
+            units, assessors = units_of(settings.view, truth, model, False), []
+            for unit in units:
+                refitted = model_for(model, unit, units, truth.operating_model)
+                key = repr(table) + refitted.model_dump_json(exclude_unset=True)
+                if key not in built:
+                    built[key] = _statistical(kind, refitted, label, settings)
+                assessors.append(Assessor(unit, built[key]))
+            found.append(prepared(assessors, model=model))
+        return found
+
+
+def _check_view(settings: Procedure, kind: Any, truths: list[PreparedTruth]) -> None:
+    if settings.view is None:
+        return
+    if not any(has_parts(truth.operating_model.model) for truth in truths):
+        raise InputError("view: no operating model has several areas or stocks. Remove it.")
+    if settings.view.kind == "spatial" and getattr(kind, "gives_production", False):
+        raise InputError('view: a production model has one stock. Use "pooled" or "separate".')
 
 
 def _refuse_unused(settings: Procedure, kind: Any) -> None:
@@ -164,13 +182,26 @@ def check_procedure(procedure: PreparedProcedure, truth: PreparedTruth, fishery:
     with located(f"{procedure.place}, on the operating model '{truth.name}'"):
         if lag > history:
             raise InputError(f"lag = {lag} reaches past its {history} years of history. Lower it.")
-        if hasattr(procedure.rule, "check"):
-            procedure.rule.check(truth.fleets, truth.surveys)
-        if hasattr(procedure.estimator, "check"):
-            procedure.estimator.check(fishery.observe(stock.first_managed_year - lag))
-        if isinstance(procedure.rule, EmpiricalRule):
-            data = fishery.observe(stock.first_managed_year - max(lag, 1))
-            deepcopy(procedure.rule).advise(Assessment(observations=data), stock.first_managed_year)
+        for assessor in procedure.assessors:
+            several = len(procedure.assessors) > 1
+            with located(f"in '{assessor.unit.name}'") if several else nullcontext():
+                _check_unit(procedure, assessor, fishery, stock.first_managed_year)
+
+
+def _check_unit(
+    procedure: PreparedProcedure, assessor: Assessor, fishery: Fishery, year: int
+) -> None:
+    (unit, estimator), rule = assessor, procedure.rule
+    observed = partial(fishery.observe, year - max(procedure.settings.lag, 1))
+    if hasattr(rule, "check"):
+        rule.check(unit.seen_fleets, unit.seen_surveys)
+    if hasattr(estimator, "check"):
+        estimator.check(unit.data(observed()))
+    if isinstance(rule, EmpiricalRule):
+        deepcopy(rule).advise(Assessment(observations=unit.data(observed())), year)
+    if unit.needs_observations:
+        unit.data(observed())
+        unit.divide(dict.fromkeys(unit.seen_fleets, 1.0), observed(), ())
 
 
 def check_series(procedure: PreparedProcedure, truth: PreparedTruth, fishery: Fishery) -> None:
@@ -181,6 +212,10 @@ def check_series(procedure: PreparedProcedure, truth: PreparedTruth, fishery: Fi
     )
     years = range(stock.first_managed_year, int(stock.years[-1]) + 1)
     with located(place):
-        notes = unrenewed([procedure.estimator, procedure.rule], fishery, years)
-    for note in notes:
+        notes = [
+            note
+            for unit, estimator in procedure.assessors
+            for note in unrenewed([estimator, procedure.rule], fishery, years, unit.data)
+        ]
+    for note in dict.fromkeys(notes):
         warnings.warn(f"{place}: {note}", stacklevel=2)

@@ -12,8 +12,6 @@ from mse.biology.arrays import CELLS, Array, during, is_zero, total
 from mse.model.rates.state import TINY, State
 from mse.model.world.world import World
 
-_OF_A_VIEW = ("_patches", "schedules", "stocks", "areas")
-
 
 class Patch(NamedTuple):
     """The positions of a stock, a season and an area."""
@@ -58,12 +56,13 @@ class WorldState(State):
 
     def of(self, stock: int | None = None, area: int | None = None) -> "WorldState":
         """One stock in all areas, all stocks in one area, or one in one."""
+        stocks = self.stocks if stock is None else [stock]
+        return self.among(stocks, self.areas if area is None else [area])
+
+    def among(self, stocks: Sequence[int], areas: Sequence[int]) -> "WorldState":
         view = WorldState(self.world, self.years, self.courses, self.full_f)
-        vars(view).update({key: vars(self)[key] for key in _OF_A_VIEW})
-        if stock is not None:
-            vars(view).update(stocks=[stock], schedules=self.world.stocks[stock].schedules)
-        if area is not None:
-            vars(view).update(areas=[area])
+        schedules = self.world.stocks[stocks[0]].schedules
+        vars(view).update(_patches=self._patches, stocks=stocks, areas=areas, schedules=schedules)
         return view
 
     def patch(self, patch: Patch) -> State:
@@ -110,7 +109,9 @@ class WorldState(State):
 
     def _here(self, values: Array) -> Array:
         """The sum over its areas."""
-        return values.sum(axis=0) if len(self.areas) > 1 else values[self.areas[0]]
+        if len(self.areas) == len(self.world.areas) > 1:
+            return values.sum(axis=0)
+        return sum((values[area] for area in self.areas[1:]), values[self.areas[0]])
 
     def _opening(self, at: int) -> Array:
         stock, course = self.world.stocks[at], self.courses[at]
@@ -177,7 +178,7 @@ class WorldState(State):
     def reported_m(self) -> Array:
         if len(self.stocks) == 1:
             return super().reported_m()
-        views = [self.of(at, self.areas[0] if len(self.areas) == 1 else None) for at in self.stocks]
+        views = [self.among([at], self.areas) for at in self.stocks]
         weighted = sum(own.reported_m() * (own.ssb + TINY) for own in views)
         return weighted / sum(own.ssb + TINY for own in views)
 

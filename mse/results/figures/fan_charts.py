@@ -141,7 +141,7 @@ def _drawings(
         yield Plate(f"{name}-{outcomes.index + 1}{suffix}", title, caption, draw)
 
 
-def _present(values: np.ndarray) -> slice:
+def present(values: np.ndarray) -> slice:
     """The stretch of the last axis that has values."""
     found = np.flatnonzero(np.isfinite(values).reshape(-1, values.shape[-1]).any(axis=0))
     return slice(found[0], found[-1] + 1) if found.size else slice(0, 0)
@@ -150,7 +150,7 @@ def _present(values: np.ndarray) -> slice:
 def trajectories(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """True SSB, recruits, catch and mortality under the first `count` procedures."""
     ssb, unfished = outcomes.drawn("ssb", count), outcomes.drawn("unfished_ssb", count)
-    years = _present(ssb)
+    years = present(ssb)
     if np.isfinite(unfished).all():
         stock = "SSB / unfished (%)", 100 * ratio(ssb, unfished[..., None]), 100 * SSB_LIMIT
     else:
@@ -194,7 +194,7 @@ def percent_errors(outcomes: Outcomes, source: str, quantity: str, count: int) -
 def errors_by_year(outcomes: Outcomes, count: int) -> Iterator[Plate]:
     """The error of the last converged assessment, over its whole series."""
     errors = {q: percent_errors(outcomes, "final", q, count) for q in ("ssb", "recruitment", "f")}
-    years = _present(errors["ssb"])
+    years = present(errors["ssb"])
     rows = [
         _Row(
             *(f"{QUANTITIES[name]} error (%)", "Year", outcomes.years[years], values[..., years]),
@@ -216,7 +216,7 @@ def _selectivity_rows(outcomes: Outcomes, count: int) -> list[_Row]:
     true, estimated = (outcomes.drawn(f"{s}selectivity", count) for s in ("", "estimated_"))
     rows = []
     for index, fleet in enumerate(outcomes.data["fleet"].to_numpy()):
-        ages = _present(true[:, :, index])
+        ages = present(true[:, :, index])
         if np.isfinite(estimated[:, :, index, ages]).any():
             x = outcomes.data["age"].to_numpy()[ages]
             curves = estimated[:, :, index, ages], true[:, :, index, ages]

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.errors import InputError, suggest
-from mse.results.figures import estimation_error, fan_charts, performance
+from mse.results.figures import estimation_error, fan_charts, parts, performance
 from mse.results.figures.style import Plate, styled
 from mse.results.metrics.outcomes import Outcomes, json_attribute, labels
 from mse.results.metrics.pooling import Pool, pools
@@ -20,11 +20,13 @@ MOST_PROCEDURES = 24
 OVERVIEW = ("trade_offs", "kobe", "heat_map", "replicates")
 BY_TRUTH = {
     "trajectories": fan_charts.trajectories,
+    "stocks": parts.stocks,
+    "areas": parts.areas,
     "error_by_estimator": estimation_error.errors_by_estimator,
     "error_by_year": fan_charts.errors_by_year,
     "curves": fan_charts.curves,
 }
-_CLOSED_LOOP_ONLY = ("trade_offs", "kobe", "trajectories")
+_CLOSED_LOOP_ONLY = ("trade_offs", "kobe", "trajectories", "stocks")
 
 
 class StudyPlots:
@@ -61,6 +63,14 @@ class StudyPlots:
         """True SSB, recruits, catch and mortality under each procedure."""
         return self._draw("trajectories", self._named(operating_model), page)
 
+    def stocks(self, operating_model: str | None = None, *, page: int | None = None) -> Figure:
+        """The SSB, recruits and mortality of each stock of a spatial study, and of them all."""
+        return self._draw("stocks", self._named(operating_model), page)
+
+    def areas(self, operating_model: str | None = None, *, page: int | None = None) -> Figure:
+        """The catch, SSB and error of each area of a spatial study, and of them all."""
+        return self._draw("areas", self._named(operating_model), page)
+
     def error_by_estimator(
         self, operating_model: str | None = None, *, page: int | None = None
     ) -> Figure:
@@ -91,7 +101,8 @@ class StudyPlots:
         if not pages:
             raise InputError(
                 f"plot.{kind}: this study has nothing to show there. A simulation test has no "
-                "figures of management, and perfect information none of error."
+                "figures of management, perfect information none of error, and a single stock "
+                "none by stock or area."
             )
         if page is None and len(pages) > 1:
             text = f"plot.{kind}: this is page 1 of {len(pages)}. Give page=2 for the next."

@@ -155,7 +155,7 @@ def _estimation(series: bool) -> Iterator[Metric]:
         yield from _errors(quantity, "estimated")
         if series and quantity != "quota":
             yield from _errors(quantity, "final")
-    yield event("converged", "Fits converged", "Fits", stored("converged"))
+    yield event("converged", "Fits converged", "Fits", Case.fits)
     yield event("retried", "Fits that failed at first", "Fits", _retried)
     yield event("hessian_checked", "Fits with a fresh Hessian", "Fits", stored("hessian_checked"))
 

@@ -1,6 +1,6 @@
 """Which metrics a study has, and whether its `[metrics]` name only what it has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from mse.results.metrics.built_in import (
 )
 from mse.results.metrics.levels import level_metrics
 from mse.results.metrics.outcomes import Case
+from mse.results.metrics.parts import part_metrics
 from mse.results.metrics.settings import Metrics
 
 #: For each metric by fleet, its label and its stored variable.
@@ -37,11 +38,13 @@ class Scope(NamedTuple):
     history: range
     fleets: Sequence[str]
     variables: Sequence[str]
+    parts: Mapping[str, Sequence[str]] = {}
 
 
 def catalogue(settings: Metrics, scope: Scope) -> list[Metric]:
     """Every metric but the plug-ins', in the order of their rows."""
     metrics = [*(CLOSED_LOOP if scope.closed_loop else SIMULATION_TEST)]
+    metrics += part_metrics(scope.parts, scope.closed_loop)
     metrics += [*extras.check_metrics(scope.variables), *level_metrics(settings)]
     return metrics + list(_fleet_metrics(scope.fleets if settings.by_fleet else ()))
 
@@ -70,7 +73,7 @@ def check_settings(settings: Metrics, scope: Scope) -> None:
     named += [(f"standards.{key}", own.metric) for key, own in settings.standards.items()]
     for place, name in named:
         if name not in known and not name.startswith(extras.RECORDED):
-            off = "[" in name and not settings.by_fleet
+            off = name.partition("[")[0] in BY_FLEET and "[" in name and not settings.by_fleet
             fix = "Add by_fleet = true." if off else suggest(name, known)
             raise InputError(f"at metrics.{place}: this study has no metric '{name}'. {fix}")
     for key, standard in settings.standards.items():
@@ -94,6 +97,9 @@ def _check_levels(settings: Metrics, scope: Scope) -> None:
             if level.fleet not in (None, *scope.fleets):
                 fix = suggest(level.fleet, scope.fleets)
                 raise InputError(f"{place}: there is no fleet '{level.fleet}'. {fix}")
+            if level.part and level.part[1] not in (known := scope.parts.get(level.part[0], ())):
+                fix = suggest(level.part[1], known) if known else "Remove this key."
+                raise InputError(f"{place}: there is no {level.part[0]} '{level.part[1]}'. {fix}")
             if not all(year in scope.history for year in level.years or ()):
                 first, last = scope.history.start, scope.history.stop - 1
                 raise InputError(f"{place}.of: give years of the history, {first} to {last}.")

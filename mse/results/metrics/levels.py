@@ -27,6 +27,7 @@ def level_metrics(settings: Metrics) -> Iterator[Metric]:
 
 
 def relative(level: Level, case: Case) -> np.ndarray:
+    case = case.of(level.part)
     return ratio(case.series(level.variable, level.fleet), _amount(level, case))
 
 
@@ -43,6 +44,7 @@ def _amount(level: Level, case: Case) -> np.ndarray:
 
 def _breached(level: Level, case: Case) -> np.ndarray:
     """A fleet that lands nothing has a catch rate and mean size of 0, lest closures look safe."""
+    case = case.of(level.part)
     values = case.series(level.variable, level.fleet)
     if level.fleet is not None:
         ever = np.isfinite(case.during(slice(None)).series(level.variable, level.fleet)).any()

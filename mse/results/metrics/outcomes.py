@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.results.store.variables import PARTS
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -29,6 +31,11 @@ def labels(results: "xr.Dataset", axis: str) -> list[str]:
     return [str(label) for label in results[axis].to_numpy()]
 
 
+def parts_of(results: "xr.Dataset") -> dict[str, list[str]]:
+    """The stocks, areas and units of a spatial study, by axis."""
+    return {axis: labels(results, axis) for axis in PARTS if axis in results.dims}
+
+
 class Outcomes:
     """An operating model's finished `replicates`, by default all. It keeps the last arrays read."""
 
@@ -38,6 +45,7 @@ class Outcomes:
         self.index = index
         self.name = labels(results, "operating_model")[index]
         self.procedures = labels(results, "procedure")
+        self.parts = parts_of(results)
         self.data = results.isel(operating_model=index)
         finished = np.flatnonzero(self.data["finished"].to_numpy() == 1)
         self.finished = finished if replicates is None else replicates
@@ -95,15 +103,24 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Case:
-    """One operating model under one procedure, over some positions on the year axis."""
+    """One operating model under one procedure, over some positions on the year axis.
+
+    With a `part`, an axis and a label, its variables are those of that stock, area or unit.
+    """
 
     outcomes: Outcomes
     procedure: int
     years: slice
+    part: tuple[str, str] | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable as (replicate, year), or as (replicate, 1) if it has no years."""
-        values = self.outcomes.read(name, self.procedure)
+        if self.part is None:
+            values = self.outcomes.read(name, self.procedure)
+        else:
+            axis, label = self.part
+            values = self.outcomes.read(f"{axis}_{name}", self.procedure)
+            values = values[:, self.outcomes.parts[axis].index(label)]
         return values[:, None] if values.ndim == 1 else values[:, self.years]
 
     def series(self, name: str, fleet: str | None) -> np.ndarray:
@@ -116,7 +133,18 @@ class Case:
         return self.outcomes.read(name, self.procedure)[:, at, self.years]
 
     def during(self, years: slice) -> "Case":
-        return Case(self.outcomes, self.procedure, years)
+        return Case(self.outcomes, self.procedure, years, self.part)
+
+    def of(self, part: tuple[str, str] | None) -> "Case":
+        return Case(self.outcomes, self.procedure, self.years, part)
+
+    def fits(self) -> np.ndarray:
+        """(replicate, fit): 1 for each that converged and 0 for each that did not, by unit."""
+        if "unit" not in self.outcomes.parts:
+            return self["converged"]
+        return np.hstack(
+            [self.of(("unit", own))["converged"] for own in self.outcomes.parts["unit"]]
+        )
 
     @property
     def mortality_limit(self) -> float:

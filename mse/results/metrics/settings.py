@@ -33,6 +33,8 @@ class Level(StrictSettings):
 
     quantity: str | None = None
     fleet: str | None = None
+    stock: str | None = None
+    area: str | None = None
     value: Positive | None = None
     share: Positive = 1.0
     of: str | int | tuple[int, int] | None = None
@@ -61,9 +63,20 @@ class Level(StrictSettings):
         if isinstance(self.of, str) and self.variable != REFERENCES[self.of][0]:
             own = REFERENCES[self.of][0]
             raise ValueError(f"{self.of} goes with the stock's {own}. Remove quantity and fleet.")
+        if sum(own is not None for own in (self.fleet, self.stock, self.area)) > 1:
+            raise ValueError("give only one of fleet, stock and area.")
+        if self.part and self.measured == "mean_size":
+            raise ValueError(f"mean_size is not kept by {self.part[0]}. Name a fleet in its place.")
+        if self.area is not None and isinstance(self.of, str):
+            raise ValueError(f"an area has no {self.of}. Name a stock, or give a value or years.")
         if self.share >= 10 or (self.measured == "max_mortality" and (self.value or 0) > 1):
             raise ValueError("a share is not a percentage. Write 0.4 for 40%.")
         return self
+
+    @property
+    def part(self) -> tuple[str, str] | None:
+        named = (("stock", self.stock), ("area", self.area))
+        return next(((axis, label) for axis, label in named if label is not None), None)
 
     @property
     def measured(self) -> str:
@@ -84,7 +97,9 @@ class Level(StrictSettings):
         return self.stay or ("below" if self.measured in _CEILINGS else "above")
 
     def __str__(self) -> str:
-        what = self.measured + ("" if self.fleet is None else f" of {self.fleet}")
+        what = self.measured + "".join(
+            f" of {own}" for own in (self.fleet, self.stock, self.area) if own
+        )
         if self.value is not None:
             return f"{what} at or {self.side} {self.value:,.10g}"
         past = f"its value in {self.of}"

@@ -15,7 +15,7 @@ from mse.results.metrics import extras, standards, statistics, tallies
 from mse.results.metrics.built_in import BUILT_IN, SHARE, WHOLE, YEARS, Metric, in_period, periods
 from mse.results.metrics.catalogue import BY_FLEET, Scope, catalogue
 from mse.results.metrics.levels import relative
-from mse.results.metrics.outcomes import AT_ONCE, Case, Outcomes, json_attribute, labels
+from mse.results.metrics.outcomes import AT_ONCE, Case, Outcomes, json_attribute, labels, parts_of
 from mse.results.metrics.pooling import POOLS, Pool, alone, pools
 from mse.results.metrics.settings import Scoring, stored_scoring
 from mse.results.metrics.statistics import Estimate
@@ -69,6 +69,7 @@ def scope_of(results: "xr.Dataset") -> Scope:
         range(int(results["year"][0]), int(first.min())),
         labels(results, "fleet"),
         list(map(str, results.data_vars)),
+        parts_of(results),
     )
 
 
@@ -199,7 +200,7 @@ def _rows(
 
 
 def _count_fits(pool: Pool, procedure: int) -> tuple[int, int]:
-    converged = np.hstack([Case(own, procedure, own.managed)["converged"] for own in pool.members])
+    converged = np.hstack([Case(own, procedure, own.managed).fits() for own in pool.members])
     return int(np.isfinite(converged).sum()), int((converged == 0).sum())
 
 

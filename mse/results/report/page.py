@@ -27,6 +27,7 @@ def write_report(directory: Path | str) -> tuple[xr.Dataset, Summary]:
     results, summary = summarised(directory)
     comparison, *others = layout.study_tables(summary, layout.headline(results, summary.metrics))
     asked = stated.stated_tables(summary.metrics, summary.standards, summary.settings)
+    asked += stated.part_tables(summary.metrics)
     study_tables = [stated.by_set(t, summary.settings) for t in (comparison, *asked, *others)]
     with new_summaries(directory, summary) as stage:
         _write_tables(stage, study_tables)

@@ -22,11 +22,13 @@ _SUMMARIES = ("metrics.csv", "differences.csv", "standards.csv", "report.html")
 #: For each folder of a report, the stems and the endings of the files that any release puts there.
 REPORTED = {
     "tables": (
-        "comparison|differences|standards|level|fleets|fishery|risk|msy|bias|error|coverage|extra",
+        "comparison|differences|standards|level|fleets|stocks|areas|units"
+        "|fishery|risk|msy|bias|error|coverage|extra",
         "md|tex",
     ),
     "figures": (
-        "trade-offs|kobe|heat-map|replicates|trajectories|error-by-estimator|error-by-year|curves",
+        "trade-offs|kobe|heat-map|replicates|trajectories|error-by-estimator|error-by-year|curves"
+        "|stocks|areas",
         "png|pdf",
     ),
 }

@@ -79,6 +79,30 @@ VARIABLES: dict[str, Variable] = {
 }
 #: Stored only by a study with `keep_data`.
 KEPT_DATA = {"observed": Variable(("series", "year"), "of the series", "simulated data")}
+#: The axes that a study gains if an operating model has several stocks or areas.
+PARTS = ("stock", "area", "unit")
+_IN_PARTS = (
+    *ESTIMATED,
+    "biomass",
+    "catch",
+    "max_mortality",
+    *(f"estimated_{n}" for n in ESTIMATED),
+)
+#: A unit is what a procedure assesses, and gives a quota, as one.
+OF_UNITS = {
+    **{name: VARIABLES[name] for name in ("ssb", "estimated_ssb", "catch", "quota", "converged")},
+    "overshoot": Variable(YEARLY, "biomass", "reported landings over each fleet's quota"),
+    "uncaught": Variable(YEARLY, "biomass", "quota that each fleet left"),
+}
+OF_PARTS = {
+    f"{axis}_{name}": Variable((axis, *own.dims), own.units, f"by {axis}: {own.description}")
+    for axis, variables in (
+        ("stock", {name: VARIABLES[name] for name in (*_IN_PARTS, *REFERENCE_POINTS)}),
+        ("area", {name: VARIABLES[name] for name in _IN_PARTS}),
+        ("unit", OF_UNITS),
+    )
+    for name, own in variables.items()
+}
 
 
 @dataclass(frozen=True)
@@ -86,7 +110,7 @@ class Layout:
     """The shape of a study's results, apart from the number of replicates.
 
     `axes` holds the labels of operating_model, procedure, year, fleet, age and point, and of
-    series if data are kept.
+    series if data are kept, and those of `PARTS` in a spatial study.
     `coordinates` maps a name to (axis, values): each factor, and `first_managed_year` and
     `last_managed_year` along operating_model, and `mortality_limit` along procedure.
     `variables` is `VARIABLES` plus the checks that the study records.

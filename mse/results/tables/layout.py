@@ -13,6 +13,7 @@ from mse.results.metrics.built_in import BUILT_IN, QUANTITIES, SHARE, TREATY_MOR
 from mse.results.metrics.catalogue import BY_FLEET
 from mse.results.metrics.extras import RECORDED
 from mse.results.metrics.outcomes import json_attribute, labels
+from mse.results.metrics.parts import BY_PART, WEAKEST
 from mse.results.metrics.settings import stored_scoring
 from mse.results.metrics.summary import Summary
 
@@ -90,7 +91,12 @@ def headline(results: "xr.Dataset", metrics: pd.DataFrame) -> list[str]:
         procedures = [stated.get(name, {}) for name in labels(results, "procedure")]
         aims = map(_aim, procedures, results["mortality_limit"].to_numpy())
         estimating = any(own.get("estimator") != "perfect" for own in procedures)
-        names = [*_MANAGEMENT, *sorted({*aims} - {""}), *_ASSESSMENT * estimating]
+        names = [
+            *_MANAGEMENT,
+            "any_stock_risk_1",
+            *sorted({*aims} - {""}),
+            *_ASSESSMENT * estimating,
+        ]
     return [name for name in names if name in present]
 
 
@@ -105,9 +111,13 @@ def _aim(procedure: dict[str, Any], limit: float) -> str:
 def label(metric: str, unit: str) -> str:
     """A metric's name for readers, with its period and unit. Shares are shown as percentages."""
     name, _, period = metric.partition(":")
-    text = BUILT_IN[name].label if name in BUILT_IN else name
-    if (parts := _OF_FLEET.fullmatch(metric)) and parts[1] in BY_FLEET:
-        text, period = f"{BY_FLEET[parts[1]][0]}, {parts[2]}", parts[3] or ""
+    text = known.label if (known := BUILT_IN.get(name) or WEAKEST.get(name)) else name
+    if parts := _OF_FLEET.fullmatch(metric):
+        axis, _, quantity = parts[1].partition("_")
+        if parts[1] in BY_FLEET:
+            text, period = f"{BY_FLEET[parts[1]][0]}, {parts[2]}", parts[3] or ""
+        elif quantity in BY_PART.get(axis, ()):
+            text, period = f"{BY_PART[axis][quantity].label}, {axis} {parts[2]}", parts[3] or ""
     return with_unit(text + (f", {period}" if period else ""), unit)
 
 

@@ -1,6 +1,6 @@
 """The tables that a study asks for: its standards, its limits and targets, and its fleets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -8,13 +8,30 @@ import pandas as pd
 from mse.results.metrics.built_in import SHARE
 from mse.results.metrics.catalogue import BY_FLEET
 from mse.results.metrics.levels import level_metrics
+from mse.results.metrics.parts import BY_PART
 from mse.results.metrics.pooling import POOLS
 from mse.results.metrics.settings import Scoring, Standard
 from mse.results.metrics.standards import verdicts
 from mse.results.tables import layout
 from mse.results.tables.layout import MISSING, Cell, Row, Table
 
-NAMES = ("standards", "level", "fleets")
+NAMES = ("standards", "level", "fleets", "stocks", "areas", "units")
+_ERRORS = ("ssb_median_bias", "ssb_median_absolute_error")
+_PARTS = {
+    "stock": (
+        ("relative_ssb", "risk_1", "risk_2", "recruitment", "yield", "max_mortality", *_ERRORS),
+        "Each stock, wherever it swims, against its own unfished SSB.",
+    ),
+    "area": (
+        ("yield", "aavy", "ssb", "max_mortality", *_ERRORS),
+        "The fish that are in each area, of any stock. Errors are against those fish, for the "
+        "procedures that estimate the area itself.",
+    ),
+    "unit": (
+        ("quota", "yield", "overshoot", "uncaught", *_ERRORS, "converged"),
+        "A unit is what a procedure assesses, and gives a quota, as one.",
+    ),
+}
 _LIMIT = {
     "risk_1": "Risk 1: years past it",
     "risk_2": "Risk 2: in any year",
@@ -115,18 +132,33 @@ def _levels(metrics: pd.DataFrame, settings: Scoring) -> Iterator[Table]:
 
 
 def _fleets(metrics: pd.DataFrame) -> Table:
-    """A row for each fleet and procedure, and a column for each quantity that some fleet has."""
-    parts = metrics["metric"].astype(str).str.extract(rf"^({'|'.join(BY_FLEET)})\[(.*)\]$")
-    found = metrics.assign(_quantity=parts[0], _fleet=parts[1]).dropna(subset="_fleet")
+    headings = {name: text for name, (text, _) in BY_FLEET.items()}
+    return _by_label(metrics, "fleet", "", headings, "By fleet, in a mean year")
+
+
+def part_tables(metrics: pd.DataFrame) -> Iterator[Table]:
+    """Those of a spatial study: by stock, by area and by unit."""
+    for axis, (names, note) in _PARTS.items():
+        headings = {name: BY_PART[axis][name].label for name in names}
+        if (table := _by_label(metrics, axis, f"{axis}_", headings, f"By {axis}")).groups:
+            yield replace(table, note=f"{note} {table.note}")
+
+
+def _by_label(
+    metrics: pd.DataFrame, axis: str, prefix: str, headings: Mapping[str, str], title: str
+) -> Table:
+    """A row for each label and procedure, and a column for each quantity that some label has."""
+    parts = metrics["metric"].astype(str).str.extract(rf"^{prefix}({'|'.join(headings)})\[(.*)\]$")
+    found = metrics.assign(_quantity=parts[0], _label=parts[1]).dropna(subset="_label")
     units = dict(zip(found["_quantity"], found["unit"], strict=True))
-    names = [name for name in BY_FLEET if name in units]
+    names = [name for name in headings if name in units]
     groups: dict[str, list[Row]] = {}
     for truth, rows in found.groupby("operating_model", sort=False):
-        procedures = list(rows["procedure"].unique())
-        for fleet, own in rows.groupby("_fleet", sort=False):
+        for label, own in rows.groupby("_label", sort=False):
+            procedures = list((own if axis == "unit" else rows)["procedure"].unique())
             columns = [layout.cells_of(own[own["_quantity"] == n], procedures) for n in names]
             groups.setdefault(str(truth), []).extend(
-                Row(f"{fleet}: {p}", list(c)) for p, *c in zip(procedures, *columns, strict=True)
+                Row(f"{label}: {p}", list(c)) for p, *c in zip(procedures, *columns, strict=True)
             )
-    headings = [layout.with_unit(BY_FLEET[name][0], units[name]) for name in names]
-    return Table("fleets", "By fleet, in a mean year", "Fleet: procedure", headings, groups)
+    texts = [layout.with_unit(headings[name], units[name]) for name in names]
+    return Table(f"{axis}s", title, f"{axis.title()}: procedure", texts, groups)

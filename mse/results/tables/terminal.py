@@ -19,6 +19,7 @@ _SHORT = {
     "aavy": "AAVY\n%",
     "relative_ssb": "SSB/\nSSB0\n%",
     "risk_1": "SSB <\n20%\n%",
+    "any_stock_risk_1": "Any\nstock\n< 20%\n%",
     "mortality_over_65": "Mort.\n> 65%\n%",
     "mortality_over_limit": "Mort.\n> limit\n%",
     "not_overfishing": "F <=\nFmsy\n%",

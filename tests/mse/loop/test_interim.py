@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse import Quota, open_results
+from mse import Quota
 from mse.study.experiment import prepare
 from tests.support.small_study import FIRST, MANAGED, managed, simulate, study
 
@@ -72,9 +72,8 @@ def test_a_store_names_the_setting_only_if_the_study_does():
 
 def test_a_store_that_predates_a_built_in_studys_new_procedures_goes_on(tmp_path, monkeypatch):
     monkeypatch.setattr("mse.api.runs._ADDED", {"study": ("new",)})
-    monkeypatch.setattr("mse.api.runs.report", open_results)
-    options = {"replicates": 1, "jobs": 1, "progress": False}
+    options = {"replicates": 1, "jobs": 1, "progress": False, "report": False}
     mse.run(study(years=1, old={}), tmp_path, **options)
     with pytest.warns(UserWarning, match="begun without new"):
         stored = mse.run(study(years=1, old={}, new={"rule": INFORMED}), tmp_path, **options)
-    assert stored.procedure.values.tolist() == ["old"]
+    assert stored.data.procedure.values.tolist() == ["old"]

@@ -1,0 +1,36 @@
+"""The measures in force, which all the units of a procedure share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mse.loop.procedure import Procedure
+from mse.messages.stages import Fishery
+from mse.model.settings.measures import Decisions, Measures, as_told
+from mse.settings import merge, validate
+
+
+class InForce:
+    """The `listeners` hear of the measures that are told."""
+
+    def __init__(self, settings: Procedure, fishery: Fishery) -> None:
+        self._settings, self._fishery = settings, fishery
+        self.measures, self._decisions = Measures(), dict[int, Measures]()
+        self.listeners: list[Callable[[Decisions], None]] = []
+
+    @property
+    def interval(self) -> int:
+        return self.measures.quota_years or self._settings.interval
+
+    def adopt(self, year: int, measures: Measures) -> None:
+        """Put measures in force from `year` on."""
+        decisions = self._decisions | {year: measures}
+        self._fishery.regulate(decisions)
+        self.measures, self._decisions = measures, decisions
+        for hear in self.listeners:
+            hear(as_told(decisions))
+
+    def change(self, year: int, changes: Mapping[str, Any]) -> None:
+        table = merge(self.measures.table(), changes)
+        measures = validate(Measures, table, f"the measures that the rule set for {year}")
+        if measures != self.measures:
+            self.adopt(year, measures)

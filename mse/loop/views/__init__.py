@@ -1,0 +1,1 @@
+"""How a procedure sees a world of several areas or stocks."""
