@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from estimators.objective.fitted_world import fitted_world_state
 from estimators.objective.problem import Problem
-from estimators.outputs.rates import fitted_rates, fitted_world_state
+from estimators.outputs.rates import fitted_rates
 from estimators.outputs.series import series_by
 from estimators.search.holding import BEARING
 from estimators.search.solution import Solution

@@ -8,6 +8,7 @@ from mse.errors import InputError
 from mse.harvest.advice.quota import give_advice
 from mse.harvest.advice.uncertainty import reference_table
 from mse.harvest.advice.warnings import DEPLETED, advice_warnings
+from mse.harvest.reference import reference_points
 from mse.harvest.rules.projecting import MortalityLimit
 from mse.messages.fit import Fit
 from mse.messages.values import Quota
@@ -28,15 +29,17 @@ _LIMITS = {
 def status_section(fit: Fit, plate: Plate, worst: float) -> Section:
     """The fit has converged. `worst` is last year's mortality of the worst-hit age."""
     rule = MortalityLimit()
-    points = reference_table(fit).set_index("quantity")
-    tables, summary = [_status(fit, points, rule, worst)], list[str]()
+    summary: list[str] = []
     try:
         advice = give_advice(fit)
         summary.append(_advice(advice.quota, advice.year, fit.model.units.biomass, rule))
         warnings = advice_warnings(fit, advice)
     except InputError as error:
         warnings = [f"There is no quota. {error}"]
-    tables.append(_references(points))
+    if fit.model.is_world:
+        return Section("status", "Status and advice", summary, warnings, [_stocks(fit)], [plate])
+    points = reference_table(fit).set_index("quantity")
+    tables = [_status(fit, points, rule, worst), _references(points)]
     notes = [
         f"{row.description}: {row.note}."
         for row in points.loc[list(_SHOWN)].itertuples()
@@ -74,6 +77,22 @@ def _status(fit: Fit, points: "pd.DataFrame", rule: MortalityLimit, worst: float
         for name, own, side, limit in rows()
     ]
     return table("", (f"In {last['year']:.0f}", "Estimate", "Benchmark", "Met"), lines)
+
+
+def _stocks(fit: Fit) -> Table:
+    """Each stock of a world against its own reference points."""
+    assessment, rows = fit.assessment(False), []
+    assert assessment.population is not None
+    for name, series in (assessment.by_stock or {"": assessment.series}).items():
+        points, ssb = reference_points(assessment.population, stock=name or None), series["ssb"][-1]
+        share, at_msy = (
+            ssb / points.unfished_ssb,
+            float("nan") if points.msy_at_cap else points.ssb_msy,
+        )
+        verdict = _verdict(share, "at least", DEPLETED)
+        rows.append((name or "All", ssb, points.unfished_ssb, at_msy, text(share, ".1%"), verdict))
+    columns = ("SSB", "Unfished SSB", "SSB at MSY", "SSB / unfished", f"At least {DEPLETED:.0%}")
+    return table("", (f"In {fit.observations.years[-1]}", *columns), rows)
 
 
 def _verdict(value: float, side: str, limit: float) -> str:

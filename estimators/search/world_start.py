@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from estimators.objective.fitted_world import fitted_world_state
 from estimators.objective.problem import Problem
-from estimators.outputs.rates import fitted_world_state
-from estimators.outputs.residuals import fitted_series
 from mse.model.rates.state import TINY
 
 LONGEST_STEP = 3.0
@@ -27,11 +26,13 @@ def part_gaps(problem: Problem, x: np.ndarray, fishing: float | None) -> dict[st
     views = [[state.of(k, a) for a in state.areas] for k in state.stocks]
     landed = np.array([[[own.landings(n).sum() for n in fleets] for own in row] for row in views])
     gaps, origins = np.zeros((len(views), 1, len(fleets))), []
-    for one in fitted_series(problem, x):
-        series, gap = one.series, _log_ratio(one.observed, one.expected)
+    observed, expected, used = (problem.group(x, key) for key in ("observed", "expected", "used"))
+    for series in problem.objective.series:
+        seen = np.where(used[series.name] > 0, observed[series.name], np.nan)
+        gap = _log_ratio(seen, expected[series.name])
         if series.kind == "stock" and len(series.streams) == 1:
             order = [data.stocks.index(name) for name in model.stocks]
-            origins.append((gap[order], np.nansum(one.observed, axis=1)[order]))
+            origins.append((gap[order], np.nansum(seen, axis=1)[order]))
         elif series.kind == "catch" and series.place.endswith("catch"):
             stock = owners.get(series.streams[0])
             chosen = slice(None) if stock is None else model.stock_names.index(stock)

@@ -106,6 +106,9 @@ def _basis(fit: Fit, residuals: pd.DataFrame) -> Basis:
     basis: Basis = {}
     for name, own in residuals.groupby("series", sort=False):
         rows, name = own.sort_values(["sex", "year"], kind="stable"), str(name)
+        if rows["kind"].iloc[0] == "tags":
+            basis[name] = _tags(fit, rows)
+            continue
         at_age = rows["kind"].iloc[0] == "numbers"
         basis[name] = _numbers_at_age(fit, rows) if at_age else _series(fit, rows, streams[name])
     if _GROWTH in fit.components and data.growth is not None:
@@ -115,6 +118,15 @@ def _basis(fit: Fit, residuals: pd.DataFrame) -> Basis:
     if "integration" in fit.components:
         basis[_MARGINAL] = {"priors and penalties": _penalties(fit, basis)}
     return basis
+
+
+def _tags(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:
+    """Both of their likelihoods have all their constants, and so can be compared."""
+    assert fit.model.tags is not None
+    counts = rows.sort_values(["fleet", "year", "release_year"])[
+        ["year", "release_year", "observed"]
+    ]
+    return {"data": counts.to_numpy(float), "weight": fit.model.tags.emphasis}
 
 
 def _numbers_at_age(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:
@@ -157,7 +169,7 @@ def _series(fit: Fit, rows: pd.DataFrame, streams: list[Any]) -> dict[str, Any]:
 
 def _penalties(fit: Fit, basis: Basis) -> dict[str, Any]:
     """The parts of the objective that are not of data, and the settings behind them."""
-    model, parts = fit.model, fit.components.keys() - basis.keys() - {"constraints"}
+    model, parts = fit.model, fit.components.keys() - basis.keys() - {"constraints", "tag returns"}
     if "integration" in parts:
         parts = {part for part in parts if not part.startswith("variation of ")}
     found: dict[str, Any] = {"parts": parts}

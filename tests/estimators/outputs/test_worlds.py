@@ -1,5 +1,7 @@
 """A fit of two stocks in two areas, against the truth that made its data."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from estimators.objective.problem import Problem
 from estimators.search.starting_values import default_start
 from estimators.storage.folder import load_fit, save_fit
 from estimators.warnings.plausibility import implausible
+from mse.comparison.likelihoods import comparable_sets
 from mse.errors import InputError
 from mse.settings import merge
 from tests.support.lakes import fishery_of, state_of, two_lakes
@@ -53,6 +56,13 @@ def test_residuals_hold_every_return_and_origin(fit):
 def test_it_is_loaded_as_it_was_saved(fit, tmp_path):
     save_fit(fit, tmp_path / "fit", report=False)
     assert load_fit(tmp_path / "fit").components == pytest.approx(fit.components)
+
+
+def test_fits_to_the_same_tags_can_be_compared_and_others_cannot(fit):
+    unused = fit_model(fit.observations, tag_assessment(TABLE, tags={"use": False}), thorough=False)
+    fits = {"a": fit, "b": fit, "c": unused}
+    entries = [SimpleNamespace(name=n, fit=own, residuals=own.residuals) for n, own in fits.items()]
+    assert comparable_sets(entries)[0] == {"a": 1, "b": 1, "c": 2}
 
 
 def test_figures_show_each_part(fit):
