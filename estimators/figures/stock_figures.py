@@ -55,7 +55,7 @@ def stock(fit: Fit, problem: Problem, x: np.ndarray, chosen: Sequence[str]) -> F
 
 def selectivities(problem: Problem, x: np.ndarray) -> Figure:
     stocks, objective = rates_by_stock(problem, x), problem.objective
-    by_gear = {}
+    by_gear: dict[tuple[str, str, str], np.ndarray] = {}
     for gear in gears_of(problem):
         each = {name: selected_by(own, gear) for name, own in stocks.items()}
         first = next(iter(each))
