@@ -86,11 +86,15 @@ class TrueSource(Source):
         self.random.add(process)
         if self.streams is None:
             return np.zeros(len(self.years))
-        if not self.stock or process != self.own("recruitment"):
-            return self.streams.normals(process, self.years)
+        if len(self._stocks) < 2 or process != self.own("recruitment"):
+            return self.streams.normals(self._stream(process), self.years)
         each = [self.streams.normals(f"stocks.{n}.recruitment", self.years) for n in self._stocks]
         between = correlated(self, "recruitment", self._between, np.arange(len(each)))
-        return between.coloured(np.array(each))[self._stocks.index(self.stock)]
+        return between.coloured(np.array(each))[self._stocks.index(self.stock or "")]
+
+    def _stream(self, name: str) -> str:
+        """A lone stock has the random numbers that it would have without a name."""
+        return without_stock(name) if len(self._stocks) == 1 else name
 
     def state_normals(self, process: Process) -> np.ndarray:
         """(state, year). Each state has the stream of its first class."""
@@ -251,7 +255,8 @@ class StatedSource(TrueSource):
 
     def _uniform(self, name: str) -> float:
         self.random.add(name)
-        return 0.5 if self.streams is None else self.streams.generator(f"{name} draw").random()
+        stream = f"{self._stream(name)} draw"
+        return 0.5 if self.streams is None else self.streams.generator(stream).random()
 
     def given(self, name: str, spec: Parameter) -> np.ndarray:
         if not spec.values:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.model.settings.parameters import RANDOM_VARIATION, Parameter, ends, in_years
 from mse.model.settings.schema import Model
-from mse.model.settings.space import Closure, changed_places, stock_changes
+from mse.model.settings.space import OF_ALL_RECRUITS, Closure, changed_places, stock_changes
 from mse.model.world.places import areas_of, seasons_of
 
 #: Growth data are of all stocks, so only the file's settings of them count.
@@ -116,6 +116,6 @@ def _overruled(model: Model) -> Iterator[str]:
     stated = _stated(model).values()
     for leaf in changed_places(model.table()) if model.stocks else ():
         over = [[place for place in own if _within(leaf, place)] for own in stated]
-        if all(over) and not _within(leaf, "recruitment.correlation"):
+        if all(over) and not any(_within(leaf, f"recruitment.{key}") for key in OF_ALL_RECRUITS):
             place = max((place for own in over for place in own), key=len)
-            yield leaf if place == "recruitment" else place
+            yield ".".join(leaf.split(".")[:2]) if place == "recruitment" else place

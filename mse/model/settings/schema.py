@@ -174,7 +174,10 @@ class Model(Settings):
         """The model with one stock's own settings laid over it, and no other stocks."""
         if not self.stocks:
             return self
-        table = merge(self.table(), space.stock_changes(self.stocks[name]))
+        table = merge(file := self.table(), space.stock_changes(self.stocks[name]))
+        kept = {k: v for k, v in file.get("recruitment", {}).items() if k in space.OF_ALL_RECRUITS}
+        if kept and isinstance(table.setdefault("recruitment", {}), dict):
+            table["recruitment"] = table["recruitment"] | kept
         return Model.model_validate(table | {"stocks": {}})
 
     @property

@@ -29,6 +29,8 @@ OF_GEARS = {
     "fleets": ("selectivity", "availability", "retention", "discard_mortality"),
     "surveys": ("selectivity", "availability"),
 }
+#: The keys of [recruitment] that hold for every stock.
+OF_ALL_RECRUITS = ("correlation", "biology_year")
 #: Each stock has its own of all that lies under the first, though it states none, but the second.
 _ALWAYS_OWN = ("recruitment", "initial")
 _COMMON = (
@@ -122,7 +124,7 @@ def check_stock_keys(
         if key == "home" and value not in areas:
             hint = suggest(value, areas) if areas else "List the areas of the file."
             raise ValueError(f"{place}: '{value}' is not one of the areas. {hint}")
-        for shared in ("correlation", "biology_year") if key == "recruitment" else ():
+        for shared in OF_ALL_RECRUITS if key == "recruitment" else ():
             if isinstance(value, Mapping) and shared in value:
                 raise ValueError(f"{place}.{shared}: all stocks share this. Put it in [{key}].")
         if key in OF_GEARS and not isinstance(value, Mapping):

@@ -35,6 +35,12 @@ class Course:
     depletion: Array | None
 
 
+def _with_stand_ins(numbers: Array) -> Array:
+    """A class with no fish takes the rates of the places where its stock has others."""
+    whole = total(numbers, *CELLS)
+    return numbers + TINY * (whole / (whole + 1e-30) + 1e-30)
+
+
 class WorldState(State):
     """The fish of some `stocks` in some `areas`, seen as one stock with yearly steps.
 
@@ -142,7 +148,7 @@ class WorldState(State):
             if len(parts) == 1:
                 result = result + getattr(parts[0], rate)
             else:
-                fish = [part.numbers + TINY for part in parts]
+                fish = [_with_stand_ins(part.numbers) for part in parts]
                 left = (n * np.exp(-getattr(p, rate)) for n, p in zip(fish, parts, strict=True))
                 result = result - np.log(sum(left) / sum(fish))
         return result

@@ -161,3 +161,16 @@ def test_an_area_that_opens_late_starts_unfished_unless_its_stock_keeps_to_it(sh
 def test_a_view_of_a_view_keeps_its_stock():
     state = state_of(fishery_of(two_lakes("age")))
     close(state.of(1).of(area=0).numbers, state.of(1, 0).numbers)
+
+
+def test_a_class_with_no_fish_has_the_f_of_its_stocks_own_area():
+    short = {"initial": {"form": "free", "numbers": [300.0] * 3, "oldest": 5}}
+    state = state_of(fishery_of(two_lakes("age", share=0, **short)))
+    close(state.of(0).summary()["f"], fishery_of(lake("age"), short).record()["f"])
+
+
+def test_a_stock_that_replaces_its_recruitment_keeps_the_files_biology_year():
+    table = merge(lake("age"), {"mortality": {"rate": {"varies": "trend", "values": [0.3, 0]}}})
+    own = {"stocks": {"a": {"recruitment": table["recruitment"] | {"replace": True}}}}
+    table = merge(table, {"recruitment": {"biology_year": 2010}})
+    close(fishery_of(table | own).record()["ssb"], fishery_of(table).record()["ssb"])
