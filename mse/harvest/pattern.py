@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.biology.arrays import dense
+from mse.biology.arrays import CELLS
 from mse.errors import InputError, suggest
 from mse.messages.population import Population
 from mse.model.settings.spans import after
@@ -74,14 +74,16 @@ def open_shares(
 
 
 def landing_fleets(population: Population) -> tuple[str, ...]:
-    return tuple(n for n in population.fleets if population.lands(n))
+    return tuple(filter(population.lands, population.fleets))
 
 
 def open_years(population: Population, fleets: Collection[str], skip: int = 0) -> np.ndarray:
     """The positions of the years in which any of these fleets fished, but for the last `skip`."""
     count = population.year - int(population.grid.years[0]) + 1
-    fished = sum(population.arrays["intensity", name].sum(axis=(0, 1, 2)) for name in fleets)
-    return np.flatnonzero(dense(fished, (count,))[: count - skip])
+    fished = np.zeros(count)
+    for name in fleets:
+        fished += np.add.reduce(population.arrays["intensity", name], CELLS)
+    return fished[: count - skip].nonzero()[0]
 
 
 def ended_fleets(population: Population) -> tuple[Mapping[str, float], list[str]]:
@@ -142,7 +144,7 @@ def recent_pattern(
     never fished takes its selectivity. `closed` fleets take no bycatch.
     """
     shape, fleets = population.grid.shape, landing_fleets(population)
-    dead, landed = np.zeros((2, len(fleets), *shape))
+    dead, landed = np.zeros((len(fleets), *shape)), np.zeros((len(fleets), *shape))
     chosen, fished = years_of_pattern(population, fleets, years, shares or {}, skip_last)
     for name, own in chosen.items():
         dead[fleets.index(name)] = mean_f(population, "dead", name, own)
@@ -166,8 +168,8 @@ def mean_f(
         selected = selected if share is None else selected * share
         return (selected * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
     full_f = full_f if share is None else full_f * share
-    product = selected.take(years, -1, mode="clip") * full_f.take(years, -1, mode="clip")
-    return product.sum(axis=-1) / len(years)
+    product = selected.take(years, -1, None, "clip") * full_f.take(years, -1, None, "clip")
+    return np.add.reduce(product, -1) / len(years)
 
 
 def mean_landings(
@@ -181,4 +183,6 @@ def mean_landings(
 
 def per_unit(population: Population, weight: np.ndarray, fish: np.ndarray) -> np.ndarray:
     """`weight` over `fish`, or the stock's weight in the classes that have none."""
+    if np.count_nonzero(fish) == fish.size:
+        return weight / fish
     return np.divide(weight, fish, out=population.cells("weight"), where=fish > 0)

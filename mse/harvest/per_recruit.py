@@ -1,14 +1,16 @@
 """One cohort followed through life under a fishing pattern: SSBR, yield and mortality by age."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.biology.arrays import dense
 from mse.biology.cohorts import fill_equilibrium
-from mse.compiled import kernel
+from mse.compiled import hot_kernel, kernel
 from mse.harvest.pattern import Pattern
 from mse.messages.population import Population
+from mse.model.rates.grid import Grid
 
 TINY = 1e-100
 NATURAL, BYCATCH, NATURAL_TIMING, FISHING_TIMING, SSB, SPAWNERS, WEIGHT = range(7)
@@ -24,26 +26,17 @@ class Totals(NamedTuple):
     landings: float
 
 
-@kernel
-def _follow(
-    multipliers: np.ndarray,
-    rates: np.ndarray,
-    dead: np.ndarray,
-    landed: np.ndarray,
-    growth: np.ndarray,
-    entry: np.ndarray,
-    delayed: bool,
-    fishing: np.ndarray,
-    survival: np.ndarray,
-    numbers: np.ndarray,
-) -> tuple[float, float, float, float]:
-    """Fill in F, survival and the cohort's numbers, and return its `Totals`.
+#: What the kernels take of a cohort. It is the (row, group, age, size) rates; `dead` and `landed`,
+#: (fleet, group, age, size); growth; entry; (sex, group) 1 outside the refuge; whether recruitment
+#: is delayed; and then F, survival and numbers, which they fill in. Only the numbers have the ages
+#: of a size model.
+Life = tuple[Any, ...]
 
-    SSBR = sum of N ssb_per_fish exp(-p M - q F), with p and q the shares before spawning
-    (Linton and Bence 2011); the yield is Baranov's. `dead` and `landed` are (fleet, group, age,
-    size) and `rates` is (row, group, age, size). Only `numbers` has the ages of a size model.
-    Spawners are counted as the year starts unless recruitment is `delayed`.
-    """
+
+@hot_kernel
+def live(multipliers: np.ndarray, life: Life) -> None:
+    """Fill in F, survival and the cohort's numbers."""
+    rates, dead, _, growth, entry, _, _, fishing, survival, numbers = life
     groups, ages, sizes = fishing.shape
     for group in range(groups):
         for age in range(ages):
@@ -54,6 +47,18 @@ def _follow(
                 fishing[group, age, size] = rate
                 survival[group, age, size] = np.exp(-rate - rates[NATURAL, group, age, size])
     fill_equilibrium(survival, growth, entry, numbers)
+
+
+@hot_kernel
+def sum_life(multipliers: np.ndarray, life: Life) -> tuple[float, float, float, float]:
+    """The `Totals` of the life that has just been lived.
+
+    SSBR = sum of N ssb_per_fish exp(-p M - q F), with p and q the shares before spawning
+    (Linton and Bence 2011); the yield is Baranov's. Spawners are counted as the year starts unless
+    recruitment is delayed.
+    """
+    rates, _, landed, _, _, _, delayed, fishing, survival, numbers = life
+    groups, ages, sizes = fishing.shape
     ssb = spawners = biomass = landings = 0.0
     for group in range(groups):
         for age in range(ages):
@@ -72,6 +77,23 @@ def _follow(
     return ssb, spawners, biomass, landings
 
 
+@hot_kernel
+def _follow(multipliers: np.ndarray, life: Life) -> tuple[float, float, float, float]:
+    live(multipliers, life)
+    return sum_life(multipliers, life)
+
+
+@hot_kernel
+def _mean(values: np.ndarray, numbers: np.ndarray, members: np.ndarray, age: int) -> float:
+    row, summed, fish = min(age, values.shape[1] - 1), 0.0, 0.0
+    for group in range(len(numbers)):
+        for size in range(numbers.shape[2]):
+            weight = (numbers[group, age, size] + TINY) * members[group]
+            summed += weight * values[group, row, size]
+            fish += weight
+    return summed / fish
+
+
 @kernel
 def mean_at_age(values: np.ndarray, numbers: np.ndarray, members: np.ndarray) -> np.ndarray:
     """The mean of `values` over the fish of each (kind, age).
@@ -79,18 +101,29 @@ def mean_at_age(values: np.ndarray, numbers: np.ndarray, members: np.ndarray) ->
     `numbers` and `values` are (group, age, size), the values perhaps with one age for all.
     `members` (kind, group) is 1 where a group belongs to a kind.
     """
-    groups, ages, sizes = numbers.shape
-    means = np.zeros((len(members), ages))
+    means = np.zeros((len(members), numbers.shape[1]))
     for kind in range(len(members)):
-        for age in range(ages):
-            row, summed, fish = min(age, values.shape[1] - 1), 0.0, 0.0
-            for group in range(groups):
-                for size in range(sizes):
-                    weight = (numbers[group, age, size] + TINY) * members[kind, group]
-                    summed += weight * values[group, row, size]
-                    fish += weight
-            means[kind, age] = summed / fish
+        for age in range(numbers.shape[1]):
+            means[kind, age] = _mean(values, numbers, members[kind], age)
     return means
+
+
+@hot_kernel
+def least_survival(life: Life, youngest: int) -> float:
+    by_sex, survival, numbers, least = life[5], life[8], life[9], np.inf
+    for sex in range(len(by_sex)):
+        for age in range(youngest, numbers.shape[1]):
+            own = _mean(survival, numbers, by_sex[sex], age)
+            least = own if own < least or np.isnan(own) else least
+    return least
+
+
+@lru_cache(maxsize=256)
+def _by_sex(grid: Grid) -> np.ndarray:
+    by_sex = np.empty((grid.sexes, grid.shape[0]))
+    for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
+        by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()
+    return by_sex
 
 
 class Cohort:
@@ -109,26 +142,25 @@ class Cohort:
             self._rates[row] = arrays[name][..., -1]
         self._rates[BYCATCH] = pattern.bycatch
         self.natural = self._rates[NATURAL]
-        self.natural[...] = arrays["natural"][..., -1] + arrays["lamprey"][..., -1]
-        growth = self.growth = dense(arrays["growth"], arrays["growth"].shape)
-        entry = self.entry = dense(arrays["entry"][:, 0, :, -1], (groups, sizes))
-        self.fishing, self.survival = np.empty((2, *grid.shape))
-        self.numbers = np.empty(grid.cohort_shape)
-        filled = self.fishing, self.survival, self.numbers
-        delayed = population.lag > 0 or "at_spawning" in arrays
-        self._others = pattern.dead, pattern.landed, growth, entry, delayed, *filled
+        self.natural[...] = population.not_fishing
+        self.growth, self.entry = (
+            population.growth,
+            dense(arrays["entry"][:, 0, :, -1], (groups, sizes)),
+        )
+        self.fishing, self.survival = np.empty(grid.shape), np.empty(grid.shape)
+        self.numbers, self._by_sex = np.empty(grid.cohort_shape), _by_sex(grid)
+        delayed = bool(population.lag > 0 or "at_spawning" in arrays)
+        given = self._rates, pattern.dead, pattern.landed, self.growth, self.entry, self._by_sex
+        self.life: Life = *given, delayed, self.fishing, self.survival, self.numbers
         self._unfished: dict[bool, Totals] = {}
-        self._by_sex = np.empty((grid.sexes, groups))
-        for row, sex in enumerate(("female", "male") if grid.sexes == 2 else (None,)):
-            self._by_sex[row] = (grid.exposed * grid.of_sex(sex)).ravel()
 
     def fish(self, multipliers: np.ndarray) -> None:
         """Fish at these multiples of each fleet's pattern."""
-        _follow(multipliers, self._rates, *self._others)
+        live(multipliers, self.life)
 
     def follow(self, multipliers: np.ndarray) -> Totals:
         """The sums of a life that is fished so."""
-        return self._totals(multipliers, self._rates)
+        return Totals._make(_follow(multipliers, self.life))
 
     def unfished(self, lamprey: bool = True) -> Totals:
         """The cohort without any fishing, bycatch included."""
@@ -142,15 +174,11 @@ class Cohort:
         rates[BYCATCH] = 0.0
         if not lamprey:
             rates[NATURAL] -= self.population.arrays["lamprey"][..., -1]
-        return self._totals(np.zeros(len(self.pattern.fleets)), rates)
-
-    def _totals(self, multipliers: np.ndarray, rates: np.ndarray) -> Totals:
-        return Totals._make(_follow(multipliers, rates, *self._others))
+        return Totals._make(_follow(np.zeros(len(self.pattern.fleets)), (rates, *self.life[1:])))
 
     def lowest_survival(self, youngest: int = 0) -> float:
         """The smallest share that survives a year of any age and sex, outside the refuge."""
-        survival = mean_at_age(self.survival, self.numbers, self._by_sex)
-        return min(min(by_age[youngest:]) for by_age in survival.tolist())
+        return float(least_survival(self.life, youngest))
 
     def at_age(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The mean of `values` at each age, both sexes together, outside the refuge."""

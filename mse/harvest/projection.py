@@ -1,16 +1,17 @@
 """The short projection to the quota year, and the largest catch there that keeps within caps."""
 
+import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.biology.catch import catch_and_slopes, solve_among, solve_intensity
+from mse.biology.catch import catch_and_slopes, solve_intensity
 from mse.biology.cohorts import advance
-from mse.compiled import kernel
 from mse.errors import InputError
 from mse.harvest.equilibria import MAX_F, RECRUITMENT_YEARS, Equilibria
+from mse.harvest.floors import Floor, level_at_floor, multipliers_at
 from mse.harvest.pattern import (
     PATTERN_YEARS,
     Pattern,
@@ -48,8 +49,7 @@ def project(
     """
     check_quota_year(population, year)
     numbers, recruits = population.cells("numbers"), population.recent_recruits(recruitment_years)
-    growth = np.array(population.arrays["growth"], dtype=float, order="C")
-    usual = _last_survival(population)
+    growth, usual = population.growth, _last_survival(population)
     for now in range(population.year, year):
         regulated = population.in_year(now)
         if interim and now in interim and now > population.year:
@@ -63,7 +63,7 @@ def project(
 
 def _last_survival(population: Population) -> np.ndarray:
     arrays = population.arrays
-    mortality = population.cells("natural") + arrays["lamprey"][..., -1]
+    mortality = population.not_fishing.copy()
     for name in population.fleets:
         mortality += arrays["intensity", name][..., -1] * arrays["dead", name][..., -1]
     return np.exp(-mortality)
@@ -85,7 +85,7 @@ def fish_for(
     # Equal shares give every fleet a pattern, even one that has not fished of late.
     shares = {name: 1.0 / len(fleets) for name in fleets}
     pattern = recent_pattern(population, pattern_years, shares, closed=closed)
-    other = population.cells("natural") + population.cells("lamprey") + pattern.bycatch
+    other = population.not_fishing + pattern.bycatch
     dead, landed = (a.reshape(len(fleets), numbers.size) for a in (pattern.dead, pattern.landed))
     peaks = dead.max(axis=1, keepdims=True, initial=TINY)
     dead, landed = dead / peaks, landed / peaks
@@ -124,36 +124,14 @@ def flat_pattern(population: Population, pattern: Pattern, limit: float, younges
     return Pattern(pattern.fleets, dead, dead * np.array(each), pattern.bycatch)
 
 
-@kernel
-def keep_shares(
-    level: float,
-    shares: np.ndarray,
-    numbers: np.ndarray,
-    other: np.ndarray,
-    dead: np.ndarray,
-    landed: np.ndarray,
-) -> np.ndarray:
-    """The F of each party, summing to `level`, at which Baranov's catches are in these shares.
-
-    Newton's method on catch(F) = total x shares, with the total unknown too. Shapes are as in
-    `catch_and_slopes`. If a party can land nothing, nobody may.
-    """
-    count = len(shares)
-    f, everyone = np.zeros(count), np.ones(count, dtype=np.bool_)
-    for _ in range(100):
-        catch, slopes = catch_and_slopes(f, numbers, other, dead, landed)
-        along, back = solve_among(slopes, shares, everyone), solve_among(slopes, catch, everyone)
-        total = (level - f.sum() + back.sum()) / along.sum()
-        if not np.isfinite(total):
-            return np.zeros(count)
-        change = 0.0
-        for party in range(count):
-            step = max(total * along[party] - back[party], -0.8 * f[party])
-            f[party] += step
-            change = max(change, abs(step) / (f[party] + TINY))
-        if change < 1e-7:
-            break
-    return f
+@lru_cache(maxsize=64)
+def _members(
+    fleets: tuple[str, ...], shares: tuple[tuple[str, float], ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each party's share, and (party, fleet) 1 for the fleets that it is made of."""
+    sharing = parties(fleets, dict(shares))
+    members = [[name in names for name in fleets] for names, _ in sharing]
+    return np.array([share for _, share in sharing], dtype=float), np.array(members, dtype=float)
 
 
 class Projection:
@@ -172,20 +150,19 @@ class Projection:
         self.cohort, self.numbers, self.max_f = cohort, numbers, max_f
         pattern = cohort.pattern
         self._stock = numbers.ravel(), (cohort.natural + pattern.bycatch).ravel()
-        self._fleets = tuple(a.reshape(-1, numbers.size) for a in (pattern.dead, pattern.landed))
-        sharing = parties(pattern.fleets, shares)
-        self._shares = np.array([share for _, share in sharing])
-        members = np.array([[name in names for name in pattern.fleets] for names, _ in sharing])
-        peaks = (members @ self._fleets[0]).max(axis=1, keepdims=True)
+        self._fleets = (
+            pattern.dead.reshape(-1, numbers.size),
+            pattern.landed.reshape(-1, numbers.size),
+        )
+        party_shares, members = _members(pattern.fleets, tuple(shares.items()))
+        peaks = np.maximum.reduce(members.dot(self._fleets[0]), 1).tolist()
         #: (party, fleet): the multipliers at which a party's highest F is 1.
-        self._unit = members / np.where(peaks > 0, peaks, np.inf)
-        by_party = (self._unit @ array for array in self._fleets)
-        self._sharing = self._stock[0] + TINY, self._stock[1], *by_party
+        unit = members / [[peak or np.inf] for peak in peaks]
+        dead, landed = (unit.dot(own) for own in self._fleets) if len(peaks) > 1 else self._fleets
+        self._sharing = party_shares, self._stock[0] + TINY, self._stock[1], dead, landed, unit
 
     def _multipliers(self, level: float) -> np.ndarray:
-        if len(self._shares) == 1:
-            return level * self._unit[0]
-        return keep_shares(level, self._shares, *self._sharing) @ self._unit
+        return multipliers_at(float(level), self._sharing)
 
     def largest(self, caps: Mapping[str, Excess]) -> Choice:
         """The largest multipliers that keep the shares and pass no cap, and the cap that binds."""
@@ -197,6 +174,13 @@ class Projection:
 
     def _root(self, name: str, excess: Excess, highest: float) -> float | None:
         """The level at which a cap is met: 0 if it is passed unfished, None if never."""
+        if not isinstance(excess, Floor):
+            return self._bracketed(excess, highest)
+        youngest, life = -1 if excess.youngest is None else excess.youngest, self.cohort.life
+        level = level_at_floor(float(excess.least), youngest, float(highest), self._sharing, life)
+        return None if math.isnan(level) else level
+
+    def _bracketed(self, excess: Excess, highest: float) -> float | None:
         known: dict[float, float] = {}
 
         def over(level: float) -> float:
@@ -240,8 +224,7 @@ class Projection:
         """Spawning biomass in the year after, with mean recruits, if both are fished so."""
         cohort, population = self.cohort, self.cohort.population
         cohort.fish(multipliers)
-        growth = np.array(population.arrays["growth"], dtype=float, order="C")
-        numbers = advance(self.numbers, cohort.survival, growth)
+        numbers = advance(self.numbers, cohort.survival, cohort.growth)
         numbers[:, 0] += population.recent_recruits(recruitment_years)
         return self._ssb_of(numbers)
 

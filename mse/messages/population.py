@@ -39,10 +39,14 @@ class Population:
         """The fleets that may not fish in a year."""
         return {name for name, years in self.calendar.items() if not holds(years, year)}
 
+    @cached_property
+    def _changes(self) -> list[Any]:
+        return sorted([key for key in self.arrays if key[0] == "unlike"])
+
     def in_year(self, year: int) -> "Population":
         """The same stock, had the size limits and gears of `year` held in the past too."""
         arrays: dict[Any, np.ndarray] = {}
-        for _, name, first in sorted(key for key in self.arrays if key[0] == "unlike"):
+        for _, name, first in self._changes:
             for part in _GEAR_PARTS if first <= year else ():
                 own, unlike = self.arrays[part, name], self.arrays["unlike", name, first]
                 unlike = unlike[..., -1:] if part == "landed_weight" else unlike
@@ -55,7 +59,7 @@ class Population:
         return replace(self, arrays=arrays)
 
     def lands(self, fleet: str) -> bool:
-        return bool(self.arrays["landed_weight", fleet].any())
+        return bool(np.count_nonzero(self.arrays["landed_weight", fleet]))
 
     @property
     def needs_spawners(self) -> bool:
@@ -66,11 +70,22 @@ class Population:
         """The last year of one array as (group, age, size)."""
         return dense(self.arrays[name][..., -1], self.grid.shape)
 
+    @cached_property
+    def not_fishing(self) -> np.ndarray:
+        """The last year's natural and lamprey mortality, (group, age, size)."""
+        natural, lamprey = self.arrays["natural"][..., -1], self.arrays["lamprey"][..., -1]
+        return np.add(natural, lamprey, np.empty(self.grid.shape))
+
+    @property
+    def growth(self) -> np.ndarray:
+        """The growth matrices, as kernels take them."""
+        return np.array(self.arrays["growth"], dtype=float, order="C")
+
     def recent_recruits(self, years: int) -> np.ndarray:
         """The arithmetic mean of the last years' recruits, (group, size)."""
         recent = self.arrays["inflow"][:, 0, :, -years:]
         groups, _, sizes = self.grid.shape
-        return dense(recent.sum(axis=-1) / recent.shape[-1], (groups, sizes))
+        return np.divide(np.add.reduce(recent, -1), recent.shape[-1], np.empty((groups, sizes)))
 
     @cached_property
     def curve(self) -> Curve:
@@ -107,7 +122,7 @@ def population_arrays(
 
     In a `fitted` model, a regulation that stops only because the data do goes on.
     """
-    history = slice(0, position + 1)
+    history, now = slice(0, position + 1), slice(position, position + 1)
     yearly = {
         "lamprey": schedules.lamprey,
         "weight": schedules.stock_weight,
@@ -116,7 +131,7 @@ def population_arrays(
         "natural_timing": schedules.spawning_timing[0],
         "fishing_timing": schedules.spawning_timing[1],
     }
-    arrays: dict[Any, Array] = {name: one_year(value, position) for name, value in yearly.items()}
+    arrays: dict[Any, Array] = {name: during(value, now) for name, value in yearly.items()}
     arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
     arrays |= {"growth": schedules.growth_matrix, "entry": schedules.one_recruit}
     if schedules.model.recruitment.at_spawning:

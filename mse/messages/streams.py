@@ -5,6 +5,7 @@ procedure and truth meets the same errors.
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +15,17 @@ class Streams:
         self._prefix = f"{seed}/{replicate}/"
         self._bits = np.random.Philox(0)
         self._generator = np.random.Generator(self._bits)
-        self._fresh = self._bits.state
+        self._fresh: Any = self._bits.state
+        self._keys: dict[str, list[int]] = {}
+        self._fresh["buffer"] = self._fresh["buffer"].tolist()
 
     def generator(self, process: str, year: int = 0) -> np.random.Generator:
         """The stream of one process in one year. It is valid until the next call."""
-        digest = hashlib.blake2b((self._prefix + process).encode(), digest_size=16).digest()
-        key = np.frombuffer(digest, dtype="<u8")
-        counter = np.array([0, 0, year % 2**64, 0], dtype=np.uint64)
-        self._bits.state = {**self._fresh, "state": {"counter": counter, "key": key}}
+        if (key := self._keys.get(process)) is None:
+            digest = hashlib.blake2b((self._prefix + process).encode(), digest_size=16).digest()
+            key = self._keys[process] = np.frombuffer(digest, dtype="<u8").tolist()
+        self._fresh["state"] = {"counter": [0, 0, int(year) % 2**64, 0], "key": key}
+        self._bits.state = self._fresh
         return self._generator
 
     def normals(self, process: str, years: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.errors import InputError
+from mse.harvest.floors import Floor
 from mse.harvest.pattern import Pattern, landing_fleets, open_shares, recent_pattern
 from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.projection import (
@@ -105,13 +106,9 @@ def _at_f(projection: Projection, target: float, name: str) -> Choice:
     return projection.largest({name: excess})
 
 
-def _under_ssbr(cohort: Cohort, floor: float) -> Excess:
-    return lambda multipliers: log((floor + TINY) / (cohort.follow(multipliers).ssb + TINY))
-
-
 def _at_ssbr(projection: Projection, ratio: float) -> Choice:
     cohort = projection.cohort
-    return projection.largest({"ssbr": _under_ssbr(cohort, ratio * cohort.unfished().ssb)})
+    return projection.largest({"ssbr": Floor(cohort, ratio * cohort.unfished().ssb)})
 
 
 def _at_f_msy(projection: Projection, fraction: float = 1.0) -> Choice:
@@ -140,15 +137,17 @@ class MortalityLimit(ProjectingRule):
         youngest = self._youngest(cohort.population)
         unfished = cohort.unfished(self.lamprey_in_unfished).ssb
 
-        def too_deadly(multipliers: np.ndarray) -> float:
-            cohort.fish(multipliers)
-            survival = cohort.lowest_survival(youngest)
-            if self.flat:  # No class may pass the limit, though a size model's ages mix classes.
-                survival = cohort.survival[cohort.pattern.dead.any(axis=0)].min(initial=survival)
-            return log((1.0 - self.max_mortality) / (survival + TINY))
+        too_deadly: Excess = Floor(cohort, 1.0 - self.max_mortality, youngest)
 
-        too_few_spawners = _under_ssbr(cohort, self.min_ssbr * unfished)
-        return projection.largest({"mortality": too_deadly, "ssbr": too_few_spawners})
+        def in_any_class(multipliers: np.ndarray) -> float:
+            """A size model's ages mix classes."""
+            by_age = too_deadly(multipliers)
+            survival = cohort.survival[cohort.pattern.dead.any(axis=0)].min(initial=1.0)
+            return max(by_age, log((1.0 - self.max_mortality) / (survival + TINY)))
+
+        too_few_spawners = Floor(cohort, self.min_ssbr * unfished)
+        mortality = in_any_class if self.flat else too_deadly
+        return projection.largest({"mortality": mortality, "ssbr": too_few_spawners})
 
     def _quota(self, projection: Projection, choice: Choice) -> Quota:
         unfished = projection.cohort.unfished(self.lamprey_in_unfished).ssb

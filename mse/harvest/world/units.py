@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from mse.harvest.equilibria import MAX_F, Equilibria
+from mse.harvest.floors import keep_shares
 from mse.harvest.pattern import Pattern, parties
 from mse.harvest.per_recruit import Totals
-from mse.harvest.projection import Choice, Excess, Projection, keep_shares
+from mse.harvest.projection import Choice, Excess, Projection
 from mse.harvest.world.equilibria import WorldEquilibria, kin_of
 from mse.harvest.world.kernels import SSB
 from mse.harvest.world.projection import TURNS, Grounds
@@ -208,7 +209,7 @@ class UnitProjection(Projection):
                 return moved
             then = excess(self._multipliers(moved))
             level, slope, over = moved, (then - over) / (moved - level), then
-        root = super()._root(name, excess, highest)
+        root = self._bracketed(excess, highest)
         if root and len(self.unit.lake.units) > 1:
             self._roots[name] = root, excess(self._multipliers(1.001 * root)) / (0.001 * root)
         return root
