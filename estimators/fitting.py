@@ -191,9 +191,10 @@ class ModelFit(Fit):
     def assessment(self, standard_errors: bool = True) -> Assessment:
         problem, x, last = self.problem, self.solution.x, slice(-1, None)
         wanted = SERIES if standard_errors else ()
+        series, population = problem.stock(x)
         return Assessment(
-            series=problem.group(x, "series"),
-            population=problem.population(x),
+            series=series,
+            population=population,
             observations=self.observations,
             converged=self.converged,
             hessian_checked=self.solution.curvature is not None,

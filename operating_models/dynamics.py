@@ -258,7 +258,10 @@ class Trajectory:
         No quota binds a fleet that lands nothing, so it fishes as it would without management.
         """
         now, rates, drivers = self.position, self.rates, self.drivers
-        most, dead, landed = (row(values, now) for values in self._at_cap)
+        most, dead, landed = [row(values, now) for values in self._at_cap]
+        if limits is None and not rates.has_bycatch:
+            stock = self.numbers[now], self._other, dead, landed
+            return solve_intensity(target * drivers.open[now], *stock, 1.0)[:, None] * most
         unbound, room = np.zeros(len(most)), np.ones(len(most))
         if rates.has_bycatch:
             unbound = drivers.full_f[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]

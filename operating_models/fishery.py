@@ -9,6 +9,7 @@ import numpy as np
 from mse.biology.arrays import AGE, CELLS, GROUP, total
 from mse.data.observations import Observations
 from mse.errors import InputError, suggest
+from mse.messages.population import Population
 from mse.messages.stages import Part, Stop
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
@@ -50,12 +51,12 @@ class Replicate:
     def _position(self, year: int, fished: bool = False) -> int:
         """The position of a year that has begun, or of one that has been fished."""
         last = min(self.trajectory.position - fished, len(self.years) - 1)
-        if not 0 <= year - self.years[0] <= last:
+        if not 0 <= (position := int(year) - self.years.item(0)) <= last:
             raise InputError(
                 f"{self.monitoring.known.source}: the year {year} is not simulated. "
                 f"Ask for one from {self.years[0]} to {self.years[last]}."
             )
-        return int(year - self.years[0])
+        return position
 
     def regulate(self, decisions: Decisions) -> None:
         """Fish under these measures, of which only this year's may be new."""
@@ -87,7 +88,7 @@ class Replicate:
         return dict(zip(self.fleets, self.trajectory.landings[now].tolist(), strict=True))
 
     def _begin(self, reported: float) -> EffortLimits | None:
-        self._reported[self._position(self.years[0] + self.trajectory.position)] = reported
+        self._reported[self._position(self.years.item(0) + self.trajectory.position)] = reported
         return effort_limits(self.trajectory, self._measures, self.monitoring.history)
 
     @property
@@ -142,12 +143,15 @@ class Replicate:
             self.monitoring.sample(book, trajectory, book.filled + 1, self._reported[book.filled])
         return self.monitoring.observations(book, count)
 
+    def population(self, last_year: int) -> Population:
+        """A year not yet fished is taken to have no fishing."""
+        if (position := self._position(last_year)) == self.trajectory.position:
+            self.trajectory.apply(0.0)
+        return true_population(self.trajectory, position)
+
     def truth(self, last_year: int) -> Assessment:
-        """The true stock. A year not yet fished is taken to have no fishing."""
-        position, trajectory = self._position(last_year), self.trajectory
-        if position == trajectory.position:
-            trajectory.apply(0.0)
-        population = true_population(trajectory, position)
+        population, trajectory = self.population(last_year), self.trajectory
+        position = self._position(last_year)
         if not isinstance(trajectory, WorldTrajectory):
             return Assessment(self._series(position + 1), population)
         state = trajectory.state(slice(0, position + 1))

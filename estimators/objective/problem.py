@@ -31,8 +31,11 @@ class Problem:
         weights: Mapping[str, float] | None = None,
         key: bytes | None = None,
     ) -> None:
-        self.observations = with_later_fleets(model, in_model_years(model, observations, label))
+        self.observations = in_model_years(model, observations, label)
         if waiting := yet_to_start(model, self.observations):
+            self.observations = with_later_fleets(model, self.observations)
+            waiting = yet_to_start(model, self.observations)
+        if waiting:
             model, key = without(model, waiting), None
         self.model, self.label, self.weights = model, label, dict(weights or {})
         self.key = key or model_key(model)
@@ -95,7 +98,17 @@ class Problem:
         return {key[1]: value for key, value in found.items()}
 
     def population(self, x: np.ndarray) -> Population:
-        objective, arrays = self.objective, self.group(x, "population")
+        return self._population(self.group(x, "population"))
+
+    def stock(self, x: np.ndarray) -> tuple[dict[str, np.ndarray], Population]:
+        """The series and the population, from one run of the program."""
+        series, parts = self.objective.group("series"), self.objective.group("population")
+        found = self.evaluator.outputs(x, series + parts)
+        population = self._population({key[1]: found[key] for key in parts})
+        return {key[1]: found[key] for key in series}, population
+
+    def _population(self, arrays: dict[Any, np.ndarray]) -> Population:
+        objective = self.objective
         grid, fleets = objective.grid, self.model.fishing_fleets
         year = int(grid.years[-1])
         calendar = {n: going_on(f.years, year) for n, f in fleets.items() if f.years is not None}

@@ -28,7 +28,7 @@ def along(values: Array, axis: int) -> Array:
     """A vector laid along one of the four axes."""
     if not hasattr(values, "reshape"):
         values = np.asarray(values, dtype=float)
-    return values.reshape(tuple(-1 if index == axis else 1 for index in range(4)))
+    return values.reshape((1,) * axis + (-1,) + (1,) * (3 - axis))
 
 
 def total(values: Array, *axes: int) -> Array:

@@ -75,7 +75,7 @@ class Loop:
         record.truth(self._fishery.record(), stock.years, stock.model)
         record.data(self._fishery, stock.years)
         latest = max(manager.latest_year for manager in managers)
-        record.curves("", self._fishery.truth(latest).population)
+        record.curves("", self._fishery.population(latest))
         for manager in managers:
             manager.finish()
         if record.has_units:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mse.data.observations import Observations
 from mse.errors import MseError, suggest
 from mse.harvest.advice.uncertainty import standard_error
 from mse.harvest.rules.base import SharedRule
+from mse.harvest.rules.projecting import Interim, ProjectingRule
 from mse.loop.baselines import Baseline, Perfect
 from mse.loop.in_force import InForce
 from mse.loop.procedure import Assessor, PreparedProcedure
@@ -64,6 +66,7 @@ class Manager:
         self._rule_key, stock = procedure.rule_key, replicate.stock
         self._first_year = int(stock.years[0])
         self.latest_year = stock.first_managed_year - 1
+        self._calendar = [(name, stock.model.fleets[name].years) for name in unit.fleets]
         self._regulator = Regulator(self._settings, unit.landings(fishery, self.latest_year))
         if isinstance(self._estimator, Baseline):
             own = "" if unit.sees_all else unit.name
@@ -74,6 +77,11 @@ class Manager:
         self._expected: ByFleet = {}
         self._latest: Assessment | None = None
         self._assessed = False
+        # A rule that projects reads only the population and changes no measure, so its true quotas
+        # can wait for the end, where all together take half the time.
+        projects = getattr(type(self._rule), "advise", None) is ProjectingRule.advise
+        self._can_wait = projects and self._settings.lag > 0
+        self._waiting: dict[int, Interim] = {}
 
     def hear(self, decisions: Decisions) -> None:
         if hasattr(self._estimator, "told"):
@@ -112,11 +120,14 @@ class Manager:
             self.record.note("hessian_checked", year, assessment.hessian_checked)
         if not assessment.converged:
             return NOT_CONVERGED
-        closed = set(self._closed(self._first_open(year)))
+        advised = self._first_open(year)
+        closed = set(self._closed(advised))
         shut = frozenset(name for name in unit.seen_fleets if closed.issuperset(unit.members[name]))
-        assessment = replace(assessment, interim=self._interim(last_year, year), closed=shut)
+        assessment = replace(
+            assessment, interim=self._interim(last_year, year, advised), closed=shut
+        )
         if self._replicate.feedback or assessment.population or assessment.production:
-            quota = unit.advice(self._rule.advise(assessment, self._first_open(year)))
+            quota = unit.advice(self._rule.advise(assessment, advised))
             by_fleet = unit.divide(quota.by_fleet, whole, closed)
             if quota.measures and self._replicate.feedback:
                 self._in_force.change(year, unit.meant(quota.measures))
@@ -131,13 +142,13 @@ class Manager:
             self._fitted = year, self._checked(self._estimator.assess(data, self._latest))
         return self._fitted[1]
 
-    def _interim(self, last_year: int, year: int) -> dict[int, dict[str, float]]:
-        """What a manager knows of the landings after `last_year`, when advising on `year`.
+    def _interim(self, last_year: int, year: int, advised: int) -> dict[int, dict[str, float]]:
+        """What a manager knows of the landings from `last_year` to `advised`, as `year` starts.
 
         They are counted as quotas are, so without what the procedure leaves unreported.
         """
         first_managed, unit, known = self._replicate.stock.first_managed_year, self.unit, {}
-        for past in range(last_year + 1, self._first_open(year)):
+        for past in range(last_year + 1, advised):
             if past >= year:
                 landed = dict.fromkeys(unit.fleets, 0.0)
             elif past == year - 1 and self._expected:
@@ -176,7 +187,10 @@ class Manager:
         if isinstance(self._estimator, Perfect):
             record.note("true_quota", year, quota.total)
         elif self._settings.true_quota and self.unit.has_truth:
-            record.note("true_quota", year, self._true_quota(year, assessment, truth))
+            if self._can_wait and truth is None:
+                self._waiting[year] = assessment.interim
+            else:
+                self._note_true_quota(year, partial(self._truth, year, assessment, truth))
         if self._settings.standard_errors and assessment.perturbed is not None:
 
             def total(population: Population) -> float:
@@ -184,14 +198,20 @@ class Manager:
 
             record.note("estimated_quota_se", year, standard_error(assessment, total))
 
-    def _true_quota(self, year: int, assessment: Assessment, truth: Assessment | None) -> float:
+    def _truth(self, year: int, assessment: Assessment, truth: Assessment | None) -> Assessment:
+        truth = truth or self.unit.truth(self._fishery, year - self._settings.lag)
+        return replace(_with_data(truth, assessment.observations), interim=assessment.interim)
+
+    def _true_population(self, year: int) -> Assessment:
+        population = self.unit.population(self._fishery, year - self._settings.lag)
+        return Assessment(population=population, interim=self._waiting[year])
+
+    def _note_true_quota(self, year: int, truth: Callable[[], Assessment]) -> None:
         """Without feedback the truth is the same under every procedure, and so is this."""
         shared = {} if self._replicate.feedback else self._replicate.true_quotas
         if (key := (self._rule_key, self.unit.name, year)) not in shared:
-            truth = truth or self.unit.truth(self._fishery, year - self._settings.lag)
-            truth = replace(_with_data(truth, assessment.observations), interim=assessment.interim)
-            shared[key] = self._what_if(truth, year)
-        return shared[key]
+            shared[key] = self._what_if(truth(), year)
+        self.record.note("true_quota", year, shared[key])
 
     def _what_if(self, assessment: Assessment, year: int) -> float:
         """A quota that is only recorded, so that a fault in it changes no decision."""
@@ -202,12 +222,13 @@ class Manager:
             return math.nan
 
     def _closed(self, year: int) -> list[str]:
-        fleets = self._replicate.stock.model.fleets
-        return [name for name in self.unit.fleets if not holds(fleets[name].years, year)]
+        return [name for name, years in self._calendar if not holds(years, year)]
 
     def _first_open(self, year: int) -> int:
         """The year to advise on: the first in which any fleet may fish while the advice stands."""
-        years = range(year, year + self._in_force.interval)
+        if (interval := self._in_force.interval) == 1:
+            return year
+        years = range(year, year + interval)
         return next((y for y in years if len(self._closed(y)) < len(self.unit.fleets)), year)
 
     def set_quota(self, year: int) -> ByFleet:
@@ -237,6 +258,9 @@ class Manager:
         self.record.estimates(self._latest, year, self._settings.standard_errors)
 
     def finish(self) -> None:
+        with np.errstate(all="ignore"):
+            for year in self._waiting:
+                self._note_true_quota(year, partial(self._true_population, year))
         if self._latest is not None:
             self.record.final(self._latest, self.latest_year)
             with np.errstate(all="ignore"):

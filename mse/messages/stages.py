@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.messages.basis import Basis
+from mse.messages.population import Population
 from mse.messages.streams import Streams
 from mse.messages.values import Assessment, Quota
 from mse.model.calendar import Calendar
@@ -58,6 +59,9 @@ class Fishery(Protocol):
 
     def fish(self, landings: Mapping[str, float] | None, reported: float) -> dict[str, float]:
         """Take `landings`, or fish on unmanaged if None; move on a year; say what was landed."""
+
+    def population(self, last_year: int) -> Population:
+        """That of the `truth`, without its series."""
 
     def landings(self, year: int) -> dict[str, float]: ...
 

@@ -76,7 +76,7 @@ class TotalSampler:
             if stream.mean_weight is not None:
                 weight = mean_weight(stream, self.spec, moment)
                 np.copyto(stream.mean_weight[state.years], weight, where=sampled)
-        np.copyto(stream.values[state.years], expected * factor, where=sampled)
+        np.multiply(expected, factor, stream.values[state.years], where=sampled)
 
 
 def mean_weight(stream: Catch, spec: Total, moment: Moment) -> np.ndarray:

@@ -12,6 +12,7 @@ from mse.loop.views.data import biology, joined, of_gear, with_idle_years
 from mse.loop.views.division import Members, Places, divided
 from mse.loop.views.merging import merged
 from mse.loop.views.settings import View
+from mse.messages.population import Population
 from mse.messages.stages import Fishery, Part
 from mse.messages.values import Assessment, Quota
 from mse.model.settings.measures import Decisions, FleetMeasures
@@ -67,6 +68,9 @@ class Unit:
 
     def truth(self, fishery: Fishery, year: int) -> Assessment:
         return fishery.truth(year)
+
+    def population(self, fishery: Fishery, year: int) -> Population | None:
+        return fishery.population(year)
 
     def landings(self, fishery: Fishery, year: int) -> dict[str, float]:
         stocks = self.part and self.part.stocks
@@ -163,6 +167,9 @@ class ClosedUnit(Unit):
 
     def truth(self, fishery: Fishery, year: int) -> Assessment:
         return fishery.truth_of(year, self.extent, {own: self.seen(own) for own in self.fleets})
+
+    def population(self, fishery: Fishery, year: int) -> Population | None:
+        return self.truth(fishery, year).population
 
     def divide(
         self, quota: Mapping[str, float], observations: Observations | None, closed: Collection[str]

@@ -71,6 +71,7 @@ class Predictor:
 
     def __init__(self, schedules: Schedules) -> None:
         self.schedules, self.grid = schedules, schedules.grid
+        self._gears = schedules.model.gears
         self._per_fish: dict[Any, Array] = {}
 
     def _kept(self, key: Any, build: Callable[[], Array]) -> Array:
@@ -93,7 +94,7 @@ class Predictor:
 
     def _seen(self, name: str) -> Array:
         """What a survey, or the index of a fleet, selects."""
-        schedules, gear = self.schedules, self.schedules.model.gears[name]
+        schedules, gear = self.schedules, self._gears[name]
         place = schedules.model.path(name)
         if isinstance(gear, Survey):
             seen = schedules.selected(name) * (schedules.spawning_share if gear.spawners else 1.0)
@@ -109,7 +110,7 @@ class Predictor:
 
     def _weight(self, name: str) -> Array:
         """The weight of the fish that an index, or a survey's sample, counts."""
-        schedules, gear = self.schedules, self.schedules.model.gears[name]
+        schedules, gear = self.schedules, self._gears[name]
         if not isinstance(gear, Survey):
             return schedules.fleets[name].weight("landed")
         if gear.spawners:
@@ -141,7 +142,7 @@ class Predictor:
 
     def caught_by(self, stream: Index, state: State) -> str | None:
         """The fleet whose catch an index counts, if it counts one."""
-        fleet = getattr(self.schedules.model.gears[stream.fleet], "catch_of", None)
+        fleet = getattr(self._gears[stream.fleet], "catch_of", None)
         if fleet is not None and fleet not in state.full_f:
             place = f"surveys.{stream.fleet}.catch_of"
             self.schedules.source.refuse(place, "name one of the fleets.")
@@ -165,10 +166,13 @@ class Predictor:
 
     def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
         """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
-        model, seen = self.schedules.model, self.counted(stream, spec, timing, state)
-        name = f"{model.path(stream.fleet)}.index_power"
-        power = self.schedules.source.shared(name, model.gears[stream.fleet].index_power)
-        if is_zero(excess := during(power, state.years) - 1.0):
+
+        def over_one() -> Array:
+            name = f"{self.schedules.model.path(stream.fleet)}.index_power"
+            return self.schedules.source.shared(name, self._gears[stream.fleet].index_power) - 1.0
+
+        seen = self.counted(stream, spec, timing, state)
+        if is_zero(excess := during(self._kept(("power", stream.fleet), over_one), state.years)):
             return seen
         # Written so, it has a gradient where nothing is seen, as of male spawners.
         return (seen * (seen + 1e-100) ** excess).reshape(-1)
@@ -203,7 +207,7 @@ class Predictor:
         spec: Proportions,
         timing: Timing,
         state: State,
-        origin: Array = 1.0,
+        origin: Array | None = None,
     ) -> Array:
         """(class, year) numbers in proportion to those sampled, after any ageing error."""
         per_fish = self._kept(stream.name, lambda: self._sampled_per_fish(stream, spec))
@@ -212,7 +216,8 @@ class Predictor:
         else:
             full_f, numbers = state.full_f[stream.fleet], state.mean_numbers
             numbers = numbers * (full_f + 1e-30) if full_f.shape[GROUP] > 1 else numbers
-        sampled = numbers * during(per_fish * origin, state.years)
+        per_fish = during(per_fish, state.years)
+        sampled = numbers * (per_fish if origin is None else per_fish * origin)
         if stream.kind == "size":
             return total(sampled, GROUP, AGE)[0, 0]
         if stream.kind == "stock":

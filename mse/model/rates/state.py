@@ -36,6 +36,17 @@ class State:
 
     def at_time(self, timing: Array) -> Array:
         """The numbers at a fraction of the year."""
+        if type(timing) is not np.ndarray:
+            return self._at_time(timing)
+        if (key := timing.tobytes()) not in self._by_time:
+            self._by_time[key] = self._at_time(timing)
+        return self._by_time[key]
+
+    @cached_property
+    def _by_time(self) -> dict[bytes, Array]:
+        return {}
+
+    def _at_time(self, timing: Array) -> Array:
         start, length = self.span
         elapsed = timing if length == 1 else np.clip((timing - start) / length, 0.0, 1.0)
         if is_zero(elapsed):

@@ -83,7 +83,7 @@ class WorldPredictor(Predictor):
         spec: Proportions,
         timing: Timing,
         state: State,
-        origin: Array = 1.0,
+        origin: Array | None = None,
     ) -> Array:
         when = "mean" if stream.fleet in state.full_f else timing
 
