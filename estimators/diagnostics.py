@@ -54,7 +54,7 @@ DIAGNOSTICS: dict[str, tuple[type[settings.Options], Any]] = {
     "mcmc": (settings.Mcmc, mcmc),
 }
 #: The diagnostics that project, or change the rates of, one stock with yearly steps.
-OF_ONE_STOCK = ("hindcast", "sensitivity", "self-test")
+OF_ONE_STOCK = ("hindcast", "sensitivity")
 
 
 class Findings(public.Findings):

@@ -23,7 +23,7 @@ from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.messages.values import Assessment
-from mse.model.settings.measures import Decisions, with_regulations
+from mse.model.settings.measures import Decisions, with_closures, with_regulations
 from mse.model.settings.schema import Model
 
 
@@ -72,9 +72,9 @@ class StatisticalEstimator:
         self._stated = model
 
     def told(self, decisions: Decisions) -> Self:
-        """The same estimator, whose model has these size limits and gears."""
+        """The same estimator, whose model has these size limits, gears and closures."""
         twin = copy(self)
-        twin.model = with_regulations(self._stated, decisions)
+        twin.model = with_closures(with_regulations(self._stated, decisions), decisions)
         if twin.model is not self.model:
             vars(twin).pop("_key", None)
         return twin

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,16 +14,17 @@ from mse.messages.population import Population
 from mse.messages.stages import Part, Stop
 from mse.messages.values import Assessment
 from mse.model.rates.state import TINY
-from mse.model.settings.measures import Decisions, Measures, with_regulations
+from mse.model.settings.measures import Decisions, Measures, closures_of, with_regulations
+from mse.model.world.places import may_fish
 from mse.model.world.state import WorldState
-from operating_models.dynamics import EffortLimits, Rates, Trajectory
+from operating_models.dynamics import Drivers, EffortLimits, Rates, Trajectory
 from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
-from operating_models.measures.schedules import RegulatedSchedules
+from operating_models.measures.regulated import regulated
 from operating_models.populations import true_basis, true_population
 from operating_models.sampling.monitoring import Logbook, Monitoring
 from operating_models.sampling.tables import length_of
-from operating_models.world_dynamics import WorldTrajectory
+from operating_models.world_dynamics import WorldRates, WorldTrajectory
 from operating_models.world_parts import as_closed, by_part, part_series, summary
 
 
@@ -37,7 +39,7 @@ class Replicate:
         self._reported = np.ones(len(self.years))
         self._rates, self._summarised = np.zeros((2, len(self.years))), 0
         self._plain, self._measures = (trajectory.rates, monitoring), Measures()
-        self._rebuilt_for = self._of_rates({})
+        self._rebuilt_for, self._drivers = self._of_rates({}), trajectory.drivers
         for _ in range(monitoring.history):
             trajectory.step()
 
@@ -68,19 +70,33 @@ class Replicate:
         latest = decisions[max(decisions)]
         effort_limits(trajectory, latest, monitoring.history)
         if (changes := self._of_rates(decisions)) != self._rebuilt_for:
-            schedules = RegulatedSchedules(rates.schedules, decisions)
-            rates, self.monitoring = Rates(schedules, rates.cap), schedules.monitored(monitoring)
+            rates, self.monitoring = regulated(rates, monitoring, decisions)
+            trajectory.drivers = self._under_closures(rates)
             trajectory.go_on_with(rates)
             self._rebuilt_for, self._book = changes, None
         trajectory.efficiency = efficiency(decisions, self.fleets, self.years, monitoring.streams)
         self._measures = latest
+
+    def _under_closures(self, rates: Rates) -> Drivers:
+        """A fleet that may fish nowhere stays in port."""
+        drivers, model = self._drivers, rates.world.model if isinstance(rates, WorldRates) else None
+        if model is None or not model.closures:
+            return drivers
+        working = np.array([may_fish(model, name, self.years) for name in self.fleets]).T
+        return replace(
+            drivers, open=drivers.open & working, full_f=drivers.full_f * working[..., None]
+        )
 
     def _of_rates(self, decisions: Decisions) -> tuple[object, ...]:
         """The part of the decisions that bears on the stock's rates."""
         stocking = [(y, m.yearlings, m.fingerlings, m.told) for y, m in decisions.items()]
         stocked = any(measures.sets_stocking for measures in decisions.values())
         model = with_regulations(self._plain[0].schedules.model, decisions)
-        return [fleet.regulations for fleet in model.fleets.values()], stocked and stocking
+        return (
+            [fleet.regulations for fleet in model.fleets.values()],
+            stocked and stocking,
+            closures_of(decisions),
+        )
 
     def fish(self, landings: Mapping[str, float] | None, reported: float = 1.0) -> dict[str, float]:
         now, limits = self.trajectory.position, self._begin(reported)

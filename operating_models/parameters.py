@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from mse.errors import suggest
 from mse.messages.streams import Streams
 from mse.model.calendar import first_to_fish
-from mse.model.rates.by_class import correlated
+from mse.model.rates.by_class import Correlated, correlated
 from mse.model.rates.grid import Grid
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.processes import Process
@@ -89,12 +89,14 @@ class TrueSource(Source):
         if len(self._stocks) < 2 or process != self.own("recruitment"):
             return self.streams.normals(self._stream(process), self.years)
         each = [self.streams.normals(f"stocks.{n}.recruitment", self.years) for n in self._stocks]
-        between = correlated(self, "recruitment", self._between, np.arange(len(each)))
-        return between.coloured(np.array(each))[self._stocks.index(self.stock or "")]
+        return self.between_stocks().coloured(np.array(each))[self._stocks.index(self.stock or "")]
 
     def _stream(self, name: str) -> str:
         """A lone stock has the random numbers that it would have without a name."""
         return without_stock(name) if len(self._stocks) == 1 else name
+
+    def between_stocks(self) -> Correlated:
+        return correlated(self, "recruitment", self._between, np.arange(len(self._stocks)))
 
     def state_normals(self, process: Process) -> np.ndarray:
         """(state, year). Each state has the stream of its first class."""

@@ -1,5 +1,8 @@
 """A fit as the history of an operating model, at its estimate or at a draw from its uncertainty."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.objective.parameters import HIGHEST_CORRELATION
@@ -35,25 +38,51 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
 
 def history_at(problem: Problem, x: np.ndarray) -> History:
     objective, count = problem.objective, len(problem.observations.years)
-    plain = problem.evaluator.outputs(
-        x, ["survivors", "wild", "residuals", "spawners", "unfished_per_recruit"]
-    )
     used, sd, size = (problem.group(x, kind) for kind in ("used", "sd", "sample_size"))
     streams = [(stream, series.name) for series in objective.series for stream in series.streams]
 
     def by_stream(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {s: np.where(used[n] > 0, values[n], np.nan) for s, n in streams if n in values}
 
+    parameters, full_f = problem.group(x, "parameter"), problem.group(x, "full_f")
+    drift = {name: float(value[-1]) for name, value in problem.group(x, "drift").items()}
+    errors = by_stream(sd), by_stream(size)
+
+    def history(own: Mapping[str, np.ndarray], curve: Curve, areas: tuple[int, ...]) -> History:
+        return History(
+            parameters,
+            drift,
+            dense(own["survivors"][..., 0], (*areas, *objective.grid.shape)),
+            own["wild"],
+            own["spawners"],
+            own["unfished_per_recruit"].item(),
+            np.append(np.full(count - len(own["residuals"]), np.nan), own["residuals"]),
+            curve,
+            full_f,
+            *errors,
+        )
+
+    if (layout := objective.layout) is None:
+        keys = ["survivors", "wild", "residuals", "spawners", "unfished_per_recruit"]
+        curve = Curve(objective.curve_form, problem.group(x, "curve"))
+        return history(problem.evaluator.outputs(x, keys), curve, ())
+    stocks, groups = [], [problem.group(x, kind) for kind in ("stock", "stock curve")]
+    for stock in layout.stocks:
+        own, values = ({k: v for (n, k), v in each.items() if n == stock.name} for each in groups)
+        found = history(own, Curve(stock.curve_form, values), (len(layout.areas),))
+        if (varies := drift.get(f"stocks.{stock.name}.recruitment")) is not None:
+            found = replace(found, drift=drift | {"recruitment": varies})
+        stocks.append(found)
     return History(
-        parameters=problem.group(x, "parameter"),
-        drift={name: float(value[-1]) for name, value in problem.group(x, "drift").items()},
-        survivors=dense(plain["survivors"][..., 0], objective.grid.shape),
-        wild=plain["wild"],
-        spawners=plain["spawners"],
-        unfished_per_recruit=plain["unfished_per_recruit"].item(),
-        residuals=np.append(np.full(count - len(plain["residuals"]), np.nan), plain["residuals"]),
-        curve=Curve(objective.curve_form, problem.group(x, "curve")),
-        full_f=problem.group(x, "full_f"),
-        sd=by_stream(sd),
-        sample_size=by_stream(size),
+        parameters,
+        drift,
+        np.sum([own.survivors for own in stocks], axis=(0, 1)),
+        np.sum([own.wild for own in stocks], axis=0),
+        np.sum([own.spawners for own in stocks], axis=0),
+        np.nan,
+        np.full(count, np.nan),
+        Curve("mean", {"mean": np.nan}),
+        full_f,
+        *errors,
+        stocks=tuple(stocks),
     )

@@ -180,11 +180,16 @@ def loaded(fit: Fit | PathName) -> Fit:
     return load_fit(fit) if isinstance(fit, str | PathLike) else fit
 
 
-def reference_points(fit: Fit | PathName, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
-    """A fit's reference points with their standard errors, F at `ssbr_ratio` among them."""
+def reference_points(
+    fit: Fit | PathName, ssbr_ratio: float = 0.4, stock: str | None = None
+) -> "pd.DataFrame":
+    """A fit's reference points with their standard errors, F at `ssbr_ratio` among them.
+
+    With several stocks they are those of all together, or of the one named.
+    """
     from mse.harvest.advice.uncertainty import reference_table
 
-    return reference_table(loaded(fit), ssbr_ratio)
+    return reference_table(loaded(fit), ssbr_ratio, stock)
 
 
 def diagnose(fit: Fit | PathName, name: str, **options: Any) -> Findings:

@@ -83,6 +83,7 @@ def _as_table(advice: "Advice", unreported: bool | None) -> dict[str, Any]:
     table |= {name: value if math.isfinite(value) else None for name, value in figures.items()}
     table |= {"limited_by": quota.limited_by, "includes_unreported": unreported}
     asked = {"rule": advice.table.get("name"), "rho": advice.rho}
+    asked["quota_by_stock"] = {name: dict(own) for name, own in quota.by_stock.items()} or None
     asked["measures"] = dict(quota.measures) or None
     table |= {name: value for name, value in asked.items() if value is not None}
     return table | ({"interim_catch": known} if (known := advice.assessment.interim) else {})
@@ -96,6 +97,9 @@ def _say_advice(advice: "Advice", unit: str | None, unreported: bool | None) -> 
     say(f"Quota for {advice.year}{by}, in {unit or 'the unit of weight of the data'}:")
     rows = [*quota.by_fleet.items(), ("total", quota.total)]
     say_table([(fleet, number(value)) for fleet, value in rows])
+    if quota.by_stock:
+        say("Each stock's landings, were the rule to heed only its own species:")
+        say_table([(name, number(sum(own.values()))) for name, own in quota.by_stock.items()])
     if data is not None and any(catch.unit == "numbers" for catch in data.catches):
         say("These are weights, though catch was given in numbers.")
     if unreported:

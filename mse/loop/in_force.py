@@ -3,9 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from mse.loop.procedure import Procedure
 from mse.messages.stages import Fishery
-from mse.model.settings.measures import Decisions, Measures, as_told
+from mse.model.settings.measures import Decisions, Measures, as_told, with_closures
+from mse.model.settings.schema import Model
+from mse.model.world.places import may_fish
 from mse.settings import merge, validate
 
 
@@ -20,6 +24,12 @@ class InForce:
     @property
     def interval(self) -> int:
         return self.measures.quota_years or self._settings.interval
+
+    def shut(self, model: Model, year: int) -> set[str]:
+        """The fleets to which the closures that are told leave nowhere to fish."""
+        closed = with_closures(model, as_told(self._decisions)) if self.measures.closures else model
+        fleets = () if closed is model else model.fishing_fleets
+        return {name for name in fleets if not may_fish(closed, name, np.array([year]))}
 
     def adopt(self, year: int, measures: Measures) -> None:
         """Put measures in force from `year` on."""

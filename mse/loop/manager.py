@@ -222,7 +222,8 @@ class Manager:
             return math.nan
 
     def _closed(self, year: int) -> list[str]:
-        return [name for name, years in self._calendar if not holds(years, year)]
+        shut = self._in_force.shut(self._replicate.stock.model, year)
+        return [name for name, years in self._calendar if name in shut or not holds(years, year)]
 
     def _first_open(self, year: int) -> int:
         """The year to advise on: the first in which any fleet may fish while the advice stands."""

@@ -11,6 +11,7 @@ from mse.messages.history import History
 from mse.messages.population import Population
 from mse.messages.world_population import WorldPopulation
 from mse.model.settings.processes import Recruitment
+from mse.model.settings.schema import Model
 
 Name = Literal["mean", "median"]
 NAMES: tuple[Name, Name] = ("mean", "median")
@@ -69,6 +70,14 @@ def fitted_basis(spec: Recruitment, history: History) -> Basis:
     if spec.varies not in _NOISE and not own_level:  # The curve is the mean of the recruits.
         return Basis("mean", float(np.exp(-residuals.mean())) if len(residuals) else 1.0)
     return Basis("median", float(np.exp(0.5 * spread(residuals) ** 2)))
+
+
+def basis_of_fit(model: Model, history: History) -> Basis:
+    """The same for any model."""
+    if not history.stocks:
+        return fitted_basis(model.recruitment, history)
+    pairs = zip(model.stock_names, history.stocks, strict=True)
+    return of_world([fitted_basis(model.of_stock(name).recruitment, own) for name, own in pairs])
 
 
 def _median_with_booms(sd: float, chance: float, ratio: float) -> float:

@@ -18,6 +18,10 @@ class History:
     A process by class is in `parameters` as (state, year) logarithms. So is "survival": the
     logarithm of the factor on the survivors that enter each year, on the four cell axes.
     "survivors" are then those fish themselves, without the age of recruits.
+
+    A world has the history of each of its `stocks`, whose first survivors are by area and whose
+    `drift` of "recruitment" is their own. Its own recruits and spawners are their sums, and it has
+    no curve or residuals.
     """
 
     parameters: Mapping[str, np.ndarray]
@@ -31,3 +35,4 @@ class History:
     full_f: Mapping[str, np.ndarray]
     sd: Mapping[str, np.ndarray]
     sample_size: Mapping[str, np.ndarray]
+    stocks: tuple["History", ...] = ()

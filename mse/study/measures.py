@@ -12,6 +12,7 @@ from mse.loop.data_only import DataOnly
 from mse.loop.procedure import PreparedProcedure
 from mse.messages.population import Population
 from mse.messages.stages import Fishery
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.measures import Measures, as_told
 from mse.model.settings.parameters import in_years
 from mse.study.truths import PreparedTruth, located
@@ -61,8 +62,8 @@ def _idle(
     if not isinstance(procedure.rule, SharedRule):  # A plug-in may set other measures.
         return
     gears = any(own.limits_size or own.selectivity for own in measures.fleets.values())
-    if not measures.told and not (gears or measures.sets_stocking):
-        yield "measures.told has no effect without a size limit, a gear or stocking."
+    if not measures.told and not (gears or measures.sets_stocking or measures.closures):
+        yield "measures.told has no effect without a size limit, a gear, a closure or stocking."
     elif not measures.told and (
         isinstance(procedure.estimator, DataOnly)
         or getattr(procedure.estimator, "gives_production", False)
@@ -75,8 +76,18 @@ def _idle(
             yield f"{key} has no effect, as no fleet has a quota."
 
 
+def _landed(population: Population, fleet: str) -> np.ndarray:
+    """The numbers, and a fleet's landed share and weight; in a world, for each stock."""
+    numbers, parts = [population.cells("numbers")], [population]
+    if isinstance(population, WorldPopulation):
+        numbers = list(population.arrays["numbers"].sum(axis=(0, 2))[..., 0])
+        parts = [seasons[population.layout.places[fleet][0][0]] for seasons in population.parts]
+    rates = ([own.cells((key, fleet)) for own in parts] for key in ("landed", "landed_weight"))
+    return np.array([numbers, *rates])
+
+
 def _doubts(measures: Measures, before: Population, unit: str, working: set[str]) -> Iterator[str]:
-    after, numbers = before.in_year(before.year + 1), before.cells("numbers")
+    after = before.in_year(before.year + 1)
     for name, own in measures.fleets.items():
         if (own.effort or 0.0) > LARGEST_EFFORT:
             yield (
@@ -85,9 +96,9 @@ def _doubts(measures: Measures, before: Population, unit: str, working: set[str]
             )
         if name not in working or not own.limits_size or own.selectivity or after is before:
             continue
-        (fish, weight), (kept, kept_weight) = (
-            (each.cells(("landed", name)), each.cells(("landed_weight", name)))
-            for each in (before, after)
+        (numbers, fish, weight), (_, kept, kept_weight) = (
+            _landed(before, name),
+            _landed(after, name),
         )
         whole, left = np.sum(numbers * fish), np.sum(numbers * kept)
         if whole > 0 and (left < FEWEST * whole or MOST * whole < left <= whole):

@@ -39,6 +39,7 @@ class Future(StrictSettings):
     biology_years: Count = 3
     recruitment_sd: NonNegative | None = None
     recruitment_autocorrelation: Correlation = 0.0
+    recruitment_correlation: Annotated[float, Field(ge=0, lt=1)] | None = None
     recruitment_curve: Literal["beverton-holt", "ricker", "mean"] | None = None
     steepness: Annotated[float, Field(gt=0.2)] | None = None
     recruitment_period: Count | tuple[Year, Year] | None = None

@@ -19,7 +19,7 @@ from mse.study.schema import Truth
 
 #: Keys of `future` that a store names only if the study does, so that earlier stores match it.
 _STORED_IF_GIVEN = {"recruitment_curve", "steepness", "recruitment_period", "recruitment_residuals"}
-_STORED_IF_GIVEN |= {"late", "covariates"}
+_STORED_IF_GIVEN |= {"late", "covariates", "recruitment_correlation"}
 
 
 @dataclass(frozen=True)

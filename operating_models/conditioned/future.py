@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mse.data.observations import Observations, Stocking, TableKey
 from mse.messages.history import History
 from mse.messages.streams import Streams
 from mse.model.calendar import is_estimated
+from mse.model.rates.by_class import Correlated
 from mse.model.rates.grid import Grid
 from mse.model.rates.processes import Process
 from mse.model.rates.sources import Domain, is_logged
@@ -156,6 +157,16 @@ class FittedSource(TrueSource):
         self.history, self.real, self.known, self.future = history, real, known, future
         self.fitted, self.usual = len(history.wild), usual
         self.drifting: dict[str, float] = {}
+
+    def of_stock(self, name: str, model: Model, grid: Grid) -> Self:
+        view = super().of_stock(name, model, grid)
+        view.history = self.history.stocks[self.model.stock_names.index(name)]
+        return view
+
+    def between_stocks(self) -> Correlated:
+        if (stated := self.future.recruitment_correlation) is None:
+            return super().between_stocks()
+        return Correlated("equal", len(self._stocks), stated)
 
     def stored_table(self, key: TableKey) -> np.ndarray | None:
         return self.known.tables.get(key)

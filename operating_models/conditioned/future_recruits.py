@@ -109,7 +109,7 @@ def usual_variation(
         return sd, 0.0 if recent else float(np.clip(1.0 - 0.5 * (rate / sd) ** 2, 0.0, 0.99))
     other = future.recruitment_curve or future.steepness or future.recruitment_period
     stated = spec.sd.by_year or (spec.sd.value is not None and not spec.sd.estimate)
-    kept = source.correlation("recruitment.autocorrelation", spec.autocorrelation)
+    kept = source.correlation(source.own("recruitment.autocorrelation"), spec.autocorrelation)
     return fitted.sd if other or stated else rate, 0.0 if recent else kept
 
 
@@ -202,14 +202,15 @@ def _best(function: Callable[[float], float], low: float, high: float) -> float:
     return float(floor.x if floor.fun < values[best] else tried[best])
 
 
-def year_class_strength(source: FittedSource, fitted: Recruitment) -> np.ndarray:
+def year_class_strength(
+    source: FittedSource, fitted: Recruitment, sd: float, kept: float
+) -> np.ndarray:
     """Each year's recruits over the curve: the level, times an AR(1) variation of mean 1.
 
     Resampled residuals are picked by the quantiles of that AR(1), so they keep its persistence.
     """
-    future = source.future
-    sd, kept = future.recruitment_sd or 0.0, future.recruitment_autocorrelation
-    shocks = np.sqrt(1.0 - kept**2) * source.normals("recruitment")[source.fitted :]
+    future, name = source.future, source.own("recruitment")
+    shocks = np.sqrt(1.0 - kept**2) * source.normals(name)[source.fitted :]
     if future.recruitment_residuals == "lognormal":
         latest = fitted.latest if fitted.walked_to is None else fitted.walked_to + 0.5 * sd**2
         variation = np.exp(autoregression(sd * shocks, kept, latest) - 0.5 * sd**2)
@@ -225,4 +226,4 @@ def year_class_strength(source: FittedSource, fitted: Recruitment) -> np.ndarray
         variation = factors[picked] / factors.mean()
     strength = fitted.level * np.append(np.ones(source.fitted), variation)
     strength = strength * source.recruit_factors()
-    return source.under_regimes("recruitment", strength)
+    return source.under_regimes(name, strength)

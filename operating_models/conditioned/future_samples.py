@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.data.meaning import with_sex_ratios
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, map_series
+from mse.data.tags import Tagging
 from mse.errors import InputError, suggest
 from mse.messages.history import History
 from mse.model.rates.predictions import Timing, covered, plus_group, settings_key, timing_of
@@ -188,6 +189,19 @@ def ended_streams(
     }
 
 
+def continued_tags(model: Model, data: Observations, count: int) -> tuple[Tagging, ...]:
+    """Releases that the fit used go on at their mean of the last years, with no returns yet."""
+    used = model.tags is not None and model.tags.use
+    return tuple(
+        replace(
+            own,
+            released=continued(own.released, used * own.released[-RECENT_SAMPLES:].mean(), count),
+            returns=continued(own.returns, np.nan, count),
+        )
+        for own in data.tags
+    )
+
+
 def timing_for(model: Model, data: Observations, stream: Any, count: int) -> Timing:
     """When the gear of a real series observes, in `count` years."""
     indices = [index for index in data.indices if index.fleet == stream.fleet]
@@ -240,7 +254,9 @@ def whole_sample_size(source: FittedSource, series: RealSeries) -> np.ndarray:
 def observed_cells(source: FittedSource, series: RealSeries) -> np.ndarray:
     """(stream, year, class): the cells of a composition that were both observed and fitted."""
     first, grid = series.streams[0], source.grid
-    labels = grid.edges if first.kind == "size" else grid.ages
+    labels = {"size": grid.edges, "stock": np.arange(first.values.shape[1])}.get(
+        first.kind, grid.ages
+    )
     assert labels is not None
     classes = covered(source, first, series.spec, labels)
     known = np.isfinite([stream.values for stream in series.streams])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -20,7 +20,11 @@ from mse.model.rates.survival import survival_error
 from mse.model.settings.parameters import in_years
 from mse.model.settings.processes import Regime
 from mse.model.settings.schema import Model
+from mse.model.settings.space import without_stock
 from mse.model.settings.spans import carried_on, holds
+from mse.model.world.places import with_closed_years
+from mse.model.world.predictions import WorldPredictor
+from mse.model.world.world import World
 from mse.settings import validate
 from mse.study.schema import Future
 from operating_models.conditioned.future import (
@@ -31,12 +35,14 @@ from operating_models.conditioned.future import (
 )
 from operating_models.conditioned.future_covariates import chosen_covariates
 from operating_models.conditioned.future_recruits import (
+    Recruitment,
     fitted_recruitment,
     usual_variation,
     year_class_strength,
 )
 from operating_models.conditioned.future_samples import (
     chosen_sampling,
+    continued_tags,
     ended_streams,
     future_sampler,
     late_series,
@@ -46,6 +52,7 @@ from operating_models.conditioned.numbers_at_age import NumbersSeries, numbers_s
 from operating_models.conditioned.past_samples import past_sampler, with_growth_resampled
 from operating_models.conditioned.warnings import (
     change_notes,
+    correlation_notes,
     recruitment_notes,
     span_notes,
     unknown_spans,
@@ -55,6 +62,7 @@ from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.samplers import Sampler
+from operating_models.world_dynamics import WorldRates, WorldTrajectory
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
 WIDEST_SSB, WIDEST_LANDINGS = 10.0, 2.5
@@ -62,8 +70,19 @@ ATTEMPTS = 20
 
 
 def _outline(trajectory: Trajectory) -> np.ndarray:
-    """The SSB and the landings of the years so far."""
-    return np.array([trajectory.ssb, trajectory.landings.sum(axis=1)])[:, : trajectory.position]
+    """The landings and the SSB of the years so far, and the spawners of each stock of a world."""
+    each = trajectory.stock_spawners.T if isinstance(trajectory, WorldTrajectory) else ()
+    return np.array([trajectory.landings.sum(axis=1), trajectory.ssb, *each])[
+        :, : trajectory.position
+    ]
+
+
+def _rates_of(source: FittedSource) -> tuple[World | None, list[Schedules]]:
+    """The world, if it is one, and the schedules of each stock."""
+    if not source.model.is_world:
+        return None, [Schedules(source.model, source)]
+    world = World(source.model, source)
+    return world, [own.schedules for own in world.stocks]
 
 
 class ConditionedStock:
@@ -108,16 +127,35 @@ class ConditionedStock:
         taken = [stream for own in by_age.values() for stream in own.streams]
         self.series = real_series(self.model, data, self.estimate, taken) | by_age
         self._usual: dict[str, float] = {}
+        known = replace(known, tags=continued_tags(self.model, data, len(self.years)))
         self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
         self.future = self._resolved(future)
-        kept = self.future.recruitment_autocorrelation
         self.notes = (
             *self.notes_on(fit.model),
             *unknown_spans(fit.model, self.years, len(data.years)),
             *change_notes(fit.model, self.first_managed_year - 1, int(self.years[-1])),
-            *recruitment_notes(self.recruitment, future, self.estimate.spawners, kept),
-            *(() if recent_recruits else walk_notes(self.recruitment, future, self.estimate)),
+            *self._recruitment_notes(future),
+            *correlation_notes(self.model, self.recruitments, future),
         )
+
+    @property
+    def recruitment(self) -> Recruitment:
+        """That of the first stock."""
+        return self.recruitments[0]
+
+    def _recruitment_notes(self, future: Future) -> Iterator[str]:
+        """A note that holds for all the stocks is given once."""
+        notes: dict[str, list[str]] = {}
+        histories = self.estimate.stocks or [self.estimate]
+        for at, (name, own) in enumerate(zip(self.model.stock_names, histories, strict=True)):
+            fitted, (_, kept) = self.recruitments[at], self._variation[at]
+            found = [*recruitment_notes(fitted, future, own.spawners, kept)]
+            for text in found + (
+                [] if self.recent_recruits else [*walk_notes(fitted, future, own)]
+            ):
+                notes.setdefault(text, []).append(name)
+        for text, names in notes.items():
+            yield text if len(names) == len(histories) else f"in {', '.join(names)}, {text}"
 
     def for_refits(self, model: Model) -> Model:
         """Its spans go on as the fit's do, and a fleet that has no data to come stays as it is."""
@@ -142,7 +180,8 @@ class ConditionedStock:
         """The `Future` table, with the fit's values filled in."""
         stock = ConditionedStock(fit, uncertainty=False, managed_years=1)
         table = stock.future.model_dump(mode="json", exclude_none=True, exclude={"regimes"})
-        kept = stock.future.recruitment_autocorrelation or stock.recruitment.autocorrelation
+        pairs = zip(stock._variation, stock.recruitments, strict=True)
+        kept = float(np.mean([usual or own.autocorrelation for (_, usual), own in pairs]))
         return table | {"recruitment_autocorrelation": round(kept, 4)}
 
     def _lay_out(self, future: Future, managed_years: int) -> None:
@@ -150,7 +189,7 @@ class ConditionedStock:
         first, model = int(data.years[0]), at_work(carried_on(self.fit.model, last), data)
         self.calendar = calendar_of(model, data)
         self.years = np.arange(first, self.first_managed_year + managed_years)
-        model = with_calendar(model, self.calendar)
+        model = with_closed_years(with_calendar(model, self.calendar), first)
         model = with_known_periods(model, self.years, len(data.years))
         regimes = [
             validate(Regime, table, f"{self.label}: future.regimes.{number}")
@@ -175,16 +214,26 @@ class ConditionedStock:
         future = future.model_copy(update={"covariates": covariates})
         self.future, data = future, self.fit.observations
         source = self._source(self.estimate, None)
-        self.recruitment = fitted_recruitment(source, Schedules(self.model, source))
-        sd, kept = usual_variation(source, self.recruitment, self.recent_recruits)
+        self.recruitments: list[Recruitment] = []
+        #: The sd and the autocorrelation of each stock's future recruits.
+        self._variation: list[tuple[float, float]] = []
+        for schedules in _rates_of(source)[1]:
+            own = cast(FittedSource, schedules.source)
+            self.recruitments.append(fitted := fitted_recruitment(own, schedules))
+            sd, kept = (round(v, 4) for v in usual_variation(own, fitted, self.recent_recruits))
+            if "recruitment_autocorrelation" in future.model_fields_set:
+                kept = future.recruitment_autocorrelation
+            self._variation.append(
+                (sd if future.recruitment_sd is None else future.recruitment_sd, kept)
+            )
+        if future.recruitment_correlation is not None and len(self.recruitments) < 2:
+            source.refuse("future.recruitment_correlation", "this is between stocks. Remove it.")
         filled: dict[str, Any] = {
             "sampling": chosen_sampling(self.series, future.sampling, self.label),
             "late": late_series(self.series, self.model, data, future.late, self.label),
         }
-        if future.recruitment_sd is None:
-            filled["recruitment_sd"] = round(sd, 4)
-        if "recruitment_autocorrelation" not in future.model_fields_set:
-            filled["recruitment_autocorrelation"] = round(kept, 4)
+        if len(self._variation) == 1:
+            filled["recruitment_sd"], filled["recruitment_autocorrelation"] = self._variation[0]
         self.future = future.model_copy(update=filled)
         source = self._source(self.estimate, None)
         self._fitted = _outline(self._replicate(source).trajectory)
@@ -195,7 +244,8 @@ class ConditionedStock:
                     f"future.regimes.{number}.first_year",
                     f"the fitted years cannot change. Give {self.first_managed_year} or later.",
                 )
-        known = source.open_to_regimes & set(self.estimate.parameters) - {"recruitment"}
+        known = source.open_to_regimes & set(self.estimate.parameters)
+        known = {name for name in known if without_stock(name) != "recruitment"}
         known |= source.drifting.keys()
         for name in future.drift:
             if name not in known:
@@ -247,7 +297,9 @@ class ConditionedStock:
         fitted = self._fitted
         drawn, floor = _outline(trajectory), 0.01 * fitted.mean(axis=1, keepdims=True) + 1e-100
         departure = abs(np.log((drawn + floor) / (fitted + floor))).max(axis=1)
-        return float(np.max(departure / np.log([WIDEST_SSB, WIDEST_LANDINGS])))
+        return float(
+            np.max(departure / np.log([WIDEST_LANDINGS, *[WIDEST_SSB] * (len(fitted) - 1)]))
+        )
 
     def _source(self, history: History, streams: Streams | None) -> FittedSource:
         real, known = self.fit.observations, self.known
@@ -264,36 +316,41 @@ class ConditionedStock:
         )
 
     def _replicate(self, source: FittedSource) -> Replicate:
-        schedules, history = Schedules(self.model, source), source.history
-        recruitment = fitted_recruitment(source, schedules)
-        fleets = self.model.fishing_fleets.values()
+        world, stocks = _rates_of(source)
+        fleets, schedules = self.model.fishing_fleets.values(), stocks[0]
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
-        full_f, pattern = self._fishing(history)
+        full_f, pattern = self._fishing(source.history)
         samplers = [self._sampler(source, name) for name in self.series]
-        strength, wild = year_class_strength(source, recruitment), history.wild
-        if self.recent_recruits:
-            about_mean = (strength / recruitment.level)[len(wild) :]
-            plain = wild / source.recruit_factors()[: len(wild)]
-            wild = np.append(wild, plain[-self.recent_recruits :].mean() * about_mean)
-        drivers = Drivers(
-            survivors=dense(history.survivors, self.grid.shape),
-            earlier_spawners=None,
-            curve=recruitment.curve,
-            basis=recruitment.basis,
-            strength=strength,
-            known_wild=wild,
-            full_f=full_f * operating[:, :, None],
-            pattern=pattern,
-            open=operating,
-            catchability=source.catchabilities(),
-            survival_errors=source.survival_errors(survival_error(schedules)),
-            known_survivors=self._survivors(history),
-        )
+        drivers = []
+        for own, variation in zip(stocks, self._variation, strict=True):
+            view = cast(FittedSource, own.source)
+            recruitment, wild = fitted_recruitment(view, own), view.history.wild
+            strength = year_class_strength(view, recruitment, *variation)
+            if self.recent_recruits:
+                about_mean = (strength / recruitment.level)[len(wild) :]
+                plain = wild / view.recruit_factors()[: len(wild)]
+                wild = np.append(wild, plain[-self.recent_recruits :].mean() * about_mean)
+            drivers.append(
+                Drivers(
+                    survivors=view.history.survivors.copy(),
+                    earlier_spawners=None,
+                    curve=recruitment.curve,
+                    basis=recruitment.basis,
+                    strength=strength,
+                    known_wild=wild,
+                    full_f=full_f * operating[:, :, None],
+                    pattern=pattern,
+                    open=operating,
+                    catchability=source.catchabilities(),
+                    survival_errors=source.survival_errors(survival_error(own)),
+                    known_survivors=self._survivors(view.history),
+                )
+            )
         covariates = {name: source.covariate(name, "future") for name in self.known.covariates}
         monitoring = Monitoring(
             known=replace(self.known, covariates=covariates),
             samplers=samplers,
-            predictor=Predictor(schedules),
+            predictor=Predictor(schedules) if world is None else WorldPredictor(world),
             streams=source.streams,
             history=source.fitted,
             real_years=source.fitted,
@@ -305,7 +362,11 @@ class ConditionedStock:
                 for own in self.series.values()
             ]
             monitoring.known = with_growth_resampled(monitoring.known, schedules, source.streams)
-        replicate = Replicate(Trajectory(Rates(schedules, self.max_f), drivers), monitoring)
+        if world is None:
+            trajectory = Trajectory(Rates(schedules, self.max_f), drivers[0])
+        else:
+            trajectory = WorldTrajectory(WorldRates(world, self.max_f), drivers)
+        replicate = Replicate(trajectory, monitoring)
         if self.abundance != 1:
             replicate.trajectory.rescale(self.abundance)
         return replicate

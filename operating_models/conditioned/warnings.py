@@ -1,6 +1,6 @@
 """What a reviewer should be told about the future of a conditioned truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from mse.messages.history import History
 from mse.model.calendar import is_estimated
 from mse.model.settings.parameters import ends, in_years
 from mse.model.settings.schema import Model
-from mse.model.settings.spans import after, changing, ending_in, settings_in, trends_in
+from mse.model.settings.spans import after, all_settings, changing, ending_in, trends_in
 from mse.study.schema import Future
 from operating_models.conditioned.future_recruits import Recruitment
 
@@ -50,7 +50,7 @@ def span_notes(model: Model, last: int) -> Iterator[str]:
 def unknown_spans(fitted: Model, years: np.ndarray, count: int) -> Iterator[str]:
     """A note on the blocks and periods that begin after the `count` fitted years, unstated."""
     places = []
-    for place, table in settings_in(fitted):
+    for place, table in all_settings(fitted):
         periods = enumerate(getattr(table, "periods", ()), 1)
         spans = {f"periods.{n}": own.years for n, own in periods if is_estimated(own)}
         if getattr(table, "estimated", True) or not table.values:
@@ -131,6 +131,23 @@ def recruitment_notes(
             "recruits were, while unfished SSB and MSY are those of the curve. Set "
             f'future.recruitment_curve = "{curve.form}" to refit it to those recruits.'
         )
+
+
+def correlation_notes(model: Model, stocks: Sequence[Recruitment], future: Future) -> Iterator[str]:
+    """A note if stocks that will vary independently have had their good and poor years together."""
+    if len(stocks) < 2 or future.recruitment_correlation is not None:
+        return
+    residuals = np.array([own.residuals for own in stocks if own.sd])
+    residuals = residuals[..., np.isfinite(residuals).all(axis=0)]
+    if model.recruitment.correlation.form == "independent" and len(residuals) > 1:
+        count = residuals.shape[1]
+        mean = np.corrcoef(residuals)[np.triu_indices(len(residuals), 1)].mean() if count > 2 else 0
+        if mean > max(CLEAR, 2.0 / np.sqrt(max(count, 1))):
+            yield (
+                f"the stocks' recruitment residuals have a mean correlation of {mean:.2f}, but the "
+                "future's have none, which understates the risk that all fail together. Set "
+                f"future.recruitment_correlation = {mean:.2f}, or 0 if none is meant."
+            )
 
 
 def _extrapolation(fitted: Recruitment, highest: float) -> Iterator[str]:

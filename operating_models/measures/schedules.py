@@ -1,5 +1,6 @@
 """A stock's rates and monitoring under a procedure's size limits, gears and stocking."""
 
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from mse.model.settings.measures import Decisions, as_told, spans_of, with_regul
 from mse.model.settings.parameters import in_years
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import Tables
+from operating_models.sampling.world_tables import WorldTables
 
 KINDS = ("yearlings", "fingerlings")
 
@@ -21,37 +23,46 @@ KINDS = ("yearlings", "fingerlings")
 class RegulatedSchedules(Schedules):
     """`plain` with these decisions. It keeps the biology that `plain` has worked out."""
 
-    def __init__(self, plain: Schedules, decisions: Decisions) -> None:
+    def __init__(
+        self, plain: Schedules, decisions: Decisions, released: Mapping[str, Stocking]
+    ) -> None:
         vars(self).update({k: v for k, v in vars(plain).items() if k not in ("fleets", "stocked")})
         self.model, self.source = with_regulations(plain.model, decisions), copy(plain.source)
         self.selectivities = Selectivities(self)
-        self._plain, self._decisions, self._released = plain, decisions, releases(plain, decisions)
+        self._plain, self._released = plain, released
 
     def released(self, site: str) -> tuple[np.ndarray, np.ndarray]:
         own = self._released.get(site)
         return self._plain.released(site) if own is None else (own.yearlings, own.fingerlings)
 
-    def monitored(self, plain: Monitoring) -> Monitoring:
-        """The same sampling, with the same errors. The data hold the stocking that was told."""
-        told = releases(self._plain, as_told(self._decisions))
-        stocking = {own.site: own for own in plain.known.stocking} | told
-        known, tables = replace(plain.known, stocking=tuple(stocking.values())), None
-        if plain.tables is not None:
-            tables = Tables(self)
-            known = replace(known, tables=tables.fixed)
-        return replace(
-            plain, known=known, predictor=Predictor(self), tables=tables, _historical=None
-        )
+
+def monitored(
+    plain: Monitoring,
+    stocks: Sequence[Schedules],
+    decisions: Decisions,
+    predictor: Predictor,
+    tables: Tables | WorldTables | None,
+) -> Monitoring:
+    """The same sampling, with the same errors. The data hold the stocking that was told."""
+    told = releases(stocks, as_told(decisions))
+    stocking = {own.site: own for own in plain.known.stocking} | told
+    known = replace(plain.known, stocking=tuple(stocking.values()))
+    if tables is not None:
+        known = replace(known, tables=tables.fixed)
+    return replace(plain, known=known, predictor=predictor, tables=tables, _historical=None)
 
 
-def releases(plain: Schedules, decisions: Decisions) -> dict[str, Stocking]:
+def releases(stocks: Sequence[Schedules], decisions: Decisions) -> dict[str, Stocking]:
     """The fish stocked at each site in all years; nothing, if no decision is about them."""
     if not any(measures.sets_stocking for measures in decisions.values()):
         return {}
-    if plain.model.stocking is None:
+    if not any(own.model.stocking for own in stocks):
         raise InputError("measures: this stock has no stocking. Add its [stocking] table.")
-    sites, years = list(plain.model.stocking.movement), plain.grid.years
-    numbers = np.array([plain.released(site) for site in sites], dtype=float)
+    hosts = {
+        site: own for own in stocks if own.model.stocking for site in own.model.stocking.movement
+    }
+    sites, years = list(hosts), stocks[0].grid.years
+    numbers = np.array([own.released(site) for site, own in hosts.items()], dtype=float)
     past = numbers[..., years < min(decisions)]
     for span, measures in spans_of(decisions):
         inside = in_years([span], years)

@@ -8,10 +8,11 @@ import numpy as np
 
 from mse.harvest.pattern import PATTERN_YEARS, landing_fleets, open_years
 from mse.harvest.reference import reference_points
-from mse.messages.basis import NAMES, fitted_basis
+from mse.messages.basis import NAMES, basis_of_fit
 from mse.messages.fit import Fit
 from mse.messages.population import Population
 from mse.messages.values import Assessment
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.spans import after, listing
 
 if TYPE_CHECKING:
@@ -35,21 +36,25 @@ def standard_error(assessment: Assessment, function: Callable[[Population], Any]
     return np.sqrt(variance) if centre.ndim else float(np.sqrt(variance))
 
 
-def reference_table(fit: Fit, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
+def reference_table(fit: Fit, ssbr_ratio: float = 0.4, stock: str | None = None) -> "pd.DataFrame":
     """A fit's reference points, one a row: `quantity`, `value`, `se`, `description` and `note`.
 
     `basis` says whether the value is of mean or median recruitment, and `mean` and `median` give
-    both.
+    both. In a world they are those of the named `stock`, or of all together.
     """
     import pandas as pd
 
     assessment = fit.assessment()
     assert assessment.population is not None
-    points = asdict(reference_points(assessment.population, ssbr_ratio))
+    points = asdict(reference_points(assessment.population, ssbr_ratio, stock))
+    parts, chosen = [assessment.population], [0]
+    if isinstance(world := assessment.population, WorldPopulation):
+        chosen = list(range(len(world.parts))) if stock is None else [world.layout.position(stock)]
+        parts = [world.stocks[at] for at in chosen]
     descriptions = _descriptions(ssbr_ratio)
 
     def values(population: Population) -> list[float]:
-        moved = reference_points(population, ssbr_ratio)
+        moved = reference_points(population, ssbr_ratio, stock)
         return [getattr(moved, name) for name in descriptions]
 
     table = pd.DataFrame({"quantity": list(descriptions)})
@@ -61,13 +66,14 @@ def reference_table(fit: Fit, ssbr_ratio: float = 0.4) -> "pd.DataFrame":
     if points["msy_at_cap"]:
         table.loc[of_msy, "note"] = "yield still rises at the highest F tried, so this is at that F"
         table.loc[of_msy, "se"] = np.nan
-    elif not assessment.population.curve.needs_spawners:
+    elif not all(own.needs_spawners for own in parts):
         table.loc[of_msy, "note"] = "recruitment does not depend on spawners, so this is at Fmax"
     table.loc[table["value"].isna(), "note"] = "not reached by any F tried"
     if note := _recent_years(assessment.population):
         table.loc[table["quantity"].isin(["recent_f", "ssbr", "yield_per_recruit"]), "note"] = note
-    basis = fitted_basis(fit.model.recruitment, fit.history())
-    table["basis"] = basis.name
+    basis = basis_of_fit(fit.model, fit.history())
+    names = {basis.stocks[at][0] for at in chosen} if basis.stocks else {basis.name}
+    table["basis"] = " and ".join(sorted(names))
     for name in NAMES:
         table[name] = values(basis.converted(assessment.population, name))
     return table

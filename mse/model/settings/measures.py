@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from mse.limits import LIMITS
 from mse.model.settings.gears import GearRules, Regulation
-from mse.model.settings.parameters import LAST_YEAR, NonNegative, Span
+from mse.model.settings.parameters import LAST_YEAR, NonNegative, Span, ends
 from mse.model.settings.schema import Model
+from mse.model.settings.space import Closure
 from mse.settings import StrictSettings
 
 
@@ -39,6 +40,7 @@ class Measures(StrictSettings):
     fleets: dict[str, FleetMeasures] = Field(default_factory=dict)
     yearlings: NonNegative | dict[str, NonNegative] | None = None
     fingerlings: NonNegative | dict[str, NonNegative] | None = None
+    closures: list[Closure] = Field(default_factory=list)
     quota_years: Annotated[int, Field(ge=1, le=LIMITS["years"])] | None = None
     max_change: Annotated[float, Field(gt=0, lt=5)] | None = None
     told: bool = True
@@ -80,6 +82,31 @@ def _regulations(fleet: str, decisions: Decisions) -> Iterator[Regulation]:
         spans = [span for span, _ in run]
         if stated:
             yield Regulation(years=[Span(first=spans[0].first, last=spans[-1].last)], **stated)
+
+
+def closures_of(decisions: Decisions) -> list[Closure]:
+    """Each in those of its years in which its decision stands."""
+    found = []
+    for closures, run in groupby(spans_of(decisions), lambda decision: decision[1].closures):
+        spans = [span for span, _ in run]
+        first, last = ends(spans[0])[0], ends(spans[-1])[1]
+        for own in closures:
+            pairs = [(max(a, first), min(b, last)) for a, b in map(ends, own.years or [Span()])]
+            if years := [Span(first=a, last=b) for a, b in pairs if a <= b]:
+                found.append(own.model_copy(update={"years": years}))
+    return found
+
+
+def with_closures(model: Model, decisions: Decisions) -> Model:
+    """The model with as much of these closures as it has the areas, seasons and fleets for."""
+    known = {"areas": model.areas, "seasons": model.season_names, "fleets": list(model.fleets)}
+    added = []
+    for closure in closures_of(decisions) if model.is_world else ():
+        stated = {kind: names for kind in known if (names := getattr(closure, kind))}
+        kept = {kind: [n for n in names if n in known[kind]] for kind, names in stated.items()}
+        if all(kept.values()):
+            added.append(closure.model_copy(update=kept))
+    return model.model_copy(update={"closures": [*model.closures, *added]}) if added else model
 
 
 def with_regulations(model: Model, decisions: Decisions) -> Model:

@@ -1,11 +1,12 @@
 """The spans of years in a model file, and what becomes of them after the last data year."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from mse.model.settings.parameters import Span, Years, ends, in_years
+from mse.model.settings.space import without_stock
 from mse.settings import Settings
 
 S = TypeVar("S", bound=Settings)
@@ -83,11 +84,45 @@ def rewritten(value: Any, change: Callable[[str, Any], dict[str, Any]], place: s
     """A copy in which `change(place, table)` has updated each table of settings."""
     updates = {key: rewritten(item, change, inner) for key, inner, item in _given(value, place)}
     if isinstance(value, Settings):
-        value = value.model_copy(update=updates)
-        return value.model_copy(update=change(place, value))
+        changed = value.model_copy(update=updates)
+        changed = changed.model_copy(update=change(place, changed))
+        return _with_stocks(value, changed, change) if getattr(value, "stocks", None) else changed
     if isinstance(value, dict | list):
         return updates if isinstance(value, dict) else list(updates.values())
     return value
+
+
+def _with_stocks(model: Any, changed: Any, change: Callable[[str, Any], dict[str, Any]]) -> Any:
+    """`changed`, whose stocks' own tables have had the change too."""
+    stocks = {}
+    for name, table in model.stocks.items():
+        wanted = rewritten(model.of_stock(name), change, f"stocks.{name}").table()
+        stocks[name] = _corrected(table, changed.of_stock(name).table(), wanted)
+    return changed if stocks == model.stocks else changed.model_copy(update={"stocks": stocks})
+
+
+def _corrected(table: Any, found: Any, wanted: Any) -> Any:
+    """`table`, with the values of `wanted` wherever those that were `found` differ."""
+    if not (isinstance(found, dict) and isinstance(wanted, dict)):
+        return wanted
+    table = table if isinstance(table, dict) else {}
+    differing = (key for key, value in wanted.items() if found.get(key) != value)
+    return table | {k: _corrected(table.get(k), found.get(k), wanted[k]) for k in differing}
+
+
+def all_settings(model: Settings) -> Iterator[tuple[str, Any]]:
+    """As `settings_in`, and then the tables in which a stock differs from the file."""
+    common = dict(settings_in(model))
+    yield from common.items()
+    for name in getattr(model, "stocks", ()):
+        for place, table in settings_in(cast(Any, model).of_stock(name)):
+            if place and table != common.get(place):
+                yield f"stocks.{name}.{place}", table
+
+
+def _once(places: list[str]) -> list[str]:
+    """Without those of a stock that are the file's too."""
+    return [own for own in places if own == without_stock(own) or without_stock(own) not in places]
 
 
 def with_spans(model: S, change: Change) -> S:
@@ -129,11 +164,11 @@ def ending_in(model: Settings, last: int) -> list[str]:
         return years
 
     with_spans(model, look)
-    return places
+    return _once(places)
 
 
 def trends_in(model: Settings) -> list[str]:
-    return [p for p, table in settings_in(model) if getattr(table, "varies", None) == "trend"]
+    return _once([p for p, own in all_settings(model) if getattr(own, "varies", None) == "trend"])
 
 
 def carried_on(model: S, last: int) -> S:
@@ -155,11 +190,11 @@ def carried_on(model: S, last: int) -> S:
 def changing(model: Settings, last: int, until: int) -> list[str]:
     """The blocks, periods and adjustments that begin or end after `last`, and by `until`."""
     places = []
-    for place, table in settings_in(carried_on(model, last)):
+    for place, table in all_settings(carried_on(model, last)):
         spans = {f"blocks.{n}": own for n, own in enumerate(getattr(table, "blocks", ()), 1)}
         for key in ("periods", "adjustments"):
             spans |= {f"{key}.{n}": own.years for n, own in enumerate(getattr(table, key, ()), 1)}
-        for key, years in spans.items() if not place.startswith("surveys.") else ():
+        for key, years in spans.items() if not without_stock(place).startswith("surveys.") else ():
             if np.ptp(in_years(years, np.arange(last, until + 1)).astype(int)):
                 places.append(f"{place}.{key}")
-    return places
+    return _once(places)

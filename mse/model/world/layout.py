@@ -9,7 +9,7 @@ from mse.errors import InputError, suggest
 from mse.model.rates.grid import Grid
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import going_on
-from mse.model.world.places import is_open
+from mse.model.world.places import home_areas, is_open
 from mse.model.world.world import World
 
 
@@ -73,12 +73,6 @@ class Layout:
         return replace(self, model=self.model.model_copy(update={"closures": closures}))
 
 
-def _homes(model: Model) -> frozenset[int]:
-    stated = model.recruitment.areas
-    names = [n for n, own in stated.items() if own.value != 0] if stated else model.area_names
-    return frozenset(map(model.area_names.index, names))
-
-
 def layout_of(world: World) -> Layout:
     stocks = tuple(
         StockLayout(
@@ -91,7 +85,7 @@ def layout_of(world: World) -> Layout:
             own.before_spawning,
             own.settles,
             own.delayed,
-            _homes(own.model),
+            frozenset(map(world.model.area_names.index, home_areas(own.model))),
             tuple(claims),
             tuple(own.seasons.index(schedules) for schedules in own.seasons),
         )

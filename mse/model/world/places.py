@@ -102,12 +102,17 @@ def placement(source: Source, gear: str, seasons: dict[int, Array]) -> dict[tupl
     return found
 
 
+def may_fish(model: Model, fleet: str, years: np.ndarray) -> np.ndarray:
+    """The years in which the closures leave a fleet any season and area."""
+    places = [(s, a) for s in seasons_of(model, fleet) for a in areas_of(model, fleet)]
+    return np.array([is_open(model, fleet, *place, years) for place in places]).any(axis=0)
+
+
 def with_closed_years(model: Model, first_year: int) -> Model:
     """The model, in which a fleet's `years` leave out those in which it may fish nowhere."""
     fleets, years = dict(model.fleets), np.arange(first_year, LAST_YEAR + 1)
     for name, fleet in model.fishing_fleets.items() if model.closures else ():
-        places = [(s, a) for s in seasons_of(model, name) for a in areas_of(model, name)]
-        working = np.any([is_open(model, name, *place, years) for place in places], axis=0)
+        working = may_fish(model, name, years)
         if not working.all():
             spans = as_spans(years[working & in_years(fleet.years, years)])
             kept = spans or [Span(last=first_year - 1)]

@@ -1,6 +1,7 @@
 """One stock of a world: its rates in each season, its circuit, and where its gears meet it."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from mse.biology.areas import Circuit, by_area
 from mse.biology.arrays import Array, during, is_zero
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Source
+from mse.model.settings.space import Closure
 from mse.model.world.movement import seasonal_moves
 from mse.model.world.places import placement, presence, season_of, season_spans
 
@@ -40,6 +42,13 @@ class Stock:
             )
         if len(names) > 1:
             self._set_unfished()
+
+    def under(self, seasons: list[Schedules], closures: list[Closure]) -> "Stock":
+        """The same fish, which are fished and stocked at these rates and under these closures."""
+        twin, source = copy(self), copy(self.source)
+        twin.model = source.model = seasons[0].model.model_copy(update={"closures": closures})
+        twin.source, twin.seasons, twin.schedules, twin._places = source, seasons, seasons[0], {}
+        return twin
 
     def _growth_shares(self) -> list[float]:
         names, stated = self.model.season_names, self.model.growth.seasons
