@@ -105,7 +105,7 @@ def placement(source: Source, gear: str, seasons: dict[int, Array]) -> dict[tupl
 def may_fish(model: Model, fleet: str, years: np.ndarray) -> np.ndarray:
     """The years in which the closures leave a fleet any season and area."""
     places = [(s, a) for s in seasons_of(model, fleet) for a in areas_of(model, fleet)]
-    return np.array([is_open(model, fleet, *place, years) for place in places]).any(axis=0)
+    return np.sum([is_open(model, fleet, *place, years) for place in places], axis=0) > 0
 
 
 def with_closed_years(model: Model, first_year: int) -> Model:
