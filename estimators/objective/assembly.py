@@ -12,7 +12,7 @@ from estimators.objective.dynamics import Dynamics, Landings, Trajectory
 from estimators.objective.fishing import FleetF
 from estimators.objective.named_outputs import add_outputs, add_world_outputs
 from estimators.objective.parameters import TapeSource
-from estimators.objective.recorder import Data, Recorder, Series, same
+from estimators.objective.recorder import Data, Recorder, Series, T, same
 from estimators.objective.recruits import Recruits, correlate
 from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
@@ -56,6 +56,10 @@ class Objective:
     layout: Layout | None = None
     #: For each earlier objective, how its parameters carry over to this one.
     handovers: dict[Any, Any] = field(default_factory=dict)
+    facts_of_signs: tuple[tuple[Callable[[Data], Any], Any], ...] = ()
+    _answers: dict[Any, Any] = field(default_factory=dict)
+    #: The latest signs of data for which those held, with the answers that follow from them.
+    _signs: dict[bytes, dict[Any, Any]] = field(default_factory=dict)
 
     @cached_property
     def blocks(self) -> list[tuple[Block, slice]]:
@@ -98,14 +102,30 @@ class Objective:
         """The outputs whose keys are (kind, name)."""
         return self._groups.get(kind, [])
 
+    def once(self, question: Callable[["Objective"], T]) -> T:
+        """An answer that is kept with it."""
+        if question not in self._answers:
+            self._answers[question] = question(self)
+        return cast(T, self._answers[question])
+
     def suits(self, data: Data) -> bool:
-        return all(same(question(data), answer) for question, answer in self.facts)
+        known = self._signs.get(data.signs)
+        for question, answer in self.facts + (self.facts_of_signs if known is None else ()):
+            if not same(question(data), answer):
+                return False
+        if known is None:
+            self._signs.clear()
+            self._signs[data.signs] = data.of_signs
+        else:
+            data.of_signs.update(known)
+        return True
 
 
 def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objective:
     check_suitable(model, data.observations, label)
     recorder, stated = Recorder(data, in_turn=in_turn), model
-    recorder.fact(lambda data: idle_gears(stated, data.observations))
+    fact = recorder.fact if idle_gears(stated, data.observations) else recorder.fact_of_signs
+    fact(lambda data: idle_gears(stated, data.observations))
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
     schedules = (_record_world if model.is_world else _record_stock)(source)
@@ -133,6 +153,7 @@ def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objec
         tables,
         higher,
         recorder.layout,
+        facts_of_signs=tuple(recorder.facts_of_signs),
     )
 
 

@@ -42,7 +42,7 @@ class FishingYears:
         return largest_catch(observations, self.name)
 
     def open(self, data: Data) -> np.ndarray:
-        return data.once(("open", self.name), self._open)
+        return data.once_of_signs(("open", self.name), self._open)
 
     def _open(self, data: Data) -> np.ndarray:
         return fished(data.observations, self.name, self.fleet)
@@ -89,7 +89,7 @@ class FleetF:
         self.name, self.place, self.fleet = name, f"fleets.{name}", schedules.model.fleets[name]
         self.schedules, self.source, self.recorder = schedules, source, source.recorder
         self.calendar = FishingYears(name, self.fleet)
-        self.idle = not self.recorder.fact(self.calendar.ever)
+        self.idle = not self.recorder.fact_of_signs(self.calendar.ever)
         has_effort = any(e.fleet == name for e in self.recorder.data.observations.efforts)
         observed = self.fleet.effort is not None and self.fleet.effort.use is not False
         by_effort = has_effort and self.fleet.effort is None
@@ -163,8 +163,8 @@ class FleetF:
                 values = np.where(sure, values, filled(values, values > 0))
             return np.where(calendar.open(data), values, 0.0)
 
-        gaps = self.recorder.fact(lambda data: ~known(data)[1])
-        if gaps.any() and not self.recorder.fact(lambda data: (known(data)[0] > 0).any()):
+        gaps = self.recorder.fact_of_signs(lambda data: ~known(data)[1])
+        if gaps.any() and not self.recorder.fact_of_signs(lambda data: (known(data)[0] > 0).any()):
             self.source.refuse(self.place, "no year has an effort. Use fishing = 'free'.")
         value = self.schedules.catchability(name) * cells(self.recorder.input(effort))
         self.source.rest(f"{self.place}.catchability", lambda data: effort(data) > 0, RESTING_F)
@@ -200,7 +200,7 @@ class FleetF:
             effort = effort_of(data.observations, calendar.name) if fits_effort else None
             return missing & calendar.open(data) & (True if effort is None else ~(effort > 0))
 
-        value, gaps = self.source.parameter(name, spec), self.recorder.fact(unknown)
+        value, gaps = self.source.parameter(name, spec), self.recorder.fact_of_signs(unknown)
         needed = ~gaps | (how == "penalised")
         self.source.rest(name, lambda data: calendar.open(data) & needed, RESTING_F)
         if gaps.any() and (spec.varies == "free" or how != "penalised"):
@@ -213,7 +213,7 @@ class FleetF:
         how, calendar = self.fleet.unobserved, self.calendar
         if not isinstance(how, str):
             return value * cells(~gaps) + cells(how * gaps)
-        known = self.recorder.fact(calendar.open) & ~gaps
+        known = self.recorder.fact_of_signs(calendar.open) & ~gaps
         if not known.any():
             self.source.refuse(self.place, "no year has a catch. Give unobserved a fixed F.")
         at = filled(np.arange(len(gaps), dtype=float), known)

@@ -119,7 +119,7 @@ class TapeSource(Source):
         def first(data: Data) -> tuple[str, ...]:
             return first_to_fish({n: fished(data.observations, n, f) for n, f in fleets.items()})
 
-        return tuple(fleets) if len(fleets) == 1 else self.recorder.fact(first)
+        return tuple(fleets) if len(fleets) == 1 else self.recorder.fact_of_signs(first)
 
     def note(self, text: str) -> None:
         self.recorder.notes.append(lambda data: text)
@@ -424,12 +424,17 @@ class TapeSource(Source):
             self.recorder.add("constraints", 0.5 * (value * value))
 
     def rest(self, name: str, needed: Callable[[Data], np.ndarray], at: float) -> None:
-        """Pin the free yearly values of `name` that serve none of the `needed` years."""
+        """Pin the free yearly values of `name` that serve none of the `needed` years.
+
+        Those must follow from `Data.signs`.
+        """
         if name in self._free:
             levels, used, estimated = self._free[name]
-            idle = self.recorder.input(
-                lambda data: (np.bincount(used, needed(data), len(estimated)) == 0) & estimated
-            )
+
+            def unused(data: Data) -> np.ndarray:
+                return (np.bincount(used, needed(data), len(estimated)) == 0) & estimated
+
+            idle = self.recorder.input(lambda data: data.once_of_signs(("idle", name), unused))
             self.pin(f"{name} at rest", idle * (levels - at))
 
 

@@ -6,6 +6,7 @@ recording asks of the data is noted as a fact, so it can be reused while those f
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,12 +26,28 @@ class Data:
     observations: Observations
     weights: Mapping[str, float]
     _answers: dict[Any, Any] = field(default_factory=dict)
+    #: The answers that follow from the `signs`. Another data set with the same may take them over.
+    of_signs: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, key: Any, question: Callable[["Data"], T]) -> T:
         """An answer that several loaders need, worked out for the first of them."""
         if key not in self._answers:
             self._answers[key] = question(self)
         return self._answers[key]
+
+    def once_of_signs(self, key: Any, question: Callable[["Data"], T]) -> T:
+        if key not in self.of_signs:
+            self.of_signs[key] = question(self)
+        return self.of_signs[key]
+
+    @cached_property
+    def signs(self) -> bytes:
+        """Which of its catches, efforts and indices are over zero, zero or unknown."""
+        data = self.observations
+        series = [own.values for own in (*data.catches, *data.indices)]
+        for own in data.efforts:
+            series += [own.values, own.values if own.adjust is None else own.adjust]
+        return np.sign(np.concatenate([data.years[:0], *series], dtype=float)).tobytes()
 
 
 @dataclass(frozen=True)
@@ -67,6 +84,7 @@ class Recorder:
     data: Data
     tape: Tape = field(default_factory=Tape)
     facts: list[tuple[Callable[[Data], Any], Any]] = field(default_factory=list)
+    facts_of_signs: list[tuple[Callable[[Data], Any], Any]] = field(default_factory=list)
     terms: dict[str, Array] = field(default_factory=dict)
     outputs: dict[Any, Array] = field(default_factory=dict)
     series: list[Series] = field(default_factory=list)
@@ -77,6 +95,12 @@ class Recorder:
     def fact(self, question: Callable[[Data], T]) -> T:
         answer = question(self.data)
         self.facts.append((question, answer))
+        return answer
+
+    def fact_of_signs(self, question: Callable[[Data], T]) -> T:
+        """A fact that follows from `Data.signs`. It need not be asked again while they stay."""
+        answer = question(self.data)
+        self.facts_of_signs.append((question, answer))
         return answer
 
     def input(self, loader: Callable[[Data], np.ndarray]) -> Traced:

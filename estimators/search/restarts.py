@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from estimators.objective.assembly import Objective
 from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
@@ -104,14 +105,18 @@ def cold_if_run_off(problem: Problem, warm: Solution) -> Solution:
 
     The first steps for a new year can carry a curve past its classes, where it has no gradient.
     """
-    if any(
-        block.role == "deviation" and _CURVE.match(block.name) and abs(warm.x[at]).max() > RUN_OFF
-        for block, at in problem.objective.blocks
-    ):
+    at = problem.objective.once(_deviations_of_curves)
+    if len(at) and abs(warm.x[at]).max() > RUN_OFF:
         cold = solve(problem)
         if cold.converged and cold.objective < warm.objective - GAIN:
             return cold
     return warm
+
+
+def _deviations_of_curves(objective: Objective) -> np.ndarray:
+    own = [pair for pair in objective.blocks if pair[0].role == "deviation"]
+    own = [pair for pair in own if _CURVE.match(pair[0].name)]
+    return _positions(own) if own else np.zeros(0, dtype=int)
 
 
 def _best(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:

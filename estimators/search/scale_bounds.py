@@ -5,7 +5,6 @@ the search is moved out, and a fit that still rests on one has not converged.
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,24 +26,19 @@ class _Scales(NamedTuple):
     fishing: np.ndarray
 
 
-_known: WeakKeyDictionary[Objective, _Scales] = WeakKeyDictionary()
-
-
 def _scales(objective: Objective) -> _Scales:
-    if objective not in _known:
-        blocks = [(block, where) for block, where in objective.blocks if block.role != "deviation"]
-        # With recruits of their own, the unfished level is only the height of a curve.
-        own_recruits = any(block.name == "recruitment" for block, _ in blocks)
-        numbers = _NUMBERS if own_recruits else _NUMBERS + _UNFISHED
-        found: dict[int, bool] = {}
-        for block, where in blocks:
-            name = without_sex(block.name)
-            fishing = name.startswith("fleets.") and name.endswith((".intensity", ".catchability"))
-            if block.log and (fishing or name in numbers):
-                specs = enumerate(block.specs, where.start)
-                found |= {at: fishing for at, spec in specs if spec.bounds is None}
-        _known[objective] = _Scales(np.array([*found], int), np.array([*found.values()], bool))
-    return _known[objective]
+    blocks = [(block, where) for block, where in objective.blocks if block.role != "deviation"]
+    # With recruits of their own, the unfished level is only the height of a curve.
+    own_recruits = any(block.name == "recruitment" for block, _ in blocks)
+    numbers = _NUMBERS if own_recruits else _NUMBERS + _UNFISHED
+    found: dict[int, bool] = {}
+    for block, where in blocks:
+        name = without_sex(block.name)
+        fishing = name.startswith("fleets.") and name.endswith((".intensity", ".catchability"))
+        if block.log and (fishing or name in numbers):
+            specs = enumerate(block.specs, where.start)
+            found |= {at: fishing for at, spec in specs if spec.bounds is None}
+    return _Scales(np.array([*found], int), np.array([*found.values()], bool))
 
 
 @hot_kernel
@@ -62,7 +56,7 @@ def stranded(
 
     One on its lower bound that would gain nothing by going lower is simply zero, and is left out.
     """
-    at, fishing = _scales(problem.objective)
+    at, fishing = problem.objective.once(_scales)
     if not _any_near(x, bounds, at):
         return ()
     value, (lower, upper) = x[at], bounds.take(at, axis=1)
@@ -80,7 +74,7 @@ def widened(
 
     An F that has reached its upper bound has long since killed every fish.
     """
-    scales, wider = _scales(objective), bounds.copy()
+    scales, wider = objective.once(_scales), bounds.copy()
     for _, where in objective.blocks:
         own = (scales.positions >= where.start) & (scales.positions < where.stop)
         at = scales.positions[own]

@@ -65,7 +65,7 @@ class Tape:
 
     def input(self, shape: tuple[int, ...], loader: Callable[[Any], np.ndarray]) -> "Traced":
         """Data that `loader` takes anew from each data set."""
-        return self.node(Node("input", math.prod(shape), detail=(shape, loader)), shape)
+        return self.node(Node("input", math.prod(shape), detail=loader), shape)
 
     def lift(self, value: Any) -> "Traced":
         """`value` as a traced array."""

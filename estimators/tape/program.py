@@ -96,10 +96,12 @@ class Program:
         self.parameters = [node.detail for node in blocks]
         self.uninformed = [n.detail for n in nodes if n.kind == "parameter" and n not in blocks]
         self.size = sum(node.size for node in blocks)
-        self._inputs = [node for node in nodes if node.kind == "input"]
+        inputs = [node for node in nodes if node.kind == "input"]
         constants = [node for node in nodes if node.kind == "constant"]
         self._constants = np.concatenate([node.detail for node in constants])
-        self._place([*blocks, *constants], [*self._inputs, *hot, *nodes])
+        self._place([*blocks, *constants, *inputs], [*hot, *nodes])
+        self._loaders, start = [node.detail for node in inputs], self.size + len(self._constants)
+        self._loaded = slice(start, start + sum(node.size for node in inputs))
         self._one, self.result = self._addresses[one], self._addresses[root]
         self.blocks, self._pullbacks = blocks, dict[Any, Code]()
         self._readouts: dict[tuple[Any, ...], _Readout] = {}
@@ -175,9 +177,9 @@ class Program:
     def load(self, data: Any, memory: np.ndarray) -> None:
         """Put the constants and one data set in `memory`, with all that follows from them."""
         memory[self.size : self.size + len(self._constants)] = self._constants
-        for node in self._inputs:
-            start, (shape, loader) = self._addresses[node], node.detail
-            memory[start : start + node.size].reshape(shape)[...] = loader(data)
+        if self._loaders:
+            loaded = [loader(data) for loader in self._loaders]
+            np.concatenate(loaded, axis=None, out=memory[self._loaded])
         run(self.setup, memory, EVERYTHING)
 
 

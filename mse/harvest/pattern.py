@@ -51,6 +51,8 @@ def check_shares(shares: Mapping[str, float], fleets: Collection[str]) -> None:
 
 def parties(fleets: Collection[str], shares: Mapping[str, float]) -> list[tuple[list[str], float]]:
     """Those who have a share of the quota: each named fleet, then all the others together."""
+    if not shares:
+        return [(list(fleets), 1.0)] if fleets else []
     check_shares(shares, fleets)
     named = [([name], share) for name, share in shares.items() if share > 0]
     rest, others = 1.0 - sum(shares.values()), [name for name in fleets if name not in shares]
@@ -62,7 +64,7 @@ def open_shares(
 ) -> Mapping[str, float] | None:
     """The shares once those of `closed` fleets have gone to the rest; None if nobody may fish."""
     check_shares(shares, fleets)
-    if not any(name in closed for name in fleets):
+    if not closed or not any(name in closed for name in fleets):
         return shares
     kept = {name: share for name, share in shares.items() if name not in closed}
     others = any(name not in shares and name not in closed for name in fleets)
@@ -71,10 +73,6 @@ def open_shares(
         return None
     kept = {name: share / max(whole, SHARE_TOLERANCE) for name, share in kept.items()}
     return kept | {name: 0.0 for name in fleets if name in closed}
-
-
-def landing_fleets(population: Population) -> tuple[str, ...]:
-    return tuple(filter(population.lands, population.fleets))
 
 
 def open_years(population: Population, fleets: Collection[str], skip: int = 0) -> np.ndarray:
@@ -89,7 +87,7 @@ def open_years(population: Population, fleets: Collection[str], skip: int = 0) -
 def ended_fleets(population: Population) -> tuple[Mapping[str, float], list[str]]:
     """Shares that leave out the fleets that have ended for good, and those; none, if all have."""
     ended = [n for n, years in population.calendar.items() if not after(years, population.year)]
-    shares = open_shares(landing_fleets(population), {}, ended)
+    shares = open_shares(population.landing, {}, ended)
     return ({}, []) if shares is None else (shares, ended)
 
 
@@ -143,7 +141,7 @@ def recent_pattern(
     A party that has a share but did not fish then takes its own last open years, and one that
     never fished takes its selectivity. `closed` fleets take no bycatch.
     """
-    shape, fleets = population.grid.shape, landing_fleets(population)
+    shape, fleets = population.grid.shape, population.landing
     dead, landed = np.zeros((len(fleets), *shape)), np.zeros((len(fleets), *shape))
     chosen, fished = years_of_pattern(population, fleets, years, shares or {}, skip_last)
     for name, own in chosen.items():

@@ -15,7 +15,6 @@ from mse.harvest.floors import Floor, level_at_floor, multipliers_at
 from mse.harvest.pattern import (
     PATTERN_YEARS,
     Pattern,
-    landing_fleets,
     parties,
     per_unit,
     recent_pattern,
@@ -80,7 +79,7 @@ def fish_for(
 
     A fleet that the stock cannot supply stops at an F of `MAX_F` on its most selected class.
     """
-    closed, fleets = population.closed(year), landing_fleets(population)
+    closed, fleets = population.closed(year), population.landing
     target = np.array([0.0 if name in closed else landings.get(name, 0.0) for name in fleets])
     # Equal shares give every fleet a pattern, even one that has not fished of late.
     shares = {name: 1.0 / len(fleets) for name in fleets}

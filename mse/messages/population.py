@@ -61,6 +61,11 @@ class Population:
     def lands(self, fleet: str) -> bool:
         return bool(np.count_nonzero(self.arrays["landed_weight", fleet]))
 
+    @cached_property
+    def landing(self) -> tuple[str, ...]:
+        """The fleets that land something."""
+        return tuple(filter(self.lands, self.fleets))
+
     @property
     def needs_spawners(self) -> bool:
         """Whether recruitment depends on them."""

@@ -123,19 +123,20 @@ def with_calendar(model: Model, calendar: Calendar) -> Model:
 
 def yet_to_start(model: Model, data: Observations) -> list[str]:
     """The gears that the data lack, and whose years are all later than the data's."""
-
-    def later(years: Years | None) -> bool:
-        return years is not None and all(ends(item)[0] > data.years[-1] for item in years)
-
-    def waiting(gear: Fleet | Survey) -> bool:
-        if isinstance(gear, Fleet):
-            return later(gear.years)
-        samples = gear.age_composition, gear.size_composition, gear.wild_share
-        series = gear.index, gear.numbers_at_age, *samples
-        return any(series) and all(later(spec.years) for spec in series if spec is not None)
-
     present = {stream.fleet for stream in (*data.catches, *data.indices, *data.compositions)}
-    return [name for name, gear in model.gears.items() if name not in present and waiting(gear)]
+    lacking = [name for name in (*model.fleets, *model.surveys) if name not in present]
+    return [name for name in lacking if _is_waiting(model.gears.get(name), data.years[-1])]
+
+
+def _is_waiting(gear: Fleet | Survey | None, last: int) -> bool:
+    def later(years: Years | None) -> bool:
+        return years is not None and all(ends(item)[0] > last for item in years)
+
+    if gear is None or isinstance(gear, Fleet):
+        return gear is not None and later(gear.years)
+    samples = gear.age_composition, gear.size_composition, gear.wild_share
+    series = gear.index, gear.numbers_at_age, *samples
+    return any(series) and all(later(spec.years) for spec in series if spec is not None)
 
 
 def with_later_fleets(model: Model, data: Observations) -> Observations:

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from mse.errors import InputError
-from mse.harvest.pattern import landing_fleets
 from mse.harvest.rules.base import SharedRule
 from mse.loop.data_only import DataOnly
 from mse.loop.procedure import PreparedProcedure
@@ -49,7 +48,7 @@ def check_measures(
     fleets = stock.model.fishing_fleets.items()
     working = {name for name, fleet in fleets if in_years(fleet.years, managed).any()}
     doubts = _doubts(measures, population, stock.model.units.size, working)
-    for text in (*doubts, *_idle(procedure, measures, working, landing_fleets(population))):
+    for text in (*doubts, *_idle(procedure, measures, working, population.landing)):
         warnings.warn(f"{place}: {text}", stacklevel=2)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.biology.arrays import dense
 from mse.errors import ConvergenceError, InputError, suggest
-from mse.harvest.pattern import landing_fleets, open_years
+from mse.harvest.pattern import open_years
 from mse.messages.fit import Fit
 from mse.messages.history import History
 from mse.messages.streams import Streams
@@ -205,7 +205,7 @@ class ConditionedStock:
         ages, edges = population.grid.ages, population.grid.edges
         self.grid = make_grid(self.model, years, ages, edges, self.label)
         self.ages = self.grid.cohort_ages
-        self._bycatch_fleets = set(population.fleets) - set(landing_fleets(population))
+        self._bycatch_fleets = set(population.fleets) - set(population.landing)
         self._open_years = open_years(population, population.fleets)
 
     def _resolved(self, future: Future) -> Future:

@@ -93,6 +93,8 @@ class Cells:
 
 def fit_numbers_at_age(predictor: Predictor, source: TapeSource, state: State) -> None:
     observations, model = source.recorder.data.observations, source.model
+    if not any(gear.at_age for gear in model.gears.values()):
+        return
     raised = source.recorder.fact(lambda data: raised_streams(model, data.observations))
     for name, gear in model.gears.items():
         if not gear.at_age or any(observations.compositions[at].fleet == name for at in raised):

@@ -51,7 +51,7 @@ class Reading:
             return stream.values if effort is None else effort
         if isinstance(stream, Index):
             return stream.values
-        values = stream.values / self.spec.reported
+        values = stream.values if self.spec.reported == 1 else stream.values / self.spec.reported
         if stream.reported is not None:
             values = values / ones_for_gaps(stream.reported)
         if not (self.spec.mean_weight and stream.unit == "weight"):
@@ -190,7 +190,7 @@ class Totals:
         readings = [p for p in self._readings(group) if fleets is None or p[0].fleet in fleets]
         replaced = replaced_streams(self.model, self.observations)
         readings = [pair for pair in readings if pair[0].name not in replaced]
-        return [pair for pair in readings if self.recorder.fact(has_values(pair[1]))]
+        return [pair for pair in readings if self.recorder.fact_of_signs(has_values(pair[1]))]
 
     def _add(self, stream: Any, kind: str, reading: Reading, expected: Array) -> None:
         spec = reading.spec
@@ -265,4 +265,6 @@ def timing_in(source: TapeSource, gear: str, index: int | None) -> Timing:
     def timing(data: Data) -> Timing:
         return timing_of(spec, None if index is None else data.observations.indices[index])
 
+    if spec.timing is not None or index is None:
+        return timing(source.recorder.data)
     return source.recorder.fact(lambda data: data.once(("timing", gear, index), timing))

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from mse.display import figure, listed
 from mse.errors import InputError, suggest
-from mse.harvest.pattern import PATTERN_YEARS, landing_fleets
+from mse.harvest.pattern import PATTERN_YEARS
 from mse.harvest.projection import RECRUITMENT_YEARS, fish_for, project
 from mse.harvest.rules.direct import ConstantCatch
 from mse.harvest.world.projection import fish_world_for, project_world
@@ -52,7 +52,7 @@ def _by_fleet(given: object, assessment: Assessment, year: int) -> dict[str, flo
     usual = ConstantCatch(catch=1.0).advise(assessment, year).by_fleet
     able = set(usual)
     if population is not None:
-        able = set(landing_fleets(population)) - population.closed(year)
+        able = set(population.landing) - population.closed(year)
     if not isinstance(given, Mapping):
         total = _weight(given, f"that of {year}")
         if total and not able:

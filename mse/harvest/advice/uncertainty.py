@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.harvest.pattern import PATTERN_YEARS, landing_fleets, open_years
+from mse.harvest.pattern import PATTERN_YEARS, open_years
 from mse.harvest.reference import reference_points
 from mse.messages.basis import NAMES, basis_of_fit
 from mse.messages.fit import Fit
@@ -81,7 +81,7 @@ def reference_table(fit: Fit, ssbr_ratio: float = 0.4, stock: str | None = None)
 
 def _recent_years(population: Population) -> str:
     """A note, if the recent F is not that of all the fleets in the last years."""
-    years, fleets = population.grid.years, landing_fleets(population)
+    years, fleets = population.grid.years, population.landing
     used, notes = years[open_years(population, fleets)[-PATTERN_YEARS:]], []
     if not len(used):
         return "nothing has been landed, so this is at an F of 1"

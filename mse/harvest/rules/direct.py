@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.errors import InputError, suggest
-from mse.harvest.pattern import landing_fleets, open_shares, parties, recent_pattern
+from mse.harvest.pattern import open_shares, parties, recent_pattern
 from mse.harvest.per_recruit import Cohort
 from mse.harvest.projection import Projection
 from mse.harvest.rules.base import Fraction, SharedRule, Years
@@ -26,7 +26,7 @@ class DirectRule(SharedRule):
         population, recent = assessment.population, self._recent_landings(assessment)
         self.check(recent)
         if population is not None:
-            closed, idle = population.closed(year), recent.keys() - landing_fleets(population)
+            closed, idle = population.closed(year), recent.keys() - population.landing
         else:
             assert assessment.observations is not None
             closed, idle = set(assessment.closed), discarding_fleets(assessment.observations)

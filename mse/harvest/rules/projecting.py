@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from mse.errors import InputError
 from mse.harvest.floors import Floor
-from mse.harvest.pattern import Pattern, landing_fleets, open_shares, recent_pattern
+from mse.harvest.pattern import Pattern, open_shares, recent_pattern
 from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.projection import (
     MAX_F,
@@ -47,7 +47,7 @@ class ProjectingRule(SharedRule):
                 "estimator, or a rule that reads only data, such as 'index-target'."
             )
         self.check(population.fleets)
-        if not landing_fleets(population.in_year(year)):
+        if not population.in_year(year).landing:
             raise InputError("No fleet lands anything, so there is no quota. Check retention.")
         known = assessment.interim if self.interim == "quota" else {}
         if isinstance(population, WorldPopulation):
@@ -76,7 +76,7 @@ class ProjectingRule(SharedRule):
     def _project(self, population: Population, year: int, known: Interim) -> Projection:
         numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
         population, closed = population.in_year(year), population.closed(year)
-        left = open_shares(landing_fleets(population), self.shares, closed)
+        left = open_shares(population.landing, self.shares, closed)
         shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
         unfished = year == population.year
         pattern = recent_pattern(population, self.pattern_years, shares, unfished, closed)

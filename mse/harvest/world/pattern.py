@@ -11,7 +11,6 @@ from mse.harvest.pattern import (
     Pattern,
     bycatch_years,
     ended_fleets,
-    landing_fleets,
     mean_f,
     mean_landings,
     per_unit,
@@ -60,7 +59,7 @@ def units_of(
 
     A closed fleet goes with the first unit that has one of its areas.
     """
-    layout, fleets = population.layout, landing_fleets(population)
+    layout, fleets = population.layout, population.landing
     working = {
         name: {area for _, area in layout.open_places(name, population.closed_as)}
         for name in fleets
@@ -117,7 +116,7 @@ def recent_world_pattern(
     closed: Collection[str] = (),
 ) -> WorldPattern:
     """As `recent_pattern`, with the last open years of each group; by default, of all as one."""
-    fleets = landing_fleets(population)
+    fleets = population.landing
     chosen = bycatch_years(population, fleets, years, skip_last, closed)
     for names, shares in [(fleets, {})] if groups is None else groups:
         chosen |= years_of_pattern(population, names, years, shares, skip_last)[0]
@@ -127,7 +126,7 @@ def recent_world_pattern(
 def lasting_world_pattern(population: WorldPopulation) -> WorldPattern:
     """As `lasting_pattern`, under the closures of the last year that had any fishing."""
     shares, ended = ended_fleets(population)
-    groups = [(landing_fleets(population), shares)]
+    groups = [(population.landing, shares)]
     for year in range(population.closed_as, int(population.grid.years[0]) - 1, -1):
         pattern = recent_world_pattern(
             replace(population, closed_as=year), groups=groups, closed=ended

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.biology.catch import solve_intensity
-from mse.harvest.pattern import landing_fleets
 from mse.harvest.per_recruit import TINY
 from mse.harvest.projection import MAX_F, check_quota_year
 from mse.harvest.world.pattern import WorldPattern, joined, last_pattern, recent_world_pattern
@@ -86,7 +85,7 @@ def fish_world_for(
     pattern_years: int,
 ) -> float:
     """As `fish_for`, leaving the waters at that year. Only fleets that meet are solved together."""
-    closed, fleets = population.closed(year), landing_fleets(population)
+    closed, fleets = population.closed(year), population.landing
     target = np.array([0.0 if name in closed else landings.get(name, 0.0) for name in fleets])
     groups = [(fleets, {name: 1.0 / len(fleets) for name in fleets})]
     pattern = recent_world_pattern(population, pattern_years, groups, closed=closed)

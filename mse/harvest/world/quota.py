@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.errors import InputError
-from mse.harvest.pattern import SHARE_TOLERANCE, check_shares, landing_fleets, open_shares
+from mse.harvest.pattern import SHARE_TOLERANCE, check_shares, open_shares
 from mse.harvest.projection import Choice, Projection
 from mse.harvest.world.pattern import Group, units_of
 from mse.harvest.world.units import Aim, Lake, Unit
@@ -24,7 +24,7 @@ def shared_units(
     population: WorldPopulation, shares: Mapping[str, float], closed: Collection[str]
 ) -> list[tuple[list[int], Group, bool]]:
     """Each unit's areas, its fleets with their shares of its quota, and whether any may fish."""
-    check_shares(shares, landing_fleets(population))
+    check_shares(shares, population.landing)
     units, found = units_of(population, closed), list[tuple[list[int], Group, bool]]()
     for areas, fleets in units:
         own = {name: share for name, share in shares.items() if name in fleets}

@@ -2,6 +2,7 @@
 
 import gc
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -120,3 +121,27 @@ def test_kept_programs_stay_within_their_budget(data, monkeypatch):
         tracemalloc.stop()
     assert 0.5 * budget < held < budget
     assert find(model, b"", sets[-1], "model") is last
+
+
+@pytest.mark.parametrize("gap", [0.0, np.nan])
+def test_a_kept_program_notices_a_closed_or_unknown_year(data, gap, monkeypatch):
+    def with_gap(stream):
+        return replace(
+            stream, values=np.where(np.arange(len(stream.values)) == 5, gap, stream.values)
+        )
+
+    model = whitefish("age")
+    catches, efforts = (with_gap(data.catches[0]), *data.catches[1:]), data.efforts
+    changed = replace(data, catches=catches, efforts=(with_gap(efforts[0]), *efforts[1:]))
+
+    def objectives(*sets):
+        find = program_cache._Cache().find
+        monkeypatch.setattr("estimators.objective.problem.find_objective", find)
+        problems = (Problem(own, model) for own in sets)
+        return [own.evaluator(default_start(own).x)[0] for own in problems]
+
+    plain, alone = objectives(data)[0], objectives(changed)[0]
+    assert plain != alone
+    assert objectives(data, data, data, changed, changed, data) == [plain] * 3 + [alone] * 2 + [
+        plain
+    ]
