@@ -19,8 +19,10 @@ from mse.harvest.advice.quota import RuleLike, advise, rule_table
 from mse.harvest.rules.base import SharedRule
 from mse.harvest.rules.by_name import DEFAULT_RULE, make_rule
 from mse.harvest.rules.projecting import MortalityLimit, ProjectingRule
+from mse.harvest.world.pattern import units_of
 from mse.messages.fit import Fit
 from mse.messages.stages import HarvestRule
+from mse.messages.world_population import WorldPopulation
 from mse.model.files import Kind, catalogue, locate
 from mse.model.settings.spans import after, carried_on
 from mse.model.toml_text import inline, key_text
@@ -165,7 +167,11 @@ def _first_limited_age(fit: Fit, path: Path) -> int | None:
 
 
 def _recent_shares(fit: Fit) -> dict[str, float]:
-    """Each fleet's share of the recent landings; none unless all have landings by weight."""
+    """Each fleet's share of the recent landings; none unless all have landings by weight, and
+    one quota is divided among them all."""
+    population = fit.assessment(standard_errors=False).population
+    if isinstance(population, WorldPopulation) and len(units_of(population, ())) > 1:
+        return {}
     last = int(fit.observations.years[-1])
     fleets = carried_on(fit.model, last).fishing_fleets
     landed = {name: 0.0 for name, fleet in fleets.items() if after(fleet.years, last)}
