@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.biology.arrays import Array, cells, dense, during
-from mse.biology.catch import solve_intensity
+from mse.biology.catch import HIGHEST_RATE, mean_numbers, pope_as_baranov, solve_intensity
 from mse.biology.cohorts import advance
 from mse.biology.recruitment import Curve
 from mse.compiled import hot_kernel
@@ -86,6 +86,8 @@ class Rates:
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
         self.at_spawning = schedules.model.recruitment.at_spawning and not schedules.lag
         self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
+        if schedules.pope:
+            self.max_f = np.minimum(self.max_f, HIGHEST_RATE)
         self.lands_nothing = self.landed.sum(axis=2) == 0
         self.has_bycatch = bool(self.lands_nothing.any())
 
@@ -228,6 +230,7 @@ class Trajectory:
             other = self._other if fished else row(rates.other, now)
             full_f = self.full_f[now] if fished else self.drivers.full_f[now]
             fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0)
+            fishing = rates.schedules.as_rate(fishing)
             per_fish = per_fish * np.exp(-of_other * other - of_fishing * fishing)
         older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
         if not each or not self.drivers.curve.needs_spawners:
@@ -273,7 +276,11 @@ class Trajectory:
         other, target = self._other + unbound @ dead, target * drivers.open[now]
         if limits is not None:
             dead, landed = dead * room[:, None], landed * room[:, None]
-        used = room * solve_intensity(target, self.numbers[now], other, dead, landed, 1.0)
+        if rates.schedules.pope:
+            present = landed @ (self.numbers[now] * np.exp(-0.5 * self._other))
+            used = room * np.minimum(target / (present + 1e-100), 1.0) * (present > 0)
+        else:
+            used = room * solve_intensity(target, self.numbers[now], other, dead, landed, 1.0)
         return (used + unbound)[:, None] * most
 
     def _capped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -287,13 +294,17 @@ class Trajectory:
     def apply(self, full_f: np.ndarray | float) -> None:
         """Work out this year at this F, without moving on."""
         now, rates = self.position, self.rates
-        self.full_f[now] = full_f
+        self.full_f[now], dead, landed = full_f, row(rates.dead, now), row(rates.landed, now)
+        if rates.schedules.pope:
+            taken = (rates.spread(self.full_f[now]) * dead).sum(axis=0)
+            dying, landing = pope_as_baranov(taken, self._other)
+            dead, landed = dead * dying, landed * landing
         self.ssb[now], self.spawners[now] = fish_year(
             self.numbers[now],
             self._other,
             self.full_f[now],
-            row(rates.dead, now),
-            row(rates.landed, now),
+            dead,
+            landed,
             row(rates.spawning, now),
             self.mortality[now],
             self.survival[now],
@@ -331,6 +342,13 @@ class Trajectory:
             self.drivers.survival_errors,
         )
         return (survivors if errors is None else survivors * errors[self.position]).reshape(-1)
+
+    def fished(self, years: slice | int) -> np.ndarray:
+        """The numbers that F x landed is multiplied by to give the landings."""
+        if not self.rates.schedules.pope:
+            return mean_numbers(self.numbers[years], self.mortality[years], self.survival[years])
+        other = self.rates.other
+        return self.numbers[years] * np.exp(-0.5 * other[years if len(other) > 1 else 0])
 
     def recruitment(self) -> np.ndarray:
         """Wild and stocked, in each year."""

@@ -20,6 +20,7 @@ from mse.model.settings.parameters import (
     Deviation,
     EstimatedCorrelation,
     Parameter,
+    Run,
     block_of,
     in_years,
     knots_of,
@@ -127,9 +128,9 @@ class TrueSource(Source):
         return values
 
     def recruit_factors(self) -> np.ndarray:
-        """What the covariates of recruitment multiply it by, in each year."""
-        effect = self.effect("recruitment", self.model.recruitment.covariates)
-        return np.exp(lasting(np.ravel(effect), len(self.years)))
+        """What the covariates and the shift of recruitment multiply it by, in each year."""
+        effect = self.recruit_effect()
+        return np.exp(lasting(np.ravel(0.0 if effect is None else effect), len(self.years)))
 
     def catchabilities(self) -> np.ndarray:
         """(year, fleet), once the samplers are made. A fleet with no effort data has 1."""
@@ -295,6 +296,24 @@ class StatedSource(TrueSource):
         ratio = spec.ratio or np.sqrt(share if spec.share == "observation" else 1.0 - share)
         sigma = self.shared("sigma", self.model.sigma).reshape(-1)
         return ratio * lasting(sigma, len(self.years))
+
+    def run(self, name: str, run: Run, years: np.ndarray) -> np.ndarray:
+        """Listed `values` replace the draws. A run that is not to be estimated has no others."""
+        spec, listed = self.model.recruitment, run.listed(years)
+        if not (run.estimate and (drawn := np.isnan(listed)).any()):
+            return np.nan_to_num(listed)
+        self.random.add(process := self.own("recruitment"))
+        normals = np.zeros(len(years))
+        if self.streams is not None:
+            normals = self.streams.normals(process, years)
+            later = years >= self.years[0]
+            normals[later] = self.normals(process)[years[later] - self.years[0]]
+        kept = stated_correlation(spec.autocorrelation) * drawn * (years > years[0])
+        shocks = self.sd("recruitment.sd", spec.sd)[0] * normals * np.sqrt(1.0 - kept**2)
+        values = autoregression(np.where(drawn, shocks, listed), kept)
+        if run.sum_to_zero and drawn.all() and (past := years <= self.model.last_year).any():
+            values[past] -= values[past].mean()
+        return values
 
     def deviations(self, name: str, spec: Parameter) -> np.ndarray:
         """A trend or a random variation on the working scale. Listed `values` replace draws."""

@@ -6,7 +6,6 @@ from copy import copy
 import numpy as np
 
 from mse.biology.arrays import Array, cells, dense, during
-from mse.biology.catch import mean_numbers
 from mse.model.world.state import Course, WorldState
 from mse.model.world.world import World
 from mse.model.world.year import Passage, pass_year
@@ -96,6 +95,7 @@ class WorldTrajectory(Trajectory):
         """Take the year from its survivors at this F, and note all but its landings."""
         now, rates, shape = self.position, self.rates, (*self.rates.shape, 1)
         fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0).reshape(shape)
+        fishing = rates.schedules.as_rate(fishing)
         numbers, mortality, survival = (
             own[now].reshape(shape) for own in (self.numbers, self.mortality, self.survival)
         )
@@ -124,7 +124,8 @@ class WorldTrajectory(Trajectory):
     def intensity_for(self, target: np.ndarray, limits: EffortLimits | None = None) -> np.ndarray:
         """With seasons, F is solved from the fish that the last F left, until it stands still."""
         full_f = super().intensity_for(target, limits)
-        for _ in range(TURNS if self.rates.shape[1] > 1 else 0):
+        follows = any(stock.follows for stock in self.rates.world.stocks)
+        for _ in range(TURNS if self.rates.shape[1] > 1 or follows else 0):
             self._pass(full_f)
             before, full_f = full_f, super().intensity_for(target, limits)
             if (abs(full_f - before) <= 1e-13 * full_f).all():
@@ -134,7 +135,7 @@ class WorldTrajectory(Trajectory):
     def landed(self, years: slice) -> np.ndarray:
         """(year, fleet, stock, area)."""
         rates = self.rates
-        fish = mean_numbers(self.numbers[years], self.mortality[years], self.survival[years])
+        fish = self.fished(years)
         each = rates.landed if len(rates.landed) == 1 else rates.landed[years]
         weight = (each * fish[:, None]).reshape(len(fish), -1, *rates.shape).sum(axis=(3, 6, 7))
         return (weight * self.full_f[years, :, None, None]).sum(axis=4)
@@ -154,7 +155,7 @@ class WorldTrajectory(Trajectory):
         bound, binding, full_f = copy(self), None, np.zeros(most.shape)
         for _ in range(TURNS):
             self._pass(full_f)
-            fish = mean_numbers(self.numbers[now], self.mortality[now], self.survival[now])
+            fish = self.fished(now)
             rate = (landed * fish) @ of_cell.T
             needed = np.where(rate > 0, quotas / np.where(rate > 0, rate, 1.0), np.nan)
             urgency = np.nan_to_num(-needed if first else needed, nan=-np.inf)
@@ -180,7 +181,7 @@ class WorldTrajectory(Trajectory):
         now, rates = self.position, self.rates
         self.full_f[now] = full_f
         self._pass(self.full_f[now])
-        fish = mean_numbers(self.numbers[now], self.mortality[now], self.survival[now])
+        fish = self.fished(now)
         self.landings[now] = (rates.spread(self.full_f[now]) * row(rates.landed, now)) @ fish
         self.ssb[now] = self._ssb(slice(now, now + 1))
 

@@ -8,7 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from estimators.objective.blocks import Block
-from estimators.objective.dynamics import Dynamics, Landings, Trajectory
+from estimators.objective.dynamics import Dynamics, Trajectory
+from estimators.objective.landings import Landings
+from estimators.objective.penalties import add_penalties, fit_initial_catches
 from estimators.objective.fishing import FleetF
 from estimators.objective.named_outputs import add_outputs, add_world_outputs
 from estimators.objective.parameters import TapeSource
@@ -28,6 +30,8 @@ from mse.data.observations import Observations, TableKey
 from mse.limits import check_limit
 from mse.model.calendar import at_work, idle_gears
 from mse.model.rates.grid import Grid
+from mse.model.rates.initial import equilibrium
+from mse.model.world.initial import first_state
 from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
@@ -182,6 +186,8 @@ def _record_stock(source: TapeSource) -> Schedules:
     recruits.penalise(trajectory.wild, trajectory.expected, trajectory.state)
     _fit_data(totals, fleets, trajectory.state)
     fit_growth(schedules, source)
+    fit_initial_catches(totals.predictor, source, lambda: equilibrium(schedules)[0])
+    add_penalties(source, trajectory.state)
     add_outputs(source.recorder, _rescaled(trajectory), recruits.residuals)
     return schedules
 
@@ -197,6 +203,8 @@ def _record_world(source: TapeSource) -> Schedules:
     correlate(recruits, source)
     _fit_data(totals, fleets, state)
     fit_growth(world.schedules, source)
+    fit_initial_catches(totals.predictor, source, lambda: first_state(world))
+    add_penalties(source, state)
     add_world_outputs(source.recorder, state, renewals, [own.residuals for own in recruits])
     return world.schedules
 

@@ -6,10 +6,11 @@ stock itself. Then the years are stepped through in turn.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
+from estimators.objective.landings import Landings, Solver
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recruits import Recruits
 from estimators.objective.survivors import Survivors
@@ -19,20 +20,9 @@ from mse.model.rates.initial import first_survivors
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
 from mse.model.rates.survival import SurvivalError, survival_error
+from mse.model.world.year import TURNS
 
 ALL = slice(None)
-
-
-class Landings(NamedTuple):
-    """What is needed to solve for a fleet's F. `pattern` is the F of each sex for a unit of it.
-
-    In a world, `per_fish` is a function of the patch.
-    """
-
-    target: Array
-    per_fish: Array
-    pattern: Array
-    cap: float
 
 
 @dataclass(frozen=True)
@@ -58,18 +48,21 @@ class Dynamics:
     ) -> None:
         self.schedules, self.tape, self.recruits = schedules, source.recorder.tape, recruits
         self.source = source
-        # The solver has one cap, so a fleet with a lower one takes that much less for a unit of F.
-        self.full_f, self.cap = full_f, max((f.cap for f in exact.values()), default=0.0)
-        self.exact = {
-            n: f._replace(pattern=f.pattern * (f.cap / self.cap)) for n, f in exact.items()
-        }
+        self.full_f, self.exact = full_f, exact
         self.count, self.shape = len(source.grid.years), source.grid.shape
         self.survivors, self.earlier = first_survivors(schedules)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
         self.by_curve = recruits.by_curve
         self.fishing = sum(f * schedules.fleets[name].dead for name, f in full_f.items())
-        self.mortality = self.fishing + (schedules.natural + schedules.lamprey)
+        self.mortality = schedules.as_rate(self.fishing) + (schedules.natural + schedules.lamprey)
         self.survival = np.exp(-self.mortality)
+
+    @cached_property
+    def solver(self) -> Solver:
+        schedules, fleets = self.schedules, list(self.exact.values())
+        dead = [schedules.fleets[name].dead for name in self.exact]
+        landed = [fleet.per_fish for fleet in fleets]
+        return Solver(self.tape, fleets, dead, landed, self.shape, pope=schedules.pope)
 
     def trajectory(self) -> Trajectory:
         if (error := survival_error(self.schedules)) is not None:
@@ -133,20 +126,27 @@ class Dynamics:
         earlier = self._first_parents() if self.earlier is None else self.earlier
         parents, rows = [earlier] * lag, []
         for year in range(self.count):
-            now = slice(year, year + 1)
-            if given is None:
-                expected = self._on_curve(parents[year] if lag else None, survivors, now)
-                wild = expected * during(self.recruits.multiplier, now)
-            else:
+            now, rates = slice(year, year + 1), None
+            if given is not None:
                 expected, wild = 0.0, during(given, now)
-            numbers = survivors + schedules.youngest * schedules.inflow(wild, now)
-            natural, solved, mortality, survival = self._rates(numbers, year)
-            other = natural + during(schedules.lamprey, now)
-            parents.append(schedules.spawners(numbers, other, mortality, now))
+            else:
+                if lag:
+                    expected = schedules.curve.during(now).recruits(parents[year])
+                else:
+                    expected, rates = self._without_lag(survivors, year)
+                wild = expected * during(self.recruits.multiplier, now)
+            numbers = self._with_recruits(survivors, wild, now)
+            natural, mortality, survival = rates or self._rates(numbers, year)
+            if lag and given is None:
+                other = natural + during(schedules.lamprey, now)
+                parents.append(schedules.spawners(numbers, other, mortality, now))
             survivors = self._project(numbers, None, survival, 1)[..., 1:]
             whole = np.broadcast_to(numbers, (*self.shape, 1))
-            rows.append((whole, cells(natural), cells(wild), cells(expected), *solved))
-        return self._joined(rows, np.concatenate(parents[lag:], YEAR))
+            rows.append((whole, cells(natural), cells(wild), cells(expected)))
+        return self._joined(rows)
+
+    def _with_recruits(self, survivors: Array, wild: Array, now: slice) -> Array:
+        return survivors + self.schedules.youngest * self.schedules.inflow(wild, now)
 
     def _first_parents(self) -> Array:
         """The first survivors stand for earlier spawners, under the first year's mortality.
@@ -158,83 +158,74 @@ class Dynamics:
         if self.by_density:
             depletion = schedules.biomass(survivors, first) / schedules.unfished_biomass
             natural = schedules.natural_at(depletion, first)
-        natural = natural + during(schedules.lamprey, first)
-        known = natural + during(self.fishing, first)
-        parents = schedules.spawners(survivors, natural, known, first)
+        natural, known = natural + during(schedules.lamprey, first), during(self.fishing, first)
+        parents = schedules.spawners(survivors, natural, natural + schedules.as_rate(known), first)
         matters = self.by_curve and schedules.lag and not is_zero(schedules.spawning_timing[1])
         for _ in range(2 if self.exact and matters else 0):
-            wild = self._on_curve(parents, survivors, first) * during(
-                self.recruits.multiplier, first
-            )
-            solved = self._rates(survivors + schedules.youngest * schedules.inflow(wild, first), 0)[
-                1
-            ]
-            fishing = sum(
-                f * fleet.pattern * during(schedules.fleets[name].dead, first)
-                for f, (name, fleet) in zip(solved, self.exact.items(), strict=True)
-            )
-            parents = schedules.spawners(survivors, natural, known + fishing, first)
+            wild = schedules.curve.during(first).recruits(parents)
+            wild = wild * during(self.recruits.multiplier, first)
+            own, mortality, _ = self._rates(self._with_recruits(survivors, wild, first), 0)
+            fishing = mortality - own - during(schedules.lamprey, first)
+            parents = schedules.spawners(survivors, natural, natural + fishing, first)
         return parents
 
-    def _on_curve(self, parents: Array | None, survivors: Array, now: slice) -> Array:
-        """The curve's recruits. With no lag their parents are this year's, themselves included."""
-        schedules, curve = self.schedules, self.schedules.curve.during(now)
-        if parents is not None:
-            return curve.recruits(parents)
-        others = survivors + schedules.youngest * schedules.inflow(0.0, now)
-        if schedules.model.recruitment.at_spawning and (self.exact or self.by_density):
-            self.source.refuse(
-                "recruitment.at_spawning", "this needs F and M that are known first."
-            )
-        rates = during(schedules.natural + schedules.lamprey, now), during(self.mortality, now)
-        spawners, each = (
-            schedules.spawners(numbers, *rates, now)
-            for numbers in (others, schedules.youngest * schedules.one_recruit)
-        )
-        multiplier = during(self.recruits.multiplier, now)
-        return curve.with_own_spawning(spawners, each, multiplier) / multiplier
+    def _without_lag(self, survivors: Array, year: int) -> tuple[Array, tuple[Array, ...] | None]:
+        """The curve's recruits, whose parents are this year's, themselves included.
 
-    def _rates(self, numbers: Array, year: int) -> tuple[Array, list[Array], Array, Array]:
-        """A year's natural mortality, the F of exact fleets, total mortality and survival."""
+        It gives the year's rates too, where they had to be found first and the recruits leave them
+        as they are.
+        """
+        schedules, now = self.schedules, slice(year, year + 1)
+        others, multiplier = self._with_recruits(survivors, 0.0, now), self.recruits.multiplier
+        curve, multiplier = schedules.curve.during(now), during(multiplier, now)
+
+        def on_curve(natural: Array, mortality: Array) -> Array:
+            rates = natural + during(schedules.lamprey, now), mortality, now
+            spawners = schedules.spawners(others, *rates)
+            if not schedules.recruits_spawn(now):
+                return curve.recruits(spawners)
+            each = schedules.spawners(schedules.youngest * schedules.one_recruit, *rates)
+            return curve.with_own_spawning(spawners, each, multiplier) / multiplier
+
+        if not (schedules.model.recruitment.at_spawning and (self.exact or self.by_density)):
+            return on_curve(during(schedules.natural, now), during(self.mortality, now)), None
+        numbers, apart = others, not (self.by_density or schedules.recruits_caught(now))
+        for _ in range(1 if apart else TURNS):
+            rates = self._rates(numbers, year)
+            expected = on_curve(*rates[:2])
+            numbers = self._with_recruits(survivors, expected * multiplier, now)
+        return expected, rates if apart else None
+
+    def _rates(self, numbers: Array, year: int) -> tuple[Array, Array, Array]:
+        """A year's natural mortality, total mortality and survival."""
         schedules, now = self.schedules, slice(year, year + 1)
         natural, mortality = one_year(schedules.natural, year), one_year(self.mortality, year)
         if not (self.by_density or self.exact):
-            return natural, [], mortality, one_year(self.survival, year)
+            return natural, mortality, one_year(self.survival, year)
+        lamprey, known = during(schedules.lamprey, now), during(self.fishing, now)
         if self.by_density:
             depletion = schedules.biomass(numbers, now) / schedules.unfished_biomass
             natural = schedules.natural_at(depletion, now)
-            mortality = natural + during(schedules.lamprey, now) + during(self.fishing, now)
-        if not self.exact:
-            return natural, [], mortality, np.exp(-mortality)
-        fleets = self.exact.values()
-        dead = [during(schedules.fleets[k].dead, now) * f.pattern for k, f in self.exact.items()]
-        landed = [during(fleet.per_fish, now) * fleet.pattern for fleet in fleets]
-        solved = operations.solve_intensity(
-            self.tape,
-            np.concatenate([fleet.target[now] for fleet in fleets]),
-            [numbers, mortality, *dead, *landed],
-            (*self.shape, 1),
-            self.cap,
-        )
-        each = [cells(solved[at : at + 1]) for at in range(len(dead))]
-        mortality = mortality + sum(f * pattern for f, pattern in zip(each, dead, strict=True))
-        return natural, each, mortality, np.exp(-mortality)
+            mortality = natural + lamprey + schedules.as_rate(known)
+        if self.exact and schedules.pope:
+            taken = known + self.solver.fishing(year, numbers, natural + lamprey)
+            mortality = natural + lamprey + schedules.as_rate(taken)
+        elif self.exact:
+            mortality = mortality + self.solver.fishing(year, numbers, mortality)
+        return natural, mortality, np.exp(-mortality)
 
-    def _joined(self, rows: list[tuple[Array, ...]], spawners: Array) -> Trajectory:
+    def _joined(self, rows: list[tuple[Array, ...]]) -> Trajectory:
         schedules = self.schedules
-        numbers, natural, wild, expected, *solved = (
-            np.concatenate(column, YEAR) for column in zip(*rows, strict=True)
-        )
-        natural = natural if self.by_density else schedules.natural
-        full_f, mortality = dict(self.full_f), self.mortality
-        if self.by_density:
-            mortality = natural + schedules.lamprey + self.fishing
-        for (name, fleet), value in zip(self.exact.items(), solved, strict=True):
-            full_f[name] = value * fleet.pattern
-            mortality = mortality + full_f[name] * schedules.fleets[name].dead
-        full_f = {name: full_f[name] for name in schedules.fleets}
+        numbers, natural, wild, expected = zip(*rows, strict=True)
+        numbers, wild = np.concatenate(numbers, YEAR), np.concatenate(wild, YEAR)
+        natural = np.concatenate(natural, YEAR) if self.by_density else schedules.natural
+        solved = dict(zip(self.exact, self.solver.full_f() if self.exact else (), strict=True))
+        fishing = sum((f * schedules.fleets[name].dead for name, f in solved.items()), self.fishing)
+        mortality = natural + schedules.lamprey + schedules.as_rate(fishing)
+        full_f = {name: {**self.full_f, **solved}[name] for name in schedules.fleets}
         state = State(schedules, ALL, numbers, natural, mortality, np.exp(-mortality), full_f)
-        expected = expected if self.by_curve else self._expected(spawners)
+        spawners = schedules.spawners(numbers, state.not_fishing, mortality, ALL)
+        expected = np.concatenate(expected, YEAR) if self.by_curve else self._expected(spawners)
         return Trajectory(
             state, self.survivors, wild, schedules.inflow(wild, ALL), spawners, expected
         )

@@ -8,8 +8,9 @@ import numpy as np
 
 from estimators.objective.blocks import Block, Role, merged, pick
 from estimators.objective.densities import HALF_LOG_TAU, normal
+from estimators.objective.priors import SOFT_BOUND, negative_log_prior
 from estimators.objective.recorder import Data, Recorder
-from mse.biology.arrays import Array
+from mse.biology.arrays import Array, cells
 from mse.data.observations import TableKey
 from mse.errors import InputError, suggest
 from mse.model.calendar import first_to_fish, fished
@@ -23,7 +24,10 @@ from mse.model.settings.parameters import (
     Deviation,
     EstimatedCorrelation,
     Parameter,
+    Prior,
+    Run,
     block_of,
+    in_years,
     knots_of,
     stated_correlation,
     step_lengths,
@@ -194,6 +198,10 @@ class TapeSource(Source):
         """A block for the estimated ones among `specs`, and whether it holds logarithms."""
         if any(spec.draw is not None for spec in specs):
             self.refuse(name, "draw is for a true stock. An estimator takes a prior.")
+        for spec in specs if self.model.stock_synthesis.priors_of_fixed else ():
+            if not spec.estimated and spec.prior is not None:
+                value, log = np.array([spec.value]), is_logged(spec, domain)
+                self.add_priors(name, [spec], np.log(value) if log else value, log)
         pairs = [(s, label) for s, label in zip(specs, labels, strict=True) if s.estimated]
         if not pairs:
             return np.zeros(0), False
@@ -227,7 +235,14 @@ class TapeSource(Source):
             self.recorder.add("first states", normal(values, np.array([FIRST_STATE_SD])))
 
     def add_priors(self, name: str, specs: Sequence[Parameter], working: Array, log: bool) -> None:
-        priors = {at: spec.prior for at, spec in enumerate(specs) if spec.prior is not None}
+        for at, spec in enumerate(specs):
+            if spec.prior is not None and spec.prior.form is not None:
+                density = self._named_prior(name, spec, spec.prior, working[at : at + 1], log)
+                self.recorder.add(f"prior of {name}", spec.prior.emphasis * density)
+            if spec.soft_bounds and spec.estimated:
+                density = self._named_prior(name, spec, SOFT_BOUND, working[at : at + 1], log)
+                self.recorder.add("soft bounds", density)
+        priors = {at: s.prior for at, s in enumerate(specs) if s.prior and s.prior.form is None}
         if not priors:
             return
         centre, sd, emphasis = np.array([[p.centre, p.sd, p.emphasis] for p in priors.values()]).T
@@ -235,6 +250,52 @@ class TapeSource(Source):
             self.refuse(f"{name}.prior", "the median must be over 0. Correct it.")
         residuals = pick(working, np.array(list(priors))) - (np.log(centre) if log else centre)
         self.recorder.add(f"prior of {name}", emphasis * normal(residuals, sd))
+
+    def _named_prior(self, name: str, spec: Parameter, prior: Prior, x: Array, log: bool) -> Array:
+        with np.errstate(all="ignore"):
+            places = np.array([prior.centre, *(spec.bounds or (-np.inf, np.inf))])
+            centre, low, high = (np.log(places) if log else places).tolist()
+        sound = {
+            "normal": np.isfinite(centre),
+            "beta": np.isfinite(high - low) and low < centre < high,
+            "symmetric-beta": np.isfinite(high - low),
+        }.get(str(prior.form), centre > 0)
+        if not sound:
+            self.refuse(
+                f"{name}.prior",
+                f"a {prior.form} prior cannot have this centre and these bounds on the working "
+                "scale. Correct them, or set scale = 'natural'.",
+            )
+        return negative_log_prior(prior, x, centre, low, high)
+
+    def add_penalty(self, name: str, values: Array) -> None:
+        self.recorder.add(name, values)
+
+    def run(self, name: str, run: Run, years: np.ndarray) -> Array:
+        if name not in self._vectors:
+            values: Array = np.nan_to_num(run.listed(years))
+            if run.estimate:
+                one = Parameter(estimate=True, bounds=run.bounds, phase=run.phase)
+                specs = [one.model_copy(update={"value": value}) for value in values.tolist()]
+                values = self._estimate(name, "deviation", specs, years.tolist(), "real")[0]
+                values = self._centred(name, values) if run.sum_to_zero else values
+            self._vectors[name] = self.keep(name, values)
+        return self._vectors[name]
+
+    def shocks(self, name: str, run: Run) -> Array:
+        own = in_years(run.years, self.grid.years)
+        if name not in self._known and own.any():
+            values = self.run(name, run, self.grid.years[own])
+            self.recorder.add(f"variation of {name}", 0.5 * run.emphasis * (values * values))
+            self.recorder.outputs["drift", name] = np.ones(1)
+            values = pick(values, np.where(own, np.cumsum(own) - 1, -1))
+            self._known[name] = cells(self.keep(name, values))
+        return self._known.get(name, cells(0.0))
+
+    def _centred(self, name: str, deviations: Array) -> Array:
+        centre = deviations.sum() / len(deviations)
+        self.pin(name, centre * np.sqrt(len(deviations)))
+        return deviations - centre
 
     def _deviations(self, name: str, labels: Sequence[Any]) -> Array:
         return self._estimate(name, "deviation", [Parameter()] * len(labels), labels, "real")[0]
@@ -324,9 +385,7 @@ class TapeSource(Source):
             self.refuse(f"{name}.values", "an estimator estimates these deviations. Remove them.")
         deviations = self._deviations(name, years[knots].tolist())
         if spec.varies == "sum-to-zero":
-            centre = deviations.sum() / len(knots)
-            self.pin(name, centre * np.sqrt(len(knots)))
-            deviations = deviations - centre
+            deviations = self._centred(name, deviations)
         self.penalise(name, spec, deviations, knots)
         return level + pick(deviations, used)
 

@@ -12,11 +12,12 @@ import numpy as np
 from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
-from mse.biology.arrays import AGE, GROUP, SIZE, YEAR, Array, cells, during, one_year, total
+from mse.biology.arrays import AGE, GROUP, SIZE, YEAR, Array, cells, during, is_zero, one_year, total
 from mse.biology.recruitment import Curve
 from mse.model.rates.by_class import correlated
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
+from mse.model.rates.year_classes import YearClasses
 from mse.model.settings.parameters import RANDOM_VARIATION, Parameter, knots_of
 
 NAME = "recruitment"
@@ -44,9 +45,7 @@ class Recruits:
         self.levels: Array | None = None
         self.multiplier: Array = cells(1.0)
         self.bias: Array = cells(0.0)
-        self.effect: Array | None = (
-            source.effect(NAME, spec.covariates) if spec.covariates else None
-        )
+        self.effect: Array | None = source.recruit_effect()
         self._tied = False
         if spec.curve == "none":
             return
@@ -54,7 +53,9 @@ class Recruits:
             source.integrates(self.name, self.variation)
             self.bias = schedules.bias(source.sd(source.own(f"{NAME}.sd"), spec.sd))
         has_level = spec.curve != "mean" or "mean" in spec.model_fields_set
-        if spec.varies == "free" or (spec.varies == "random-walk" and not has_level):
+        if spec.runs:
+            self.multiplier = self._in_runs()
+        elif spec.varies == "free" or (spec.varies == "random-walk" and not has_level):
             self.levels = source.parameter(NAME, self.variation)
             if not has_level:
                 mean = source.keep(
@@ -79,6 +80,32 @@ class Recruits:
                 self.multiplier = self.multiplier * np.exp(self.effect)
             elif not self._tied:
                 self.levels = self.levels * np.exp(self.effect)
+
+    def _in_runs(self) -> Array:
+        """The strengths of the year classes. Each run's deviations have a penalty of their own."""
+        spec, source, classes = self.spec, self.source, YearClasses(self.source)
+        sd = source.recorder.outputs["drift", self.name] = source.sd(
+            source.own(f"{NAME}.sd"), spec.sd
+        )
+        kept: Array = None
+        if spec.varies == "ar1":
+            kept = source.correlation(source.own(f"{NAME}.autocorrelation"), spec.autocorrelation)
+        before, logs = None, 0.0
+        for name in classes.runs:
+            values = errors = classes.deviations(name)
+            if kept is not None:
+                first = values[:1] * np.sqrt(1.0 - kept * kept)
+                first = first if before is None else values[:1] - kept * before
+                steps = np.concatenate([first, values[1:] - kept * values[:-1]])
+                errors, before = steps / np.sqrt(1.0 - kept * kept), values[-1:]
+                if spec.runs[name].estimate and spec.log_sd_term == "each":
+                    logs = logs + 0.5 * (len(values) - is_zero(logs)) * np.log(1.0 - kept * kept)
+            penalty = 0.5 * spec.runs[name].emphasis * (errors / sd) ** 2
+            source.recorder.add(f"variation of {self.name}.runs.{name}", penalty)
+        each = sum(len(at) for name, at in classes.runs.items() if spec.runs[name].estimate)
+        count = {"each": each, "ramp": classes.bias_shares.sum(), "none": 0}[spec.log_sd_term]
+        source.recorder.add(f"variation of {self.name}", spec.emphasis * (count * np.log(sd) + logs))
+        return classes.strengths()
 
     @property
     def by_curve(self) -> bool:

@@ -116,7 +116,7 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
     indexed = any(name in model.gears for name in watched)
     if model.structure == "size" and "size" not in kinds:
         refuse("structure", f"a size model needs size compositions, and {data.source} has none.")
-    if not kinds and not indexed:
+    if not kinds and not indexed and not model.stock_synthesis.damped_catch:
         refuse("fleets", "catch alone cannot be fitted. Add an index, effort or compositions.")
     for stream in data.stocking:
         if model.stocking is not None and stream.site not in model.stocking.movement:

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from estimators.objective.dynamics import ALL, Landings
+from estimators.objective.dynamics import ALL
+from estimators.objective.landings import Landings, Solver
 from estimators.objective.recruits import Recruits
-from estimators.tape import operations
 from mse.biology.arrays import YEAR, Array, cells, during
 from mse.model.world.initial import first_of_all
 from mse.model.world.places import areas_of, seasons_of
@@ -41,14 +41,17 @@ class WorldDynamics:
         self.tape, self.count = recruits[0].source.recorder.tape, len(world.source.grid.years)
         self.full_f, self.first = full_f, first_of_all(world)
         self.fishing, self.known = self._fishing(full_f), dict[tuple[int, int], Array]()
-        self.solved: dict[str, dict[int, Array]] = {name: {} for name in exact}
-        self.blocks = [self._solved_together(season) for season in world.seasons]
         for name in (name for name in exact if len(seasons_of(world.model, name)) > 1):
             world.source.refuse(
                 f"fleets.{name}",
                 "exact landings are those of one season. Use fishing = 'free', or make a fleet of "
                 "each season's catch.",
             )
+        self.as_rate = world.schedules.as_rate
+        self.blocks = [
+            [(areas, names, self._solver(season, areas, names)) for areas, names in self._solved_together(season)]
+            for season in world.seasons
+        ]
 
     def _fishing(self, full_f: Mapping[str, Array]) -> list[list[Array]]:
         """By stock and season."""
@@ -75,7 +78,7 @@ class WorldDynamics:
     def _rates(self, stock: int, season: int) -> tuple[Array, Array]:
         """Mortality and survival in all years, with M as it is without density and no exact F."""
         if (stock, season) not in self.known:
-            mortality = self.fishing[stock][season] + self.world.stocks[stock].other(season, ALL)
+            mortality = self.as_rate(self.fishing[stock][season]) + self.world.stocks[stock].other(season, ALL)
             self.known[stock, season] = mortality, np.exp(-mortality)
         return self.known[stock, season]
 
@@ -91,52 +94,42 @@ class WorldDynamics:
             found.append((mortality, survival))
         if not self.blocks[season]:
             return found
-        full_f: dict[str, Array] = {}
-        for areas, names in self.blocks[season]:
-            full_f |= self._solve(now, season, areas, names, numbers, [own for own, _ in found])
-        for name, value in full_f.items():
-            self.solved[name][year] = value
-        for at, stock in enumerate(stocks):
-            each = [self.world.fishing(stock, season, a, full_f, now) for a in self.world.areas]
-            mortality = found[at][0] + over_areas(each)
+        pope, taken = self.world.schedules.pope, {}
+        rates = [own[None] for own in other] if pope else [own for own, _ in found]
+        for areas, _, solver in self.blocks[season]:
+            patches = [(at, area) for at in range(len(stocks)) for area in areas]
+            given = (
+                over_areas([own[at][min(area, len(own[at]) - 1)] for at, area in patches])
+                for own in (numbers, rates)
+            )
+            fishing = solver.fishing(year, *given)
+            taken |= {patch: fishing[place] for place, patch in enumerate(patches)}
+        for at in range(len(stocks)):
+            fishing = over_areas([taken.get((at, area), cells(0.0)) for area in self.world.areas])
+            mortality = found[at][0] + fishing
+            if pope:
+                mortality = other[at] + self.as_rate(during(self.fishing[at][season], now) + fishing)
             found[at] = mortality, np.exp(-mortality)
         return found
 
-    def _solve(
-        self,
-        now: slice,
-        season: int,
-        areas: list[int],
-        names: list[str],
-        numbers: list[Array],
-        mortality: list[Array],
-    ) -> dict[str, Array]:
-        """The solver has one cap, so a fleet with a lower one takes that much less for a unit."""
-        stocks, cap = self.world.stocks, max(self.exact[name].cap for name in names)
+    def _solver(self, season: int, areas: list[int], names: list[str]) -> Solver:
+        stocks, pope = self.world.stocks, self.world.schedules.pope
         patches = [Patch(at, season, area) for at in range(len(stocks)) for area in areas]
-        unit = {name: self.exact[name].pattern * (self.exact[name].cap / cap) for name in names}
 
         def part(name: str, patch: Patch, landed: bool) -> Array:
             stock = stocks[patch.stock]
             if (share := stock.places(name).get((season, patch.area))) is None:
                 return cells(0.0)
-            own = (
-                self.exact[name].per_fish(patch)
-                if landed
-                else stock.seasons[season].fleets[name].dead
-            )
-            return during(own, now) * (during(share, now) * unit[name])
+            if landed:
+                return self.exact[name].per_fish(patch) * share
+            return stock.seasons[season].fleets[name].dead * share
 
-        rows = [[own[p.stock][p.area] for p in patches] for own in (numbers, mortality)]
-        rows += [[part(n, p, landed) for p in patches] for landed in (False, True) for n in names]
-        solved = operations.solve_intensity(
-            self.tape,
-            np.concatenate([self.exact[name].target[now] for name in names]),
-            [over_areas(row) for row in rows],
-            (len(patches), *self.world.source.grid.shape, 1),
-            cap,
+        dead, landed = (
+            [over_areas([part(name, patch, kept) for patch in patches]) for name in names]
+            for kept in (False, True)
         )
-        return {name: cells(solved[at : at + 1]) * unit[name] for at, name in enumerate(names)}
+        fleets, shape = [self.exact[n] for n in names], (len(patches), *self.world.source.grid.shape)
+        return Solver(self.tape, fleets, dead, landed, shape, stocks[0].spans[season][1], pope)
 
     def trajectory(self) -> tuple[WorldState, list[Renewal]]:
         world, survivors = self.world, [numbers for numbers, _ in self.first]
@@ -178,7 +171,9 @@ class WorldDynamics:
 
     def _state(self, years: list[Passage], renewals: list[Renewal]) -> WorldState:
         world, courses = self.world, []
-        solved = {n: np.concatenate(list(own.values()), YEAR) for n, own in self.solved.items()}
+        solved: dict[str, Array] = {}
+        for _, names, solver in (block for own in self.blocks for block in own):
+            solved |= dict(zip(names, solver.full_f(), strict=True))
         exact = self._fishing(solved) if solved else None
         for at, stock in enumerate(world.stocks):
             depletion = None
@@ -190,7 +185,7 @@ class WorldDynamics:
                 rates.append(self._rates(at, season))
                 if exact is not None or stock.by_density:
                     fishing = self.fishing[at][season] + (exact[at][season] if exact else 0.0)
-                    mortality = fishing + stock.other(season, ALL, depletion)
+                    mortality = self.as_rate(fishing) + stock.other(season, ALL, depletion)
                     rates[-1] = mortality, np.exp(-mortality)
             mortalities, survivals = zip(*rates, strict=True)
             inflow = stock.schedules.inflow(renewals[at].wild, ALL)

@@ -109,7 +109,7 @@ def catchabilities(problem: Problem, x: np.ndarray, key: str) -> dict[str, np.nd
     fishing, count = problem.group(x, "full_f"), len(problem.observations.years)
     for gear in gears_of(problem):
         if (q := values.get(f"{problem.model.path(gear)}.{key}")) is not None:
-            if (spec := getattr(problem.model.gears[gear], key)).covariates:
+            if (spec := getattr(problem.model.gears[gear], key)).covariates or spec.changes:
                 q = fitted_rates(problem, x).source.shared(
                     f"{problem.model.path(gear)}.{key}", spec
                 )
@@ -122,7 +122,7 @@ def _state(problem: Problem, x: np.ndarray) -> State:
     rates, full_f = fitted_rates(problem, x), problem.group(x, "full_f")
     numbers, natural = (cells(problem.output(x, key)) for key in ("numbers", "natural"))
     fishing = sum(f * rates.fleets[name].dead for name, f in full_f.items())
-    mortality = natural + rates.lamprey + fishing
+    mortality = natural + rates.lamprey + rates.as_rate(fishing)
     return State(rates, slice(None), numbers, natural, mortality, np.exp(-mortality), full_f)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from mse.biology.growth import midpoints
+from mse.biology.selectivity import LISTED
 from mse.model.settings.parameters import Parameter
 from mse.model.settings.space import without_stock
 
@@ -65,7 +66,7 @@ def stated(spec: Parameter) -> float | None:
 
 
 def without_sex(name: str) -> str:
-    return re.sub(r"\.(fe)?male$", "", without_stock(name))
+    return re.sub(r"(\.(fe)?male|\.patterns\.\d+)+$", "", without_stock(name))
 
 
 class Guesses:
@@ -81,8 +82,12 @@ class Guesses:
         name = without_sex(block.name)
         gears = [*self.model.gears, *self.model.selectivities]
         owners = [gear for gear in gears if name.startswith(self.model.path(gear) + ".")]
-        if block.role == "deviation" or ".covariates." in name:
+        if block.role == "deviation" or ".covariates." in name or ".changes." in name:
+            return Guess(1.0 if block.log else 0.0)
+        if block.specs[0].offset:
             return Guess(0.0)
+        if name.startswith("mortality.at_ages.") or name.endswith(".initial_f"):
+            return Guess(0.2)
         if name == "recruitment.steepness":
             return Guess(
                 PLAIN[name], 0.2001, 5.0 if self.model.recruitment.curve == "ricker" else 1.0
@@ -136,6 +141,8 @@ class Guesses:
         for position in re.findall(r"periods\.(\d+)", key):
             spec = spec.periods[int(position) - 1]
         spread = self._spread(gear, spec.by)
+        if spec.form in LISTED:
+            return Guess(0.0)
         if "values" not in words:
             return self._of_curve(words[-1], spread)
         own = key.partition("values.")[2]
@@ -162,6 +169,10 @@ class Guesses:
             "plateau": Guess(0.1 * span),
             "rising_width": Guess(rise),
             "falling_width": Guess(0.5 * span),
+            "width": Guess(rise),
+            "plateau_logit": Guess(-2.0),
+            "rising_log": Guess(2.0 * np.log(rise)),
+            "falling_log": Guess(2.0 * np.log(0.5 * span)),
             "first": Guess(0.02),
             "last": Guess(0.6),
         }.get(name, Guess(1.0))
@@ -237,6 +248,11 @@ class Guesses:
         return {
             "growth.asymptotic_size": size,
             "growth.rate": rate,
+            "growth.young_size": max(at.first, 0.1 * size),
+            "growth.old_size": size,
+            "growth.shape": 1.0,
+            "growth.spread.young": 0.1,
+            "growth.spread.old": 0.1,
             "growth.intercept": size * shrink,
             "growth.slope": -shrink,
             "growth.variance_intercept": (0.4 * step) ** 2,

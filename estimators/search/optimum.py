@@ -157,6 +157,16 @@ def set_out(problem: Problem, start: Start) -> Solution:
     return replace(solution, evaluations=solution.evaluations + count + len(matrix))
 
 
+def through_phases(problem: Problem, start: Start) -> Start:
+    """The start of the last phase. In each before it, the parameters of later ones are held."""
+    phases = np.array([s.phase or 1 for block, _ in problem.objective.blocks for s in block.specs])
+    x = _within(start.x, start.bounds)
+    for phase in np.unique(phases)[:-1]:
+        held = Start(x, np.where(phases > phase, x, start.bounds))
+        x = set_out(problem.penalised() if problem.integrated else problem, held).x
+    return Start(x, start.bounds)
+
+
 def solve_from(problem: Problem, start: Start) -> Solution:
     if not problem.integrated:
         return finish(problem, set_out(problem, start))
@@ -173,7 +183,7 @@ def solve(problem: Problem) -> Solution:
     """Fit from starting values that come from the data. `search` goes on from there."""
     tried = []
     for fishing in STARTING_F:
-        tried.append(solve_from(problem, default_start(problem, fishing)))
+        tried.append(solve_from(problem, through_phases(problem, default_start(problem, fishing))))
         if tried[-1].converged and not tried[-1].held.any():
             break
     return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))

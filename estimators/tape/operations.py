@@ -143,11 +143,12 @@ def project(
 
 
 def solve_intensity(
-    tape: Tape, target: Any, schedules: Sequence[Any], shape: tuple[int, ...], cap: float
+    tape: Tape, target: Any, schedules: Any, shape: tuple[int, ...], cap: float
 ) -> Traced:
     """Each fleet's F for its landings. `schedules` are as `landings` lays them out."""
     fleets = len(target)
-    operands = (_stacked(tape, schedules, shape), _dense(tape, target, (fleets,)))
+    given = schedules if isinstance(schedules, Traced) else _stacked(tape, schedules, shape)
+    operands = (given, _dense(tape, target, (fleets,)))
     detail = fleets, math.prod(shape), cap
     node = Node("solve", landings.size(*detail[:2]), operands=operands, detail=detail)
     return tape.node(node, (fleets,))

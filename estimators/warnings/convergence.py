@@ -126,7 +126,8 @@ def _shortfalls(problem: Problem, solution: Solution) -> list[str]:
     found, fleets = [], problem.model.fishing_fleets
     for name in (name for name, fleet in fleets.items() if fleet.fishing == "exact"):
         highest = problem.output(solution.x, ("full_f", name)).max(axis=(0, 1, 2))
-        capped = highest >= (1.0 - 1e-12) * (fleets[name].max_f or HIGHEST_F)
+        near = 0.9 if fleets[name].soft_cap else 1.0 - 1e-12
+        capped = highest >= near * (fleets[name].max_f or HIGHEST_F)
         if capped.any():
             found.append(
                 f"The F of {name} is at its cap in {listing(problem.observations.years[capped])}: "

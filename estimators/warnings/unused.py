@@ -55,7 +55,8 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
             continue
         drives = isinstance(stream, Effort) and f"fleets.{stream.fleet}.catchability" in kept
         if stream.name in fitted:
-            found += _unused_parts(stream, model.gears[stream.fleet], data.years)
+            damped = model.stock_synthesis.damped_catch
+            found += _unused_parts(stream, model.gears[stream.fleet], data.years, damped)
         elif not drives and (stream.values > 0).any():
             found.append(stream.name)
     if data.growth is not None and ("term", "growth") not in objective.group("term"):
@@ -135,7 +136,7 @@ def _unused_at_age(
         yield f"{stream.name} of {listing(data.years[left])}"
 
 
-def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
+def _unused_parts(stream: Any, gear: Gear, years: np.ndarray, damped: bool) -> Iterator[str]:
     """The columns, years and ages of a fitted series that its settings overrule."""
     spec = getattr(gear, settings_key(stream), None)
     overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
@@ -145,7 +146,7 @@ def _unused_parts(stream: Any, gear: Gear, years: np.ndarray) -> Iterator[str]:
             isinstance(gear.timing, str) or (abs(timing - gear.timing) > 1e-9).any()
         )
     if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
-        overruled["cv"] |= stream.part == "landed"
+        overruled["cv"] |= stream.part == "landed" and not damped
     for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():
         if ignored and getattr(stream, column, None) is not None:
             yield f"column {column} of {stream.name}"
@@ -174,7 +175,7 @@ def idle_settings(problem: Problem, short: bool) -> list[str]:
         ):
             keys = (key for key in ("offset", "emphasis") if is_changed(fleet.catch, key))
             idle += [f"fleets.{name}.catch.{key}" for key in keys]
-    grows = any(name.startswith(("growth.asymptotic_size", "growth.intercept")) for name in asked)
+    grows = any(name.startswith(("growth.asymptotic_size", "growth.intercept", "growth.young_size")) for name in asked)
     if not grows and is_changed(model.growth, "form"):
         idle.append("growth.form")
     if model.tags is not None and model.tags.use and not data.tags:

@@ -38,8 +38,8 @@ def read_data(path: PathName, *, at_age: bool = False) -> Observations:
     return _read(path, "numbers" if at_age else "totals").observations
 
 
-def _read(path: PathName, purpose: Purpose, depth: int = 3) -> DataSet:
-    source = read_source(_name(path), purpose)
+def _read(path: PathName, purpose: Purpose, depth: int = 3, **options: Any) -> DataSet:
+    source = read_source(_name(path), purpose, **options)
     for note in source.notes:
         warnings.warn(note, stacklevel=depth)
     return source
@@ -54,6 +54,8 @@ def fit(
     out: PathName | None = None,
     overwrite: bool = False,
     report: bool = True,
+    release: str | None = None,
+    from_par: bool = False,
 ) -> Fit:
     """Fit a model to data, and write the fit and its report to the folder `out` if it is given.
 
@@ -61,13 +63,18 @@ def fit(
     used or one is chosen from them. "state-space" is SAM's default configuration, and "default"
     passes over a model.cfg. `structure` and `settings` are laid over it. Look at
     `converged` and `warnings` before using the estimates in `timeseries`. `report=False` leaves out
-    the figures and the page, which `report_fit` can add later.
+    the figures and the page, which `report_fit` can add later. A Stock Synthesis model follows the
+    rules of `release` if no output file names one, and with `from_par` starts from its .par.
     """
+    if (release is not None or from_par) and (model is not None or isinstance(data, Observations)):
+        raise InputError("A release and a .par are for a Stock Synthesis folder's own model.")
     if out is not None:
         out = resolved(out)
         _check_free(out, overwrite)
     if model is None or (isinstance(model, str) and model in (STATE_SPACE, DEFAULT)):
-        source, table, label = _with_own_model(data, model, structure, settings)
+        source, table, label = _with_own_model(
+            data, model, structure, settings, release=release, par=from_par
+        )
         built = build_model(table, label, structure, settings)
     else:
         if isinstance(model, Model | Mapping):
@@ -97,6 +104,7 @@ def _with_own_model(
     name: str | None,
     structure: str | None,
     settings: Mapping[str, Any] | None,
+    **options: Any,
 ) -> tuple[DataSet, dict[str, Any], str]:
     """The data, the table of a model that is made for them, and its label."""
     if name == STATE_SPACE and structure not in (None, "age"):
@@ -107,7 +115,7 @@ def _with_own_model(
             warnings.warn(note, stacklevel=3)
     else:
         purposes: dict[str | None, Purpose] = {None: "configured", STATE_SPACE: "state-space"}
-        source = _read(data, purposes.get(name, "totals"), 4)
+        source = _read(data, purposes.get(name, "totals"), 4, **options)
     table = source.model or default_model(source.observations, structure)
     guessed = not settings and (name == STATE_SPACE or not source.model)
     for note in default_guesses(source.observations, table) if guessed else ():

@@ -6,11 +6,34 @@ from mse.biology.arrays import Array
 from mse.compiled import hot_kernel, kernel
 
 TOLERANCE, MOST_STEPS = 1e-13, 200
+#: With Pope's equation, the largest share of a class that can be taken.
+HIGHEST_RATE = 0.98
 
 
 def mean_numbers(numbers: Array, total_mortality: Array, survival: Array) -> Array:
     """N (1 - exp(-Z)) / Z: times a fishing mortality, it is Baranov's catch."""
     return numbers * ((1.0 - survival) / total_mortality)
+
+
+def kept_positive(x: Array, floor: float = 0.01) -> Array:
+    """x, which under `floor` bends smoothly so as to stay over 0."""
+    low = np.minimum(x, floor)
+    return x + (floor / (2.0 - low / floor) - low)
+
+
+def pope_mortality(taken: Array) -> Array:
+    """The instantaneous rate that kills the share `taken`."""
+    return -np.log(kept_positive(1.0 - taken))
+
+
+def pope_as_baranov(taken: Array, other: Array) -> tuple[Array, Array]:
+    """The factors on deaths, and on landings, by which Baranov's equation gives Pope's (1972).
+
+    There the share `taken` is caught at once, after half of the `other` mortality.
+    """
+    fishing = pope_mortality(taken)
+    mortality = other + fishing
+    return (fishing + 1e-12) / (taken + 1e-12), np.exp(-0.5 * other) * mortality / (1.0 - np.exp(-mortality))
 
 
 @kernel

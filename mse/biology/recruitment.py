@@ -29,9 +29,10 @@ CURVES: dict[str, Callable[..., Array]] = {
     "ricker": ricker,
     "beverton-holt": beverton_holt,
 }
-FACTOR = "scaled by"
+FACTOR, ADDED = "scaled by", "added spawners"
 #: The power of a factor on recruits that each parameter of these curves takes on.
 _POWERS = {"mean": 1, "alpha": 1, "beta": 0, "inverse_alpha": -1, "inverse_maximum": -1}
+_POWERS[ADDED] = 0
 
 
 def _stocked_ricker(per_recruit: Array, stocked: Array, alpha: Array, beta: Array) -> Array:
@@ -68,7 +69,8 @@ def find_curve(form: str) -> Callable[..., Array]:
 class Curve:
     """A stock-recruit curve with the values of its function's arguments.
 
-    A plug-in's recruits are multiplied by the parameter `FACTOR`, if it has been scaled.
+    A plug-in's recruits are multiplied by the parameter `FACTOR`, if it has been scaled. Any
+    parameter `ADDED` is added to the spawners.
     """
 
     form: str
@@ -83,8 +85,14 @@ class Curve:
 
     def recruits(self, spawners: Array) -> Array:
         given = dict(self.parameters)
+        spawners = spawners + given.pop(ADDED) if ADDED in given else spawners
         factor, recruits = given.pop(FACTOR, None), find_curve(self.form)(spawners, **given)
         return recruits if factor is None else recruits * factor
+
+    @property
+    def plain(self) -> "Curve":
+        """Without any added spawners."""
+        return Curve(self.form, {k: v for k, v in self.parameters.items() if k != ADDED})
 
     def scaled(self, factor: Array) -> "Curve":
         """The curve with `factor` times the recruits from any spawners."""
@@ -114,6 +122,8 @@ class Curve:
     def equilibrium(self, per_recruit: Array, stocked: Array = 0.0) -> Array:
         """The wild recruits R with R = f((R + stocked) x spawners per recruit); 0 in a collapse."""
         given = self.parameters
+        if ADDED in given:
+            return self.plain.equilibrium(per_recruit, stocked + given[ADDED] / per_recruit)
         if not self.needs_spawners:
             return given["mean"]
         if self.form == "ricker" and is_zero(stocked):
@@ -155,7 +165,7 @@ def resistance_from_steepness(form: str, steepness: Array) -> Array:
     return (5.0 * steepness) ** -1.25 if form == "ricker" else (1.0 - steepness) / (4.0 * steepness)
 
 
-def bias_share(years: np.ndarray, ramp: tuple[int, int, int, int] | None) -> np.ndarray:
+def bias_share(years: np.ndarray, ramp: tuple[float, ...] | None) -> np.ndarray:
     """The share of the lognormal bias correction in each year (Allen Akselrud and Punt, A.1.3)."""
     if ramp is None:
         return np.ones(1)

@@ -22,7 +22,7 @@ _SERIES = {"ssb": "SSB", "recruitment": "Recruitment", "f": "F", "m": "M"}
 
 def fit(
     data: Annotated[
-        Path, Argument(metavar="DATA", help="Tables, a workbook, an ASAP3 file or Lowestoft files.")
+        Path, Argument(metavar="DATA", help="Tables, a workbook, or ASAP3, Lowestoft or SS3 files.")
     ],
     out: Annotated[Path, Option(metavar="FIT", help="The folder to write.")],
     model: Annotated[
@@ -36,6 +36,13 @@ def fit(
     structure: Annotated[
         str | None, Option(metavar="NAME", help="age, size or age-size. Default: the model's own.")
     ] = None,
+    release: Annotated[
+        str | None,
+        Option(metavar="3.30.N", help="Of Stock Synthesis. Default: its output's, or the latest."),
+    ] = None,
+    from_par: Annotated[
+        bool, Option("--from-par", help="Start a Stock Synthesis model from its .par.")
+    ] = False,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
     plug_in: PlugIns = None,
@@ -48,7 +55,7 @@ def fit(
         renderer()  # It starts up while this process imports and fits.
     with waiting("Fitting (the first fit also compiles)"):
         result = mse.fit(
-            data, model, structure=structure, out=out, overwrite=overwrite, report=not no_report
+            data, model, structure=structure, out=out, overwrite=overwrite, report=not no_report, release=release, from_par=from_par,
         )
     _describe(result)
     if model is None:

@@ -20,6 +20,7 @@ from mse.formats.lowestoft.stock import read_lowestoft
 from mse.formats.sam.config import CONFIG
 from mse.formats.sam.default import NAME, state_space_model
 from mse.formats.sam.stock import named, read_sam
+from mse.formats.stock_synthesis.files.folder import is_stock_synthesis
 from mse.formats.tables.data_set import read_table_files, read_table_workbook
 from mse.formats.tables.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
 
@@ -30,7 +31,7 @@ Purpose = Literal["totals", "configured", "numbers", "state-space"]
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "icon\r")
 _FORMATS = (
     "Give a folder of tables with a catch.csv, an .xlsx workbook with a sheet 'catch', an ASAP3 "
-    "input file, or a folder of Lowestoft files."
+    "input file, a folder of Lowestoft files, or that of a Stock Synthesis model."
 )
 
 
@@ -48,14 +49,24 @@ def read_data(path: str | Path) -> Observations:
     return read_source(path).observations
 
 
-def read_source(path: str | Path, purpose: Purpose = "totals") -> DataSet:
-    """Like `read_data`, with the format's own model and the warnings for the user."""
+def read_source(
+    path: str | Path, purpose: Purpose = "totals", release: str | None = None, par: bool = False
+) -> DataSet:
+    """Like `read_data`, with the format's own model and the warnings for the user.
+
+    A Stock Synthesis model may be given its `release`, and may start from its `par` file.
+    """
     path = expanded(path)
     try:
         settle(path)
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. {_FORMATS}")
-        source = _read_folder(path, purpose) if path.is_dir() else _read_file(path, purpose)
+        if is_stock_synthesis(path):
+            source = _read_stock_synthesis(path, release, par)
+        elif release is not None or par:
+            raise InputError(f"{path}: a release and a .par are for Stock Synthesis. Leave them out.")
+        else:
+            source = _read_folder(path, purpose) if path.is_dir() else _read_file(path, purpose)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if purpose != NAME or "survival" in (source.model or ()):
@@ -126,6 +137,13 @@ def _read_file(path: Path, purpose: Purpose) -> DataSet:
     data = asap_observations(file, notes)
     model = asap_model(file, data, notes)
     return DataSet(data, model, tuple(notes))
+
+
+def _read_stock_synthesis(path: Path, release: str | None, par: bool) -> DataSet:
+    from mse.formats.stock_synthesis.translation import read_stock_synthesis
+
+    found = read_stock_synthesis(path, release, par)
+    return DataSet(found.observations, found.table, found.notes)
 
 
 def _read_lowestoft(folder: Path, index_file: Path | None, purpose: Purpose) -> DataSet:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse.biology.arrays import Array, cells, dense, during, one_year
+from mse.biology.catch import pope_as_baranov
 from mse.biology.recruitment import Curve
 from mse.model.rates.fishing import Fishing, in_force
 from mse.model.rates.grid import Grid
@@ -122,10 +123,13 @@ def population_arrays(
     full_f: Mapping[str, Array],
     f_weights: Array | None,
     fitted: bool = False,
+    met: Mapping[str, tuple[Array, Array]] | None = None,
 ) -> dict[Any, Array]:
     """The arrays of a `Population` whose last year is at `position` in the model's years.
 
-    In a `fitted` model, a regulation that stops only because the data do goes on.
+    In a `fitted` model, a regulation that stops only because the data do goes on. Pope's equation
+    is restated as Baranov's, with the same deaths and landings in each year. In a world, `met`
+    gives for that the share that is taken where each fleet fishes, and the other mortality.
     """
     history, now = slice(0, position + 1), slice(position, position + 1)
     yearly = {
@@ -152,6 +156,9 @@ def population_arrays(
         arrays["unfished_biomass"] = schedules.unfished_biomass
     for name, value in curve.parameters.items():
         arrays["curve", name] = one_year(cells(value), position)
+    if schedules.pope and met is None:
+        taken = sum(f * during(schedules.fleets[n].dead, history) for n, f in full_f.items())
+        met = dict.fromkeys(full_f, (taken, during(schedules.natural + schedules.lamprey, history)))
     for name, fleet in schedules.fleets.items():
         if name not in full_f:
             continue
@@ -161,6 +168,10 @@ def population_arrays(
         arrays["dead", name] = during(fleet.dead, history)
         arrays["landed", name] = during(fleet.landed, history)
         arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
+        if met is not None:
+            dying, landing = pope_as_baranov(*met[name])
+            for part, factor in zip(_GEAR_PARTS, (dying, landing, one_year(landing, -1)), strict=True):
+                arrays[part, name] = arrays[part, name] * factor
         if fleet.fleet.regulations:
             arrays |= _coming_regulations(fleet, position, fitted)
     return arrays

@@ -14,6 +14,8 @@ from mse.messages.population import Population, population_arrays
 from mse.model.settings.parameters import Years
 from mse.model.world.layout import Layout
 from mse.model.world.state import WorldState
+from mse.model.world.stock import Stock
+from mse.model.world.world import World
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,11 +143,24 @@ def world_arrays(
                 {name: full_f[name] for name, _ in shares},
                 state.f_weights,
                 fitted,
+                _met(world, stock, full_f, position) if schedules.pope else None,
             )
             own = {key: values for key, values in own.items() if key[0] != "intensity"}
             own |= {("share", key): share for key, share in shares.items()}
             arrays |= {(at, seasons[0], key): values for key, values in own.items()}
     return arrays
+
+
+def _met(
+    world: World, stock: Stock, full_f: Mapping[str, Array], position: int
+) -> dict[str, tuple[Array, Array]]:
+    """The share that is taken, and the other mortality, in the first place of each fleet."""
+    past, firsts = slice(0, position + 1), {name: min(stock.places(name)) for name in full_f}
+    rates = {
+        place: (world.fishing(stock, *place, full_f, past), stock.other(place[0], past))
+        for place in set(firsts.values())
+    }
+    return {name: rates[place] for name, place in firsts.items()}
 
 
 def world_population(

@@ -171,10 +171,13 @@ def at_work(model: Model, data: Observations) -> Model:
     estimated, it has that of the fleet with the largest catch until it has data of its own.
     Likewise the year whose biology defines the unfished stock is no later than the last.
     """
-    fleets, idle = dict(model.fleets), idle_gears(model, data)
+    fleets = dict(model.fleets)
+    idle = [n for n in idle_gears(model, data) if n not in fleets or not fleets[n].initial_f]
     working = [name for name in model.gears if name not in idle]
     informed = {curve for name in working for curve in _curves_of(model, name)}
     kept = {getattr(model.gears[name], "retained_by", None) for name in working}
+    kept |= {own.retention.same_as for own in model.fishing_fleets.values() if own.retention}
+    kept |= {name for name, own in fleets.items() if own.retention and own.retention.same_as}
     landed = {name: np.nansum(largest_catch(data, name)) for name in working if name in fleets}
     for name in (name for name in idle if name in fleets):
         changes: dict[str, Any] = {}
@@ -184,7 +187,7 @@ def at_work(model: Model, data: Observations) -> Model:
             changes["f_at_age"] = None
         retention = fleets[name].retention
         if retention is not None and retention.form == "logistic" and name not in kept:
-            curve = retention.inflection, retention.slope, retention.asymptote
+            curve = retention.inflection, retention.width or retention.slope, retention.asymptote
             if retention.asymptote.value != 0 and any(map(_is_unknown, curve)):
                 changes |= {"retention": None, "discards": Total(use=False)}
         fleets[name] = fleets[name].model_copy(update=changes)
@@ -236,8 +239,9 @@ def is_estimated(curve: Selectivity) -> bool:
         if own.same_as is None and own.form == "free":
             specs = own.values or [Parameter()]
         else:
-            names = () if own.same_as else parameter_names(own.form)
-            specs = [own.parameters.get(name, Parameter()) for name in names]
+            names = () if own.same_as else parameter_names(own.form, optional=False)
+            specs = [own.parameters.get(name, Parameter()) for name in {*names, *own.parameters}]
+            specs += own.values or ()
         if own.deviations is not None or any(map(_is_unknown, specs)):
             return True
     return False

@@ -32,9 +32,11 @@ from mse.model.settings.parameters import (
     Deviation,
     EstimatedCorrelation,
     Parameter,
+    Run,
     in_years,
     knots_of,
 )
+from mse.model.settings.quirks import StockSynthesis
 from mse.model.settings.schema import Model, Reporting
 from mse.model.settings.space import is_own, stock_changes, without_stock
 from mse.model.settings.spans import after, settings_in
@@ -121,7 +123,8 @@ def _variation(spec: Any, reader: _Reader) -> Needs:
 
 def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
     if spec.female is not None:
-        return {key: key in ("female", "male", "covariates") for key in Parameter.model_fields}
+        own = "female", "male", "covariates", "changes"
+        return {key: key in own for key in Parameter.model_fields}
     moves = spec.varies in (*RANDOM_VARIATION, "trend")
     steps = spec.varies in ("random-walk", "ar1")
     gaps = steps and bool((np.diff(knots_of(spec, reader.years)[0]) > 1).any())
@@ -132,13 +135,33 @@ def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
         level = spec.varies != "free" and not (spec.draw and spec.draw.uniform)
         needs |= {"value": level, "bounds": moves or drawn}
         needs["scale"] = moves or drawn or bool(spec.covariates)
-        return needs | {"estimate": False, "prior": False}
+        return needs | dict.fromkeys(("estimate", "prior", "phase", "soft_bounds"), False)
     listed = spec.varies in ("blocks", "free")
     free = spec.estimated or (listed and not spec.values)
     needs |= {"values": spec.varies != "constant" and (spec.varies != "trend" or not free)}
-    needs |= {"prior": spec.estimated or (free and spec.varies == "blocks")}
-    needs["scale"] = free or moves or bool(spec.covariates)
-    return needs | {"bounds": free or spec.varies != "constant"}
+    counted = reader.model.stock_synthesis.priors_of_fixed and spec.prior is not None
+    needs |= {"prior": spec.estimated or (free and spec.varies == "blocks") or counted}
+    needs |= {"phase": free, "soft_bounds": free}
+    needs["scale"] = free or moves or bool(spec.covariates) or counted
+    return needs | {"bounds": free or spec.varies != "constant" or counted}
+
+
+def _run(run: Run, place: str, reader: _Reader) -> Needs:
+    needs = dict.fromkeys(("bounds", "phase"), run.estimate and not reader.is_stock)
+    return needs | {"emphasis": not reader.is_stock, "sum_to_zero": run.estimate}
+
+
+def _quirks(spec: StockSynthesis, place: str, reader: _Reader) -> Needs:
+    model, fitted = reader.model, not reader.is_stock
+    needs = dict.fromkeys(("damped_catch", "idle_priors", "priors_of_fixed", "ballpark"), fitted)
+    persisting = any(getattr(own, "persistence", None) for own in reader.tables.values())
+    return needs | {
+        "added_spawners": model.recruitment.curve not in ("mean", "none"),
+        "spawning_by_season_share": len(model.seasons) > 1,
+        "moves_as_year_ends": model.movement is not None,
+        "correlated_shocks": fitted and persisting,
+        "regime_emphasis": fitted and model.initial.shift is not None,
+    }
 
 
 def _deviation(spec: Deviation, place: str, reader: _Reader) -> Needs:
@@ -153,7 +176,9 @@ def _selectivity(spec: Selectivity, place: str, reader: _Reader) -> Needs:
     varies |= bool(reader.model.regimes) or spec.by == "length"
     return {
         "form": spec.same_as is None,
-        "by": shaped or bool(spec.adjustments),
+        "by": shaped or bool(spec.adjustments or spec.within or spec.sex_ratio),
+        "outside": spec.within is not None,
+        "taper_below": shaped and spec.form != "free",
         "scale": shaped,
         "flat_from": shaped,
         "reference": shaped and spec.scaling == "reference",
@@ -246,17 +271,22 @@ def _fleet(fleet: Fleet, place: str, reader: _Reader) -> Needs:
     if fleet.f_at_age is not None:
         needs = dict.fromkeys(needs, False)
     needs["fishing"] = fleet.effort is None or not reader.is_stock
+    needs["soft_cap"] = fleet.fishing == "exact" and not reader.is_stock
+    needs["soft_cap"] &= reader.model.catch_equation != "pope"
+    needs["initial_catch"] = not reader.is_stock
     return needs | {"discard_mortality": fleet.retention is not None}
 
 
 def _growth(spec: processes.Growth, place: str, reader: _Reader) -> Needs:
-    sized = reader.model.structure != "age"
+    sized, lined = reader.model.structure != "age", spec.form == "schnute" and spec.young_age > 0
+    shape = {"size_at_zero": lined, "within_year": spec.by_two_sizes or is_changed(spec, "asymptotic_size")}
+    shape["within_year"] |= bool(reader.model.recruitment.settles)
     if not reader.is_stock:
-        return dict.fromkeys(("distribution", "data", "emphasis"), sized)
+        return shape | dict.fromkeys(("distribution", "data", "emphasis"), sized)
     sampled = spec.sample_size > 0 and spec.data != "unused"
     needs = dict.fromkeys(("sample_size", "sample_years", "years_at_liberty"), sampled)
     needs |= {"data": spec.sample_size > 0, "emphasis": False}
-    return needs | {"distribution": sized or sampled}
+    return needs | shape | {"distribution": sized or sampled}
 
 
 def _weight(spec: processes.Weight, place: str, reader: _Reader) -> Needs:
@@ -285,6 +315,8 @@ def _recruitment(spec: processes.Recruitment, place: str, reader: _Reader) -> Ne
         "biology_year": unfished or not reader.is_stock,
         "sd": spec.varies in RANDOM_VARIATION,
         "bias_correction": noisy,
+        "bias_top": noisy and spec.bias_correction,
+        "log_sd_term": bool(spec.runs) and not reader.is_stock,
         "bias_ramp": noisy and spec.bias_correction,
         "log_expected_term": not reader.is_stock,
         "sizes": reader.model.structure != "age",
@@ -323,6 +355,8 @@ def _model(model: Model, place: str, reader: _Reader) -> Needs:
 
 _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Parameter: _parameter,
+    Run: _run,
+    StockSynthesis: _quirks,
     Deviation: _deviation,
     Selectivity: _selectivity,
     Retention: _retention,

@@ -28,8 +28,8 @@ class RegulatedSchedules(Schedules):
     ) -> None:
         vars(self).update({k: v for k, v in vars(plain).items() if k not in ("fleets", "stocked")})
         self.model, self.source = with_regulations(plain.model, decisions), copy(plain.source)
-        self.selectivities = Selectivities(self)
         self._plain, self._released = plain, released
+        self.selectivities, self._times = Selectivities(self), {self.elapsed: self}
 
     def released(self, site: str) -> tuple[np.ndarray, np.ndarray]:
         own = self._released.get(site)

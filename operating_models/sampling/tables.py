@@ -41,9 +41,14 @@ def _means(schedules: Schedules) -> Iterator[Mean]:
             yield Mean("lamprey_mortality_at_size", lamprey)
     if grid.structure == "size":
         return
-    yield Mean("weight", schedules.weight)
+    weight, each = schedules.weight, schedules.spawning_weight
+    if model.growth.within_year:
+        life, weight = schedules.when_spawning, schedules.stock_weight
+        maturity = life.collapse(life.maturity)
+        each = life.collapse((life.maturity + 1e-30) * life.spawning_weight) / (maturity + 1e-30)
+    yield Mean("weight", weight)
     yield Mean("maturity", maturity, SPAWNING, spawners)
-    yield Mean("spawning_weight", schedules.spawning_weight, SPAWNING, spawners * maturity)
+    yield Mean("spawning_weight", each, SPAWNING, spawners * maturity)
     yield Mean("natural_mortality", schedules.natural)
     if not is_zero(lamprey):
         yield Mean("lamprey_mortality", lamprey)

@@ -15,6 +15,7 @@ from mse.model.idle import idle_keys, outermost, unasked
 from mse.model.rates.curve_positions import outside_classes
 from mse.model.rates.grid import make_grid, stated_classes
 from mse.model.rates.schedules import Schedules
+from mse.model.rates.year_classes import YearClasses
 from mse.model.settings.gears import Fleet
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
@@ -192,6 +193,8 @@ def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarr
         source.refuse("recruitment.values", f"varies = '{spec.varies}' takes {needed} values.")
     if spec.varies == "constant" or spec.curve == "none":
         deviation = np.zeros(len(years))
+    elif spec.runs:
+        deviation = np.log(np.ravel(YearClasses(source).strengths()))
     elif spec.varies == "blocks":
         deviation = np.append(0.0, source.given(name, varying))[block_of(varying, years)]
     elif spec.varies == "free":

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from estimators.objective import densities
-from estimators.objective.dynamics import Landings
+from estimators.objective.landings import Landings
+from estimators.objective.penalties import damped_residual
 from estimators.objective.fishing import FishingYears, FleetF, filled
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
@@ -162,7 +163,7 @@ class Totals:
             else predictor.catch_per_fish(*of)
         )
         cap = fleet.fleet.max_f or HIGHEST_F
-        return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap)
+        return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap, fleet.fleet.soft_cap)
 
     def fit(self, state: State, fleets: dict[str, FleetF]) -> None:
         predictor = self.predictor
@@ -207,9 +208,14 @@ class Totals:
         residual = np.log(observed + spec.offset) - np.log(
             expected + ((1.0 - used) + (spec.offset + 1e-100))
         )
+        damped = self.model.stock_synthesis.damped_catch and settings_key(stream) == "catch"
+        if damped:
+            residual = damped_residual(observed, expected + (1.0 - used))
         residual = residual + self.source.switches(stream.name, "shift", used.shape)
         heard = self.source.switches(stream.name, "heard", used.shape)
-        if stream.name in self._exact:
+        if damped:
+            by_year = 0.5 * (residual / sd) ** 2
+        elif stream.name in self._exact:
             sd = np.full(len(used), SHORTFALL_SD)
             by_year = 0.5 * (residual / SHORTFALL_SD) ** 2
         elif spec.likelihood == "gamma":

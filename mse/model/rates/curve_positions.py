@@ -50,7 +50,8 @@ def outside_classes(life: LifeHistory, values: Values) -> list[str]:
 
 def _curves(model: Model) -> Iterator[_Curve]:
     def of_selectivity(spec: Selectivity, place: str) -> Iterator[_Curve]:
-        yield _Curve(place, spec.form, spec.by)
+        if spec.form not in curves.REAL:
+            yield _Curve(place, spec.form, spec.by)
         for number, period in enumerate(spec.periods, 1):
             yield from of_selectivity(period, f"{place}.periods.{number}")
 
@@ -65,7 +66,7 @@ def _curves(model: Model) -> Iterator[_Curve]:
             if own.selectivity is not None:
                 place = f"fleets.{name}.regulations.{number}.selectivity"
                 yield from of_selectivity(own.selectivity, place)
-        if fleet.retention is not None:
+        if fleet.retention is not None and fleet.retention.width is None:
             yield _Curve(f"fleets.{name}.retention", "logistic", fleet.retention.by)
 
 

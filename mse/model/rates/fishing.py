@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
-from mse.biology.arrays import SIZE, Array, cells
+from mse.biology.arrays import SIZE, Array, cells, is_zero
 from mse.biology.selectivity import logistic
 from mse.biology.size_limits import legal_moment, legal_share_of_classes
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.selection import Selectivities
-from mse.model.settings.gears import Fleet, Regulation
+from mse.model.rates.sources import Domain
+from mse.model.rates.stepped import Factors, Stepped, together
+from mse.model.settings.gears import Fleet, Regulation, Retention
 from mse.model.settings.parameters import in_years
 
 #: The powers of length by which fish are counted.
@@ -57,49 +60,50 @@ class Fishing:
         return [(n, 1.0 if len(numbers) == 1 else cells(1.0 * (own == n))) for n in numbers]
 
     @cached_property
-    def selectivity(self) -> Array:
-        def curve(number: int) -> Array:
+    def factors(self) -> Factors:
+        """The selectivity, with that by age apart from that by size."""
+
+        def curve(number: int) -> Factors:
             spec = self.fleet.regulations[number - 1].selectivity if number else None
             if spec is None:
                 return self.selectivities.of_fleet(self.name)
-            return self.selectivities.regulated(spec, f"{self._place(number)}.selectivity")
+            place = f"{self._place(number)}.selectivity"
+            return Factors.of(self.selectivities.regulated(spec, place))
 
         spells = self._spells(GEAR)
         if len(spells) == 1:
             return curve(spells[0][0])
-        return sum(curve(number) * inside for number, inside in spells)
+        return Factors.of(sum(curve(number).whole * inside for number, inside in spells))
+
+    @property
+    def selectivity(self) -> Array:
+        return self.factors.whole
 
     @cached_property
-    def selected(self) -> Array:
+    def selected(self) -> Factors:
         """The selectivity, which is zero inside the refuge."""
-        return self.selectivity * self.life.grid.exposed
+        return self.factors * self.life.exposed
 
     def _place(self, number: int) -> str:
         return f"fleets.{self.name}.regulations.{number}"
 
     @cached_property
-    def wanted(self) -> Array:
-        """The share of the legal catch that is kept (A.1.11)."""
-        spec, source = self.fleet.retention, self.life.source
-        place = f"fleets.{self.name}.retention"
+    def _sorting(self) -> tuple[Stepped | float, Stepped | float]:
+        """The share of the legal catch that is kept (A.1.11), and that of the rest that dies."""
+        spec, dying = self.fleet.retention, self.fleet.discard_mortality
         if spec is None:
-            return 1.0
-        if spec.form == "table":
-            table = source.table("retention", self.name)
-            if table is None:
-                source.refuse(
-                    place, f"the table retention has no rows for '{self.name}'. Add them."
-                )
-            return table
-        asymptote = source.parameter(f"{place}.asymptote", spec.asymptote, "share")
-        if isinstance(asymptote, np.ndarray) and not asymptote.any():
-            return 0.0
-        self.life.check_position(spec.inflection, spec.by, f"{place}.inflection")
-        return asymptote * logistic(
-            self.life.x(spec.by, f"{place}.by"),
-            source.parameter(f"{place}.inflection", spec.inflection),
-            source.parameter(f"{place}.slope", spec.slope),
-        )
+            return 1.0, dying
+        name = spec.same_as or self.name
+        spec, known = self.life.model.fleets[name].retention, self.selectivities.retentions
+        assert spec is not None
+        if name not in known:
+            known[name] = _retained(self.life, name, spec), _dying(self.life, name, spec)
+        return known[name][0], dying if known[name][1] is None else known[name][1]
+
+    @property
+    def wanted(self) -> Array:
+        """The share of the legal catch that is kept."""
+        return _whole(self._sorting[0])
 
     @cached_property
     def limited(self) -> bool:
@@ -144,27 +148,41 @@ class Fishing:
         whole = each * (life.collapse(selected) / life.collapse(selected * each))
         return legal * whole, whole
 
-    def caught(self, part: str, dead_only: bool = False, power: int = NUMBERS) -> Array:
+    def taken(self, part: str, dead_only: bool = False, power: int = NUMBERS) -> Factors:
         """The landed, discarded or total catch, before any size axis is collapsed."""
-        counted = self.fleet.discard_mortality if dead_only else 1.0
+        kept, counted = self._sorting[0], self._sorting[1] if dead_only else 1.0
         if self.limited:
             legal, released, dying = self._sorted(power)
             landed = self.wanted * legal
-            discarded = (legal - landed) * counted + (dying if dead_only else released)
+            discarded = (legal - landed) * _whole(counted) + (dying if dead_only else released)
             share = landed if part == "landed" else discarded
             return self.selected * (landed + discarded if part == "total" else share)
         if part == "landed" or (part == "total" and self.fleet.retention is None):
-            return self.selected * self.retained
+            return self.selected * kept
         if part == "discarded":
-            return self.selected * ((1.0 - self.retained) * counted)
-        return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * self.retained)
+            return self.selected * ((1.0 - kept) * counted)
+        return self.selected * (1.0 if counted == 1 else counted + (1.0 - counted) * kept)
+
+    def taken_weight(self, part: str, dead_only: bool = False) -> Factors:
+        """The same in weight. A total is of landed and discarded fish, each at its own weight."""
+        life, weight = self.life, self._tabled_weight(part)
+        if part == "total" and self.fleet.releases:
+            alike = self._tabled_weight("discarded") is weight is life.weight
+            if self.limited or not alike:
+                parts = self.caught_weight("landed"), self.caught_weight("discarded", dead_only)
+                return Factors.of(parts[0] + parts[1])
+        taken = self.taken(part, dead_only, WEIGHT if self._sorts_weights(part) else NUMBERS)
+        return taken * (life.weight_factors if weight is life.weight else weight)
+
+    def caught(self, part: str, dead_only: bool = False, power: int = NUMBERS) -> Array:
+        return self.taken(part, dead_only, power).whole
 
     def caught_weight(self, part: str, dead_only: bool = False) -> Array:
-        """The same in weight. A total is of landed and discarded fish, each at its own weight."""
-        if part == "total" and self.fleet.releases:
-            return self.caught_weight("landed") + self.caught_weight("discarded", dead_only)
-        power = WEIGHT if self._sorts_weights(part) else NUMBERS
-        return self.caught(part, dead_only, power) * self._tabled_weight(part)
+        return self.taken_weight(part, dead_only).whole
+
+    def totalled(self, taken: Factors) -> Array:
+        """What one fish of each cell adds to the season's catch."""
+        return self.life.collapse(taken) * self.life.in_catch
 
     def _sorts_weights(self, part: str) -> bool:
         """Whether a size limit parts the heavy fish of an age from the light.
@@ -190,15 +208,15 @@ class Fishing:
 
     @cached_property
     def dead(self) -> Array:
-        return self.life.collapse(self.caught("total", dead_only=True))
+        return self.life.collapse(self.taken("total", dead_only=True))
 
     @cached_property
     def landed(self) -> Array:
-        return self.life.collapse(self.caught("landed"))
+        return self.totalled(self.taken("landed"))
 
     @cached_property
     def landed_weight(self) -> Array:
-        return self.life.collapse(self.caught_weight("landed"))
+        return self.totalled(self.taken_weight("landed"))
 
     @cached_property
     def landed_size(self) -> Array:
@@ -207,3 +225,50 @@ class Fishing:
         if landed.shape[SIZE] > 1:
             return landed * self.life.x("size", "growth")
         return self.caught("landed", power=LENGTH) * self.life.x("length", "growth")
+
+
+def _whole(share: Stepped | float) -> Array:
+    return share.whole if isinstance(share, Stepped) else share
+
+
+def _retained(life: LifeHistory, fleet: str, spec: Retention) -> Stepped | float:
+    source, place = life.source, f"fleets.{fleet}.retention"
+    if spec.form == "table":
+        table = source.table("retention", fleet)
+        if table is None:
+            source.refuse(place, f"the table retention has no rows for '{fleet}'. Add them.")
+        return Stepped.of(table)
+
+    def get(key: str, domain: Domain = "real") -> Stepped:
+        return source.stepped(f"{place}.{key}", getattr(spec, key), domain)
+
+    if spec.asymptote_logit is None:
+        top = get("asymptote", "share")
+    else:
+        top = together(expit, get("asymptote_logit"))
+    if is_zero(top.values):
+        return 0.0
+    life.check_position(spec.inflection, spec.by, f"{place}.inflection")
+    x = life.x(spec.by, f"{place}.by")
+    if spec.width is None:
+        kept = together(logistic, x, get("inflection", "positive"), get("slope", "positive"))
+    else:
+        kept = together(_rising, x, get("inflection"), get("width"))
+    if spec.falling_width is not None:
+        kept = kept * (1.0 - together(_rising, x, get("falling_inflection"), get("falling_width")))
+    return top * kept
+
+
+def _dying(life: LifeHistory, fleet: str, spec: Retention) -> Stepped | None:
+    if spec.dying is None:
+        return None
+    inflection, width, share = (
+        life.source.stepped(f"fleets.{fleet}.retention.dying.{key}", getattr(spec.dying, key), "real")
+        for key in ("inflection", "width", "share")
+    )
+    x = life.x(spec.by, f"fleets.{fleet}.retention.by")
+    return 1.0 - (1.0 - share) * together(_rising, x, inflection, width)
+
+
+def _rising(x: Array, inflection: Array, width: Array) -> Array:
+    return expit((x - inflection) / width)

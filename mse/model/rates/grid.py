@@ -1,4 +1,4 @@
-"""The years and cells of a model. A group is one origin, sex, platoon and area."""
+"""The years and cells of a model. A group is one origin, sex, platoon, area and growth pattern."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,10 @@ DEFAULT_COHORT_AGES = 30
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The arrays by group have the four cell axes. `share` sums to 1 within an origin."""
+    """The arrays by group have the four cell axes. `share` sums to 1 within an origin.
+
+    Growth patterns are counted from 0, and platoons from the middle one.
+    """
 
     structure: str
     years: np.ndarray
@@ -29,6 +32,8 @@ class Grid:
     exposed: np.ndarray
     size_ratio: np.ndarray
     share: np.ndarray
+    pattern: np.ndarray | float = 0.0
+    platoon: np.ndarray | float = 0.0
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
@@ -70,17 +75,23 @@ def make_grid(
     sexes = [(1.0, 1.0)] if model.sexes == 1 else [(1.0, females), (0.0, 1.0 - females)]
     origins = [0.0] * (model.recruitment.curve != "none") + [1.0] * (model.stocking is not None)
     areas = [(1.0, 1.0 - model.refuge)] + [(0.0, model.refuge)] * (model.refuge > 0)
-    platoons = [(1.0, 1.0)]
+    platoons, patterns = [(1.0, 1.0, 0.0)], range(model.growth_patterns)
     if model.platoons is not None:
-        platoons = list(zip(model.platoons.size_ratios, model.platoons.shares, strict=True))
+        shares = model.platoons.shares
+        steps = np.arange(len(shares)) - 0.5 * (len(shares) - 1)
+        ratios = model.platoons.size_ratios or [1.0] * len(shares)
+        platoons = list(zip(ratios, shares, steps.tolist(), strict=True))
     classes = (1 if ages is None else len(ages)) * (1 if edges is None else len(edges))
     check_limit("years", len(years), source)
     check_limit("ages", 0 if ages is None else len(ages), source)
     check_limit("size classes", 0 if edges is None else len(edges), source)
-    check_limit("fleets and surveys", len(model.gears), source)
-    count = len(origins) * len(sexes) * len(platoons) * len(areas)
+    check_limit("fleets and surveys", len(model.gears) / len(model.season_names), source)
+    count = len(origins) * len(sexes) * len(platoons) * len(areas) * len(patterns)
     check_limit("cell-years", count * classes * len(years), source)
-    groups = list(product(origins, sexes, platoons, areas))
+    groups = list(product(origins, sexes, platoons, areas)) * len(patterns)
+    if len(patterns) > 1:
+        groups.sort(key=lambda group: group[0])
+    each = len(sexes) * len(platoons) * len(areas)
     return Grid(
         structure=model.structure,
         years=np.array(years),
@@ -91,7 +102,9 @@ def make_grid(
         female=_by_group([sex[0] for _, sex, _, _ in groups]),
         size_ratio=_by_group([platoon[0] for _, _, platoon, _ in groups]),
         exposed=_by_group([area[0] for *_, area in groups]),
-        share=along([s[1] * p[1] * a[1] for _, s, p, a in groups], GROUP),
+        share=along([s[1] * p[1] * a[1] / len(patterns) for _, s, p, a in groups], GROUP),
+        pattern=_by_group([float(at // each % len(patterns)) for at in range(count)]),
+        platoon=_by_group([platoon[2] for _, _, platoon, _ in groups]),
     )
 
 

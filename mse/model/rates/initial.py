@@ -1,12 +1,16 @@
 """The stock as the first year starts, before that year's recruits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, during, is_zero, total
+from mse.biology.arrays import AGE, GROUP, SIZE, Array, along, cells, during, is_zero, total
 from mse.biology.growth import gamma_distribution
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import SEXES
-from mse.model.settings.parameters import Parameter
+from mse.model.rates.state import State
+from mse.model.rates.year_classes import YearClasses
+from mse.model.settings.parameters import Parameter, ends
 
 FIRST = slice(0, 1)
 
@@ -20,18 +24,52 @@ def first_survivors(
     """
     form = schedules.model.initial_form
     if form == "equilibrium":
-        return _equilibrium(schedules)
+        state, inflow, spawners = equilibrium(schedules)
+        return (state.numbers - schedules.youngest * inflow) * earlier_classes(schedules), spawners
+    earlier_classes(schedules)
     return (_gamma(schedules) if form == "gamma" else _free(schedules, steady)), None
 
 
+def earlier_classes(schedules: Schedules) -> Array:
+    """By age, the strengths of the year classes from before the first year."""
+    source, runs = schedules.source, schedules.model.recruitment.runs.values()
+    if not any(ends(item)[0] < source.grid.years[0] for run in runs for item in run.years):
+        return 1.0
+    if schedules.model.initial_form != "equilibrium" or source.grid.structure == "size":
+        source.refuse(
+            "recruitment.runs",
+            "years before the first need ages, and initial.form = 'equilibrium'. Remove them.",
+        )
+    return YearClasses(source).strengths(earlier=True)
+
+
+def first_f(schedules: Schedules, among: Sequence[str]) -> dict[str, Array]:
+    """Each of these fleets' own initial F, or else equal shares of one among the first to fish."""
+    model, source = schedules.model, schedules.source
+    own = {name: fleet.initial_f for name, fleet in model.fishing_fleets.items() if fleet.initial_f}
+    if own:
+        return {n: source.constant(f"fleets.{n}.initial_f", own[n]) for n in among if n in own}
+    level = source.constant("initial.fishing_mortality", model.initial.fishing_mortality)
+    if is_zero(level) or not among:
+        return {}
+    first = source.first_fleets(tuple(among)) or among
+    return dict.fromkeys(first, level / len(first))
+
+
+def first_recruits(schedules: Schedules, per_recruit: Array, stocked: Array) -> Array:
+    """The wild recruits of the initial equilibrium."""
+    spec = schedules.model.initial
+    basis = schedules.unfished_per_recruit if spec.recruits == "unfished" else per_recruit
+    wild = schedules.curve.plain.during(FIRST).equilibrium(basis, stocked)
+    if spec.shift is None:
+        return wild
+    return wild * np.exp(schedules.source.constant("initial.shift", spec.shift, "real"))
+
+
 def _first_mortality(schedules: Schedules, natural: Array) -> Array:
-    """Total mortality under the initial F, which the first fleets to fish share equally."""
-    spec, source = schedules.model.initial.fishing_mortality, schedules.source
-    full_f = source.constant("initial.fishing_mortality", spec)
-    if is_zero(full_f):
-        return natural
-    dead = _first_selectivities(schedules)
-    return natural + full_f / len(dead) * sum(dead)
+    full_f = first_f(schedules, list(schedules.model.fishing_fleets))
+    each = (f * during(schedules.fleets[name].dead, FIRST) for name, f in full_f.items())
+    return natural + schedules.as_rate(sum(each))
 
 
 def _first_selectivities(schedules: Schedules) -> list[Array]:
@@ -39,23 +77,27 @@ def _first_selectivities(schedules: Schedules) -> list[Array]:
     return [during(schedules.fleets[name].dead, FIRST) for name in names]
 
 
-def _equilibrium(schedules: Schedules) -> tuple[Array, Array]:
-    """Steady state at the initial F and the first year's biology (Allen Akselrud and Punt)."""
+def equilibrium(schedules: Schedules) -> tuple[State, Array, Array]:
+    """The steady state at the initial F and the first year's biology, its inflow and its spawners
+    (Allen Akselrud and Punt)."""
     stocked, lamprey = during(schedules.stocked, FIRST), during(schedules.lamprey, FIRST)
     by_density = schedules.model.mortality.at_zero_biomass is not None
     natural, depletion = during(schedules.natural, FIRST) + lamprey, 1.0
     for _ in range(40 if by_density else 1):
-        mortality = _first_mortality(schedules, natural)
+        mortality, other = _first_mortality(schedules, natural), natural
         each = schedules.steady_numbers(mortality, schedules.one_recruit)
         per_recruit = schedules.spawners(each, natural, mortality, FIRST)
-        wild = schedules.curve.during(FIRST).equilibrium(per_recruit, stocked)
+        wild = first_recruits(schedules, per_recruit, stocked)
         if by_density:
             implied = (wild + stocked) * schedules.biomass(each, FIRST) / schedules.unfished_biomass
             depletion = 0.5 * (depletion + implied)
             natural = schedules.natural_at(depletion, FIRST) + lamprey
     inflow = schedules.inflow(wild, FIRST)
     numbers = each * wild if is_zero(stocked) else schedules.steady_numbers(mortality, inflow)
-    return numbers - schedules.youngest * inflow, per_recruit * (wild + stocked)
+    fleets = list(schedules.model.fishing_fleets)
+    full_f = dict.fromkeys(fleets, cells(0.0)) | first_f(schedules, fleets)
+    rates = other - lamprey, mortality, np.exp(-mortality)
+    return State(schedules, FIRST, numbers, *rates, full_f), inflow, per_recruit * (wild + stocked)
 
 
 def _first_shares(schedules: Schedules, by_sex: bool) -> Array:

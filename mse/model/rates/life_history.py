@@ -4,19 +4,29 @@ In an age model an array may still have a size axis. `collapse` averages that ou
 """
 
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit
 
 from mse.biology import growth
 from mse.biology.arrays import AGE, CELLS, SIZE, Array, along, cells, during, is_zero, total
+from mse.biology.catch import pope_mortality
 from mse.biology.cohorts import equilibrium_numbers
-from mse.biology.selectivity import logistic
+from mse.biology.selectivity import line_basis, logistic
+from mse.biology.size_at_age import lorenzen
 from mse.model.rates.by_class import factors
+from mse.model.rates.sizes import Sizes
 from mse.model.rates.sources import Choice, Source
+from mse.model.rates.stepped import Factors, Stepped, together
 from mse.model.settings.parameters import Parameter
 from mse.model.settings.schema import Model
 from mse.model.settings.state_space import Deviations
+
+#: A time this near to the start of a season, or of a part of one, belongs to it.
+ROUNDING = 1e-9
+#: What is left of the M of fish that have yet to settle, as no total mortality may be 0.
+UNSETTLED = 1e-7
 
 
 def first_given(*choices: Array | None) -> Array | None:
@@ -24,10 +34,78 @@ def first_given(*choices: Array | None) -> Array | None:
 
 
 class LifeHistory:
-    """In an age model, the sizes are those after the share `elapsed` of the year's growth."""
+    """In an age model, the sizes are those after the share `elapsed` of the year's growth.
+
+    With `growth.within_year` they are at first those of the middle of the first season, which the
+    catch has. `at` gives the same biology with the sizes of any other time.
+    """
 
     def __init__(self, model: Model, source: Source, elapsed: float = 0.0) -> None:
         self.model, self.source, self.grid, self.elapsed = model, source, source.grid, elapsed
+        self.pope = model.catch_equation == "pope"
+        if model.growth.within_year:
+            self.elapsed = self._step_of(0.5 * model.season_spans[0][1])
+        self._times: dict[float, Any] = {self.elapsed: self}
+
+    # Times
+
+    def _span_of(self, time: float) -> tuple[float, float]:
+        return [span for span in self.model.season_spans if span[0] <= time + ROUNDING][-1]
+
+    def _step_of(self, time: float) -> float:
+        """The start of the part of a season in which a time falls."""
+        (start, length), steps = self._span_of(time), self.model.growth.within_year or 1
+        step = min(int((time - start + ROUNDING) / length * steps), steps - 1)
+        return round(start + step * length / steps, 12)
+
+    def at(self, time: float) -> Self:
+        """With the sizes of this time of the year, if they change within it."""
+        if not self.model.growth.within_year:
+            return self
+        if (elapsed := self._step_of(time)) not in self._times:
+            self._times[elapsed] = self._twin(elapsed)
+        return self._times[elapsed]
+
+    def _twin(self, elapsed: float) -> Self:
+        twin, kind = object.__new__(type(self)), type(self)
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+        vars(twin).update(kept, elapsed=elapsed, sizes=self.sizes)
+        return twin
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The start and the length of the season whose sizes these are."""
+        return self._span_of(self.elapsed)
+
+    @property
+    def opening(self) -> Self:
+        """With the sizes as the season starts."""
+        return self.at(self.span[0])
+
+    @property
+    def midway(self) -> Self:
+        return self.at(self.span[0] + 0.5 * self.span[1])
+
+    @property
+    def when_spawning(self) -> Self:
+        return self.at(self.model.spawning.timing)
+
+    @cached_property
+    def settled(self) -> Array:
+        """0 at the ages that do not settle until a later season, else 1."""
+        if not (settles := self.model.recruitment.settles):
+            return 1.0
+        ages = self.ages("recruitment.settles")
+        return along(1.0 * (ages - ages[0] + sum(self.span) > settles + ROUNDING), AGE)
+
+    @cached_property
+    def exposed(self) -> Array:
+        """1 for the fish that a gear can reach."""
+        return self.grid.exposed * self.settled
 
     # Classes
 
@@ -85,8 +163,19 @@ class LifeHistory:
         by = by or ("size" if self.grid.structure == "size" else "age")
         return factors(self.source, name, spec, *self.classes(by, name))
 
+    @cached_property
+    def _collapsed(self) -> dict[Stepped, Array]:
+        return {}
+
     def collapse(self, values: Array) -> Array:
-        """An array on the cells that the model tracks."""
+        """An array, or `Factors`, on the cells that the model tracks."""
+        if isinstance(values, Factors):
+            if (by_size := values.by_size) is None or self.grid.structure != "age":
+                return values.whole
+            if by_size not in self._collapsed:
+                means = together(lambda key, own: total(key * own, SIZE), self.key, by_size)
+                self._collapsed[by_size] = means.whole
+            return self._collapsed[by_size] * values.by_age
         values = cells(values)
         if self.grid.structure == "age" and values.shape[SIZE] > 1:
             return total(self.key * values, SIZE)
@@ -97,12 +186,20 @@ class LifeHistory:
     @cached_property
     def measured(self) -> bool:
         """Whether mean length at age comes from the data, as it does unless a curve is given."""
-        stated = "asymptotic_size" in self.model.growth.model_fields_set
+        spec = self.model.growth
+        stated = "asymptotic_size" in spec.model_fields_set or spec.by_two_sizes
         return not stated and self.source.table("length") is not None
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        ages = self.ages("growth") - self.model.recruitment.settles
+        return Sizes(self.model.growth, self.source, ages)
 
     @cached_property
     def _curve(self) -> Array:
         spec, parameter = self.model.growth, self.source.parameter
+        if spec.by_two_sizes:
+            return self.sizes.mean(self.elapsed)
         if spec.form != "von-bertalanffy":
             self.source.refuse("growth.form", "size at age needs the form 'von-bertalanffy'.")
         return growth.von_bertalanffy(
@@ -117,25 +214,39 @@ class LifeHistory:
         """Whether the model or its data say how large the fish of each cell are."""
         spec = self.model.growth
         curve = spec.form == "von-bertalanffy" and "asymptotic_size" in spec.model_fields_set
+        curve |= spec.by_two_sizes
         return self.grid.structure != "age" or curve or self.source.table("length") is not None
 
     @cached_property
     def size_at_age(self) -> tuple[Array, Array]:
         """The mean and sd of the sizes of each age, in an age model."""
         spec, parameter, mean = self.model.growth, self.source.parameter, self.x("length", "growth")
-        sd = parameter("growth.size_sd", spec.size_sd) + mean * parameter(
-            "growth.size_cv", spec.size_cv
-        )
-        return mean, sd + 1e-9
+        sd = parameter("growth.size_sd", spec.size_sd)
+        if spec.spread is None:
+            sd = sd + mean * parameter("growth.size_cv", spec.size_cv)
+        else:
+            spread = self.sizes.spread(mean, self.elapsed)
+            sd = sd + (spread if spec.spread.of == "sd" else spread * mean)
+        if self.model.platoons is None or self.model.platoons.sd_ratio is None:
+            return mean, sd + 1e-9
+        ratio = parameter("platoons.sd_ratio", self.model.platoons.sd_ratio)
+        between = sd / np.sqrt(1.0 + ratio * ratio)
+        return mean + between * self.grid.platoon, between * ratio + 1e-9
 
     @cached_property
     def key(self) -> Array:
         """The share of each age in each size class, in an age model."""
-        return growth.size_key(*self.size_at_age, self.edges("growth"))
+        (mean, sd), edges, spread = self.size_at_age, self.edges("growth"), self.model.growth.spread
+        if spread is None or spread.of != "log-sd":
+            return growth.size_key(mean, sd, edges)
+        sd = sd / mean
+        return growth.size_key(np.log(mean) - 0.5 * sd * sd, sd, np.log(edges + 1e-100))
 
     @cached_property
     def increment(self) -> growth.Increment:
         spec = self.model.growth
+        if spec.by_two_sizes:
+            self.source.refuse("growth.form", "increments need 'von-bertalanffy' or 'linear'.")
 
         def get(name: str) -> Array:
             return self.source.constant(f"growth.{name}", getattr(spec, name))
@@ -166,10 +277,19 @@ class LifeHistory:
         return growth.growth_matrix(self.increment, self.edges("growth"), chance)
 
     @cached_property
+    def head_start(self) -> Array:
+        """The factor on recruits that makes up for the M of their season before they settle."""
+        age, time = divmod(self.model.recruitment.settles, 1.0)
+        if (early := time - self._span_of(time)[0]) < ROUNDING:
+            return 1.0
+        natural = self.at(time).midway.natural
+        return np.exp(early * natural[:, min(int(age), natural.shape[AGE] - 1), None, :, :1])
+
+    @cached_property
     def entry(self) -> Array:
         """The share of an origin's recruits that enters each group and size class."""
         if self.grid.structure == "age":
-            return self.grid.share
+            return self.grid.share * self.head_start
         spec, edges = self.model.recruitment.sizes, self.edges("recruitment.sizes")
         mean = self.source.constant("recruitment.sizes.mean", spec.mean) * self.grid.size_ratio
         sd = self.source.constant("recruitment.sizes.sd", spec.sd)
@@ -213,6 +333,10 @@ class LifeHistory:
         power = self.source.parameter("weight.power", spec.power)
         return scale * self.x(spec.by or "length", "weight.by") ** power
 
+    @cached_property
+    def weight_factors(self) -> Factors:
+        return Factors.of(self.weight)
+
     def special_weight(self, *choices: Choice, of_females: bool = False) -> Array:
         """The first of these (table, fleet) in the data, if weights come from them by age."""
         spec = self.model.weight
@@ -223,7 +347,15 @@ class LifeHistory:
 
     @cached_property
     def maturity(self) -> Array:
+        if not (first := self.model.maturity.first_age):
+            return self._maturity()
+        return self._maturity() * along(1.0 * (self.ages("maturity.first_age") >= first), AGE)
+
+    def _maturity(self) -> Array:
         spec = self.model.maturity
+        if spec.patterns is not None:
+            each = [self.listed(own, spec.by, "maturity.patterns") for own in spec.patterns]
+            return self.source.by_pattern(each)
         if spec.form == "table":
             gears = self.model.gears.values()
             samples = [(g.age_composition, g.size_composition, g.wild_share) for g in gears]
@@ -247,7 +379,19 @@ class LifeHistory:
 
     @cached_property
     def spawning_weight(self) -> Array:
-        return self.special_weight(("spawning_weight", None), of_females=self._females_spawn)
+        """What a mature fish adds to SSB: its weight, or its fecundity."""
+        spec, place = self.model.spawning.fecundity, "spawning.fecundity"
+        if spec is None:
+            return self.special_weight(("spawning_weight", None), of_females=self._females_spawn)
+        if spec.form == "table":
+            return self._tabled("spawning_weight", "age", None, self._females_spawn)
+        a = self.source.parameter(f"{place}.a", spec.a, "real")
+        b = self.source.parameter(f"{place}.b", spec.b, "real")
+        by_length = spec.form.startswith("length")
+        x = self.x(self.model.weight.by or "length", place) if by_length else self.weight
+        if spec.form == "per-weight":
+            return x * (a + b * x)
+        return a * x**b if spec.form.endswith("power") else np.maximum(a + b * x, 0.0)
 
     @cached_property
     def spawning_share(self) -> Array:
@@ -258,7 +402,37 @@ class LifeHistory:
 
     @cached_property
     def ssb_per_fish(self) -> Array:
-        return self.collapse(self.spawning_share * self.spawning_weight)
+        return self._spawned(self.when_spawning.spawning_weight)
+
+    def _spawned(self, each: Array) -> Array:
+        life = self.when_spawning
+        return life.collapse(life.spawning_share * each) * (life.settled * self._before_recruits)
+
+    @cached_property
+    def _before_recruits(self) -> Array:
+        """0 for recruits that come after the spawners are counted. The first year's do not."""
+        if not self.model.stock_synthesis.recruits_follow_spawning:
+            return 1.0
+        ages, years = self.ages("stock_synthesis"), self.grid.years
+        if self.model.maturity.first_age > ages[0] and not self.model.spawning.timing:
+            return 1.0
+        return 1.0 - along(ages == ages[0], AGE) * cells(years > years[0])
+
+    def recruits_spawn(self, year: slice) -> bool:
+        """Whether a year's recruits may be among its spawners."""
+        later = self.model.stock_synthesis.recruits_follow_spawning and bool(year.start)
+        return not later and self.model.maturity.first_age <= self.grid.cohort_ages[0]
+
+    def recruits_caught(self, year: slice) -> bool:
+        """Whether they count in the catch of the season in which they were spawned."""
+        return not (self.model.stock_synthesis.recruits_follow_spawning and year.start)
+
+    @cached_property
+    def in_catch(self) -> Array:
+        """1 for the fish that count in this season's catch."""
+        start, length = self.span
+        within = start + ROUNDING < self.model.spawning.timing < start + length - ROUNDING
+        return self._before_recruits if within else 1.0
 
     @cached_property
     def spawners_per_fish(self) -> Array:
@@ -268,8 +442,8 @@ class LifeHistory:
             return self.ssb_per_fish
         if not spec.eggs_intercept:
             return spec.eggs_per_weight * self.ssb_per_fish
-        eggs = np.maximum(spec.eggs_intercept + spec.eggs_per_weight * self.spawning_weight, 0.0)
-        return self.collapse(self.spawning_share * eggs)
+        weight = self.when_spawning.spawning_weight
+        return self._spawned(np.maximum(spec.eggs_intercept + spec.eggs_per_weight * weight, 0.0))
 
     # Mortality
 
@@ -279,6 +453,8 @@ class LifeHistory:
         spec, parameter = self.model.mortality, self.source.parameter
         if spec.rate is not None:
             rate = parameter("mortality.rate", spec.rate)
+        elif spec.at_ages is not None:
+            rate = self._through_ages(spec.at_ages, spec.knots)
         else:
             rate = None if self.grid.structure == "size" else self.source.table("natural_mortality")
         if rate is None or is_zero(rate):
@@ -295,7 +471,32 @@ class LifeHistory:
             rate = rate * (self.x("length", "mortality") / spec.reference_length) ** power
         if spec.deviations is not None:
             rate = rate * self.varied("mortality.deviations", spec.deviations)
-        return self.collapse(rate)
+        if spec.lorenzen_age is not None:
+            curve, first = self.sizes.curve, self.at(0.0).midway
+            age = cells(spec.lorenzen_age - self.model.recruitment.settles)
+            sizes = self.midway._curve, curve.size(age, first.elapsed)
+            own, usual = (lorenzen(size, curve.asymptote, curve.rate) for size in sizes)
+            rate = rate * (own / usual)
+        return self.collapse(rate) * np.maximum(self.settled, UNSETTLED)
+
+    def _through_ages(self, specs: list[Parameter], knots: list[float] | None) -> Array:
+        """One value an age, or lines between the knots, read as the season starts."""
+        ages, place = self.ages("mortality.at_ages"), "mortality.at_ages"
+        if knots is None and len(specs) != len(ages):
+            self.source.refuse(place, f"{len(specs)} values for {len(ages)} ages. Give one each.")
+        now = ages if knots is None else self.sizes.ages + self.opening.elapsed
+        basis = line_basis(along(now, AGE), knots or ages.tolist())
+        each = [self.source.parameter(f"{place}.{n}", own) for n, own in enumerate(specs, 1)]
+        return sum(basis[..., at] * own for at, own in enumerate(each))
+
+    def as_rate(self, fishing: Array) -> Array:
+        """The instantaneous mortality from a sum of F x dead: with Pope's equation, a share."""
+        return pope_mortality(fishing) if self.pope and not is_zero(fishing) else fishing
+
+    def before_spawning(self, span: tuple[float, float]) -> float:
+        """The multiple of a season's mortality that comes before spawning."""
+        share = min(max(self.model.spawning.timing - span[0], 0.0) / span[1], 1.0)
+        return share / span[1] if self.model.stock_synthesis.spawning_by_season_share else share
 
     def natural_at(self, depletion: Array, years: slice) -> Array:
         """M = M0 + (M at zero - M0) (1 - B / B0) (Holt), kept above 5% of M0."""

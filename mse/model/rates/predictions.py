@@ -124,11 +124,14 @@ class Predictor:
                 self.schedules.source.refuse(
                     f"fleets.{stream.fleet}", "discards need a retention. Add one."
                 )
-            amount = fleet.caught_weight if unit == "weight" else fleet.caught
-            caught = amount(stream.part, spec.dead_only)
-            return self.schedules.collapse(caught * self._counted(stream, spec))
+            amount = fleet.taken_weight if unit == "weight" else fleet.taken
+            caught = fleet.totalled(amount(stream.part, spec.dead_only) * self._counted(stream, spec))
+            if stream.part != "landed" or (factor := fleet.fleet.catch_multiplier) is None:
+                return caught
+            name = f"fleets.{stream.fleet}.catch_multiplier"
+            return caught * self.schedules.source.shared(name, factor)
 
-        return self._kept((stream.name, unit), build)
+        return self._kept((stream.name, unit, spec.ages), build)
 
     def catch(self, stream: Catch, spec: Total, unit: str, state: State) -> Array:
         """The catch in each year of `state`."""

@@ -2,6 +2,7 @@
 
 import inspect
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -29,9 +30,14 @@ class Schedules(LifeHistory):
         if not model.fishing_fleets:
             source.refuse("fleets", "no fleet is in use. Remove use = false from one.")
 
+    def _twin(self, elapsed: float) -> Self:
+        twin = super()._twin(elapsed)
+        twin.selectivities = self.selectivities.of_life(twin)
+        return twin
+
     def selected(self, gear: str) -> Array:
         """A gear's selectivity, which is zero inside the refuge."""
-        return self.selectivities[gear] * self.grid.exposed
+        return self.selectivities[gear] * self.exposed
 
     @cached_property
     def fleets(self) -> dict[str, Fishing]:
@@ -39,7 +45,7 @@ class Schedules(LifeHistory):
         for name, own in self.model.fishing_fleets.items():
             fleets[name] = Fishing(name, own, self.selectivities, in_force(own.regulations, years))
             # Stored fits, their digests and their draws have the selectivities first.
-            fleets[name].selectivity  # noqa: B018
+            fleets[name].factors  # noqa: B018
         return fleets
 
     def catchability(self, gear: str, of_index: bool = False) -> Array:
@@ -94,10 +100,16 @@ class Schedules(LifeHistory):
 
     @cached_property
     def stock_weight(self) -> Array:
-        return self.collapse(self.weight)
+        return self.opening.collapse(self.opening.weight)
 
     @cached_property
     def curve(self) -> recruitment.Curve:
+        curve, added = self._stated_curve(), self.model.stock_synthesis.added_spawners
+        if not (added and curve.needs_spawners):
+            return curve
+        return recruitment.Curve(curve.form, {**curve.parameters, recruitment.ADDED: cells(added)})
+
+    def _stated_curve(self) -> recruitment.Curve:
         spec = self.model.recruitment
 
         def get(name: str, given: Parameter | None) -> Array:
@@ -153,7 +165,8 @@ class Schedules(LifeHistory):
         spec = self.model.recruitment
         if not spec.bias_correction or spec.varies not in ("white-noise", "ar1", "sum-to-zero"):
             return cells(0.0)
-        return cells(0.5 * sd**2 * recruitment.bias_share(self.grid.years, spec.bias_ramp))
+        share = spec.bias_top * recruitment.bias_share(self.grid.years, spec.bias_ramp)
+        return cells(0.5 * sd**2 * share)
 
     @cached_property
     def stocked(self) -> Array:

@@ -1,6 +1,7 @@
 """What each fleet and survey selects."""
 
 from collections.abc import Collection
+from copy import copy
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from mse.errors import suggest
 from mse.model.calendar import is_estimated
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.sources import Domain
-from mse.model.settings.gears import Selectivity
+from mse.model.rates.stepped import Factors, together
+from mse.model.settings.gears import Selectivity, SexRatio
 from mse.model.settings.parameters import Parameter, in_years
+from mse.model.settings.spans import settings_in
 
 
 class Selectivities:
@@ -20,17 +23,31 @@ class Selectivities:
     def __init__(self, life: LifeHistory) -> None:
         self.life, self.source = life, life.source
         self._built: dict[str, Array | None] = {}
+        #: By fleet, the shares that are kept and that die.
+        self.retentions: dict[str, Array] = {}
         #: The fleets whose F at age stands for their selectivity, with an F of 1.
         self.unscaled: Collection[str] = ()
 
+    def of_life(self, life: LifeHistory) -> "Selectivities":
+        """The same at another time of the year. Only a curve in mean length can differ."""
+        twin = copy(self)
+        twin.life = life
+        gears = [life.model.fleets, life.model.surveys, life.model.selectivities, life.model.movement]
+        if any(getattr(spec, "by", None) == "length" for _, spec in settings_in(gears)):
+            twin._built, twin.retentions = {}, {}
+        return twin
+
     def __getitem__(self, name: str) -> Array:
+        return self.factors(name).whole
+
+    def factors(self, name: str) -> Factors:
         model = self.life.model
         place = model.path(name) + ("" if name in model.selectivities else ".selectivity")
         if name not in self._built:
             self._built[name] = None
             gear = {**model.fleets, **model.surveys}.get(name)
             if getattr(gear, "f_at_age", None) is not None:
-                self._built[name] = self.f_at_age(name) / self.mean_f(name)
+                self._built[name] = Factors.of(self.f_at_age(name) / self.mean_f(name))
             else:
                 spec = gear.selectivity if gear else model.selectivities[name]
                 self._built[name] = self._build(spec, place)
@@ -56,8 +73,8 @@ class Selectivities:
     def level(self, fleet: str) -> Array:
         return 1.0 if fleet in self.unscaled else self.mean_f(fleet)
 
-    def of_fleet(self, fleet: str) -> Array:
-        return self.f_at_age(fleet) if fleet in self.unscaled else self[fleet]
+    def of_fleet(self, fleet: str) -> Factors:
+        return Factors.of(self.f_at_age(fleet)) if fleet in self.unscaled else self.factors(fleet)
 
     def regulated(self, spec: Selectivity, place: str) -> Array:
         """The selectivity of a gear that a regulation lays down."""
@@ -69,9 +86,9 @@ class Selectivities:
         """Any curve in age or size that is written as a selectivity is."""
         if place not in self._built:
             self._built[place] = self._build(spec, place)
-        return self._built[place]
+        return self._built[place].whole
 
-    def _build(self, spec: Selectivity, place: str) -> Array:
+    def _build(self, spec: Selectivity, place: str) -> Factors:
         years = self.life.grid.years
         result: Array = 0.0
         left = np.ones(len(years), dtype=bool)
@@ -80,10 +97,21 @@ class Selectivities:
             if (inside & ~left).any():
                 self.source.refuse(f"{place}.periods.{number}", "a year is in two periods.")
             if inside.any():
-                result = result + self._build(period, f"{place}.periods.{number}") * inside
+                result = result + self._build(period, f"{place}.periods.{number}").whole * inside
             left &= ~inside
-        if left.any():
-            result = result + self._curve(spec, place) * (1.0 if left.all() else left)
+        if left.all():
+            result = self._curve(spec, place)
+        else:
+            result = Factors.of(result + self._curve(spec, place).whole * left if left.any() else result)
+        if spec.sex_ratio is not None:
+            result = Factors.of(self._by_sex(result.whole, spec.sex_ratio, spec.by, place))
+        if spec.within is not None:
+            x, (low, high) = self.life.x(spec.by, f"{place}.by"), spec.within
+            inside = 1.0 * (x >= low) * (x <= high)
+            result = result * inside
+            if spec.outside:
+                own = result.by_age if result.by_size is None else result.by_size * result.by_age
+                result = Factors.of(own + spec.outside * (1.0 - inside))
         if spec.times is not None:
             result = result * self._named(spec.times, f"{place}.times")
         for number, adjustment in enumerate(spec.adjustments, 1):
@@ -94,33 +122,68 @@ class Selectivities:
             result = result * self.life.varied(f"{place}.deviations", spec.deviations, by)
         return result
 
-    def _named(self, name: str, place: str) -> Array:
+    def _by_sex(self, curve: Array, spec: SexRatio, by: str | None, place: str) -> Array:
+        """The two sexes are scaled together, to a highest value of 1."""
+        x, place = self.life.x(by, f"{place}.by"), f"{place}.sex_ratio"
+        if self.life.grid.sexes == 1:
+            self.source.refuse(place, "this needs two sexes. Set sexes = 2.")
+        bend, first, middle, last = (
+            self.source.shared(f"{place}.{key}", getattr(spec, key), "real")
+            for key in ("bend", "first", "middle", "last")
+        )
+        low, high = (end(x, axis=(AGE, SIZE), keepdims=True) for end in (np.min, np.max))
+        logs = middle + (first - middle) * np.maximum(bend - x, 0.0) / (bend - low + 1e-9)
+        logs = logs + (last - middle) * np.maximum(x - bend, 0.0) / (high - bend + 1e-9)
+        curve = curve * np.exp(logs * self.life.grid.of_sex(spec.sex))
+        return curve / curves.highest(curve, *CELLS)
+
+    def _named(self, name: str, place: str) -> Factors:
         model = self.life.model
         known = [*model.fleets, *model.surveys, *model.selectivities]
         if name not in known:
             self.source.refuse(place, f"no such name. {suggest(name, known)}")
-        return self[name]
+        return self.factors(name)
 
-    def _curve(self, spec: Selectivity, place: str) -> Array:
+    def _curve(self, spec: Selectivity, place: str) -> Factors:
         if spec.same_as is not None:
             return self._named(spec.same_as, f"{place}.same_as")
         if spec.form == "flat":
-            return np.ones((1, 1, 1, 1))
+            return Factors.of(1.0)
         if spec.form == "free":
-            return self._scaled(self._free(spec, place), spec)
-        x, curve = self.life.x(spec.by, f"{place}.by"), curves.find_curve(spec.form)
+            return Factors.of(self._scaled(self._free(spec, place), spec))
+        x = self.life.x(spec.by, f"{place}.by")
+        if spec.form in curves.LISTED and self.life.axis(spec.by) == "length":
+            self.source.refuse(f"{place}.by", "this form is by 'age' or by 'size'.")
         for name in ("inflection", "peak", "median"):
             if name in spec.parameters:
                 self.life.check_position(spec.parameters[name], spec.by, f"{place}.{name}")
-        values = {
-            name: self.source.parameter(
+        needed = curves.parameter_names(spec.form, optional=False)
+        named = {
+            name: self.source.stepped(
                 f"{place}.{name}",
                 given := spec.parameters.get(name, Parameter()),
                 "share" if name in ("first", "last") else _domain(spec, given),
             )
             for name in curves.parameter_names(spec.form)
+            if name in needed or name in spec.parameters
         }
-        raw = cells(curve(self._levelled(x, spec, place), **values))
+        places = enumerate(spec.values or (), 1)
+        listed = [self.source.stepped(f"{place}.values.{n}", own, "real") for n, own in places]
+
+        def shape(x: Array, *arrays: Array) -> Array:
+            values = dict(zip(named, arrays, strict=False))
+            if listed:
+                values |= {"knots": spec.knots, "values": arrays[len(named) :]}
+            return self._shape(spec, x, values)
+
+        x = self._levelled(x, spec, place)
+        return Factors.of(together(shape, x, *named.values(), *listed))
+
+    def _shape(self, spec: Selectivity, x: Array, values: dict[str, Array]) -> Array:
+        curve, taper = curves.find_curve(spec.form), spec.taper_below
+        raw = cells(curve(x if taper is None else np.maximum(x, taper), **values))
+        if taper is not None:
+            raw = raw * np.minimum(x / taper, 1.0) ** 2
         if spec.scaling != "reference":
             return self._scaled(raw, spec)
         reference = cells(curve(cells(spec.reference), **values))
@@ -183,4 +246,4 @@ class Selectivities:
 def _domain(spec: Selectivity, given: Parameter) -> Domain:
     """A plug-in's parameter is positive unless its value says otherwise."""
     negative = spec.form not in curves.CURVES and given.value is not None and given.value <= 0
-    return "real" if negative else "positive"
+    return "real" if negative or spec.form in curves.REAL else "positive"

@@ -9,9 +9,18 @@ import numpy as np
 from mse.biology.arrays import AGE, SIZE, Array, cells
 from mse.data.observations import Sex, TableKey
 from mse.errors import InputError
+from mse.model.rates.changes import changed, turns_of
 from mse.model.rates.grid import Grid
 from mse.model.rates.processes import Process
-from mse.model.settings.parameters import Autocorrelation, Parameter, stated_correlation
+from mse.model.rates.stepped import Stepped
+from mse.model.settings.parameters import (
+    Autocorrelation,
+    Deviation,
+    Parameter,
+    Run,
+    in_years,
+    stated_correlation,
+)
 from mse.model.settings.schema import Model
 from mse.model.settings.space import is_own, stock_changes
 
@@ -75,6 +84,44 @@ class Source(ABC):
             for key, place in places.items()
         )
 
+    def recruit_effect(self) -> Array | None:
+        """What covariates and the shift add to the logarithm of wild recruits, if anything."""
+        spec = self.model.recruitment
+        effect = self.effect("recruitment", spec.covariates)
+        if spec.shift is not None:
+            return effect + self.shared("recruitment.shift", spec.shift, "real")
+        return effect if spec.covariates else None
+
+    def sd(self, name: str, spec: Deviation) -> Array:
+        """A standard deviation, with one value or one for each year."""
+        self.refuse(name, "this sd is not available here.")
+
+    def run(self, name: str, run: Run, years: np.ndarray) -> Array:
+        """The deviations of recruits in these years of a run."""
+        self.refuse(name, "these deviations are not available here.")
+
+    def shocks(self, name: str, run: Run) -> Array:
+        """Standard normal deviations by year, which are 0 outside the years of the run."""
+        own = in_years(run.years, self.grid.years)
+        listed = run.listed(self.grid.years[own])
+        if not (run.estimate and own.any()):
+            values = np.zeros(len(own))
+            values[own] = np.nan_to_num(listed)
+            return cells(values)
+        noise = Parameter(
+            value=0.0,
+            estimate=False,
+            varies="sum-to-zero" if run.sum_to_zero else "white-noise",
+            sd=Deviation(value=1.0),
+            years=run.years,
+            emphasis=run.emphasis,
+            values=listed[np.isfinite(listed)].tolist(),
+        )
+        return self.parameter(name, noise, "real")
+
+    def add_penalty(self, name: str, values: Array) -> None:  # noqa: B027  (for an estimator)
+        """Add to a term of the objective."""
+
     def _under_covariates(self, name: str, spec: Parameter, domain: Domain) -> Array:
         """A parameter moved on its working scale, and kept within its domain."""
         value, effect = self._known[name], self.effect(name, spec.covariates)
@@ -132,24 +179,53 @@ class Source(ABC):
         if name not in self._known:
             if spec.same_as is not None:
                 own = self.model.shared[spec.same_as]
+                if f"shared.{spec.same_as}.changes." in f"{name}.changes.":
+                    self.refuse(name, "same_as leads round in a circle. Break it.")
                 self._known[name] = self.parameter(f"shared.{spec.same_as}", own, domain)
+            elif spec.patterns:
+                places = enumerate(spec.patterns, 1)
+                each = [self.parameter(f"{name}.patterns.{n}", own, domain) for n, own in places]
+                self._known[name] = self.by_pattern(each)
             elif spec.female is None or spec.male is None:
                 self.check_value(name, spec, domain)
                 self._known[name] = cells(self.series(name, spec, domain))
             elif self.grid.sexes == 1:
                 self.refuse(name, "values by sex need two sexes. Set sexes = 2.")
             else:
-                female = self.parameter(f"{name}.female", spec.female, domain)
-                male = self.parameter(f"{name}.male", spec.male, domain)
-                self._known[name] = self.by_sex(female, male)
+                self._known[name] = self._of_sexes(name, spec.female, spec.male, domain)
             if spec.covariates:
                 self._known[name] = self._under_covariates(name, spec, domain)
+            if spec.changes:
+                self._known[name] = changed(self, name, spec.changes, self._known[name])
         return self._known[name]
+
+    def _of_sexes(self, name: str, female: Parameter, male: Parameter, domain: Domain) -> Array:
+        """A sex with an offset has the other's value, plus its own or times exp(its own)."""
+        values = [
+            self.parameter(f"{name}.{sex}", own, "real" if own.offset else domain)
+            for sex, own in zip(SEXES, (female, male), strict=True)
+        ]
+        for at, own in enumerate((female, male)):
+            if own.offset is not None:
+                other, by = values[1 - at], values[at]
+                values[at] = other + by if own.offset == "add" else other * np.exp(by)
+        return self.by_sex(*values)
+
+    def stepped(self, name: str, spec: Parameter, domain: Domain = "positive") -> Stepped:
+        """A parameter, with one value for each run of years in which it stays the same."""
+        value = self.parameter(name, spec, domain)
+        if value.shape[-1] == 1:
+            return Stepped.of(value)
+        if not isinstance(value, np.ndarray):
+            return Stepped.of(value, turns_of(spec, self.grid.years, self.model.shared))
+        return Stepped.of(value, np.append(True, np.diff(value).any(axis=(0, 1, 2))))
 
     def shared(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
         """A parameter of the whole stock, which cannot differ by sex."""
         if spec.female is not None:
             self.refuse(name, "this cannot differ by sex. Give one value.")
+        if spec.patterns and not name.startswith("recruitment.areas."):
+            self.refuse(name, "this cannot differ by growth pattern. Give one value.")
         return self.parameter(name, spec, domain)
 
     def constant(self, name: str, spec: Parameter, domain: Domain = "positive") -> Array:
@@ -161,6 +237,9 @@ class Source(ABC):
 
     def by_sex(self, female: Array, male: Array) -> Array:
         return self.grid.female * female + (1.0 - self.grid.female) * male
+
+    def by_pattern(self, values: Sequence[Array]) -> Array:
+        return sum(own * cells(1.0 * (self.grid.pattern == at)) for at, own in enumerate(values))
 
     def check_value(self, name: str, spec: Parameter, domain: Domain) -> None:
         if spec.value is None or domain == "real" or spec.scale == "natural":

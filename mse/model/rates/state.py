@@ -55,6 +55,8 @@ class State:
 
     @cached_property
     def mean_numbers(self) -> Array:
+        if self.schedules.pope:
+            return self.numbers * np.exp(-0.5 * self.not_fishing)
         return mean_numbers(self.numbers, self.total_mortality, self.survival)
 
     @cached_property
@@ -65,7 +67,8 @@ class State:
     @cached_property
     def fishing(self) -> Array:
         fleets = self.schedules.fleets
-        return sum(f * during(fleets[name].dead, self.years) for name, f in self.full_f.items())
+        each = (f * during(fleets[name].dead, self.years) for name, f in self.full_f.items())
+        return self.schedules.as_rate(sum(each))
 
     @property
     def biomass(self) -> Array:
@@ -74,7 +77,8 @@ class State:
     @cached_property
     def at_spawning(self) -> Array:
         if self.span[1] < 1:
-            return self.at_time(self.schedules.model.spawning.timing)
+            share = self.schedules.before_spawning(self.span)
+            return self.numbers * np.exp(-share * self.total_mortality) if share else self.numbers
         survival = self.schedules.until_spawning(self.not_fishing, self.total_mortality, self.years)
         return self.numbers * survival
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from mse.biology.selectivity import parameter_names
+from mse.biology.selectivity import LISTED, parameter_names
 from mse.data.observations import Part, Unit
 from mse.errors import InputError, suggest
 from mse.model.settings.parameters import (
@@ -34,6 +34,16 @@ class Adjustment(Settings):
     factors: list[NonNegative]
 
 
+class SexRatio(Settings):
+    """The log of one sex's selectivity over the other's: two lines that meet at `bend`."""
+
+    sex: Literal["female", "male"] = "male"
+    bend: Parameter = Parameter()
+    first: Parameter = Parameter()
+    middle: Parameter = Parameter()
+    last: Parameter = Parameter()
+
+
 class Selectivity(Settings):
     """A curve in age, size or length. Its parameters are written beside the other keys."""
 
@@ -51,6 +61,11 @@ class Selectivity(Settings):
     periods: "list[Selectivity]" = Field(default_factory=list)
     adjustments: list[Adjustment] = Field(default_factory=list)
     deviations: Deviations | None = None
+    knots: list[float] | None = None
+    within: tuple[float, float] | None = None
+    outside: NonNegative = 0.0
+    taper_below: Positive | None = None
+    sex_ratio: SexRatio | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -83,12 +98,22 @@ class Selectivity(Settings):
     def _consistent(self) -> Self:
         if self.scale == "reference" and self.reference is None:
             raise ValueError("scale = 'reference' needs a reference age or length. Add one.")
-        if self.scaling == "reference" and self.form in ("free", "flat", "double-normal"):
+        if self.scaling == "reference" and self.form in (
+            *("free", "flat", "double-normal", "plateau"),
+            *LISTED,
+        ):
             raise ValueError(f"the form '{self.form}' has no reference. Use another scale.")
         if self.scale == "analytic" and self.form not in ("gamma", "lognormal", "double-normal"):
             raise ValueError("only gamma, lognormal and double-normal scale analytically.")
-        if self.values is not None and self.form != "free":
-            raise ValueError("values belong to form = 'free'.")
+        if self.values is not None and self.form not in ("free", *LISTED):
+            raise ValueError(f"values belong to form = 'free', or to {', '.join(LISTED)}.")
+        if self.form in LISTED and not self.values:
+            raise ValueError(f"the form '{self.form}' needs values. Add them.")
+        knots = self.knots or []
+        if (self.form in ("log-spline", "log-lines")) != bool(knots) or (
+            knots and (not 2 <= len(knots) == len(self.values or ()) or knots != sorted(set(knots)))
+        ):
+            raise ValueError("log-spline and log-lines have two or more rising knots, one a value.")
         if self.same_as is not None and (self.parameters or self.values):
             raise ValueError("same_as takes another's whole curve. Remove it, or the parameters.")
         if any(period.years is None for period in self.periods):
@@ -102,7 +127,15 @@ class Selectivity(Settings):
             return self.scale
         if self.reference is not None:
             return "reference"
-        return "max" if self.form == "double-logistic" else "none"
+        return "max" if self.form in ("double-logistic", "log-steps", "log-spline") else "none"
+
+
+class Dying(Settings):
+    """The share of discards that die: 1 for the smallest, and falling to `share`."""
+
+    inflection: Parameter = Parameter()
+    width: Parameter = Parameter()
+    share: Parameter = Parameter()
 
 
 class Retention(Settings):
@@ -111,11 +144,34 @@ class Retention(Settings):
     inflection: Parameter = Parameter()
     slope: Parameter = Parameter()
     asymptote: Parameter = fixed(1.0)
+    width: Parameter | None = None
+    asymptote_logit: Parameter | None = None
+    falling_inflection: Parameter | None = None
+    falling_width: Parameter | None = None
+    dying: Dying | None = None
+    same_as: str | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_form(self, self.form, {"logistic": ("inflection", "slope", "asymptote")})
+        more = "width", "asymptote_logit", "falling_inflection", "falling_width"
+        check_form(self, self.form, {"logistic": ("inflection", "slope", "asymptote", *more)})
+        for pair in (("slope", "width"), ("asymptote", "asymptote_logit")):
+            if self.model_fields_set.issuperset(pair):
+                raise ValueError(f"{' and '.join(pair)} say the same thing. Remove one.")
+        if (self.falling_inflection is None) != (self.falling_width is None):
+            raise ValueError("falling_inflection and falling_width go together. Give both.")
+        if self.same_as is not None and len(self.model_fields_set) > 1:
+            raise ValueError("same_as takes another fleet's whole retention. Remove the rest.")
         return self
+
+
+class InitialCatch(Settings):
+    """The landings of the initial equilibrium, with the sd of their logarithm."""
+
+    value: Positive
+    sd: Positive
+    unit: Unit = "weight"
+    emphasis: NonNegative = 1.0
 
 
 class GearRules(Settings):
@@ -282,9 +338,15 @@ class Fleet(Gear):
     effort: Total | None = None
     index_catchability: Parameter = Parameter()
     f_at_age: FAtAge | None = None
+    soft_cap: bool = False
+    initial_f: Parameter | None = None
+    initial_catch: InitialCatch | None = None
+    catch_multiplier: Parameter | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.retention and self.retention.dying and self.discard_mortality != 1:
+            raise ValueError("retention.dying takes the place of discard_mortality. Remove one.")
         others = {"selectivity", "fishing", "intensity", "intensity_by_sex", "history"}
         if self.f_at_age is not None and (twice := others & self.model_fields_set):
             raise ValueError(f"f_at_age gives both F and selectivity. Remove it, or {min(twice)}.")

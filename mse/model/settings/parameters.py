@@ -102,8 +102,10 @@ class Pauly(Settings):
 
 
 class Prior(Settings):
-    """Normal on the working scale: on the logarithm of a positive parameter."""
+    """On the working scale: on the logarithm of a positive parameter. With no `form`, normal."""
 
+    form: Literal["normal", "lognormal", "beta", "symmetric-beta", "gamma"] | None = None
+    mean: float | None = None
     median: float | None = None
     pauly: Pauly | None = None
     then_oldest_age: Positive | None = None
@@ -112,8 +114,18 @@ class Prior(Settings):
 
     @model_validator(mode="after")
     def _one_centre(self) -> Self:
-        if sum(item is not None for item in (self.median, self.pauly, self.then_oldest_age)) != 1:
-            raise ValueError("give exactly one of median, pauly and then_oldest_age.")
+        centres = sum(
+            item is not None for item in (self.median, self.pauly, self.then_oldest_age, self.mean)
+        )
+        if self.form == "symmetric-beta":
+            if centres:
+                raise ValueError("a symmetric beta is centred between the bounds. Give only sd.")
+        elif centres != 1:
+            raise ValueError("give exactly one of median, pauly and then_oldest_age, or a mean.")
+        if self.form in ("beta", "gamma") and self.mean is None:
+            raise ValueError(f"a {self.form} prior is given by its mean. Add one.")
+        if self.form is None and self.mean is not None:
+            raise ValueError("a prior with a mean needs a form. Add one, or give a median.")
         return self
 
     @property
@@ -122,7 +134,7 @@ class Prior(Settings):
             return pauly_mortality(**self.pauly.model_dump())
         if self.then_oldest_age is not None:
             return then_mortality(self.then_oldest_age)
-        return float(self.median or 0.0)
+        return float(self.median or self.mean or 0.0)
 
 
 class Deviation(_Number):
@@ -160,6 +172,71 @@ class Draw(Settings):
         return self
 
 
+Phase = Annotated[int, Field(ge=1)]
+
+
+class Run(Settings):
+    """A deviation for each of some years. `values` are the first: true, fixed or to start from."""
+
+    years: Annotated[Years, Field(min_length=1)]
+    values: list[float] = Field(default_factory=list)
+    estimate: bool = True
+    sum_to_zero: bool = False
+    bounds: tuple[float, float] | None = None
+    phase: Phase | None = None
+    emphasis: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.bounds is not None and self.bounds[0] >= self.bounds[1]:
+            raise ValueError("bounds must be [lower, upper] with lower under upper.")
+        if self.values and min(ends(item)[0] for item in self.years) == FIRST_YEAR:
+            raise ValueError("values need a first year to count from. Give the years one.")
+        return self
+
+    def listed(self, years: np.ndarray) -> np.ndarray:
+        """The values of some of its years; NaN where none is listed."""
+        every = np.arange(min(ends(item)[0] for item in self.years), years.max(initial=0) + 1)
+        at = np.searchsorted(every[in_years(self.years, every)], years)
+        return np.append(self.values, np.nan)[np.minimum(at, len(self.values))]
+
+
+class Change(Settings):
+    """In `years`, the parameter is moved `by` another, times any covariate or shocks."""
+
+    how: Literal["replace", "add", "multiply", "logit", "logistic", "trend"]
+    by: "Parameter"
+    times: float = 1.0
+    on: Literal["value", "log"] = "value"
+    years: Years | None = None
+    covariate: str | None = None
+    shocks: Run | None = None
+    walks: bool = False
+    persistence: "Parameter | None" = None
+    lasts: bool = False
+    within: tuple[float, float] | None = None
+    span: tuple[Year, Year] | None = None
+    middle: "Parameter | None" = None
+    width: "Parameter | None" = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        trend = self.how == "trend"
+        if (self.how == "logit") != bool(self.within and self.within[0] < self.within[1]):
+            raise ValueError("how = 'logit' and within = [lower, upper] go together. Give both.")
+        if trend != bool(self.span and self.span[0] < self.span[1]) or trend != bool(self.width):
+            raise ValueError("how = 'trend', span = [first, last] and width go together.")
+        if trend and (self.middle is None or self.covariate or self.shocks):
+            raise ValueError("a trend needs a middle year, and has no covariate or shocks.")
+        if self.middle is not None and not (trend or self.covariate):
+            raise ValueError("middle belongs to a trend or a covariate. Remove it.")
+        if self.shocks is None and (self.walks or self.lasts or self.persistence):
+            raise ValueError("walks, persistence and lasts belong to shocks. Add them.")
+        if self.walks and self.persistence is not None:
+            raise ValueError("a walk has a persistence of 1. Remove one or the other.")
+        return self
+
+
 class Parameter(_Number):
     """One number of a model.
 
@@ -175,6 +252,11 @@ class Parameter(_Number):
     draw: Draw | None = None
     female: "Parameter | None" = None
     male: "Parameter | None" = None
+    patterns: "list[Parameter]" = Field(default_factory=list)
+    offset: Literal["add", "multiply"] | None = None
+    phase: Phase | None = None
+    soft_bounds: bool = False
+    changes: list[Change] = Field(default_factory=list)
     same_as: str | None = None
     covariates: "dict[str, Parameter]" = Field(default_factory=dict)
 
@@ -192,8 +274,15 @@ class Parameter(_Number):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.same_as is not None and len(self.model_fields_set) > 1:
+        if self.same_as is not None and self.model_fields_set - {"same_as", "changes", "offset"}:
             raise ValueError("same_as takes the whole parameter. Put its other keys in [shared].")
+        if self.patterns and self.model_fields_set - {"patterns", "changes"}:
+            raise ValueError("each of the patterns is a whole parameter. Put the other keys there.")
+        if self.female and self.male and self.female.offset and self.male.offset:
+            raise ValueError("only one sex can be an offset from the other. Remove one offset.")
+        between = self.soft_bounds or (self.prior is not None and "beta" in str(self.prior.form))
+        if between and self.bounds is None:
+            raise ValueError("soft bounds and beta priors need bounds. Add them.")
         if self.bounds is not None and self.bounds[0] >= self.bounds[1]:
             raise ValueError("bounds must be [lower, upper] with lower under upper.")
         if self.estimate is False and self.value is None:
@@ -218,8 +307,8 @@ class Parameter(_Number):
 
     @property
     def by_year(self) -> bool:
-        """Whether it may differ between years."""
-        return self.varies != "constant" or bool(self.covariates)
+        """Whether it may differ between years, or is made of other parameters by group."""
+        return self.varies != "constant" or bool(self.covariates or self.changes or self.patterns)
 
     @property
     def estimated(self) -> bool:
@@ -228,6 +317,9 @@ class Parameter(_Number):
             return self.estimate
         asked = self.prior is not None or self.bounds is not None or self.varies != "constant"
         return self.value is None or asked
+
+
+Change.model_rebuild()
 
 
 def knots_of(spec: Parameter, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

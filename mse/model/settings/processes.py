@@ -13,10 +13,12 @@ from mse.model.settings.parameters import (
     NonNegative,
     Parameter,
     Positive,
+    Run,
     Share,
     Variation,
     Year,
     Years,
+    ends,
     fixed,
 )
 from mse.model.settings.state_space import ClassCorrelation, Deviations
@@ -39,13 +41,25 @@ def check_form(settings: Settings, form: str, keys: Mapping[str, tuple[str, ...]
 
 class Platoons(Settings):
     shares: list[Positive]
-    size_ratios: list[Positive]
+    size_ratios: list[Positive] | None = None
+    sd_ratio: Parameter | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(self.shares) != len(self.size_ratios) or abs(sum(self.shares) - 1) > 1e-6:
+        if (self.size_ratios is None) == (self.sd_ratio is None):
+            raise ValueError("give either size_ratios or sd_ratio.")
+        if len(self.shares) != len(self.size_ratios or self.shares) or abs(sum(self.shares) - 1) > 1e-6:
             raise ValueError("give one size ratio for each share, and shares that sum to 1.")
         return self
+
+
+class Spread(Settings):
+    """How sizes scatter at the young age and at the old, with a line between."""
+
+    of: Literal["cv", "sd", "log-sd"] = "cv"
+    by: Literal["size", "age"] = "size"
+    young: Parameter = Parameter()
+    old: Parameter = Parameter()
 
 
 class Moult(Settings):
@@ -54,7 +68,7 @@ class Moult(Settings):
 
 
 class Growth(Settings):
-    form: Literal["von-bertalanffy", "linear"] = "von-bertalanffy"
+    form: Literal["von-bertalanffy", "linear", "schnute", "cessation"] = "von-bertalanffy"
     asymptotic_size: Parameter = Parameter()
     rate: Parameter = Parameter()
     intercept: Parameter = Parameter()
@@ -72,11 +86,33 @@ class Growth(Settings):
     sample_years: Years | None = None
     years_at_liberty: list[Annotated[int, Field(ge=1, le=50)]] = Field(default=[1], min_length=1)
     seasons: dict[str, Share] | None = None
+    young_size: Parameter = Parameter()
+    old_size: Parameter = Parameter()
+    young_age: NonNegative = 0.0
+    old_age: Positive | None = None
+    shape: Parameter = fixed(1.0)
+    size_at_zero: NonNegative = 0.0
+    plus_group: Literal["line"] | Positive | None = None
+    spread: Spread | None = None
+    within_year: Annotated[int, Field(ge=2, le=366, multiple_of=2)] | None = None
+
+    @property
+    def by_two_sizes(self) -> bool:
+        return self.form in ("schnute", "cessation")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         keys = {"von-bertalanffy": ("asymptotic_size", "rate"), "linear": ("intercept", "slope")}
+        own = ("young_size", "old_size", "young_age", "old_age", "shape", "size_at_zero")
+        if self.by_two_sizes:
+            keys["von-bertalanffy"] = "asymptotic_size", "age_at_zero_size"
         check_form(self, self.form, keys)
+        if not self.by_two_sizes:
+            check_form(self, self.form, {"schnute": (*own, "plus_group", "spread")})
+        if self.old_age is not None and self.old_age <= self.young_age:
+            raise ValueError("old_age must be over young_age.")
+        if self.within_year is not None and self.seasons is not None:
+            raise ValueError("within_year spreads growth evenly. Remove it, or seasons.")
         if self.seasons is not None and abs(sum(self.seasons.values()) - 1) > 1e-6:
             raise ValueError("seasons are the shares of the year's growth. Make them sum to 1.")
         return self
@@ -104,15 +140,27 @@ class Maturity(Settings):
     slope: Parameter = Parameter()
     knots: list[float] = Field(default_factory=list)
     at_knots: list[Parameter] = Field(default_factory=list)
+    patterns: list[list[Share]] | None = None
+    first_age: Age = 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         curves = {"logistic": ("inflection", "slope"), "spline": ("knots", "at_knots")}
-        check_form(self, self.form, {"table": ("values",), **curves})
+        check_form(self, self.form, {"table": ("values", "patterns"), **curves})
+        if self.values is not None and self.patterns is not None:
+            raise ValueError("patterns has the values of each growth pattern. Remove values.")
         rising = all(a < b for a, b in pairwise(self.knots))
         if self.form == "spline" and not (rising and 2 <= len(self.knots) == len(self.at_knots)):
             raise ValueError("a spline needs two or more rising knots, and at_knots for each.")
         return self
+
+
+class Fecundity(Settings):
+    """What a mature female adds to SSB, in place of her weight."""
+
+    form: Literal["per-weight", "length-power", "weight-power", "length-line", "weight-line", "table"]
+    a: Parameter = Parameter()
+    b: Parameter = Parameter()
 
 
 class Spawning(Settings):
@@ -122,6 +170,7 @@ class Spawning(Settings):
     count_males: bool = False
     eggs_per_weight: Positive | None = None
     eggs_intercept: float = 0.0
+    fecundity: Fecundity | None = None
 
 
 class Mortality(Settings):
@@ -133,9 +182,18 @@ class Mortality(Settings):
     at_zero_biomass: Parameter | None = None
     lamprey: list[NonNegative] | None = None
     deviations: Deviations | None = None
+    at_ages: Annotated[list[Parameter], Field(min_length=1)] | None = None
+    knots: list[NonNegative] | None = None
+    lorenzen_age: NonNegative | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.at_ages is not None and self.rate is not None:
+            raise ValueError("at_ages takes the place of rate. Remove one.")
+        if self.knots is not None and (
+            len(self.knots) != len(self.at_ages or ()) or self.knots != sorted(set(self.knots))
+        ):
+            raise ValueError("knots are rising ages, one for each of at_ages. Correct them.")
         if (self.length_power is None) != (self.reference_length is None):
             raise ValueError("length_power and reference_length go together. Give both.")
         if self.at_zero_biomass is not None and self.rate is None:
@@ -182,7 +240,12 @@ class Recruitment(Settings):
     values: list[float] | None = None
     covariates: dict[str, Parameter] = Field(default_factory=dict)
     bias_correction: bool = True
-    bias_ramp: tuple[Year, Year, Year, Year] | None = None
+    bias_ramp: tuple[Year | float, Year | float, Year | float, Year | float] | None = None
+    bias_top: NonNegative = 1.0
+    runs: dict[str, Run] = Field(default_factory=dict)
+    log_sd_term: Literal["each", "ramp", "none"] = "each"
+    shift: Parameter | None = None
+    settles: Annotated[float, Field(ge=0, le=200)] = 0.0
     log_expected_term: bool = False
     boom: Boom | None = None
     sizes: RecruitSizes = RecruitSizes()
@@ -220,6 +283,24 @@ class Recruitment(Settings):
             raise ValueError("varies = 'blocks' and a list of blocks go together. Give both.")
         if self.bias_ramp is not None and list(self.bias_ramp) != sorted(self.bias_ramp):
             raise ValueError("the four years of bias_ramp must not fall.")
+        if self.shift is not None and (self.varies == "free" or self.curve == "none"):
+            raise ValueError("free or absent wild recruits have no level to shift. Remove shift.")
+        return self
+
+    @model_validator(mode="after")
+    def _sound_runs(self) -> Self:
+        plain = self.varies in ("white-noise", "ar1") and not (self.years or self.hold_last)
+        if self.runs and (not plain or self.values or self.sd.by_year or self.curve == "none"):
+            raise ValueError(
+                "runs are of wild recruits that vary as 'white-noise' or 'ar1', with one sd. Give "
+                "years and values in each run, and no hold_last."
+            )
+        spans = sorted(
+            (*ends(item), name) for name, run in self.runs.items() for item in run.years
+        )
+        for (_, last, name), (first, _, other) in pairwise(spans):
+            if first <= last and name != other:
+                raise ValueError(f"{first} is in the runs {name} and {other}. Keep it in one.")
         return self
 
 
@@ -251,6 +332,8 @@ class Initial(Settings):
     mean: Parameter = Parameter()
     sd: Parameter = Parameter()
     fishing_mortality: Parameter = fixed(0.0)
+    recruits: Literal["curve", "unfished"] = "curve"
+    shift: Parameter | None = None
 
 
 class AgeingError(Settings):

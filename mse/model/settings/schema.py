@@ -11,6 +11,8 @@ from mse.limits import check_limit
 from mse.model.settings import processes, space
 from mse.model.settings.gears import Fleet, Selectivity, Survey
 from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
+from mse.model.settings.option_checks import check_options
+from mse.model.settings.quirks import StockSynthesis
 from mse.model.settings.space_checks import check_space
 from mse.model.settings.spans import settings_in
 from mse.model.settings.state_space import Survival
@@ -50,6 +52,8 @@ class Model(Settings):
     sizes: list[NonNegative] | None = None
     sexes: Literal[1, 2] = 1
     platoons: processes.Platoons | None = None
+    growth_patterns: Annotated[int, Field(ge=1, le=100)] = 1
+    catch_equation: Literal["baranov", "pope"] = "baranov"
     refuge: Annotated[float, Field(ge=0, lt=1)] = 0.0
     units: Units = Units()
 
@@ -84,6 +88,7 @@ class Model(Settings):
     movement: space.Movement | None = None
     closures: list[space.Closure] = Field(default_factory=list)
     stocks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    stock_synthesis: StockSynthesis = StockSynthesis()
     tags: Tags | None = None
 
     @field_validator("seasons", mode="before")
@@ -140,7 +145,8 @@ class Model(Settings):
         for place, table in settings_in(self):
             if not isinstance(table, Parameter | Deviation) or table.same_as is None:
                 continue
-            if place.startswith(unshared) or ".intensity" in place:
+            made_of = isinstance(table, Parameter) and (table.changes or ".changes." in place)
+            if (place.startswith(unshared) and not made_of) or ".intensity" in place:
                 raise ValueError(f"at {place}: this cannot be shared. Remove same_as.")
             if table.same_as not in self.shared:
                 raise ValueError(
@@ -161,6 +167,7 @@ class Model(Settings):
     @model_validator(mode="after")
     def _sound_stocks(self) -> Self:
         check_space(self)
+        check_options(self)
         gears = {"fleets": self.fleets, "surveys": self.surveys}
         for name, table in self.stocks.items():
             space.check_stock_keys(name, table, gears, self.areas)
@@ -188,6 +195,13 @@ class Model(Settings):
     @property
     def season_names(self) -> list[str]:
         return [season.name for season in self.seasons] or [""]
+
+    @property
+    def season_spans(self) -> list[tuple[float, float]]:
+        """The start and the length of each season, in years."""
+        lengths = np.array([season.length for season in self.seasons] or [1.0])
+        lengths /= lengths.sum()
+        return list(zip((np.cumsum(lengths) - lengths).tolist(), lengths.tolist(), strict=True))
 
     @property
     def area_names(self) -> list[str]:

@@ -66,12 +66,6 @@ class Move(Settings):
     curve: Selectivity | None = None
     seasons: Names | None = None
 
-    @model_validator(mode="after")
-    def _goes_somewhere(self) -> Self:
-        if self.origin is not None and self.origin == self.destination:
-            raise ValueError("fish that do not move stay. Give another destination.")
-        return self
-
 
 class Movement(Settings):
     """`share` and `curve` are short for one move out of each area."""
@@ -85,6 +79,8 @@ class Movement(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.odds and any(m.origin and m.origin == m.destination for m in self.moves):
+            raise ValueError("fish that do not move stay. Give another destination.")
         if self.moves and (twice := {"share", "curve"} & self.model_fields_set):
             raise ValueError(f"each of the moves has its own {min(twice)}. Remove this one.")
         if self.kind == "homing" and any(move.seasons is not None for move in self.moves):

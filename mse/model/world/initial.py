@@ -1,15 +1,17 @@
 """The stocks of a world as the first year starts, before anything moves or settles."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.biology.arrays import Array, cells, during, is_zero
 from mse.biology.recruitment import Curve
-from mse.model.rates.initial import FIRST, first_survivors
+from mse.model.rates.initial import FIRST, earlier_classes, first_f, first_recruits, first_survivors
 from mse.model.settings.parameters import fixed
 from mse.model.world.places import home_areas, is_open, seasons_of
+from mse.model.world.state import Course, WorldState
 from mse.model.world.stock import Stock
 from mse.model.world.world import World, over_areas
 
@@ -23,6 +25,7 @@ class _Steady(NamedTuple):
     numbers: Array
     survivors: Array
     spawners: Array
+    course: Course
 
 
 def first_of_all(world: World) -> list[tuple[Array, Array | None]]:
@@ -37,7 +40,22 @@ def first_of_all(world: World) -> list[tuple[Array, Array | None]]:
                 "Give them the same form.",
             )
     found = _equilibria(world, [at for at in range(len(stocks)) if steady[at]])
-    return [found.get(at) or (_stated(world, own), None) for at, own in enumerate(stocks)]
+    return [
+        (found[at].survivors * earlier_classes(own.schedules), found[at].spawners)
+        if at in found
+        else (_stated(world, own), None)
+        for at, own in enumerate(stocks)
+    ]
+
+
+def first_state(world: World) -> WorldState:
+    """A year of the initial equilibrium, where every stock starts in one."""
+    found = _equilibria(world, list(range(len(world.stocks))))
+    fleets = list(world.model.fishing_fleets)
+    full_f = dict.fromkeys(fleets, cells(0.0))
+    for own in _first_f(world, world.stocks[0]):
+        full_f |= own
+    return WorldState(world, FIRST, [own.course for own in found.values()], full_f)
 
 
 def _first_fleets(world: World, stock: Stock) -> list[list[str]]:
@@ -59,19 +77,27 @@ def _first_fleets(world: World, stock: Stock) -> list[list[str]]:
     return [[name for name in own if name in first] for own in present]
 
 
-def _steady(world: World, stock: Stock, entry: Array, depletion: Array | None = None) -> _Steady:
-    """Under the initial F, which the first fleets share equally in each of their areas."""
+def _first_f(world: World, stock: Stock) -> list[dict[str, Array]]:
+    """By area: each fleet's own, or else the initial F, which the first fleets share equally."""
+    if any(fleet.initial_f for fleet in world.model.fishing_fleets.values()):
+        return [first_f(stock.schedules, world.fleets_in(None, area)) for area in world.areas]
     spec = stock.model.initial.fishing_mortality
     level = stock.source.constant("initial.fishing_mortality", spec)
     fleets = [[]] * len(world.areas) if is_zero(level) else _first_fleets(world, stock)
-    by_area = [{name: level / len(own) for name in own} for own in fleets]
+    return [{name: level / len(own) for name in own} for own in fleets]
+
+
+def _steady(world: World, stock: Stock, entry: Array, depletion: Array | None = None) -> _Steady:
+    by_area, as_rate = _first_f(world, stock), stock.schedules.as_rate
     other = [stock.other(season, FIRST, depletion) for season in world.seasons]
     mortality = [
-        over_areas([own + world.fishing(stock, s, a, by_area[a], FIRST) for a in world.areas])
+        over_areas([own + as_rate(world.fishing(stock, s, a, by_area[a], FIRST)) for a in world.areas])
         for s, own in enumerate(other)
     ]
-    numbers = stock.circuit.steady([np.exp(-own) for own in mortality], entry, FIRST)
-    return _Steady(numbers[0], numbers[-1], stock.spawners(numbers, other, mortality, FIRST))
+    survival = [np.exp(-own) for own in mortality]
+    numbers = stock.circuit.steady(survival, entry, FIRST)
+    course = Course(numbers[:-1], mortality, survival, entry, depletion)
+    return _Steady(numbers[0], numbers[-1], stock.spawners(numbers, other, mortality, FIRST), course)
 
 
 def _stated(world: World, stock: Stock) -> Array:
@@ -86,7 +112,8 @@ def _stated(world: World, stock: Stock) -> Array:
     return np.broadcast_to(numbers * (steady / whole) if len(steady) > 1 else numbers, shape)
 
 
-def _equilibria(world: World, chosen: list[int]) -> dict[int, tuple[Array, Array]]:
+def _equilibria(world: World, chosen: list[int]) -> dict[int, _Steady]:
+    """For all their recruits, with the spawners of each stock."""
     stocks = {at: world.stocks[at] for at in chosen}
     stocked = {at: during(own.schedules.stocked, FIRST) for at, own in stocks.items()}
     depletion: dict[int, Array] = {
@@ -105,11 +132,11 @@ def _equilibria(world: World, chosen: list[int]) -> dict[int, tuple[Array, Array
                 depletion[at] = 0.5 * (depletion[at] + implied)
     found = {}
     for at, own in stocks.items():
-        if is_zero(stocked[at]):
-            found[at] = each[at].survivors * wild[at], spawners[at]
-        else:
-            inflow = own.schedules.inflow(wild[at], FIRST)
-            found[at] = _steady(world, own, inflow, used[at]).survivors, spawners[at]
+        steady, factor = each[at], wild[at]
+        if not is_zero(stocked[at]):
+            steady, factor = _steady(world, own, own.schedules.inflow(wild[at], FIRST), used[at]), 1.0
+        course = replace(steady.course, numbers=[part * factor for part in steady.course.numbers])
+        found[at] = _Steady(course.numbers[0], steady.survivors * factor, spawners[at], course)
     return found
 
 
@@ -118,7 +145,10 @@ def _recruits(
 ) -> tuple[dict[int, Array], dict[int, Array]]:
     """Wild recruits R = f(S), and S, which is the sum of what the recruits of each stock bring."""
     curves = {at: world.stocks[at].schedules.curve.during(FIRST) for at in each}
-    wild = {at: curves[at].equilibrium(each[at].spawners.sum(axis=0), stocked[at]) for at in each}
+    wild = {
+        at: first_recruits(world.stocks[at].schedules, each[at].spawners.sum(axis=0), stocked[at])
+        for at in each
+    }
     count = range(len(world.stocks))
     bring = {
         (at, k): world.credited(at, [each[k].spawners if own == k else None for own in count])
@@ -130,6 +160,9 @@ def _recruits(
         return sum(own * (wild[k] + stocked[k]) for (to, k), own in bring.items() if to == at)
 
     if mixing := sorted({own for pair in bring if pair[0] != pair[1] for own in pair}):
+        for own in (world.stocks[at] for at in mixing):
+            if own.model.initial.shift or own.model.initial.recruits != "curve":
+                own.source.refuse("initial", "stocks that spawn for each other start on their curves.")
         brought = [bring.get((at, k), np.zeros(1)).reshape(-1) for at in mixing for k in mixing]
         solved = _together(
             [curves[at] for at in mixing],

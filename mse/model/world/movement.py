@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.biology.arrays import Array, cells
+from mse.biology.arrays import Array, cells, during
 from mse.model.rates.schedules import Schedules
 from mse.model.settings.space import Move, Movement
 from mse.model.world.places import shares_of
@@ -20,7 +20,8 @@ def home_shares(schedules: Schedules) -> Array:
 
 def _routes(move: Move, names: list[str]) -> np.ndarray:
     """(from, to): the part of a move's share that goes each way."""
-    routes = 1.0 - np.eye(len(names))
+    stays = move.origin is not None and move.origin == move.destination
+    routes = np.eye(len(names)) if stays else 1.0 - np.eye(len(names))
     if move.destination is None:
         routes /= len(names) - 1
     else:
@@ -31,7 +32,8 @@ def _routes(move: Move, names: list[str]) -> np.ndarray:
 def _matrix(schedules: Schedules, spec: Movement, moves: dict[str, Move]) -> Array:
     """(from area, to area, the cell axes), whose rows sum to 1.
 
-    Shares that a variation carries past 1 are scaled back to it. Odds are against 1 for staying.
+    Shares that a variation carries past 1 are scaled back to it. Odds are against 1 for staying,
+    unless a move to its own area gives other odds.
     """
     source, names = schedules.source, schedules.model.area_names
     away: Array = 0.0
@@ -39,7 +41,10 @@ def _matrix(schedules: Schedules, spec: Movement, moves: dict[str, Move]) -> Arr
         share = source.parameter(f"{place}.share", move.share, "positive" if spec.odds else "share")
         if move.curve is not None:
             curve = schedules.selectivities.shaped(move.curve, f"{place}.curve")
-            share = share * schedules.collapse(curve)
+            stays = move.origin is not None and move.origin == move.destination
+            share = share * (schedules.collapse(curve) - float(stays))
+        elif move.origin is not None and move.origin == move.destination:
+            share = share - 1.0
         away = away + _routes(move, names)[:, :, None, None, None, None] * cells(share)
     leaving, stay = away.sum(axis=1, keepdims=True), np.eye(len(names))[..., None, None, None, None]
     if spec.odds:
@@ -47,6 +52,16 @@ def _matrix(schedules: Schedules, spec: Movement, moves: dict[str, Move]) -> Arr
     if isinstance(leaving, np.ndarray) and leaving.shape[-1] == 1 and leaving.max() > 1 + 1e-9:
         source.refuse("movement", "the shares that leave an area sum to over 1. Lower them.")
     return (away - stay * leaving) / np.maximum(leaving, 1.0) + stay
+
+
+def _as_year_ends(moves: Array, count: int) -> Array:
+    """Each year opens with the last one's moves, and the first with those of a year younger."""
+    if moves.shape[-3] == moves.shape[-1] == 1:
+        return moves
+    first = moves[..., :1]
+    first = np.concatenate([first[..., :1, :, :], first[..., :-1, :, :]], -3)
+    later = np.broadcast_to(during(moves, slice(0, count - 1)), (*moves.shape[:-1], count - 1))
+    return np.concatenate([first, later], -1)
 
 
 def seasonal_moves(seasons: list[Schedules], settles: int) -> tuple[list[Array | None], Array]:
@@ -64,6 +79,8 @@ def seasonal_moves(seasons: list[Schedules], settles: int) -> tuple[list[Array |
                 if name in (move.seasons or spec.seasons or names[:1])
             }
             moves[at] = _matrix(seasons[at], spec, own) if own else None
+        if moves[0] is not None and model.stock_synthesis.moves_as_year_ends:
+            moves[0] = _as_year_ends(moves[0], len(seasons[0].grid.years))
         return moves, home
     away, nursery = [name in (spec.seasons or names) for name in names], home
     for at, schedules in enumerate(seasons):

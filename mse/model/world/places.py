@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.biology.arrays import Array, cells
+from mse.biology.arrays import GROUP, Array, cells, total
 from mse.model.rates.sources import Source
 from mse.model.settings.parameters import LAST_YEAR, Parameter, Span, in_years
 from mse.model.settings.schema import Model
@@ -14,9 +14,7 @@ ROUNDING = 1e-9
 
 def season_spans(model: Model) -> list[tuple[float, float]]:
     """The start and the length of each season, in years."""
-    lengths = np.array([season.length for season in model.seasons] or [1.0])
-    lengths /= lengths.sum()
-    return list(zip((np.cumsum(lengths) - lengths).tolist(), lengths.tolist(), strict=True))
+    return model.season_spans
 
 
 def season_of(model: Model, timing: np.ndarray | float) -> np.ndarray:
@@ -45,13 +43,16 @@ def home_areas(model: Model) -> list[str]:
 
 def shares_of(source: Source, place: str, weights: dict[str, Parameter]) -> dict[str, Array]:
     """Weights that are scaled to sum to 1 in each year."""
-    if len(weights) == 1 and all(own.value != 0 for own in weights.values()):
+    if len(weights) == 1 and all(own.value != 0 and not own.patterns for own in weights.values()):
         return dict.fromkeys(weights, 1.0)
     values = {key: source.shared(f"{place}.{key}", spec) for key, spec in weights.items()}
     whole: Array = sum(values.values())
+    if len(whole) > 1:  # By growth pattern, whose own shares are equal.
+        whole = total(whole * (source.grid.share / source.grid.share.sum()), GROUP)
     if isinstance(whole, np.ndarray) and not whole.all():
         source.refuse(place, "these shares sum to 0. Give one of them a value over 0.")
-    if all(spec.estimated and spec.prior is None for spec in weights.values()):
+    made = any(spec.same_as or spec.patterns for spec in weights.values())
+    if not made and all(spec.estimated and spec.prior is None for spec in weights.values()):
         source.pin(place, np.log(whole.sum() / whole.size))
     return {key: value / whole for key, value in values.items()}
 

@@ -31,16 +31,19 @@ class Stock:
         self.spawns = int(season_of(self.model, self.model.spawning.timing))
         self.settles = names.index(recruitment.season) if recruitment.season else 0
         self.delayed = self.schedules.lag > 0 or self.spawns < self.settles
+        #: Whether its recruits settle in the season in which they are spawned.
+        self.follows = recruitment.at_spawning and not self.delayed and self.spawns == self.settles
+        self.delayed |= self.follows
         self.by_density = self.model.mortality.at_zero_biomass is not None
         self._presence: dict[str, dict[int, Array]] = {}
         self._places: dict[str, dict[tuple[int, int], Array]] = {}
         if recruitment.at_spawning and not self.delayed:
             source.refuse(
                 "recruitment.at_spawning",
-                "with seasons, areas or stocks, these recruits must settle in a season after "
+                "with seasons, areas or stocks, these recruits cannot settle in a season before "
                 "that of spawning. Set recruitment.season, or a lag.",
             )
-        if len(names) > 1:
+        if len(names) > 1 or self.model.growth_patterns > 1:
             self._set_unfished()
 
     def under(self, seasons: list[Schedules], closures: list[Closure]) -> "Stock":
@@ -57,6 +60,8 @@ class Stock:
     def _by_season(self) -> list[Schedules]:
         """In an age model the curve gives each season its sizes. In others the fish grow."""
         first, shares = Schedules(self.model, self.source), self._growth_shares()
+        if self.model.growth.within_year:
+            return [first.at(start + 0.5 * length) for start, length in self.spans]
         if self.model.structure != "age" or self.model.growth.seasons is None:
             return [first] * len(shares)
         if not first.has_sizes or first.measured:
@@ -86,7 +91,10 @@ class Stock:
         """Areas do not differ without fishing, but seasons bear on the unfished stock."""
         schedules, year = self.schedules, self.schedules.biology_year
         shape, still = (1, *schedules.grid.shape), (None,) * len(self.spans)
-        circuit = Circuit(shape, still, self.circuit.growth, self.settles, np.ones((1,) * 5))
+        nursery = np.ones((1,) * 5)
+        if self.model.growth_patterns > 1:
+            nursery = self.circuit.nursery.sum(axis=0, keepdims=True)
+        circuit = Circuit(shape, still, self.circuit.growth, self.settles, nursery)
         other = [self.other(season, year) for season in range(len(self.spans))]
         numbers = circuit.steady([np.exp(-own) for own in other], schedules.one_recruit, year)
         per_recruit = self.spawners(numbers, other, other, year)[0]
@@ -123,8 +131,7 @@ class Stock:
     @property
     def before_spawning(self) -> float:
         """The part of its spawning season that passes first."""
-        start, length = self.spans[self.spawns]
-        return max(self.model.spawning.timing - start, 0.0) / length
+        return self.schedules.before_spawning(self.spans[self.spawns])
 
     def until_spawning(self, other: Array, mortality: Array, years: slice) -> Array:
         """Survival from the start of its spawning season."""

@@ -1,0 +1,1 @@
+"""The tables of a model file, each from its part of the control file."""

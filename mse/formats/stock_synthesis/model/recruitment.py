@@ -1,0 +1,116 @@
+"""The stock-recruit curve, its deviations, and the initial equilibrium."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+
+from mse.formats.stock_synthesis.files.control.parameters import Parameter
+from mse.formats.stock_synthesis.model.lines import RECRUITS, Lines, Table
+from mse.formats.stock_synthesis.timing import environment
+
+
+def recruitment_tables(lines: Lines) -> Table:
+    spec = lines.model.control.recruitment
+    unfished, shape, *_, regime, _ = spec.parameters
+    if spec.curve.value not in (2, 3, 4):
+        raise spec.curve.refusal()
+    for line in (unfished, shape):
+        _check_variation(lines, line)
+    level = lines.parameter(unfished, log=True)
+    table: Table = {"curve": "mean", "mean": level}
+    if spec.curve.value == 3:
+        table = {"curve": "beverton-holt", "unfished": level, "steepness": lines.parameter(shape)}
+    if spec.curve.value == 2:
+        table = {"curve": "ricker", "unfished": level, "compensation": lines.parameter(shape, True)}
+    table |= _deviations(lines)
+    initial: Table = {"form": "equilibrium"}
+    initial |= {} if spec.curve_in_equilibrium else {"recruits": "unfished"}
+    shift: Table = {"value": 0.0}
+    if regime.value or not lines.is_plain(regime):
+        shift, initial["shift"] = lines.parameter(regime, shared=True), _first_shift(lines, regime)
+    if late := _late_shift(lines):
+        shift.setdefault("changes", []).append(late)
+    table |= {"shift": shift} if shift != {"value": 0} else {}
+    return {"recruitment": table, "initial": initial}
+
+
+def _check_variation(lines: Lines, line: Parameter) -> None:
+    """SS3 finds the unfished stock anew as the curve changes, and gives it the year before."""
+    changing = any(map(lines.varies, lines.model.control.biology.parameters))
+    first = lines.years[0]
+    split = any((a < first) != (a <= first <= b) and b >= first - 1 for a, b in (line.blocks.spans if line.blocks else ()))
+    if changing or split or line.link or line.deviations or lines.model.weights is not None:
+        lines.constant(line)
+
+
+def _deviations(lines: Lines) -> Table:
+    control = lines.model.control
+    *_, sigma, _, kept = control.recruitment.parameters
+    spec, emphasis, runs = control.recruitment.deviations, lines.weight(RECRUITS), {}
+    late = replace(spec.late, phase=spec.late.phase or max(_last_phase(lines), 1))
+    for name, vector, weight in (
+        ("early", spec.early, emphasis),
+        ("main", spec.main, emphasis),
+        ("late", late, spec.late_weight),
+    ):
+        if (run := lines.run(vector, weight)) is not None:
+            runs[name] = run | ({"bounds": list(spec.bounds)} if "phase" in run else {})
+    if not runs:
+        return {"varies": "constant"}
+    if spec.kind.value == 1 and "phase" in runs.get("main", ()):
+        runs["main"]["sum_to_zero"] = True
+    sd = lines.level(sigma)
+    table: Table = {"runs": runs, "sd": sd if list(sd) == ["value"] else lines.same_as(sigma)}
+    table |= {"log_sd_term": "ramp" if control.weighting.counts_ln_sd else "none"}
+    table |= {"emphasis": emphasis} if emphasis != 1 else {}
+    if kept.value or lines.estimated(kept):
+        if lines.estimated(kept) and kept.prior.value:
+            raise replace(kept.prior, name=f"the prior type of {kept.label}").refusal()
+        estimated = {"value": kept.value, "estimate": True}
+        table |= {"varies": "ar1", "autocorrelation": estimated if lines.estimated(kept) else kept.value}
+    if control.recruitment.curve.value == 4 or spec.ramp_top <= -3:
+        return table | {"bias_top": 0.0}
+    if spec.ramp_top < 0:
+        return table
+    none, full, until, end = spec.ramp_years
+    if until < full < end:
+        raise spec.kind.place.error("the ramp's third year is before its second. Correct it.")
+    ramp = list(accumulate((none, max(full, none + 1e-6), until, end), max))
+    return table | {"bias_ramp": ramp, "bias_top": spec.ramp_top}
+
+
+def _last_phase(lines: Lines) -> int:
+    control = lines.model.control
+    own = [*control.lines, control.recruitment.deviations.early, control.recruitment.deviations.main]
+    return max((part.phase for part in own if lines.estimated(part)), default=1)
+
+
+def _first_shift(lines: Lines, regime: Parameter) -> Table:
+    """The regime of the year before the first."""
+    year, changes = lines.years[0] - 1, list[Table]()
+    if (blocks := regime.blocks) is not None:
+        inside = [at for at, (first, last) in enumerate(blocks.spans) if first <= year <= last]
+        how = {0: "multiply", 2: "replace"}.get(blocks.kind.value, "add")
+        for at in range(inside[-1] + 1) if inside and blocks.kind.value == 3 else inside[-1:]:
+            changes.append({"how": how, "by": lines.same_as(blocks.lines[at])})
+    if (link := regime.link) and (value := environment(lines.model, link.series, [year])[0]):
+        if link.kind.value > 2:
+            raise replace(link.kind, name=f"with a value in {year}, {link.kind.name}").refusal()
+        how = "multiply" if link.kind.value == 1 else "add"
+        changes.append({"how": how, "by": lines.same_as(link.lines[0]), "times": float(value)})
+    return lines.same_as(regime) | ({"changes": changes} if changes else {})
+
+
+def _late_shift(lines: Lines) -> Table | None:
+    """The forecast's rule for recruits holds from the end of the main deviations."""
+    forecast, spec = lines.model.forecast, lines.model.control.recruitment.deviations
+    rule, late = forecast.recruit_rule, spec.main.years.stop
+    if rule is None or rule.value <= 0 or not spec.kind.value or late > lines.years[-1]:
+        return None
+    if rule.value > 1 or forecast.recruit_multiplier <= 0:
+        raise rule.place.error(
+            f"{rule.name} is {rule.value}, which is not supported for the fitted years from "
+            f"{late} on. Set it to 0."
+        )
+    by, years = math.log(forecast.recruit_multiplier), [[late, lines.years[-1]]]
+    return {"how": "add", "by": by, "years": years} if by else None
