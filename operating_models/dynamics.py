@@ -262,7 +262,7 @@ class Trajectory:
         """
         now, rates, drivers = self.position, self.rates, self.drivers
         most, dead, landed = [row(values, now) for values in self._at_cap]
-        if limits is None and not rates.has_bycatch:
+        if limits is None and not (rates.has_bycatch or rates.schedules.pope):
             stock = self.numbers[now], self._other, dead, landed
             return solve_intensity(target * drivers.open[now], *stock, 1.0)[:, None] * most
         unbound, room = np.zeros(len(most)), np.ones(len(most))

@@ -9,11 +9,11 @@ import numpy as np
 
 from estimators.objective.blocks import Block
 from estimators.objective.dynamics import Dynamics, Trajectory
-from estimators.objective.landings import Landings
-from estimators.objective.penalties import add_penalties, fit_initial_catches
 from estimators.objective.fishing import FleetF
+from estimators.objective.landings import Landings
 from estimators.objective.named_outputs import add_outputs, add_world_outputs
 from estimators.objective.parameters import TapeSource
+from estimators.objective.penalties import add_penalties, fit_initial_catches
 from estimators.objective.recorder import Data, Recorder, Series, T, same
 from estimators.objective.recruits import Recruits, correlate
 from estimators.objective.suitability import check_suitable, grid_for
@@ -31,11 +31,11 @@ from mse.limits import check_limit
 from mse.model.calendar import at_work, idle_gears
 from mse.model.rates.grid import Grid
 from mse.model.rates.initial import equilibrium
-from mse.model.world.initial import first_state
 from mse.model.rates.predictions import Predictor
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import State
 from mse.model.settings.schema import Model
+from mse.model.world.initial import first_state
 from mse.model.world.layout import Layout
 from mse.model.world.predictions import WorldPredictor
 from mse.model.world.world import World

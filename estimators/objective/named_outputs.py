@@ -50,7 +50,10 @@ def _of_renewal(renewal: Trajectory | Renewal, residuals: Array) -> dict[str, Ar
 
 def add_outputs(recorder: Recorder, trajectory: Trajectory, residuals: Array) -> None:
     state, schedules = trajectory.state, trajectory.state.schedules
-    last, recruitment = len(schedules.grid.years) - 1, total(trajectory.inflow / schedules.head_start, *CELLS).reshape(-1)
+    last, recruitment = (
+        len(schedules.grid.years) - 1,
+        total(trajectory.inflow / schedules.head_start, *CELLS).reshape(-1),
+    )
     series = {**state.summary(), "recruitment": recruitment}
     population = population_arrays(
         schedules,

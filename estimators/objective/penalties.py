@@ -29,7 +29,9 @@ def fit_initial_catches(
     for name, fleet in model.fishing_fleets.items():
         if (spec := fleet.initial_catch) is not None and spec.emphasis:
             state = state or steady()
-            caught = predictor.catch(Catch(name, np.zeros(0), unit=spec.unit), Total(), spec.unit, state)
+            caught = predictor.catch(
+                Catch(name, np.zeros(0), unit=spec.unit), Total(), spec.unit, state
+            )
             residual = np.log(spec.value) - np.log(caught + 1e-100)
             if model.stock_synthesis.damped_catch:
                 residual = damped_residual(spec.value, caught)
@@ -62,7 +64,10 @@ def _ballpark(source: TapeSource, state: State) -> None:
     if state.schedules.pope:
         full_f = sum(one_year(own, year)[:1] for own in state.full_f.values())
     else:
-        chosen, numbers = slice(*(np.add(spec.ages, (0, 1)) - ages[0])), one_year(state.numbers, year)
+        chosen, numbers = (
+            slice(*(np.add(spec.ages, (0, 1)) - ages[0])),
+            one_year(state.numbers, year),
+        )
         axes = (GROUP, AGE, SIZE) if spec.weighted else (GROUP, SIZE)
         unfished, fished = (
             total((numbers * np.exp(-one_year(rate, year)))[:, chosen], *axes)

@@ -30,4 +30,6 @@ def negative_log_prior(prior: Prior, x: Array, centre: float, low: float, high: 
         return sd * (math.log(width / 4.0) - tails)
     share, weight = (centre - low) / width, (centre - low) * (high - centre) / (sd * sd) - 1.0
     below = (1.0 - weight * share) * np.log((x - low + EDGE) / (centre - low + EDGE))
-    return below + (1.0 - weight * (1.0 - share)) * np.log((high - x + EDGE) / (high - centre + EDGE))
+    return below + (1.0 - weight * (1.0 - share)) * np.log(
+        (high - x + EDGE) / (high - centre + EDGE)
+    )

@@ -12,7 +12,18 @@ import numpy as np
 from estimators.objective.densities import HALF_LOG_TAU, normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
-from mse.biology.arrays import AGE, GROUP, SIZE, YEAR, Array, cells, during, is_zero, one_year, total
+from mse.biology.arrays import (
+    AGE,
+    GROUP,
+    SIZE,
+    YEAR,
+    Array,
+    cells,
+    during,
+    is_zero,
+    one_year,
+    total,
+)
 from mse.biology.recruitment import Curve
 from mse.model.rates.by_class import correlated
 from mse.model.rates.schedules import Schedules
@@ -104,7 +115,9 @@ class Recruits:
             source.recorder.add(f"variation of {self.name}.runs.{name}", penalty)
         each = sum(len(at) for name, at in classes.runs.items() if spec.runs[name].estimate)
         count = {"each": each, "ramp": classes.bias_shares.sum(), "none": 0}[spec.log_sd_term]
-        source.recorder.add(f"variation of {self.name}", spec.emphasis * (count * np.log(sd) + logs))
+        source.recorder.add(
+            f"variation of {self.name}", spec.emphasis * (count * np.log(sd) + logs)
+        )
         return classes.strengths()
 
     @property

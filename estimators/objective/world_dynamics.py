@@ -49,7 +49,10 @@ class WorldDynamics:
             )
         self.as_rate = world.schedules.as_rate
         self.blocks = [
-            [(areas, names, self._solver(season, areas, names)) for areas, names in self._solved_together(season)]
+            [
+                (areas, names, self._solver(season, areas, names))
+                for areas, names in self._solved_together(season)
+            ]
             for season in world.seasons
         ]
 
@@ -78,7 +81,9 @@ class WorldDynamics:
     def _rates(self, stock: int, season: int) -> tuple[Array, Array]:
         """Mortality and survival in all years, with M as it is without density and no exact F."""
         if (stock, season) not in self.known:
-            mortality = self.as_rate(self.fishing[stock][season]) + self.world.stocks[stock].other(season, ALL)
+            mortality = self.as_rate(self.fishing[stock][season]) + self.world.stocks[stock].other(
+                season, ALL
+            )
             self.known[stock, season] = mortality, np.exp(-mortality)
         return self.known[stock, season]
 
@@ -108,7 +113,9 @@ class WorldDynamics:
             fishing = over_areas([taken.get((at, area), cells(0.0)) for area in self.world.areas])
             mortality = found[at][0] + fishing
             if pope:
-                mortality = other[at] + self.as_rate(during(self.fishing[at][season], now) + fishing)
+                mortality = other[at] + self.as_rate(
+                    during(self.fishing[at][season], now) + fishing
+                )
             found[at] = mortality, np.exp(-mortality)
         return found
 
@@ -128,7 +135,10 @@ class WorldDynamics:
             [over_areas([part(name, patch, kept) for patch in patches]) for name in names]
             for kept in (False, True)
         )
-        fleets, shape = [self.exact[n] for n in names], (len(patches), *self.world.source.grid.shape)
+        fleets, shape = (
+            [self.exact[n] for n in names],
+            (len(patches), *self.world.source.grid.shape),
+        )
         return Solver(self.tape, fleets, dead, landed, shape, stocks[0].spans[season][1], pope)
 
     def trajectory(self) -> tuple[WorldState, list[Renewal]]:

@@ -175,7 +175,10 @@ def idle_settings(problem: Problem, short: bool) -> list[str]:
         ):
             keys = (key for key in ("offset", "emphasis") if is_changed(fleet.catch, key))
             idle += [f"fleets.{name}.catch.{key}" for key in keys]
-    grows = any(name.startswith(("growth.asymptotic_size", "growth.intercept", "growth.young_size")) for name in asked)
+    grows = any(
+        name.startswith(("growth.asymptotic_size", "growth.intercept", "growth.young_size"))
+        for name in asked
+    )
     if not grows and is_changed(model.growth, "form"):
         idle.append("growth.form")
     if model.tags is not None and model.tags.use and not data.tags:

@@ -33,7 +33,9 @@ def pope_as_baranov(taken: Array, other: Array) -> tuple[Array, Array]:
     """
     fishing = pope_mortality(taken)
     mortality = other + fishing
-    return (fishing + 1e-12) / (taken + 1e-12), np.exp(-0.5 * other) * mortality / (1.0 - np.exp(-mortality))
+    return (fishing + 1e-12) / (taken + 1e-12), np.exp(-0.5 * other) * mortality / (
+        1.0 - np.exp(-mortality)
+    )
 
 
 @kernel

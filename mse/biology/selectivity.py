@@ -151,7 +151,7 @@ def log_spline(
     knots: Sequence[float],
     values: Sequence[Array],
 ) -> Array:
-    """The logarithm is a cubic spline, continued past its knots. An end with no slope is natural."""
+    """The logarithm is a cubic spline, continued past its knots. With no slope, an end is free."""
     from scipy.interpolate import CubicSpline
 
     unit, slopes = np.eye(len(knots) + 2), (first_slope, last_slope)

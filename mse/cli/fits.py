@@ -55,7 +55,14 @@ def fit(
         renderer()  # It starts up while this process imports and fits.
     with waiting("Fitting (the first fit also compiles)"):
         result = mse.fit(
-            data, model, structure=structure, out=out, overwrite=overwrite, report=not no_report, release=release, from_par=from_par,
+            data,
+            model,
+            structure=structure,
+            out=out,
+            overwrite=overwrite,
+            report=not no_report,
+            release=release,
+            from_par=from_par,
         )
     _describe(result)
     if model is None:

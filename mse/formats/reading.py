@@ -64,7 +64,9 @@ def read_source(
         if is_stock_synthesis(path):
             source = _read_stock_synthesis(path, release, par)
         elif release is not None or par:
-            raise InputError(f"{path}: a release and a .par are for Stock Synthesis. Leave them out.")
+            raise InputError(
+                f"{path}: a release and a .par are for Stock Synthesis. Leave them out."
+            )
         else:
             source = _read_folder(path, purpose) if path.is_dir() else _read_file(path, purpose)
     except OSError as error:

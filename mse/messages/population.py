@@ -170,7 +170,9 @@ def population_arrays(
         arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
         if met is not None:
             dying, landing = pope_as_baranov(*met[name])
-            for part, factor in zip(_GEAR_PARTS, (dying, landing, one_year(landing, -1)), strict=True):
+            for part, factor in zip(
+                _GEAR_PARTS, (dying, landing, one_year(landing, -1)), strict=True
+            ):
                 arrays[part, name] = arrays[part, name] * factor
         if fleet.fleet.regulations:
             arrays |= _coming_regulations(fleet, position, fitted)

@@ -279,7 +279,10 @@ def _fleet(fleet: Fleet, place: str, reader: _Reader) -> Needs:
 
 def _growth(spec: processes.Growth, place: str, reader: _Reader) -> Needs:
     sized, lined = reader.model.structure != "age", spec.form == "schnute" and spec.young_age > 0
-    shape = {"size_at_zero": lined, "within_year": spec.by_two_sizes or is_changed(spec, "asymptotic_size")}
+    shape = {
+        "size_at_zero": lined,
+        "within_year": spec.by_two_sizes or is_changed(spec, "asymptotic_size"),
+    }
     shape["within_year"] |= bool(reader.model.recruitment.settles)
     if not reader.is_stock:
         return shape | dict.fromkeys(("distribution", "data", "emphasis"), sized)

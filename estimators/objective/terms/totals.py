@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from estimators.objective import densities
-from estimators.objective.landings import Landings
-from estimators.objective.penalties import damped_residual
 from estimators.objective.fishing import FishingYears, FleetF, filled
+from estimators.objective.landings import Landings
 from estimators.objective.parameters import TapeSource
+from estimators.objective.penalties import damped_residual
 from estimators.objective.recorder import Data, Series
 from estimators.objective.terms.reading import numbers, read_sds, read_totals
 from mse.biology.arrays import GROUP, Array, total
@@ -163,7 +163,9 @@ class Totals:
             else predictor.catch_per_fish(*of)
         )
         cap = fleet.fleet.max_f or HIGHEST_F
-        return Landings(self.recorder.input(target), per_fish, fleet.of_males, cap, fleet.fleet.soft_cap)
+        return Landings(
+            self.recorder.input(target), per_fish, fleet.of_males, cap, fleet.fleet.soft_cap
+        )
 
     def fit(self, state: State, fleets: dict[str, FleetF]) -> None:
         predictor = self.predictor

@@ -26,7 +26,8 @@ def weights_of(model: Model, fleet: int, season: int, sex: int) -> np.ndarray:
         raise InputError(f"{weights.file}: {what} have no row for {missing[0]}. Add one.")
     if any(own != first for own in others):
         raise InputError(
-            f"{weights.file}: {what} differ by growth pattern, which is not supported. Make them alike."
+            f"{weights.file}: {what} differ by growth pattern, which is not supported. "
+            "Make them alike."
         )
     table = np.array([first[year] for year in years])
     return table if np.ptp(table, axis=0).any() else table[:1]

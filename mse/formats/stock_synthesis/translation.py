@@ -37,8 +37,8 @@ def read_stock_synthesis(
     model = read_model(path, release)
     if model.starter.start_from_par and not par:
         note = (
-            f"{model.folder}: the starter file asks for the values of the .par, fixed ones too, but "
-            "those of the control file are taken. For the former, give --from-par."
+            f"{model.folder}: the starter file asks for the values of the .par, fixed ones too, "
+            "but those of the control file are taken. For the former, give --from-par."
         )
         model = replace(model, notes=(*model.notes, note))
     return translate(with_par(model) if par else model)
@@ -48,7 +48,10 @@ def translate(model: Model) -> Translation:
     layout, lines = model.data.layout, Lines(model)
     curves = Curves(lines, fleet_names(layout))
     table: Table = {"description": f"The Stock Synthesis model {model.folder.resolve().name}"}
-    table |= {"sexes": layout.sexes, "units": {"biomass": "t", "numbers": "thousands", "size": "cm"}}
+    table |= {
+        "sexes": layout.sexes,
+        "units": {"biomass": "t", "numbers": "thousands", "size": "cm"},
+    }
     table |= {"catch_equation": "pope"} if model.control.fishing.method.value == 1 else {}
     table |= biology_tables(lines) | recruitment_tables(lines)
     space, fleets = space_tables(lines), translate_fleets(lines, curves)

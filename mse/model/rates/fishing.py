@@ -263,7 +263,9 @@ def _dying(life: LifeHistory, fleet: str, spec: Retention) -> Stepped | None:
     if spec.dying is None:
         return None
     inflection, width, share = (
-        life.source.stepped(f"fleets.{fleet}.retention.dying.{key}", getattr(spec.dying, key), "real")
+        life.source.stepped(
+            f"fleets.{fleet}.retention.dying.{key}", getattr(spec.dying, key), "real"
+        )
         for key in ("inflection", "width", "share")
     )
     x = life.x(spec.by, f"fleets.{fleet}.retention.by")

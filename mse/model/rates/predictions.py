@@ -125,7 +125,9 @@ class Predictor:
                     f"fleets.{stream.fleet}", "discards need a retention. Add one."
                 )
             amount = fleet.taken_weight if unit == "weight" else fleet.taken
-            caught = fleet.totalled(amount(stream.part, spec.dead_only) * self._counted(stream, spec))
+            caught = fleet.totalled(
+                amount(stream.part, spec.dead_only) * self._counted(stream, spec)
+            )
             if stream.part != "landed" or (factor := fleet.fleet.catch_multiplier) is None:
                 return caught
             name = f"fleets.{stream.fleet}.catch_multiplier"

@@ -32,7 +32,12 @@ class Selectivities:
         """The same at another time of the year. Only a curve in mean length can differ."""
         twin = copy(self)
         twin.life = life
-        gears = [life.model.fleets, life.model.surveys, life.model.selectivities, life.model.movement]
+        gears = [
+            life.model.fleets,
+            life.model.surveys,
+            life.model.selectivities,
+            life.model.movement,
+        ]
         if any(getattr(spec, "by", None) == "length" for _, spec in settings_in(gears)):
             twin._built, twin.retentions = {}, {}
         return twin
@@ -102,7 +107,9 @@ class Selectivities:
         if left.all():
             result = self._curve(spec, place)
         else:
-            result = Factors.of(result + self._curve(spec, place).whole * left if left.any() else result)
+            result = Factors.of(
+                result + self._curve(spec, place).whole * left if left.any() else result
+            )
         if spec.sex_ratio is not None:
             result = Factors.of(self._by_sex(result.whole, spec.sex_ratio, spec.by, place))
         if spec.within is not None:

@@ -48,7 +48,10 @@ class Platoons(Settings):
     def _consistent(self) -> Self:
         if (self.size_ratios is None) == (self.sd_ratio is None):
             raise ValueError("give either size_ratios or sd_ratio.")
-        if len(self.shares) != len(self.size_ratios or self.shares) or abs(sum(self.shares) - 1) > 1e-6:
+        if (
+            len(self.shares) != len(self.size_ratios or self.shares)
+            or abs(sum(self.shares) - 1) > 1e-6
+        ):
             raise ValueError("give one size ratio for each share, and shares that sum to 1.")
         return self
 
@@ -158,7 +161,9 @@ class Maturity(Settings):
 class Fecundity(Settings):
     """What a mature female adds to SSB, in place of her weight."""
 
-    form: Literal["per-weight", "length-power", "weight-power", "length-line", "weight-line", "table"]
+    form: Literal[
+        "per-weight", "length-power", "weight-power", "length-line", "weight-line", "table"
+    ]
     a: Parameter = Parameter()
     b: Parameter = Parameter()
 
@@ -295,9 +300,7 @@ class Recruitment(Settings):
                 "runs are of wild recruits that vary as 'white-noise' or 'ar1', with one sd. Give "
                 "years and values in each run, and no hold_last."
             )
-        spans = sorted(
-            (*ends(item), name) for name, run in self.runs.items() for item in run.years
-        )
+        spans = sorted((*ends(item), name) for name, run in self.runs.items() for item in run.years)
         for (_, last, name), (first, _, other) in pairwise(spans):
             if first <= last and name != other:
                 raise ValueError(f"{first} is in the runs {name} and {other}. Keep it in one.")

@@ -10,8 +10,8 @@ from mse.errors import InputError, suggest
 from mse.limits import check_limit
 from mse.model.settings import processes, space
 from mse.model.settings.gears import Fleet, Selectivity, Survey
-from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
 from mse.model.settings.option_checks import check_options
+from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
 from mse.model.settings.quirks import StockSynthesis
 from mse.model.settings.space_checks import check_space
 from mse.model.settings.spans import settings_in

@@ -91,13 +91,17 @@ def _steady(world: World, stock: Stock, entry: Array, depletion: Array | None = 
     by_area, as_rate = _first_f(world, stock), stock.schedules.as_rate
     other = [stock.other(season, FIRST, depletion) for season in world.seasons]
     mortality = [
-        over_areas([own + as_rate(world.fishing(stock, s, a, by_area[a], FIRST)) for a in world.areas])
+        over_areas(
+            [own + as_rate(world.fishing(stock, s, a, by_area[a], FIRST)) for a in world.areas]
+        )
         for s, own in enumerate(other)
     ]
     survival = [np.exp(-own) for own in mortality]
     numbers = stock.circuit.steady(survival, entry, FIRST)
     course = Course(numbers[:-1], mortality, survival, entry, depletion)
-    return _Steady(numbers[0], numbers[-1], stock.spawners(numbers, other, mortality, FIRST), course)
+    return _Steady(
+        numbers[0], numbers[-1], stock.spawners(numbers, other, mortality, FIRST), course
+    )
 
 
 def _stated(world: World, stock: Stock) -> Array:
@@ -134,7 +138,10 @@ def _equilibria(world: World, chosen: list[int]) -> dict[int, _Steady]:
     for at, own in stocks.items():
         steady, factor = each[at], wild[at]
         if not is_zero(stocked[at]):
-            steady, factor = _steady(world, own, own.schedules.inflow(wild[at], FIRST), used[at]), 1.0
+            steady, factor = (
+                _steady(world, own, own.schedules.inflow(wild[at], FIRST), used[at]),
+                1.0,
+            )
         course = replace(steady.course, numbers=[part * factor for part in steady.course.numbers])
         found[at] = _Steady(course.numbers[0], steady.survivors * factor, spawners[at], course)
     return found
@@ -162,7 +169,9 @@ def _recruits(
     if mixing := sorted({own for pair in bring if pair[0] != pair[1] for own in pair}):
         for own in (world.stocks[at] for at in mixing):
             if own.model.initial.shift or own.model.initial.recruits != "curve":
-                own.source.refuse("initial", "stocks that spawn for each other start on their curves.")
+                own.source.refuse(
+                    "initial", "stocks that spawn for each other start on their curves."
+                )
         brought = [bring.get((at, k), np.zeros(1)).reshape(-1) for at in mixing for k in mixing]
         solved = _together(
             [curves[at] for at in mixing],

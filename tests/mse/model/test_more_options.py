@@ -53,7 +53,9 @@ def key(mean, sd):
 
 
 def close(ours, expected, **tolerance):
-    np.testing.assert_allclose(np.squeeze(ours), expected, **{"rtol": 1e-7, "atol": 1e-12} | tolerance)
+    np.testing.assert_allclose(
+        np.squeeze(ours), expected, **{"rtol": 1e-7, "atol": 1e-12} | tolerance
+    )
 
 
 @pytest.mark.parametrize("shape", [1.0, 0.6, -0.5])
@@ -86,7 +88,9 @@ def test_spread(of, by):
     x, mean = AGES + 0.5, length(AGES + 0.5)
     spread = 0.3 - 0.2 * np.clip((mean - 15) / 40 if by == "size" else (x - 1) / 5, 0, 1)
     if of == "log-sd":
-        below = stats.lognorm.cdf(EDGES[1:], spread[:, None], scale=(mean * np.exp(-(spread**2) / 2))[:, None])
+        below = stats.lognorm.cdf(
+            EDGES[1:], spread[:, None], scale=(mean * np.exp(-(spread**2) / 2))[:, None]
+        )
         close(life.key, np.diff(below, prepend=0, append=1), atol=1e-8)
     else:
         close(life.key, key(mean, spread * (mean if of == "cv" else 1)), atol=1e-8)
@@ -100,7 +104,10 @@ def test_platoons_part_the_spread():
 
 
 def test_natural_mortality():
-    close(rates(mortality={"rate": "unset", "knots": [1, 4], "at_ages": [0.6, 0.3]}).natural, np.interp(AGES, [1, 4], [0.6, 0.3]))
+    close(
+        rates(mortality={"rate": "unset", "knots": [1, 4], "at_ages": [0.6, 0.3]}).natural,
+        np.interp(AGES, [1, 4], [0.6, 0.3]),
+    )
     size = length(AGES + 0.5)
     shape = np.log(size / (size + length(np.inf) * np.expm1(0.3)))
     close(rates(mortality={"lorenzen_age": 4}).natural, 0.3 * shape / shape[4])
@@ -132,7 +139,10 @@ CHANGES = [
     ({"how": "add", "on": "log", "years": [[2005, 2010]]}, 2 * np.exp(0.5 * LATE)),
     ({"how": "multiply", "covariate": "heat"}, 2 * np.exp(0.5 * HEAT)),
     ({"how": "logistic", "covariate": "heat", "middle": 0.2}, 4 * expit(0.5 * (HEAT - 0.2))),
-    ({"how": "logit", "covariate": "heat", "within": [1, 5]}, 1 + 4 * expit(logit(0.25) + HEAT / 2)),
+    (
+        {"how": "logit", "covariate": "heat", "within": [1, 5]},
+        1 + 4 * expit(logit(0.25) + HEAT / 2),
+    ),
     ({"how": "add", "shocks": SHOCKS}, [2, 2, 2.5, 1, 2.25, *[2] * 5]),
     ({"how": "add", "shocks": SHOCKS, "walks": True, "lasts": True}, [2, 2, 2.5, 1.5, *[1.75] * 6]),
     ({"how": "add", "shocks": SHOCKS, "persistence": 0.5}, [2, 2, 2.5, 1.25, 1.875, *[2] * 5]),
@@ -168,7 +178,9 @@ def plateau(x, first, last, top):
 PLATEAU = {"form": "plateau", "peak": 30, "plateau_logit": -1, "rising_log": 4, "falling_log": 5}
 PLATEAU |= {"least_plateau": 4}
 KNOTTED = {"knots": [10, 30, 50], "values": [-3, 0, -1]}
-SPLINE = CubicSpline([10, 30, 50], [-3, 0, -1], bc_type=((1, 0.2), (1, -0.05)))(np.minimum(MIDDLES, 54))
+SPLINE = CubicSpline([10, 30, 50], [-3, 0, -1], bc_type=((1, 0.2), (1, -0.05)))(
+    np.minimum(MIDDLES, 54)
+)
 TAPERED = plateau(MIDDLES[2:], expit(-2), None, 1)
 SHAPES = [
     (PLATEAU | {"first_logit": -999, "top": 0.8}, plateau(MIDDLES, None, None, 0.8)),
@@ -177,7 +189,10 @@ SHAPES = [
         PLATEAU | {"first_logit": -2, "taper_below": 14},
         [*(TAPERED[0] * (MIDDLES[:2] / 14) ** 2), *TAPERED],
     ),
-    ({"form": "logistic-width", "inflection": 30, "width": 8}, 1 / (1 + 19 ** ((30 - MIDDLES) / 8))),
+    (
+        {"form": "logistic-width", "inflection": 30, "width": 8},
+        1 / (1 + 19 ** ((30 - MIDDLES) / 8)),
+    ),
     ({"form": "log-steps", "values": [2, 1, -0.5]}, np.exp([-3, -1, 0, *[-0.5] * 16])),
     ({"form": "log-lines"} | KNOTTED, np.exp(np.interp(MIDDLES, [10, 30, 50], [-3, 0, -1]))),
     (
@@ -203,7 +218,10 @@ def test_a_ratio_between_the_sexes():
 
 def test_blocks_of_selectivity_and_retention_meet_the_key_as_whole_arrays_would():
     def block(value, other, first):
-        return {"value": value, "changes": [{"how": "replace", "by": other, "years": [[first, 2008]]}]}
+        return {
+            "value": value,
+            "changes": [{"how": "replace", "by": other, "years": [[first, 2008]]}],
+        }
 
     curve = {"form": "logistic-width", "by": "size", "inflection": block(30, 40, 2003), "width": 8}
     retention = {"by": "size", "inflection": block(35, 25, 2006), "width": 3, "asymptote_logit": 1}
@@ -224,11 +242,14 @@ def test_blocks_of_selectivity_and_retention_meet_the_key_as_whole_arrays_would(
 def test_the_first_numbers_have_their_year_classes_and_each_fleets_own_f():
     recruitment = {"runs": {"early": {"years": [[1998, 2000]], "values": [0.3, -0.2, 0.1]}}}
     life = rates(
-        recruitment=recruitment | {"sd": 0.5, "bias_ramp": [1997.5, 2000, 2005, 2009], "bias_top": 0.8},
+        recruitment=recruitment
+        | {"sd": 0.5, "bias_ramp": [1997.5, 2000, 2005, 2009], "bias_top": 0.8},
         initial={"recruits": "unfished", "shift": 0.1},
         fleets={"net": {"initial_f": 0.2}},
     )
-    expected = 1000 * np.exp(0.1 - 0.5 * AGES) * (AGES > 0) / np.where(AGES < 8, 1, 1 - np.exp(-0.5))
+    expected = (
+        1000 * np.exp(0.1 - 0.5 * AGES) * (AGES > 0) / np.where(AGES < 8, 1, 1 - np.exp(-0.5))
+    )
     expected[1:4] *= np.exp(np.array([0.1, -0.2, 0.3]) - 0.125 * 0.8 * np.array([1, 0.6, 0.2]))
     close(first_survivors(life)[0], expected, atol=1e-9)
 
@@ -250,8 +271,14 @@ def test_added_spawners_are_in_the_curve_and_its_equilibrium():
     ("prior", "density"),
     [
         ({"form": "normal", "mean": 0.6}, stats.norm(0.6, 0.1).logpdf),
-        ({"form": "lognormal", "median": 0.6}, lambda x: stats.norm(np.log(0.6), 0.1).logpdf(np.log(x))),
-        ({"form": "lognormal", "mean": 0.6}, lambda x: stats.norm(np.log(0.6) - 0.005, 0.1).logpdf(np.log(x))),
+        (
+            {"form": "lognormal", "median": 0.6},
+            lambda x: stats.norm(np.log(0.6), 0.1).logpdf(np.log(x)),
+        ),
+        (
+            {"form": "lognormal", "mean": 0.6},
+            lambda x: stats.norm(np.log(0.6) - 0.005, 0.1).logpdf(np.log(x)),
+        ),
         ({"form": "gamma", "mean": 0.6}, stats.gamma(36, scale=1 / 60).logpdf),
         ({"form": "beta", "mean": 0.6}, stats.beta(7.5, 7.5, 0.2, 0.8).logpdf),
         ({"form": "symmetric-beta"}, stats.beta(1.1, 1.1, 0.2, 0.8).logpdf),
@@ -259,7 +286,9 @@ def test_added_spawners_are_in_the_curve_and_its_equilibrium():
 )
 def test_priors_are_their_densities_but_for_a_constant(prior, density):
     x, spec = np.array([0.45, 0.6, 0.8]), Prior(sd=0.1, **prior)
-    close(np.diff(negative_log_prior(spec, x, spec.centre, 0.2, 1.0)), -np.diff(density(x)), rtol=3e-3)
+    close(
+        np.diff(negative_log_prior(spec, x, spec.centre, 0.2, 1.0)), -np.diff(density(x)), rtol=3e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -269,7 +298,10 @@ def test_priors_are_their_densities_but_for_a_constant(prior, density):
         ({"mortality": {"rate": {"offset": "add"}}}, "under female or male"),
         ({"mortality": {"rate": {"replace": True, "patterns": [0.2, 0.3]}}}, "as growth_patterns"),
         ({"mortality": {"rate": {"soft_bounds": True}}}, "need bounds"),
-        ({"recruitment": {"runs": {"a": {"years": [2002]}, "b": {"years": [[2001, 2004]]}}}}, "runs"),
+        (
+            {"recruitment": {"runs": {"a": {"years": [2002]}, "b": {"years": [[2001, 2004]]}}}},
+            "runs",
+        ),
         ({"fleets": {"net": {"retention": {"same_as": "net"}}}}, "of its own"),
     ],
 )

@@ -31,7 +31,11 @@ class Groups:
             female = table(1, pattern)
             if (sexes or self.sexes) == 1 or (male := table(2, pattern)) is None:
                 return female
-            return female if male == female and "estimate" not in male and "changes" not in male else {"female": female, "male": male}
+            return (
+                female
+                if male == female and "estimate" not in male and "changes" not in male
+                else {"female": female, "male": male}
+            )
 
         found = [of_pattern(pattern) for pattern in self.patterns]
         return found[0] if len(found) == 1 else {"patterns": found}
@@ -80,8 +84,7 @@ class Groups:
 
         def table(sex: int, pattern: int) -> Table:
             line = self._line(name, number, sex, pattern)
-            basis, offset = self._basis(line)
-            if leaning or basis is None:
+            if leaning or self._basis(line)[0] is None:
                 return self._table(line, leaning)
             own = self.lines.parameter(line)
             own["offset"] = "multiply"

@@ -29,7 +29,9 @@ class Curves:
     def selectivity(self, fleet: int, by_length: bool = True) -> Table:
         """The table of a gear that selects as this fleet does."""
         found = [self.named(fleet, "length") if by_length else None, self.named(fleet, "age")]
-        return dict(zip(("same_as", "times"), filter(None, found), strict=False)) or {"form": "flat"}
+        return dict(zip(("same_as", "times"), filter(None, found), strict=False)) or {
+            "form": "flat"
+        }
 
     def named(self, fleet: int, by: str) -> str | None:
         """The name of a curve, or None if it is 1 throughout."""
@@ -106,7 +108,9 @@ class Curves:
                 lines.number(line)
                 values.append(dict(values[-1]) if values else {"value": 0.0})
             else:
-                values.append(lines.reused(line) if any(unset[at + 1 : at + 2]) else lines.parameter(line))
+                values.append(
+                    lines.reused(line) if any(unset[at + 1 : at + 2]) else lines.parameter(line)
+                )
         while len(values) > 1 and values[-1] == {"value": 0}:
             values.pop()
         low = next((age for age, line in enumerate(given) if line.value != NO_END - 1), 0)
@@ -136,31 +140,43 @@ class Curves:
         low, high = map(self.lines.number, given[:2])
         if low >= high:
             raise given[0].place.error("the first length is not below the last. Correct it.")
-        knots, values = np.linspace(low, high, own.special).tolist(), [self.lines.parameter(p) for p in given[2:]]
+        knots, values = (
+            np.linspace(low, high, own.special).tolist(),
+            [self.lines.parameter(p) for p in given[2:]],
+        )
         if x[0] < low:
             knots, values = [x[0], *knots], [{"value": -10.0}, *values]
         return {"form": "log-lines", "knots": knots, "values": values, "scale": "max"}
 
     def _double_logistic(self, own: Selectivity, given: list[Parameter], x: list[float]) -> Table:
         lines, table = self.lines, {"form": "double-logistic"}
-        share, keys = lines.number(given[5]), ("inflection", "slope", "falling_inflection", "falling_slope")
+        share, keys = (
+            lines.number(given[5]),
+            ("inflection", "slope", "falling_inflection", "falling_slope"),
+        )
         found = {key: lines.parameter(line) for key, line in zip(keys[1:], given[1:4], strict=True)}
         found["inflection"] = lines.reused(given[0]) if share else lines.parameter(given[0])
         if share:
             change = {"how": "add", "by": lines.reused(given[0]), "times": share}
             found["falling_inflection"].setdefault("changes", []).append(change)
-        return table | found | {"within": [math.ceil(lines.number(given[4])), x[-1]], "outside": 1e-6}
+        return (
+            table | found | {"within": [math.ceil(lines.number(given[4])), x[-1]], "outside": 1e-6}
+        )
 
     def _by_sex(self, own: Selectivity, table: Table, given: list[Parameter]) -> None:
         lines, option, pattern = self.lines, own.sexes.value, own.pattern.value
         sex, other = ("male", "female") if option % 2 else ("female", "male")
         if option < 3:
             keys = "bend", "first", "middle", "last"
-            table["sex_ratio"] = {"sex": sex} | dict(zip(keys, map(lines.parameter, given), strict=True))
+            table["sex_ratio"] = {"sex": sex} | dict(
+                zip(keys, map(lines.parameter, given), strict=True)
+            )
             return
         if pattern not in (1, 2, 20, 24):
             raise replace(own.sexes, name=f"with pattern {pattern}, {own.sexes.name}").refusal()
-        moved = ("inflection", "width") if pattern == 1 else (_PLATEAU[0], *_PLATEAU[2:4], _PLATEAU[5])
+        moved = (
+            ("inflection", "width") if pattern == 1 else (_PLATEAU[0], *_PLATEAU[2:4], _PLATEAU[5])
+        )
         for key, line in zip(moved, given, strict=False):
             if key in table and (offset := lines.parameter(line)) != {"value": 0}:
                 offset["offset"] = "add"
@@ -187,7 +203,10 @@ class Curves:
             return (fleet, {"asymptote": 0.0}) if option else None
         given = lines.find(f"{own.by} retention", fleet=fleet)
         table: Table = {"by": "size" if own.by == "length" else "age"}
-        table |= {"inflection": self._shifted(given[0], given[3]), "width": lines.parameter(given[1])}
+        table |= {
+            "inflection": self._shifted(given[0], given[3]),
+            "width": lines.parameter(given[1]),
+        }
         table["asymptote_logit"] = lines.parameter(self._as_logit(given[2]))
         if option == 4:
             table["falling_inflection"] = self._shifted(given[4], given[6])

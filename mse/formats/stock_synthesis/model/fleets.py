@@ -46,7 +46,10 @@ def translate_fleets(lines: Lines, curves: Curves) -> Fleets:
     if not places:
         raise layout.fleets[0].kind.place.error("no fishery has any catch. Give one.")
     for number, season in places:
-        fleet, rows = layout.fleets[number - 1], [c for c in data.fished if (c.fleet, c.season) == (number, season)]
+        fleet, rows = (
+            layout.fleets[number - 1],
+            [c for c in data.fished if (c.fleet, c.season) == (number, season)],
+        )
         name = curves.names[number] + f"_season_{season}" * (layout.seasons > 1)
         unit: Unit = "weight" if fleet.catch_unit.value == 1 else "numbers"
         if lines.model.weights is not None and curves.settings[number, "length"].pattern.value:
@@ -59,18 +62,28 @@ def translate_fleets(lines: Lines, curves: Curves) -> Fleets:
             first = found.kept.setdefault(retention[0], name)
             table["retention"] = retention[1] if first == name else {"same_as": first}
         for line in lines.find("catch multiplier", fleet=number):
-            table["catch_multiplier"] = lines.reused(line) if layout.seasons > 1 else lines.parameter(line)
+            table["catch_multiplier"] = (
+                lines.reused(line) if layout.seasons > 1 else lines.parameter(line)
+            )
         values, sds = np.zeros(len(layout.years)), np.full(len(layout.years), USUAL_SD)
         for row in rows:
             sd = row.sd if row.sd > 0 else USUAL_SD
             if row.year != EQUILIBRIUM:
-                values[row.year - layout.first_year], sds[row.year - layout.first_year] = row.value, sd
+                values[row.year - layout.first_year], sds[row.year - layout.first_year] = (
+                    row.value,
+                    sd,
+                )
                 continue
             (line,) = lines.find("initial F", fleet=number, season=season)
             table["initial_f"] = _initial_f(lines, line, season)
             emphasis = lines.weight(INITIAL_CATCH, number) * (fleet.kind.value == 1)
             if emphasis:
-                table["initial_catch"] = {"value": row.value, "sd": sd, "unit": unit, "emphasis": emphasis}
+                table["initial_catch"] = {
+                    "value": row.value,
+                    "sd": sd,
+                    "unit": unit,
+                    "emphasis": emphasis,
+                }
         table |= _fishing(lines, fleet, season, sds)
         cv = np.sqrt(np.expm1(np.minimum(sds, 20.0) ** 2))
         found.catches.append(Catch(name, values, unit=unit, cv=cv))
@@ -104,7 +117,9 @@ def _fishing(lines: Lines, fleet: Fleet, season: int, sds: np.ndarray) -> Table:
             raise replace(fishing.method, name="with a bycatch fleet, the F method").refusal()
         table: Table = {"fishing": "exact", "max_f": cap}
         table |= {"soft_cap": True} if fishing.method.value != 1 else {}
-        return table | ({"catch": {"emphasis": max(emphasis, LEAST_WEIGHT)}} if emphasis != 1 else {})
+        return table | (
+            {"catch": {"emphasis": max(emphasis, LEAST_WEIGHT)}} if emphasis != 1 else {}
+        )
     for rate in (rate for rate in rates if rate.catch_sd > 0):
         sds[rate.year - years[0]] = rate.catch_sd
     free = {0 < rate.phase <= lines.model.starter.last_phase for rate in rates}

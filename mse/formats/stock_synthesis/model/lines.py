@@ -105,7 +105,11 @@ class Lines:
             table["bounds"] = [natural(line.low), natural(line.high)]
         table |= {"phase": line.phase} if estimated else {}
         table |= {"prior": prior} if prior else {}
-        if estimated and self.model.starter.soft_bounds and (line.place, line.meaning) in self._soft:
+        if (
+            estimated
+            and self.model.starter.soft_bounds
+            and (line.place, line.meaning) in self._soft
+        ):
             table["soft_bounds"] = True
         return table
 
@@ -144,7 +148,9 @@ class Lines:
 
     def reused(self, line: Parameter, log: bool = False) -> Table:
         """A line with its variation, for use in several places."""
-        return self.share(f"{line.label} by year" if self.varies(line) else line.label, self.parameter(line, log))
+        return self.share(
+            f"{line.label} by year" if self.varies(line) else line.label, self.parameter(line, log)
+        )
 
     # Variation in time
 
@@ -187,7 +193,10 @@ class Lines:
         span = [self.years[0], self.years[-1]]
         parts: list[Table] = [self.level(own) for own in trend.lines]
         ranges = [line.low, line.high], span
-        starts = self.same_as(line) if trend.kind.value == -1 else {}, {"value": (span[0] + 2 * span[1]) / 3}
+        starts = (
+            self.same_as(line) if trend.kind.value == -1 else {},
+            {"value": (span[0] + 2 * span[1]) / 3},
+        )
         for at, (low, high) in enumerate(ranges if trend.kind.value != -2 else ()):
             if trend.kind.value == -3:
                 change = {"how": "add", "by": parts[at], "times": high - low}
@@ -195,7 +204,9 @@ class Lines:
             else:
                 change = {"how": "logit", "by": parts[at], "times": 2, "within": [low, high]}
                 parts[at] = starts[at] | {"changes": [change]}
-        return {"how": "trend", "span": span} | dict(zip(("by", "middle", "width"), parts, strict=True))
+        return {"how": "trend", "span": span} | dict(
+            zip(("by", "middle", "width"), parts, strict=True)
+        )
 
     def run(self, vector: Vector, emphasis: float = 1.0) -> Table | None:
         """Deviations up to the last year; None if they are all fixed at 0."""
@@ -217,7 +228,9 @@ class Lines:
         """
         used = {(own.line.place, own.line.meaning) for _, own in _placed([table, self.shared], "")}
         for line in self.model.control.lines:
-            if (line.place, line.meaning) not in used and {"prior", "soft_bounds"} & set(self.level(line)):
+            if (line.place, line.meaning) not in used and {"prior", "soft_bounds"} & set(
+                self.level(line)
+            ):
                 self.same_as(line)
         table |= {"shared": self.shared} if self.shared else {}
         return {own.line.label: place for place, own in _placed(table, "")}

@@ -38,7 +38,10 @@ def _check_variation(lines: Lines, line: Parameter) -> None:
     """SS3 finds the unfished stock anew as the curve changes, and gives it the year before."""
     changing = any(map(lines.varies, lines.model.control.biology.parameters))
     first = lines.years[0]
-    split = any((a < first) != (a <= first <= b) and b >= first - 1 for a, b in (line.blocks.spans if line.blocks else ()))
+    split = any(
+        (a < first) != (a <= first <= b) and b >= first - 1
+        for a, b in (line.blocks.spans if line.blocks else ())
+    )
     if changing or split or line.link or line.deviations or lines.model.weights is not None:
         lines.constant(line)
 
@@ -67,7 +70,10 @@ def _deviations(lines: Lines) -> Table:
         if lines.estimated(kept) and kept.prior.value:
             raise replace(kept.prior, name=f"the prior type of {kept.label}").refusal()
         estimated = {"value": kept.value, "estimate": True}
-        table |= {"varies": "ar1", "autocorrelation": estimated if lines.estimated(kept) else kept.value}
+        table |= {
+            "varies": "ar1",
+            "autocorrelation": estimated if lines.estimated(kept) else kept.value,
+        }
     if control.recruitment.curve.value == 4 or spec.ramp_top <= -3:
         return table | {"bias_top": 0.0}
     if spec.ramp_top < 0:
@@ -81,7 +87,11 @@ def _deviations(lines: Lines) -> Table:
 
 def _last_phase(lines: Lines) -> int:
     control = lines.model.control
-    own = [*control.lines, control.recruitment.deviations.early, control.recruitment.deviations.main]
+    own = [
+        *control.lines,
+        control.recruitment.deviations.early,
+        control.recruitment.deviations.main,
+    ]
     return max((part.phase for part in own if lines.estimated(part)), default=1)
 
 

@@ -61,7 +61,9 @@ def _shares(lines: Lines) -> Table:
         weights[own.area][own.pattern] = weight
     patterns = counted(structure.growth_patterns.value)
     return {
-        str(area): {"patterns": [own.get(p, 0.0) for p in patterns]} if len(patterns) > 1 else own[1]
+        str(area): {"patterns": [own.get(p, 0.0) for p in patterns]}
+        if len(patterns) > 1
+        else own[1]
         for area, own in weights.items()
     }
 
@@ -78,7 +80,10 @@ def _move(lines: Lines, number: int, move: Move) -> Table:
     settles = _settlement(lines).get("settles", 0.0)
     first = structure.first_moving_age + settles - (end - length / layout.sub_seasons)
     low = math.ceil(first - 1e-9) if structure.first_moving_age else 0
-    stays, share = move.source == move.destination, 1.0 if move.source == move.destination else length
+    stays, share = (
+        move.source == move.destination,
+        1.0 if move.source == move.destination else length,
+    )
     curve: Table = {"form": "log-lines", "by": "age", "values": values}
     curve["knots"] = [move.ages[0], max(move.ages[1], move.ages[0] + 1e-6)]
     curve |= {"within": [low, layout.oldest_age], "outside": float(stays)} if low > 0 else {}
@@ -86,4 +91,6 @@ def _move(lines: Lines, number: int, move: Move) -> Table:
     shares = {"patterns": [share * (own == move.pattern) for own in patterns]}
     table = {"origin": str(move.source), "destination": str(move.destination), "curve": curve}
     table |= {"share": shares if len(patterns) > 1 else share}  # type: ignore[dict-item]
-    return table | ({"seasons": [str(move.season % layout.seasons + 1)]} if layout.seasons > 1 else {})
+    return table | (
+        {"seasons": [str(move.season % layout.seasons + 1)]} if layout.seasons > 1 else {}
+    )

@@ -1,4 +1,4 @@
-"""Stock Synthesis models in the engine: against SS3's results, and the estimator against the truth."""
+"""Stock Synthesis models in the engine, against SS3's results and against the truth."""
 
 import warnings
 from pathlib import Path
@@ -81,38 +81,45 @@ def problem_of(folder, changes=None):
 def test_a_truth_that_takes_the_same_f_has_the_same_history(tmp_path, case, quirk):
     edits, shape = CASES[case]
     changes = {"stock_synthesis": {"recruits_follow_spawning": quirk}}
+    if shape.get("deviations"):
+        blocks, shocks = read_stock_synthesis(edited(tmp_path, **shape)).table["selectivities"][
+            "trawl_by_length"
+        ]["inflection"]["changes"]
+        shocks["shocks"]["values"] = [1.0, -0.5, 0.3, 0.8]
+        changes["selectivities"] = {
+            "trawl_by_length": {"inflection": {"changes": [blocks, shocks]}}
+        }
     table, problem = problem_of(edited(tmp_path, edits, **shape), changes)
     x, data = stated_values(problem), problem.observations
     history = {
         name: {"history": dict(zip(data.years.tolist(), f.ravel().tolist(), strict=True))}
         for name, f in problem.group(x, "full_f").items()
     }
-    stock = {"fleets": history, "first_year": 2001, "last_year": 2012, "ages": [0, 6], "sizes": data.sizes.tolist()}
+    stock = {
+        "fleets": history,
+        "first_year": 2001,
+        "last_year": 2012,
+        "ages": [0, 6],
+        "sizes": data.sizes.tolist(),
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         truth = SimulatedStock(build_model(merge(table, stock), "stock"), managed_years=1)
-    if shape.get("deviations"):
-        trajectory = truth._replicate(*_without_chance(truth)).trajectory
-    else:
-        trajectory = truth.start(Streams(1, 0)).trajectory
+    trajectory = truth.start(Streams(1, 0)).trajectory
     series = problem.group(x, "series")
     np.testing.assert_allclose(trajectory.ssb[:12], series["ssb"], rtol=1e-6)
     np.testing.assert_allclose(trajectory.wild[:12], series["recruitment"], rtol=1e-6)
-    np.testing.assert_allclose(trajectory.landings[:12].T, [c.values for c in data.catches], rtol=1e-6)
+    np.testing.assert_allclose(
+        trajectory.landings[:12].T, [c.values for c in data.catches], rtol=1e-6
+    )
     quota = np.full(len(history), 100.0)
     trajectory.step(quota)
     np.testing.assert_allclose(trajectory.landings[12], quota, rtol=1e-6)
     if not problem.model.is_world:
         ahead = project(problem.population(x), 2013)
-        np.testing.assert_allclose(ahead[:, 1:], trajectory.numbers[12].reshape(ahead.shape)[:, 1:], rtol=1e-6)
-
-
-def _without_chance(truth):
-    from operating_models.parameters import StatedSource
-    from operating_models.simulated.biology import Biology
-
-    source = StatedSource(truth.model, truth.grid, "stock", None)
-    return Biology(source, 5.0), source
+        np.testing.assert_allclose(
+            ahead[:, 1:], trajectory.numbers[12].reshape(ahead.shape)[:, 1:], rtol=1e-6
+        )
 
 
 @pytest.mark.parametrize("case", ["plain", "within a season", "pope"])
@@ -134,7 +141,11 @@ def test_f_as_parameters_and_a_regime_that_follows_the_environment(tmp_path):
         [
             ("control.ss", "\n3 3 4\n", "\n2 3 0.1 1 1\n1 -2001 1 0.2 0.1 1\n"),
             ("control.ss", regime, "\n".join([*linked, line(-2, 2, 0.4, 2, "")])),
-            ("data.ss", "\n0\n0\n0\n0 0 0\n", "\n0\n1\n2000 1 0.5\n2004 1 2\n-9999 0 0\n0\n0 0 0\n"),
+            (
+                "data.ss",
+                "\n0\n0\n0\n0 0 0\n",
+                "\n0\n1\n2000 1 0.5\n2004 1 2\n-9999 0 0\n0\n0 0 0\n",
+            ),
         ],
     )
     problem = problem_of(folder, {"fleets": {"trawl": {"intensity": {"values": [0.2]}}}})[1]
@@ -143,7 +154,12 @@ def test_f_as_parameters_and_a_regime_that_follows_the_environment(tmp_path):
     assert terms["trawl catch"] == pytest.approx(np.sum(50 * np.log(330 / (caught + 30)) ** 2))
     assert terms["initial shift"] == pytest.approx(0.5 * (0.2 * (1 / 0.3 - 0.5) / 0.5) ** 2)
     assert problem.output(x, "numbers")[0, 1, 0, 0] == pytest.approx(np.exp(8 + 0.2 - 0.3))
-    assert problem.output(x, "residuals")[3] == pytest.approx(0.5 + 0.8 - 0.125)
+    ssb, unfished = (
+        problem.output(x, "spawners")[3] + 0.1,
+        problem.output(x, "unfished_per_recruit"),
+    )
+    curve = 3.2 * ssb / (0.2 * unfished.item() + 3 * ssb / np.exp(8))
+    assert problem.output(x, "wild")[3] == pytest.approx(curve * np.exp(0.5 + 0.8 - 0.125))
 
 
 def test_each_line_is_named_and_the_folder_is_recognised(tmp_path):
@@ -159,6 +175,10 @@ def test_each_line_is_named_and_the_folder_is_recognised(tmp_path):
 
 def test_what_cannot_be_followed_is_refused_at_its_line(tmp_path):
     varying = "control.ss", line(-20, 100, 60), line(-20, 100, 60, tail="0 0 0 0 0 1 2")
-    block = "control.ss", "\n" + "0 " * 10 + "\n", f"\n{line(1, 99, 55, -1, '')}\n" + "0 " * 10 + "\n"
+    block = (
+        "control.ss",
+        "\n" + "0 " * 10 + "\n",
+        f"\n{line(1, 99, 55, -1, '')}\n" + "0 " * 10 + "\n",
+    )
     with pytest.raises(InputError, match=r"control.ss, line 13: L2, females.* varies in time"):
         read_stock_synthesis(edited(tmp_path, [varying, block]))
