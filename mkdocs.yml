@@ -68,6 +68,7 @@ nav:
       - The study file: study-file.md
       - Operating models: operating-models.md
       - Size limits, effort and stocking: measures.md
+      - Spatial studies: spatial-studies.md
       - Metrics: metrics.md
       - Limits, weights and standards: objectives.md
       - Exceptional circumstances: monitoring.md

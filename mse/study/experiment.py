@@ -68,9 +68,15 @@ class PreparedStudy:
         """Run two assessments of each kind, so that workers find every kernel compiled."""
         seen: set[tuple[Any, ...]] = set()
         for truth, procedures in zip(self.truths, self.procedures, strict=True):
-            structure = type(truth.operating_model), truth.operating_model.model.structure
+            model = truth.operating_model.model
+            structure = type(truth.operating_model), model.structure, model.is_world
             kinds = {
-                (structure, p.settings.estimator, p.settings.rule.get("name")): p
+                (
+                    structure,
+                    p.settings.estimator,
+                    p.settings.rule.get("name"),
+                    p.assessors[0].unit.sees_all,
+                ): p
                 for p in procedures
             }
             if new := [procedure for kind, procedure in kinds.items() if kind not in seen]:

@@ -9,7 +9,7 @@ from mse.model.files import catalogue
 from mse.settings import read_toml
 
 STUDIES = ["model-structure", "selectivity", "recruitment", "likelihoods", "harvest-rules", "cisco"]
-STUDIES += ["regulations", "data-limited", "state-space"]
+STUDIES += ["regulations", "data-limited", "state-space", "mixing"]
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -19,6 +19,11 @@ def test_a_study_runs_one_short_replicate_and_its_script_prints_it(name, monkeyp
     def briefly(asked):
         study = read_toml(catalogue("studies")[asked])
         study["managed_years"] = min(study["managed_years"], 2)
+        if asked == "mixing":  # Its spatial fits are slow.
+            study["factors"]["limit"]["values"] = [0.65]
+            study["factors"]["mixing"]["levels"] = {
+                "much": {"settings": {"movement": {"share": 0.6}}}
+            }
         ran.append(run(study, replicates=1, jobs=1, progress=False))
         return ran[-1]
 

@@ -86,14 +86,12 @@ def _plates(outcomes: Outcomes, axis: str, rows: list[_Row], caption: str) -> It
 
 def _looks(names: Sequence[str]) -> list[dict[str, Any]]:
     """A colour for each procedure of the study file, and a dash for each level of its factors."""
-    bases, levels = zip(*(name.partition("/")[::2] for name in names), strict=True)
-    own, others = list(dict.fromkeys(bases)), list(dict.fromkeys(levels))
-    if len(own) > len(style.COLOURS) or len(others) > len(_DASHES):
+    bases = [name.partition("/")[0] for name in names]
+    own = list(dict.fromkeys(bases))
+    if len(own) > len(style.COLOURS) or max(map(bases.count, own)) > len(_DASHES):
         places = [divmod(at, len(style.COLOURS))[::-1] for at in range(len(names))]
     else:
-        places = [
-            (own.index(b), others.index(level)) for b, level in zip(bases, levels, strict=True)
-        ]
+        places = [(own.index(base), bases[:at].count(base)) for at, base in enumerate(bases)]
     return [{"color": style.colour(colour), "linestyle": _DASHES[dash]} for colour, dash in places]
 
 
