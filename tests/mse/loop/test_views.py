@@ -193,3 +193,15 @@ def test_a_production_model_serves_each_area(run):
     result = run(years=2, estimator="surplus-production", view="separate", rule="f-msy")
     assert result.unit_converged.sel(year=MANAGED).notnull().all()
     assert (result.status.sel(year=MANAGED) < 3).all()
+
+
+def test_a_group_pools_data_by_sex_and_by_stock_in_a_size_model(run):
+    parts = {"by_sex": True, "by_stock": True}
+    split = {"catch": parts, "size_composition": parts}
+    stock = two_lakes("size", share=0.5, sexes=2, fleets={"north net": split, "south net": split})
+    view = {"kind": "separate", "groups": {"lake": ["north", "south"]}, "divide": "survey"}
+    rule = {"name": "mean-length", "lengths": "net"}
+    result = run(stock, 1, estimator="none", view=view, rule=rule).sel(year=FIRST)
+    assert result.status == 0
+    assert_allclose(result.unit_quota.sel(unit="lake"), result.catch)
+    assert_allclose(result.area_catch / result.catch, 0.5, atol=0.06)
