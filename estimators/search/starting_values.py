@@ -16,7 +16,7 @@ from estimators.objective.problem import Problem
 from estimators.search.curvature import finite
 from estimators.search.curve_shapes import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
 from estimators.search.state_space_start import StateSpaceStart
-from estimators.search.world_start import part_gaps
+from estimators.search.world_start import LONGEST_STEP, part_gaps
 from mse.biology.recruitment import Curve
 from mse.errors import InputError
 from mse.model.calendar import effort_of
@@ -244,8 +244,10 @@ class _Calibration:
         for block, where in self.objective.blocks:
             for prefix in (prefix for prefix in gaps if block.name.startswith(prefix)):
                 self.x[where] += self.power[where] * gaps[prefix]
-            if block.name in gaps and block.log and block.specs[0].value is None:
-                self.x[where] += gaps[block.name] * (block.role == "level")
+            if block.name in gaps and block.role == "level" and self.open[where].all():
+                # The bounds lie about the start, and must keep equal shares within them.
+                shifted = self.x[where] + gaps[block.name]
+                self.x[where] = np.clip(shifted, -LONGEST_STEP, LONGEST_STEP)
         if exact or not self.problem.model.stocks:
             self._scale_stock(exact)
 

@@ -10,6 +10,8 @@ from itertools import takewhile
 
 from estimators.search.optimum import one_thread
 from tests.invariants.checks import CHECKS, outcomes
+from tests.invariants.generator.parameters import Outline
+from tests.invariants.generator.worlds import is_world
 
 
 def seed_list(text):
@@ -31,12 +33,14 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.invariants", description=__doc__)
     parser.add_argument("--seeds", type=seed_list, required=True, metavar="A-B[,C...]")
     parser.add_argument("--only", action="append", choices=CHECKS, help="may be repeated")
+    parser.add_argument("--worlds", action="store_true", help="only the seeds that draw worlds")
     options, found = parser.parse_args(), []
+    seeds = [seed for seed in options.seeds if not options.worlds or is_world(Outline(seed))]
     gc.set_threshold(200_000, 50, 50)  # Recording makes many small objects, and few cycles.
     stop = threading.Event()  # An interruption would pass for the failure of a check.
     signal.signal(signal.SIGINT, lambda *_: stop.set())
     with one_thread():
-        for seed in takewhile(lambda _: not stop.is_set(), options.seeds):
+        for seed in takewhile(lambda _: not stop.is_set(), seeds):
             found += (own := outcomes(seed, options.only or list(CHECKS)))
             for outcome in (outcome for outcome in own if outcome.failure):
                 print(outcome, flush=True)

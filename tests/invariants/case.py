@@ -18,6 +18,8 @@ from tests.invariants.generator import draw_data, draw_tables, futures
 from tests.invariants.generator.calendars import FIRST, LAST, MANAGED
 from tests.invariants.generator.choices import Dice
 from tests.invariants.generator.measures import measures
+from tests.invariants.generator.parameters import Outline
+from tests.invariants.generator.worlds import is_world
 
 SERIES = ("ssb", "recruitment", "f", "m")
 
@@ -43,6 +45,11 @@ def series_of(fit):
 
 def position(year):
     return year - FIRST
+
+
+def share_a_quota(table):
+    """Fleets that keep to their own areas have their own quotas."""
+    return len(table["fleets"]) > 1 and "areas" not in table
 
 
 @dataclass
@@ -88,7 +95,7 @@ class Case:
         self.seed, self.folder, self.skipped = seed, folder, Counter()
         self._forms = {"exact": exact, "noisy": "noisy"}
         self._tables = {noise: draw_tables(seed, form) for noise, form in self._forms.items()}
-        self._kept, self._paths = {}, 0
+        self._kept, self._paths, self.is_world = {}, 0, is_world(Outline(seed))
 
     def skip(self, reason):
         self.skipped[reason] += 1
@@ -138,7 +145,7 @@ class Case:
 
     def rules(self, dice):
         """Every rule, at settings that take a moderate catch."""
-        shares = {"net": 0.7} if len(self.stock("exact")["fleets"]) > 1 else {}
+        shares = {"net": 0.7} if share_a_quota(self.stock("exact")) else {}
         rules = [
             {"name": "mortality-limit", "max_mortality": 0.55, "flat": dice.chance(0.3)},
             {"name": "constant-f", "f": 0.2},

@@ -16,6 +16,7 @@ from mse.data.observations import TABLES_AT_AGE, TABLES_AT_SIZE, Stocking, Table
 from mse.messages.streams import Streams
 from mse.model.files import build_model
 from mse.model.settings.parameters import Deviation, Parameter, Span
+from mse.model.settings.space import BIOLOGY, OF_GEARS
 from mse.settings import Settings
 from operating_models.simulated.stock import SimulatedStock
 from tests.invariants.generator.calendars import END, FUTURE
@@ -50,7 +51,10 @@ def fit_outcome(fit, data, model):
     found = problem.group(x, "series") | dict(population.arrays)
     found |= {"objective": problem.evaluator(x)[0], "log": problem.objective.on_log_scale}
     found |= {"random": problem.objective.random}
-    found |= {key: problem.output(x, key) for key in ("spawners", "unfished_per_recruit")}
+    if problem.model.is_world:
+        found |= problem.group(x, "stock") | problem.group(x, "population")
+    else:
+        found |= {key: problem.output(x, key) for key in ("spawners", "unfished_per_recruit")}
     found |= {year: sorted(population.closed(year)) for year in FUTURE} | {"lag": population.lag}
     found |= {"q": problem.group(x, "parameter").get("surveys.acoustic.catchability", 0.0)}
     other = ModelFit(problem, fit.solution)
@@ -65,7 +69,11 @@ def stock_outcome(table):
         fishery.fish(dict.fromkeys(stock.model.fishing_fleets, 20.0))
     found = fishery.record() | flattened(fishery.observe(END)) | {"basis": fishery.basis.ratio}
     course = fishery.trajectory
-    found |= {"/dead": course.rates.dead, "/unmanaged": course.drivers.full_f}
+    found |= {
+        "/numbers": course.numbers,
+        "/dead": course.rates.dead,
+        "/unmanaged": course.drivers.full_f,
+    }
     return found, [f"no effect: {', '.join(stock.idle)}"]
 
 
@@ -187,15 +195,28 @@ def _setting_changes(settings, table, ages, place=()):
             yield (*place, key), settings, table, others
         if isinstance(value, Settings) and isinstance(given, dict):
             yield from _setting_changes(value, given, ages, (*place, key))
-        elif isinstance(value, dict | list):
+        elif isinstance(value, dict | list) and (given or key == "parameters"):
             flat = key == "parameters"  # They stand beside the other keys.
             given = [given] if isinstance(value, list) and not isinstance(given, list) else given
             for name, item in value.items() if isinstance(value, dict) else enumerate(value):
                 if not isinstance(item, Settings) or isinstance(item, Span):
                     continue
-                if isinstance(own := (table if flat else given)[name], dict):
+                owner = table if flat else given  # A stock's table need not have it.
+                own = owner.get(name) if isinstance(owner, dict) else owner[name]
+                if isinstance(own, dict):
                     inner = (*[key] * (not flat), name if isinstance(name, str) else str(name + 1))
                     yield from _setting_changes(item, own, ages, (*place, *inner))
+
+
+def _all_changes(table):
+    """Those of the file, and those that each stock may make in the tables that it has."""
+    model = build_model(table, "table")
+    yield from _setting_changes(model, table, table["ages"])
+    for name, own in table.get("stocks", {}).items():
+        for place, *rest in _setting_changes(model.of_stock(name), own, table["ages"]):
+            allowed = OF_GEARS.get(place[0], ())
+            if len(place) > 1 and (place[0] in BIOLOGY or place[2] in allowed):
+                yield ("stocks", name, *place), *rest
 
 
 def _has_gaps(case, name):
@@ -205,7 +226,7 @@ def _has_gaps(case, name):
         own = [gear] if name in table["fleets"] else gear.values()
         if any(isinstance(spec, dict) and "years" in spec for spec in own):
             return True
-        if 0 in gear.get("history", {}).values():
+        if 0 in gear.get("history", {}).values() or "closures" in table:
             return True
     return False
 
@@ -217,7 +238,7 @@ def _is_start(place, settings):
 
 def _why_level(case, place, settings):
     """Why a setting that is in force may move no number in this draw, if there is a reason."""
-    key = place[-1]
+    key, place = place[-1], place[2:] if place[0] == "stocks" else place
     if key in CHOOSERS:
         return f"{key} had only like things to choose among"
     if "wild_share" in place and key in ("mature_only", "unit"):
@@ -238,12 +259,14 @@ def _heeds_setting(case, dice, table, outcome, is_model):
     """Some other value of one setting moves a result, or the setting is named or refused."""
     changes = [
         change
-        for change in _setting_changes(build_model(table, "table"), table, table["ages"])
+        for change in _all_changes(table)
         if change[0][-1] not in INERT and not (is_model and _is_start(*change[:2]))
     ]
     key = dice.choice(sorted({change[0][-1] for change in changes}))
     place, settings, owner, values = dice.choice([own for own in changes if own[0][-1] == key])
-    places = "|".join(re.escape(".".join(place[: end + 1])) for end in range(len(place)))
+    outer = [place[: end + 1] for end in range(len(place))]
+    outer += [own[2:] for own in outer[2:] if place[0] == "stocks"]  # It may be idle in all stocks.
+    places = "|".join(re.escape(".".join(own)) for own in outer)
     idle = rf"no effect.* ({places})(?!\.?\w)"
     is_named = re.compile(rf"{idle}|^{place[:2][-1]} has no.* left out").search
     (before, said), tried = outcome(table), []

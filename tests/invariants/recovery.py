@@ -113,7 +113,7 @@ def _assert_resampled(fit, seed):
     for name, values in real.items():
         gaps = (np.isnan(v).reshape(len(v), -1).all(axis=1) for v in (drawn[name], values))
         assert_close(*gaps, 0, f"a gap in the resampled {name}")
-    index = next(name for name in real if name.startswith("survey index"))
+    index = next(own.name for own in data.indices if own.fleet == "survey")
     assert (drawn[index] != real[index]).all(), "the index was not drawn anew"
     for own, stream in zip(_named(data), _named(fit.observations), strict=True):
         spec = getattr(fit.model.gears[stream.fleet], settings_key(stream)) or Proportions()

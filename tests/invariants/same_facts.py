@@ -155,18 +155,90 @@ def another_order(case, data, model):
     return replace(data, tables=dict(reversed(data.tables.items())), **turned), model
 
 
-def _renamed(data, names):
+def renamed(data, names):
     data = _each_stream(data, lambda stream: replace(stream, fleet=names[stream.fleet]))
     tables = {key._replace(fleet=names.get(key.fleet)): v for key, v in data.tables.items()}
-    return replace(data, tables=tables)
+
+    def tagging(own):
+        batch, fleets = (
+            own.batch._replace(gear=names.get(own.batch.gear)),
+            map(names.get, own.fleets),
+        )
+        return replace(own, batch=batch, fleets=tuple(fleets))
+
+    places = {names[gear]: place for gear, place in data.places.items()}
+    return replace(data, tables=tables, tags=tuple(map(tagging, data.tags)), places=places)
+
+
+def with_names(value, names):
+    """A table with other names among its keys and its values."""
+    if isinstance(value, dict):
+        return {names.get(key, key): with_names(item, names) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_names(item, names) for item in value]
+    return names.get(value, value)
 
 
 def other_names(case, data, model):
     names = {"net": "Z net no. 1", "line": "selectivity", "pot": "å.pot"}
     names |= {"survey": "trawl slope", "acoustic": "catchability", "beam": "survival"}
-    for kind in ("fleets", "surveys"):
-        model[kind] = {names[name]: gear for name, gear in model[kind].items()}
-    return _renamed(data, names), _walk(model, lambda path, leaf: names.get(leaf, leaf))
+    return renamed(data, names), with_names(model, names)
+
+
+def other_names_in_a_world(case, data, model):
+    """Those of stocks, areas and seasons, which then sort in another order."""
+    names = {"red": "recruitment", "blue": "Zander bay", "north": "å no. 1", "south": "areas"}
+    names |= {"spring": "3", "summer": "net", "autumn": "1"}
+
+    def changed(own):
+        return type(own)(*with_names(list(own), names))
+
+    groups = ("catches", "indices", "compositions")
+    data = _each_stream(data, lambda own: replace(own, stock=names.get(own.stock)), groups)
+    return replace(
+        data,
+        stocks=tuple(names[name] for name in data.stocks),
+        tables={changed(key): values for key, values in data.tables.items()},
+        tags=tuple(replace(own, batch=changed(own.batch)) for own in data.tags),
+        places={gear: changed(place) for gear, place in data.places.items()},
+    ), with_names(model, names)
+
+
+def another_order_in_a_world(case, data, model):
+    """That of the stocks, in the model or in the data, and that of the areas and the moves."""
+    if "stocks" not in model and "areas" not in model:
+        return None
+    if "areas" in model:
+        model["areas"].reverse()
+        model.get("movement", {}).get("moves", []).reverse()
+    if "stocks" in model and case.dice("order of stocks").chance(0.6):
+        return data, model | {"stocks": dict(reversed(model["stocks"].items()))}
+
+    def turned(own):
+        return replace(own, values=own.values[:, ::-1]) if own.kind == "stock" else own
+
+    return replace(_each_stream(data, turned, ["compositions"]), stocks=data.stocks[::-1]), model
+
+
+def closures_for_areas(case, data, model):
+    """A fleet of one area is one of all areas, which is kept out of the others."""
+    placed = {n: own for n, own in model["fleets"].items() if "area" in own}
+    if not placed or data.tags:  # A gear that tags fish does so in all its areas.
+        return None
+    for name, fleet in placed.items():
+        others = set(model["areas"]) - {fleet.pop("area")}
+        model.setdefault("closures", []).append({"fleets": [name], "areas": sorted(others)})
+    return replace(data, places={}), model
+
+
+def shares_for_seasons(case, data, model):
+    """A list of seasons stands for shares by their lengths, which are in any unit."""
+    lengths = {season["name"]: season["length"] for season in model.get("seasons", ())}
+    for fleet in model["fleets"].values() if lengths else ():
+        if isinstance(listed := fleet.get("seasons", list(lengths)), list):
+            fleet["seasons"] = {name: lengths[name] for name in listed}
+    days = [{"name": name, "length": 30.4 * length} for name, length in lengths.items()]
+    return (data, model | {"seasons": days}) if lengths else None
 
 
 def other_years(case, data, model):
@@ -187,6 +259,7 @@ def another_unit(case, data, model):
         return None
 
     def change(path, leaf):
+        path = path[2:] if path[0] == "stocks" else path
         natural = path[-1] in (*path[1:2], "female", "male", "value", "median")
         natural |= path[-1] == "values" and model["weight"]["scale"]["varies"] == "blocks" if (
             path[:2] == ("weight", "scale")) else False  # fmt: skip
@@ -232,6 +305,10 @@ def _without_landings(model, name):
     return model
 
 
+def _about_fleets(model):
+    return (*model.get("stocks", {}).values(), *model.get("closures", ()))
+
+
 def each_fleet_split_in_two(case, data, model):
     def halved(stream):
         whole = stream.fleet in data.fleets and stream in (*data.catches, *data.efforts)
@@ -239,8 +316,10 @@ def each_fleet_split_in_two(case, data, model):
 
     if "f_at_age" in model["fleets"]["net"]:  # Its twin could not have the same pattern.
         return None
+    if data.tags or any("fleets" in own for own in _about_fleets(model)):
+        return None
     half = _each_stream(data, halved)
-    twin = _renamed(half, {name: f"{name} too" for name in (*data.fleets, *data.surveys)})
+    twin = renamed(half, {name: f"{name} too" for name in (*data.fleets, *data.surveys)})
     twins = {f"{name} too": name for name in data.fleets}
     for name, first in twins.items():
         model["fleets"][name] = model["fleets"][first] | {"selectivity": {"same_as": first}}
@@ -258,12 +337,20 @@ WITH_NOISE = (
     *(other_years, another_unit, a_fleet_that_never_fishes),
 )
 WITHOUT_NOISE = (parts_as_a_total, each_fleet_split_in_two)
+OF_WORLDS = (
+    other_names_in_a_world,
+    another_order_in_a_world,
+    closures_for_areas,
+    shares_for_seasons,
+)
 
 
 def same_facts(case):
     """Another way to state the same facts changes no estimate."""
     ways = [*WITH_NOISE, *WITHOUT_NOISE]
     case.dice("same facts").shuffle(ways)
+    if case.is_world and (dice := case.dice("same world")).chance(0.5):
+        ways = dice.sample(OF_WORLDS, len(OF_WORLDS))
     untidiest = case.untidiest()
     for way in ways:  # The first that this draw allows. Some suit every draw.
         noise = "exact" if way in WITHOUT_NOISE else untidiest

@@ -11,6 +11,14 @@ from tests.invariants.case import assert_close, assert_same_series, series_of
 from tests.invariants.generator.calendars import FIRST, LAST
 from tests.invariants.generator.parameters import AGES, EDGES
 from tests.invariants.passed_over import stock_outcome
+from tests.invariants.separate_runs import assert_separate_runs
+
+#: The share of seeds whose option is one of seasons, areas or stocks.
+SPATIAL = 0.35
+
+
+def _is_world(table):
+    return bool({"seasons", "areas", "stocks", "closures"} & table.keys())
 
 
 def _setting(path, off, without="unset"):
@@ -21,6 +29,8 @@ def _setting(path, off, without="unset"):
 
     def pair(table):
         if path.endswith("extra_cv") and "numbers_at_age" in table["fleets"]["net"]:
+            return None
+        if path == "survival" and _is_world(table):
             return None
         plain = change(change(table, "unset"), without)
         return plain, change(plain, off(plain) if callable(off) else off)
@@ -34,7 +44,9 @@ def _by_class(table, value):
 
 
 def density_dependence(table):
+    alike = {name: {"mortality": "unset"} for name in table.get("stocks", ())}
     plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    plain = merge(plain, {"stocks": alike}) if alike else plain
     return plain, merge(plain, {"mortality": {"at_zero_biomass": 0.3}})
 
 
@@ -84,6 +96,56 @@ def _no_variance(form):
     return _setting("surveys.survey.catchability", off, 0.1)
 
 
+def one_area(table):
+    return table, table | {"areas": ["bay"]}
+
+
+def one_season(table):
+    return table, table | {"seasons": 1}
+
+
+def one_stock(table):
+    return table, table | {"stocks": {"only": {}}}
+
+
+def steady_seasons(table):
+    exact = any(fleet.get("fishing") == "exact" for fleet in table["fleets"].values())
+    if exact or "fishing_timing" in table["spawning"]:
+        return None
+    return table, table | {"seasons": [{"name": "wet", "length": 5}, {"name": "dry", "length": 7}]}
+
+
+def like_areas_that_mix_fully(table):
+    """Most recruits are of one area, where the surveys see half of the fish twice as well."""
+    surveys = {name: {"area": "north", "availability": 2.0} for name in table["surveys"]}
+    mixed = {"areas": ["north", "south"], "movement": {"kind": "homing", "share": 0.5}}
+    homes = {"areas": {"north": 0.9, "south": 0.1}}
+    return table, merge(table, mixed | {"surveys": surveys, "recruitment": homes})
+
+
+def no_mixing(table):
+    """Homing fish with two homes would be shared between them anew."""
+    if "movement" not in table:
+        return None
+    homes = any("home" in own for own in table.get("stocks", {}).values())
+    kind = table["movement"]["kind"] if homes else "diffusion"
+    return _setting("movement", {"kind": kind, "share": 0.0})(table)
+
+
+def no_correlation(table):
+    if "correlation" not in table["recruitment"]:
+        return None
+    return _setting("recruitment.correlation", {"form": "equal", "value": 0.0})(table)
+
+
+def a_closure_of_long_ago(table):
+    return table, table | {"closures": [*table.get("closures", ()), {"years": [FIRST - 9]}]}
+
+
+#: The first make a world of a plain stock, and the others are off in a world.
+AS_WORLDS = (one_area, one_season, one_stock, steady_seasons, like_areas_that_mix_fully)
+IN_WORLDS = (no_mixing, no_correlation, a_closure_of_long_ago)
+IN_WORLDS += (_setting("surveys.survey.availability", 1.0),)
 OF_BOTH = (
     _setting("refuge", 0.0),
     _setting("platoons", {"shares": [1.0], "size_ratios": [1.0]}),
@@ -122,7 +184,12 @@ OF_STOCKS = (
 def off_is_absent(case):
     """An option that is off, or a variance of zero, gives the simpler model's numbers."""
     dice = case.dice("off is absent")
-    option = dice.choice([o for o in (*OF_BOTH, *OF_STOCKS) if o(case.stock("noisy"))])
+    options, spatial = (*OF_BOTH, *OF_STOCKS), case.dice("off in a world").random()
+    if spatial < SPATIAL and "survival" not in case.stock("noisy"):
+        if spatial < SPATIAL / 6 and not _is_world(case.stock("noisy")):
+            return assert_separate_runs(case)
+        options = IN_WORLDS if _is_world(case.stock("noisy")) else AS_WORLDS
+    option = dice.choice([own for own in options if own(case.stock("noisy"))])
     if "survival" in case.stock("noisy") and option.__name__ in ("platoons", "stocking_nothing"):
         case.skip("each further group has errors in survival of its own")
         return
@@ -135,7 +202,7 @@ def off_is_absent(case):
     landed = [c.values for c in case.data(noise).catches if (c.fleet, c.part) == ("net", "landed")]
     if option.__name__ == "fleets.net.years" and np.isnan(landed)[:, [0, -1]].any():
         case.skip("years said more than data that begin or end with an unknown catch")
-    elif option in OF_BOTH and (models := option(case.model(noise))):
+    elif option not in OF_STOCKS and (models := option(case.model(noise))):
         data, same = case.data(noise), models[0] == case.model(noise)
         first = case.fit(noise) if same else mse.fit(data, models[0])
         second, what = mse.fit(data, models[1]), f"the fit with {option.__name__} off"

@@ -9,6 +9,8 @@ import pytest
 from estimators.objective.program_cache import _Cache
 from tests.invariants import same_facts, switched_off
 from tests.invariants.checks import _outcomes, one_start
+from tests.invariants.generator.parameters import Outline
+from tests.invariants.generator.worlds import is_world
 
 
 def scaled(factor):
@@ -62,9 +64,9 @@ def test_a_planted_fault_is_caught(name, monkeypatch):
     monkeypatch.setattr(same_facts, "WITH_NOISE", [same_facts.proportions_for_counts])
     monkeypatch.setattr(same_facts, "WITHOUT_NOISE", [])
     monkeypatch.setattr(switched_off, "OF_BOTH", [])
+    monkeypatch.setattr(switched_off, "SPATIAL", 0)
     monkeypatch.setattr(switched_off, "OF_STOCKS", [switched_off.density_dependence])
-    failures = (
-        outcome.failure for seed in range(1, 9) for outcome in _outcomes(seed, [name], "exact")
-    )
+    seeds = (seed for seed in range(1, 13) if not is_world(Outline(seed)))
+    failures = (outcome.failure for seed in seeds for outcome in _outcomes(seed, [name], "exact"))
     with one_start():
         assert next(filter(None, failures)).startswith("AssertionError")

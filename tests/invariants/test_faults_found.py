@@ -10,6 +10,8 @@ from scipy import stats
 import mse
 from estimators import statistical
 from estimators.checks import refits
+from estimators.objective.problem import Problem
+from estimators.search.starting_values import default_start
 from mse.data.observations import Catch, TableKey
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
@@ -18,11 +20,13 @@ from mse.messages.basis import stated_basis
 from mse.messages.streams import Streams
 from mse.model.files import build_model
 from mse.model.settings.processes import Recruitment
+from mse.settings import merge
 from mse.study.experiment import prepare
 from operating_models.conditioned.stock import ConditionedStock
 from tests.invariants.checks import outcomes
 from tests.operating_models.stocks import STEADY, by_name, start, trawl
 from tests.support import exact_pond as exact
+from tests.support import lakes
 from tests.support.small_study import POND, POND_MODEL
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not use")
@@ -216,3 +220,16 @@ def test_a_fleet_that_has_not_fished_does_not_close_those_whose_last_catch_is_un
 def test_a_curve_that_was_held_for_want_of_data_is_found_once_it_has_some():
     """This fleet's own gear is first used in a managed year. A warm refit was 15% out."""
     assert not outcomes(5438, ["no-drift"])[0].failure
+
+
+def test_an_areas_share_of_recruits_starts_on_its_prior_however_the_catches_lie():
+    weights = {area: {"prior": {"median": 2.0, "sd": 0.1}} for area in ("north", "south")}
+    table = merge(lakes.two_lakes("age"), {"stocks": "unset"})
+    for fleet in table["fleets"].values():
+        del fleet["stock_composition"]
+    data = lakes.fishery_of(table, {"recruitment": {"areas": {"north": 50, "south": 1}}})
+    problem = Problem(
+        data.observe(2015), lakes.assessment_of(table, recruitment={"areas": weights})
+    )
+    start = dict(zip(problem.objective.names, default_start(problem).x, strict=True))
+    assert [np.exp(start[f"recruitment.areas.{area}"]) for area in weights] == pytest.approx([2, 2])

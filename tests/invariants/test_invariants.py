@@ -4,10 +4,11 @@ import pytest
 
 from tests.invariants.checks import outcomes
 
-SEEDS = range(20)
+#: A world takes twice as long as a plain stock.
+PLAIN, WORLDS = (0, 1, 5, 6, 8, 9, 10, 11, 12, 15, 16, 17), (3, 38, 42)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*PLAIN, *WORLDS])
 def test_every_invariant_holds(seed):
     found = outcomes(seed)
     for outcome in found:

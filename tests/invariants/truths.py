@@ -8,9 +8,16 @@ import numpy as np
 import mse
 from mse.harvest.reference import reference_points
 from mse.harvest.rules.by_name import make_rule
-from tests.invariants.case import SERIES, assert_close, assert_same_series, position, run_study
+from tests.invariants.case import (
+    SERIES,
+    assert_close,
+    assert_same_series,
+    position,
+    run_study,
+    share_a_quota,
+)
 from tests.invariants.forecasts import assert_forecast_takes_its_advice
-from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers
+from tests.invariants.generator.calendars import FIRST, FUTURE, HISTORY, covers, may_fish
 from tests.invariants.generator.futures import keeps_the_stock
 from tests.invariants.generator.measures import measures
 from tests.invariants.without_ages import empirical_rules
@@ -54,17 +61,17 @@ def same_stock(case):
     assert_forecast_takes_its_advice(truth["fit"], dice.choice(rules), dice.pick(None, 0.3))
 
 
-def _constant(table):
+def constant(table):
     """A table of settings without anything that changes in time."""
     if isinstance(table, list):
-        return [_constant(item) for item in table]
+        return [constant(item) for item in table]
     if not isinstance(table, dict):
         return table
     if "f_at_age" in table:
         table = table | {"selectivity": {"form": "flat"}, "history": {}}
     dropped = ("periods", "adjustments", "regimes", *(VARIATION if "varies" in table else ()))
     dropped += ("f_at_age", "deviations", "covariates")
-    return {key: _constant(value) for key, value in table.items() if key not in dropped}
+    return {key: constant(value) for key, value in table.items() if key not in dropped}
 
 
 def _works(fleet, year):
@@ -73,8 +80,8 @@ def _works(fleet, year):
 
 def at_rest(case):
     """A stock in equilibrium under its initial F stays there, until a fleet comes or goes."""
-    stock, fishing = _constant(case.stock("exact")), case.dice("at rest").pick(0.0, 0.1, 0.25)
-    stock["recruitment"] = _constant(stock["recruitment"] | {"varies": ""}) | {"varies": "constant"}
+    stock, fishing = constant(case.stock("exact")), case.dice("at rest").pick(0.0, 0.1, 0.25)
+    stock["recruitment"] = constant(stock["recruitment"] | {"varies": ""}) | {"varies": "constant"}
     # The initial F does not follow `male_ratio`, and is one for all fleets.
     males = min(fleet.get("male_ratio", 1.0) for fleet in stock["fleets"].values())
     by_sex = {"female": fishing, "male": males * fishing}
@@ -84,31 +91,40 @@ def at_rest(case):
     for sites in stock.get("stocking", {}).values():
         if isinstance(sites, dict) and "bay" in sites:
             sites["bay"] = float(np.ravel(sites["bay"])[0])
+    stock.pop("closures", None)
     fleets = list(stock["fleets"].values())
     works = np.array([[_works(fleet, year) for year in HISTORY] for fleet in fleets])
-    if not works[:, 0].any():
-        fleets[0].pop("years", None)
-        works[0] = True
-    for fleet, own in zip(fleets, works, strict=True):
+    if not all("area" in fleet for fleet in fleets):  # One F could not be its share in each area.
+        for fleet in fleets:
+            fleet.pop("area", None)
+    beside = np.array([[a.get("area") == b.get("area") for a in fleets] for b in fleets])
+    for at, fleet in enumerate(fleets):
+        if not works[beside[at], 0].any():
+            fleet.pop("years", None)
+            works[at] = True
+    for fleet, own, others in zip(fleets, works, beside, strict=True):
         fleet["male_ratio"] = males
         for regulation in fleet.get("regulations", ()):
             del regulation["years"]
-        each = fishing / works[:, 0].sum()
+        each = fishing / works[others, 0].sum()
         fleet["history"] = {str(year): each * own[position(year)] for year in HISTORY}
     count = int(np.cumprod((works == works[:, :1]).all(axis=0)).sum())
     run = run_study(case.simulated(stock), {"name": "no-fishing"}, managed_years=1)
     for name in ("ssb", "recruitment", "biomass", "catch", "m"):
         assert_close(run.values[name][:count], run.values[name][0], 1e-6, name)
     # Reference points leave out a fleet that has ended for good.
-    population = run.start().truth(FIRST + count - 1).population
-    points = reference_points(replace(population, calendar={}))
-    recruits = run.values["recruitment"][0]
-    assert_close(recruits * points.ssbr, run.values["ssb"][0], 1e-6, "recruits x SSBR")
+    fishery, sums = run.start(), np.zeros(3)
+    population = replace(fishery.truth(FIRST + count - 1).population, calendar={})
+    for at, name in enumerate(stock.get("stocks", [None])):
+        points, recruits = reference_points(population, stock=name), run.values["recruitment"][0]
+        if name is not None:
+            recruits = fishery.trajectory.state(slice(0, 1)).of(at).recruitment.item()
+        sums += recruits * points.ssbr, recruits * points.yield_per_recruit, points.unfished_ssb
+    assert_close(sums[0], run.values["ssb"][0], 1e-6, "recruits x SSBR")
     if fishing:
-        catch = recruits * points.yield_per_recruit
-        assert_close(catch, run.values["catch"][0], 1e-6, "recruits x yield per recruit")
+        assert_close(sums[1], run.values["catch"][0], 1e-6, "recruits x yield per recruit")
     else:
-        assert_close(points.unfished_ssb, run.values["ssb"][0], 1e-6, "unfished SSB")
+        assert_close(sums[2], run.values["ssb"][0], 1e-6, "unfished SSB")
 
 
 def _weights_of_newcomers(case):
@@ -133,7 +149,7 @@ def quota_taken(case):
             {"name": "constant-f", "f": 0.02, "interim": "quota"},
             {"name": "ices", "f": 0.02, "btrigger_share": 0.9, "blim": 0.0, "interim": "quota"},
             {"name": "p-star", "f": 0.02, "interim": "quota"},
-        ) | {"shares": shares if shares and len(table["fleets"]) > 1 else {}}
+        ) | {"shares": shares if shares and share_a_quota(table) else {}}
         more = dice.pick({}, {}, {"interval": 2}, {"max_change": 4.0}, {"payback": True})
         more["measures"] = measures(
             case.dice(f"{of_fit} measures"), case.stock("exact"), truth, False
@@ -143,11 +159,12 @@ def quota_taken(case):
         if rules := blind.chance(0.3) and empirical_rules(case, case.data("exact"), "taken", 1):
             rule = blind.choice(rules) | {"shares": rule["shares"]} | _weights_of_newcomers(case)
             more |= {"estimator": "none", "lag": 2}
+            more |= {"view": "pooled"} if "areas" in table or "stocks" in table else {}
         run = run_study(truth, rule, **more)
         for year in FUTURE:
             what, at = f"{year}, in a {next(iter(truth))} under {rule | more}", position(year)
             landed = dict(zip(run.stock.model.fishing_fleets, run.values["fleet_catch"][:, at]))  # noqa: B905
-            allowed = [n for n in landed if covers(table["fleets"][n].get("years"), year, of_fit)]
+            allowed = [n for n in landed if may_fish(table, n, year, of_fit)]
             assert not run.values["status"][at] > 0, f"the rule failed in {what}"
             for name in landed.keys() - allowed:
                 assert landed[name] == 0, f"{name} may not fish, and lands {landed[name]} in {what}"

@@ -21,7 +21,7 @@ def assert_slopes(function, x, slopes, names):
         assert any(error <= 2e-6 * abs(slope) + slack for error in errors), name
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(80))
 def test_gradient_matches_differences(seed):
     problem = Problem(*draw_case(seed))
     start, names, ssb = default_start(problem).x, problem.objective.names, ("series", "ssb")

@@ -12,6 +12,7 @@ from tests.invariants.generator.measures import regulations
 from tests.invariants.generator.parameters import EDGES, SIGMA, Outline
 from tests.invariants.generator.state_space import with_state_space
 from tests.invariants.generator.untidy import untidied
+from tests.invariants.generator.worlds import with_world
 
 
 def _fleet(draw, name):
@@ -67,7 +68,7 @@ def _weighed(table):
 def draw_tables(seed, noise):
     """The tables of a stock and of its model, for "exact" or for "noisy" data."""
     draw = Outline(seed)
-    table = with_state_space(_weighed(_table(draw)), draw)
+    table = with_world(with_state_space(_weighed(_table(draw)), draw), draw)
     return resolved(table, "stock", noise), resolved(table, "model", noise)
 
 

@@ -19,6 +19,23 @@ def covers(years, year, goes_on=False):
     return False
 
 
+def may_fish(table, name, year, goes_on=False):
+    """Whether a fleet's years, and the closures, leave it any place to fish."""
+    fleet = table["fleets"][name]
+    areas = [fleet["area"]] if "area" in fleet else table.get("areas", [None])
+    seasons = fleet.get("seasons") or [own["name"] for own in table.get("seasons", ())] or [None]
+
+    def is_closed(**here):
+        return any(
+            covers(closure.get("years"), year, goes_on)
+            and all(own in closure.get(key, [own]) for key, own in here.items())
+            for closure in table.get("closures", ())
+        )
+
+    closed = (is_closed(fleets=name, areas=a, seasons=s) for a in areas for s in seasons)
+    return covers(fleet.get("years"), year, goes_on) and not all(closed)
+
+
 class Calendars:
     def __init__(self, dice):
         self.dice, self.as_tables = dice, dice.chance(0.6)
