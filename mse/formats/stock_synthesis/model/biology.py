@@ -84,9 +84,10 @@ class Groups:
 
         def table(sex: int, pattern: int) -> Table:
             line = self._line(name, number, sex, pattern)
-            if leaning or self._basis(line)[0] is None:
+            basis, offset = self._basis(line)
+            if leaning or basis is None:
                 return self._table(line, leaning)
-            own = self.lines.parameter(line)
+            own = self.lines.parameter(line) if offset else {"value": 0.0}
             own["offset"] = "multiply"
             return own
 

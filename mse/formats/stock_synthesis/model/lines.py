@@ -192,7 +192,7 @@ class Lines:
     def _trend(self, line: Parameter, trend: Variation) -> Table:
         span = [self.years[0], self.years[-1]]
         parts: list[Table] = [self.level(own) for own in trend.lines]
-        ranges = [line.low, line.high], span
+        ranges = [(line.low, line.high), (span[0], span[1])]
         starts = (
             self.same_as(line) if trend.kind.value == -1 else {},
             {"value": (span[0] + 2 * span[1]) / 3},

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from itertools import accumulate
 
-from mse.formats.stock_synthesis.files.control.parameters import Parameter
+from mse.formats.stock_synthesis.files.control.parameters import Parameter, Vector
 from mse.formats.stock_synthesis.model.lines import RECRUITS, Lines, Table
 from mse.formats.stock_synthesis.timing import environment
 
@@ -87,7 +87,7 @@ def _deviations(lines: Lines) -> Table:
 
 def _last_phase(lines: Lines) -> int:
     control = lines.model.control
-    own = [
+    own: list[Parameter | Vector] = [
         *control.lines,
         control.recruitment.deviations.early,
         control.recruitment.deviations.main,
