@@ -14,12 +14,13 @@ from estimators.objective.landings import Landings
 from estimators.objective.named_outputs import add_outputs, add_world_outputs
 from estimators.objective.parameters import TapeSource
 from estimators.objective.penalties import add_penalties, fit_initial_catches
-from estimators.objective.recorder import Data, Recorder, Series, T, same
+from estimators.objective.recorder import Data, Recorder, Rows, Series, T, same
 from estimators.objective.recruits import Recruits, correlate
 from estimators.objective.suitability import check_suitable, grid_for
 from estimators.objective.terms.compositions import fit_compositions
 from estimators.objective.terms.growth import fit_growth
 from estimators.objective.terms.numbers_at_age import fit_numbers_at_age
+from estimators.objective.terms.samples import fit_samples
 from estimators.objective.terms.tags import fit_tags
 from estimators.objective.terms.totals import Totals
 from estimators.objective.world_dynamics import WorldDynamics
@@ -61,6 +62,7 @@ class Objective:
     #: For each earlier objective, how its parameters carry over to this one.
     handovers: dict[Any, Any] = field(default_factory=dict)
     facts_of_signs: tuple[tuple[Callable[[Data], Any], Any], ...] = ()
+    samples: tuple[Rows, ...] = ()
     _answers: dict[Any, Any] = field(default_factory=dict)
     #: The latest signs of data for which those held, with the answers that follow from them.
     _signs: dict[bytes, dict[Any, Any]] = field(default_factory=dict)
@@ -158,6 +160,7 @@ def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objec
         higher,
         recorder.layout,
         facts_of_signs=tuple(recorder.facts_of_signs),
+        samples=tuple(recorder.samples),
     )
 
 
@@ -174,6 +177,7 @@ def _fit_data(totals: Totals, fleets: dict[str, FleetF], state: State) -> None:
     totals.fit(state, fleets)
     fit_compositions(totals.predictor, totals.source, state)
     fit_numbers_at_age(totals.predictor, totals.source, state)
+    fit_samples(totals.predictor, totals.source, state)
     fit_tags(totals.source, state)
 
 

@@ -25,6 +25,15 @@ def normal(residual: Array, sd: Array) -> Array:
     return np.log(sd) + (0.5 / (sd * sd)) * (residual * residual)
 
 
+def symmetric(residual: Array, sd: Array, degrees: float | None, log_sd: bool = True) -> Array:
+    """The normal, or Student's t: ln s + (v + 1) ln(1 + r^2 / (v s^2)) / 2."""
+    if degrees is None and log_sd:
+        return normal(residual, sd)
+    squares = (residual / sd) ** 2
+    misfit = squares if degrees is None else (degrees + 1.0) * np.log1p(squares / degrees)
+    return 0.5 * misfit + (np.log(sd) if log_sd else 0.0)
+
+
 def gamma(log_ratio: Array, cv: Array) -> Array:
     """A gamma of shape 1 / CV^2 about the expected value (Linton and Bence 2011).
 

@@ -51,7 +51,8 @@ def add_penalties(source: TapeSource, state: State) -> None:
         _initial_regime(source, state)
     for place, spec in settings_in(source.model) if quirks.idle_priors else ():
         if isinstance(spec, Parameter) and (spec.prior is not None or spec.soft_bounds):
-            source.parameter(place, spec, "real")
+            if ("parameter", place) not in source.recorder.outputs:
+                source.parameter(place, spec, "real")
 
 
 def _ballpark(source: TapeSource, state: State) -> None:

@@ -41,6 +41,7 @@ def _outline(data: Observations) -> tuple[Any, ...]:
         data.stocks,
         *((own.batch, own.fleets, own.returns.shape) for own in data.tags),
         *data.places.items(),
+        *[own.form for own in data.samples],
     )
 
 

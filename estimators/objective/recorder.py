@@ -65,6 +65,17 @@ class Series:
     classes: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A fitted set of samples: its position in the data, and the positions of its fitted `rows`."""
+
+    name: str
+    gear: str
+    place: str
+    position: int
+    rows: np.ndarray
+
+
 def same(left: Any, right: Any) -> bool:
     if left is right:
         return True
@@ -88,6 +99,7 @@ class Recorder:
     terms: dict[str, Array] = field(default_factory=dict)
     outputs: dict[Any, Array] = field(default_factory=dict)
     series: list[Series] = field(default_factory=list)
+    samples: list[Rows] = field(default_factory=list)
     notes: list[Callable[[Data], str]] = field(default_factory=list)
     in_turn: bool = False
     layout: Layout | None = None
@@ -116,3 +128,10 @@ class Recorder:
         self.add(series.name, by_year)
         for key, value in {"pointwise": by_year, **outputs}.items():
             self.outputs[key, series.name] = value
+
+    def add_rows(self, rows: Rows, by_row: Array, **outputs: Array) -> None:
+        """The same for samples. The keys of their outputs are ("rows", (name, key))."""
+        self.samples.append(rows)
+        self.add(rows.name, by_row)
+        for key, value in {"pointwise": by_row, **outputs}.items():
+            self.outputs["rows", (rows.name, key)] = value

@@ -30,11 +30,18 @@ def in_model_years(model: Model, observations: Observations, label: str) -> Obse
     return observations.window(first, last)
 
 
+def _own_sizes(data: Observations) -> bool:
+    """Whether all that is by size is in samples, whose classes need not be the model's."""
+    sized = any(own.kind == "size" or own.size_range for own in data.compositions)
+    tabled = any(key.name.endswith("_at_size") for key in data.tables)
+    return bool(data.samples) and not (sized or tabled)
+
+
 def grid_for(model: Model, data: Observations, label: str) -> Grid:
     ages, edges = stated_classes(model, label)
     pairs = [("sizes", edges, data.sizes), ("ages", ages, data.ages)]
     for key, stated, found in pairs[: 1 if model.structure == "size" else 2]:
-        if stated is None or found is None:
+        if stated is None or found is None or (key == "sizes" and _own_sizes(data)):
             continue
         if len(stated) != len(found) or not np.allclose(stated, found):
             raise InputError(
@@ -111,12 +118,13 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                 f"'{own.name}' is of {', '.join(data.stocks)}. Give the model those stocks, or set "
                 f"{model.path(own.fleet)}.stock_composition.use = false.",
             )
-    kinds = {stream.kind for stream in data.compositions if stream.fleet in model.gears}
+    sampled = (*data.compositions, *data.samples)
+    kinds = {stream.kind for stream in sampled if stream.fleet in model.gears}
     watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]
     indexed = any(name in model.gears for name in watched)
     if model.structure == "size" and "size" not in kinds:
         refuse("structure", f"a size model needs size compositions, and {data.source} has none.")
-    if not kinds and not indexed and not model.stock_synthesis.damped_catch:
+    if not kinds and not indexed:
         refuse("fleets", "catch alone cannot be fitted. Add an index, effort or compositions.")
     for stream in data.stocking:
         if model.stocking is not None and stream.site not in model.stocking.movement:

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from mse.data.samples import Samples
 from mse.data.tags import Tagging
 from mse.display import Rows, Summarised, listed
 
@@ -192,7 +193,7 @@ class Observations(Summarised):
     the matrix (true age, age read), whose rows sum to 1. `source` names the data in messages.
     `covariates` are yearly series of the environment, by name. `stocks` name the classes of
     the compositions by stock of origin. A series or a table with no stock is of them all.
-    `places` are by fleet or survey.
+    `places` are by fleet or survey. `samples` are held row by row, in classes of their own.
     """
 
     years: np.ndarray
@@ -211,6 +212,7 @@ class Observations(Summarised):
     stocks: tuple[str, ...] = ()
     tags: tuple[Tagging, ...] = ()
     places: Mapping[str, Place] = field(default_factory=dict)
+    samples: tuple[Samples, ...] = ()
 
     def whole_of(self, gear: str) -> str:
         """The name of a fleet or survey before it was split by area and season."""
@@ -225,8 +227,8 @@ class Observations(Summarised):
 
     @property
     def surveys(self) -> tuple[str, ...]:
-        """The names that have an index or a composition but no catch."""
-        names = [index.fleet for index in self.indices] + [c.fleet for c in self.compositions]
+        """The names that have an index, a composition or samples but no catch."""
+        names = [own.fleet for own in (*self.indices, *self.compositions, *self.samples)]
         return tuple(name for name in dict.fromkeys(names) if name not in self.fleets)
 
     def _summary(self) -> tuple[str, Rows]:
@@ -245,6 +247,7 @@ class Observations(Summarised):
             ("Effort", listed(effort.fleet for effort in self.efforts)),
             ("Indices", listed(index.fleet for index in self.indices)),
             ("Compositions", listed(f"{own.fleet} {own.kind}" for own in self.compositions)),
+            *[("Samples", listed(own.name for own in self.samples))] * bool(self.samples),
             ("Tables", listed([*(k.name for k in self.tables), *filter(others.get, others)])),
         ]
 
@@ -270,6 +273,7 @@ class Observations(Summarised):
             compositions=tuple(map_series(stream, cut) for stream in self.compositions),
             stocking=tuple(map_series(stream, cut) for stream in self.stocking),
             tags=tuple(map_series(stream, cut).tidied() for stream in self.tags),
+            samples=tuple(own.window(first, last) for own in self.samples),
             covariates={name: cut(values) for name, values in self.covariates.items()},
             tables={key: t if len(t) == 1 else t[rows] for key, t in self.tables.items()},
         )

@@ -123,7 +123,7 @@ def with_calendar(model: Model, calendar: Calendar) -> Model:
 
 def yet_to_start(model: Model, data: Observations) -> list[str]:
     """The gears that the data lack, and whose years are all later than the data's."""
-    present = {stream.fleet for stream in (*data.catches, *data.indices, *data.compositions)}
+    present = {*data.fleets, *data.surveys}
     lacking = [name for name in (*model.fleets, *model.surveys) if name not in present]
     return [name for name in lacking if _is_waiting(model.gears.get(name), data.years[-1])]
 
@@ -135,7 +135,7 @@ def _is_waiting(gear: Fleet | Survey | None, last: int) -> bool:
     if gear is None or isinstance(gear, Fleet):
         return gear is not None and later(gear.years)
     samples = gear.age_composition, gear.size_composition, gear.wild_share
-    series = gear.index, gear.numbers_at_age, *samples
+    series = gear.index, gear.numbers_at_age, *samples, *gear.samples.values()
     return any(series) and all(later(spec.years) for spec in series if spec is not None)
 
 
@@ -161,6 +161,7 @@ def idle_gears(model: Model, data: Observations) -> tuple[str, ...]:
         return ()
     sampled = {index.fleet for index in data.indices if (index.values > 0).any()}
     sampled |= {sample.fleet for sample in data.compositions if (sample.sample_size > 0).any()}
+    sampled |= {own.fleet for own in data.samples if own.observed.any()}
     return tuple(name for name in (*idle, *model.surveys) if name not in sampled)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from estimators.objective.landings import Landings
 from estimators.objective.parameters import TapeSource
 from estimators.objective.penalties import damped_residual
 from estimators.objective.recorder import Data, Series
-from estimators.objective.terms.reading import numbers, read_sds, read_totals
+from estimators.objective.terms.catchability import Catchabilities, Compared
+from estimators.objective.terms.reading import SMALLEST_SD, numbers, read_sds, read_totals
 from mse.biology.arrays import GROUP, Array, total
 from mse.data.observations import Catch, Effort, Index, ones_for_gaps
 from mse.errors import InputError
@@ -21,7 +23,7 @@ from mse.model.calendar import effort_of
 from mse.model.rates.numbers_at_age import replaced_streams
 from mse.model.rates.predictions import Predictor, Timing, settings_key, timing_of
 from mse.model.rates.state import State
-from mse.model.settings.gears import Survey, Total
+from mse.model.settings.gears import Total
 from mse.model.settings.parameters import in_years
 from mse.model.settings.spans import listing
 from mse.model.world.predictions import WorldPredictor
@@ -79,6 +81,8 @@ class Reading:
             if cv is None or not np.count_nonzero(known := cv >= 0):
                 landed = isinstance(stream, Catch) and stream.part == "landed"
                 rows[2] = math.hypot(LANDINGS_SD if landed else OTHER_SD, extra)
+            elif spec.likelihood == "normal":
+                rows[2] = np.maximum(np.hypot(filled(cv, known), extra), SMALLEST_SD)
             else:
                 read_sds(numbers(filled(cv, known)), extra, rows[2])
         if isinstance(stream, Index) and stream.relative_weight is not None:
@@ -172,19 +176,30 @@ class Totals:
         fishing = [name for name, fleet in fleets.items() if not fleet.idle]
         for stream, reading in self._observed("catches", fishing):
             caught = predictor.catch(stream, reading.spec, self._unit(stream, reading), state)
-            self._add(stream, "catch", reading, caught)
+            self._add(stream, "catch", reading, self._compared(reading, caught))
         wanted = [name for name, fleet in fleets.items() if fleet.fits_effort]
         for stream, reading in self._observed("efforts", wanted):
             full_f = state.full_f[stream.fleet]
             if full_f.shape[GROUP] > 1:
                 full_f = total(full_f * _share_of_females(state), GROUP)
             effort = full_f / predictor.schedules.catchability(stream.fleet)
-            self._add(stream, "effort", reading, effort.reshape(-1))
-        for stream, reading in self._observed("indices"):
+            self._add(stream, "effort", reading, self._compared(reading, effort.reshape(-1)))
+        indices = self._observed("indices")
+
+        @cache
+        def followed(position: int) -> Compared:
+            stream, reading = indices[position]
             timing = timing_in(self.source, stream.fleet, reading.position)
-            self._add(
-                stream, "index", reading, predictor.vulnerable(stream, reading.spec, timing, state)
+            return self._compared(
+                reading, predictor.vulnerable(stream, reading.spec, timing, state)
             )
+
+        surveys = [stream.fleet for stream, _ in indices]
+        catchabilities = Catchabilities(predictor.schedules, self.source, surveys, followed)
+        for position, (stream, reading) in enumerate(indices):
+            own = followed(position)
+            own = own._replace(expected=own.expected * catchabilities.of(stream.fleet))
+            self._add(stream, "index", reading, own)
 
     def _observed(self, group: str, fleets: list[str] | None = None) -> list[tuple[Any, Reading]]:
         def has_values(reading: Reading) -> Callable[[Data], bool]:
@@ -195,7 +210,8 @@ class Totals:
         readings = [pair for pair in readings if pair[0].name not in replaced]
         return [pair for pair in readings if self.recorder.fact_of_signs(has_values(pair[1]))]
 
-    def _add(self, stream: Any, kind: str, reading: Reading, expected: Array) -> None:
+    def _compared(self, reading: Reading, expected: Array) -> Compared:
+        """The sd of a normal error is in the units of the data, and the others' are relative."""
         spec = reading.spec
         rows: Array = self.recorder.input(reading.rows)
         observed, used, sd = rows[0], rows[1], rows[2]
@@ -205,11 +221,32 @@ class Totals:
                 own: Array = self.recorder.input(reading.own_sd)
                 stated = np.where(own > 0.0, own, stated)
             sd = sd * stated
-        if kind == "index":
-            expected = expected * self._catchability(stream, observed, expected, used / (sd * sd))
+        if spec.likelihood == "normal":
+            sd = sd * observed
+        if spec.added_sd is not None:
+            sd = sd + self.source.shared(f"{reading.place}.added_sd", spec.added_sd).reshape(-1)
+        if spec.pooled:
+            expected = (expected[:, None] * self._pooling(reading)).sum(axis=0)
+        return Compared(observed, expected, used, sd)
+
+    def _pooling(self, reading: Reading) -> np.ndarray:
+        """(year, year fitted): the weight of each year in the mean that is expected of another."""
+        years = self.source.grid.years
+        weights = np.eye(len(years))
+        for year, others in reading.spec.pooled.items():
+            for other, weight in others.items():
+                weights += weight * np.outer(years == other, years == year)
+        return weights / weights.sum(axis=0)
+
+    def _add(self, stream: Any, kind: str, reading: Reading, compared: Compared) -> None:
+        spec, (observed, expected, used, sd) = reading.spec, compared
         residual = np.log(observed + spec.offset) - np.log(
             expected + ((1.0 - used) + (spec.offset + 1e-100))
         )
+        if spec.likelihood == "lognormal-mean" and stream.name not in self._exact:
+            residual = residual + 0.5 * sd * sd
+        if spec.likelihood == "normal" and stream.name not in self._exact:
+            residual, sd = 1.0 - expected / observed, sd / observed
         damped = self.model.stock_synthesis.damped_catch and settings_key(stream) == "catch"
         if damped:
             residual = damped_residual(observed, expected + (1.0 - used))
@@ -223,7 +260,10 @@ class Totals:
         elif spec.likelihood == "gamma":
             by_year = densities.gamma(residual, sd)
         else:
-            by_year = densities.normal(residual, sd)
+            log_sd = not self.model.stock_synthesis.omits_log_sd
+            by_year = densities.symmetric(residual, sd, spec.degrees_of_freedom, log_sd)
+            if spec.likelihood == "normal" and log_sd:
+                by_year = by_year + np.log(observed)
         if self.recorder.in_turn or any(gear.at_age for gear in self.model.gears.values()):
             by_year = by_year + densities.HALF_LOG_TAU  # Numbers at age have their constants too.
         self.recorder.notes.append(reading.note)
@@ -236,28 +276,6 @@ class Totals:
             sd=sd,
             residual=residual / sd,
         )
-
-    def _catchability(self, stream: Index, observed: Array, seen: Array, weight: Array) -> Array:
-        """q, or its closed form: the weighted mean of ln(index / abundance) (Holt, E.30)."""
-        gear, schedules = self.model.gears[stream.fleet], self.predictor.schedules
-        own = [index for index in self.observations.indices if index.fleet == stream.fleet]
-        name = self._place(stream, "catchability")
-        if len({index.unit for index in own}) > 1:
-            self.source.refuse(name, "one q cannot serve weight and numbers. Name two surveys.")
-        if not (isinstance(gear, Survey) and gear.analytic_catchability):
-            return schedules.catchability(stream.fleet, of_index=True).reshape(-1)
-        spec = gear.catchability
-        if spec.by_year or not spec.estimated or spec.bounds or len(own) > 1:
-            self.source.refuse(
-                name, "an analytic q serves one series, with no fixed value, bounds or variation."
-            )
-        logs = (weight * np.log(observed / (seen + 1e-100))).sum() / weight.sum()
-        self.source.add_priors(name, [spec], logs.reshape(1), log=True)
-        self.recorder.outputs["solved"] = self.recorder.outputs.get("solved", 0.0) + 1.0
-        self.recorder.outputs["solved_weight", stream.fleet] = (
-            weight.sum() * (gear.index or Total()).emphasis
-        )
-        return self.source.keep(name, np.exp(logs).reshape(1))
 
 
 def _share_of_females(state: State) -> np.ndarray:

@@ -15,6 +15,13 @@ _COMPONENTS = {
     r"ballpark F": "F_Ballpark",
     r"cap on the .*|constraints": "Crash_Pen",
     r"\S+ catch( in numbers)?": "Catch",
+    r"\S+ index( in numbers)?": "Survey",
+    r"\S+ discards": "Discard",
+    r"\S+ \w*mean_(length|weight)": "Mean_body_wt",
+    r"\S+ \w*lengths": "Length_comp",
+    r"\S+ \w*ages(_at_length)?": "Age_comp",
+    r"\S+ \w*(length|weight)_at_age": "Size_at_age",
+    r"\S+ \w*sizes_\d+": "Gen_Size_Comp",
 }
 
 

@@ -13,7 +13,7 @@ from mse.formats.stock_synthesis.model.fleets import fleet_names, translate_flee
 from mse.formats.stock_synthesis.model.lines import BALLPARK, REGIME, Lines, Table, covariate_name
 from mse.formats.stock_synthesis.model.recruitment import recruitment_tables
 from mse.formats.stock_synthesis.model.space import space_tables
-from mse.formats.stock_synthesis.samples import with_samples
+from mse.formats.stock_synthesis.observed.data import with_samples
 from mse.formats.stock_synthesis.tables import biological_tables
 from mse.formats.stock_synthesis.timing import environment
 
@@ -107,4 +107,4 @@ def _quirks(lines: Lines, table: Table) -> Table:
             "weighted": model.starter.f_kind.value != 5,
             "emphasis": lines.weight(BALLPARK),
         }
-    return {key: value for key, value in quirks.items() if value}
+    return {key: value for key, value in quirks.items() if value} | table["stock_synthesis"]

@@ -115,6 +115,11 @@ class Fishing:
         """The share of the catch that is kept."""
         return self.wanted * self._sorted(NUMBERS)[0] if self.limited else self.wanted
 
+    @property
+    def kept(self) -> Stepped | Array:
+        """The same, with one column for each run of years where that can be."""
+        return self.retained if self.limited else self._sorting[0]
+
     def _sorted(self, power: int) -> tuple[Array, Array, Array]:
         """The shares of the catch that are legal, released, and released to die.
 

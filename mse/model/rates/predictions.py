@@ -3,7 +3,7 @@
 The equations are those of Allen Akselrud and Punt, A.1.20-A.1.30.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from mse.data.observations import Catch, Composition, Index
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Source
 from mse.model.rates.state import TINY, State
+from mse.model.rates.stepped import Factors
 from mse.model.settings.gears import Fleet, Gear, Proportions, Sampled, Survey, Total
 
 Timing = np.ndarray | str
@@ -55,7 +56,7 @@ def timing_of(gear: Gear, index: Index | None) -> Timing:
     """
     if gear.timing is not None:
         return gear.timing if isinstance(gear.timing, str) else cells(gear.timing)
-    if gear.seasons is not None:
+    if gear.seasons is not None or getattr(gear, "follows", None):
         return "mean"
     if index is None or index.timing is None or not (known := np.isfinite(index.timing)).any():
         return "mean" if isinstance(gear, Fleet) else cells(0.0)
@@ -74,10 +75,36 @@ class Predictor:
         self._gears = schedules.model.gears
         self._per_fish: dict[Any, Array] = {}
 
-    def _kept(self, key: Any, build: Callable[[], Array]) -> Array:
+    def kept(self, key: Any, build: Callable[[], Array]) -> Array:
         if key not in self._per_fish:
-            self._per_fish[key] = cells(build())
+            self._per_fish[key] = build()
         return self._per_fish[key]
+
+    def at(self, time: float) -> "Predictor":
+        """With the sizes of a time of the year."""
+        life = self.schedules.at(time)
+        return self if life is self.schedules else self.kept(life.elapsed, lambda: Predictor(life))
+
+    def _timed(
+        self, timing: Timing, state: State, predict: Callable[["Predictor"], Array]
+    ) -> Array:
+        """A prediction by year, in which each year has the sizes of its own time."""
+        model = self.schedules.model
+        if not model.growth.within_year or (isinstance(timing, str) and timing == "mean"):
+            return predict(self)
+        times = model.spawning.timing if isinstance(timing, str) else during(timing, state.years)
+        each = [self.at(time) for time in np.ravel(times).tolist()]
+        if len(distinct := dict.fromkeys(each)) == 1:
+            return predict(each[0])
+        return sum(
+            predict(one) * np.array([1.0 * (own is one) for own in each]) for one in distinct
+        )
+
+    def met(
+        self, gear: str, timing: Timing, state: State
+    ) -> Iterator[tuple["Predictor", State, Array]]:
+        """The parts of a state that a gear meets, each with its predictor and its weight."""
+        yield self, state, 1.0
 
     def _counted(self, stream: Catch | Index | Composition, spec: Sampled) -> Array:
         """1 for the sex and the ages that a total counts."""
@@ -92,27 +119,37 @@ class Predictor:
         ages = self.schedules.ages(f"{place}.ages")
         return counted * along((ages >= spec.ages[0]) & (ages <= spec.ages[1]), AGE)
 
-    def _seen(self, name: str) -> Array:
-        """What a survey, or the index of a fleet, selects."""
-        schedules, gear = self.schedules, self._gears[name]
-        place = schedules.model.path(name)
-        if isinstance(gear, Survey):
-            seen = schedules.selected(name) * (schedules.spawning_share if gear.spawners else 1.0)
-            if gear.retained_by is not None:
-                if gear.retained_by not in schedules.fleets:
-                    schedules.source.refuse(f"{place}.retained_by", "name one of the fleets.")
-                seen = seen * schedules.fleets[gear.retained_by].retained
-        else:
-            seen = schedules.fleets[name].caught("landed")
-        if gear.min_size is None:
-            return seen
-        return seen * along(schedules.edges(f"{place}.min_size") >= gear.min_size, SIZE)
+    def seen(self, name: str, part: str = "landed") -> Factors:
+        """What a gear takes. A survey's fish are parted as the fleet `retained_by` would."""
+        return self.kept(("seen", name, part), lambda: self._taken(name, part))
 
-    def _weight(self, name: str) -> Array:
-        """The weight of the fish that an index, or a survey's sample, counts."""
+    def _taken(self, name: str, part: str) -> Factors:
+        schedules, gear = self.schedules, self._gears[name]
+        place, keeper = schedules.model.path(name), getattr(gear, "retained_by", name)
+        if keeper is not None and keeper not in schedules.fleets:
+            schedules.source.refuse(f"{place}.retained_by", "name one of the fleets.")
+        if part == "discarded" and not (keeper and schedules.fleets[keeper].fleet.releases):
+            schedules.source.refuse(place, "discards need a retention. Add one.")
+        if not isinstance(gear, Survey):
+            return schedules.fleets[name].taken(part)
+        seen = schedules.selectivities.factors(name) * schedules.exposed
+        seen = seen * (schedules.spawning_share if gear.spawners else 1.0)
+        if keeper is not None and part != "total":
+            kept = schedules.fleets[keeper].kept
+            seen = seen * (kept if part == "landed" else 1.0 - kept)
+        return seen * self._large_enough(name)
+
+    def _large_enough(self, name: str) -> Array:
+        if (least := self._gears[name].min_size) is None:
+            return 1.0
+        edges = self.schedules.edges(f"{self.schedules.model.path(name)}.min_size")
+        return along(1.0 * (edges >= least), SIZE)
+
+    def weight(self, name: str, part: str = "landed") -> Array:
+        """The weight of the fish that an index or a sample counts."""
         schedules, gear = self.schedules, self._gears[name]
         if not isinstance(gear, Survey):
-            return schedules.fleets[name].weight("landed")
+            return schedules.fleets[name].weight(part)
         if gear.spawners:
             return schedules.spawning_weight
         return schedules.special_weight(("catch_weight", name), ("weight", name))
@@ -133,7 +170,7 @@ class Predictor:
             name = f"fleets.{stream.fleet}.catch_multiplier"
             return caught * self.schedules.source.shared(name, factor)
 
-        return self._kept((stream.name, unit, spec.ages), build)
+        return self.kept((stream.name, unit, spec.ages), build)
 
     def catch(self, stream: Catch, spec: Total, unit: str, state: State) -> Array:
         """The catch in each year of `state`."""
@@ -156,18 +193,45 @@ class Predictor:
     def counted(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
         """The abundance that an index follows, in each year."""
 
-        def build() -> Array:
-            weight = self._weight(stream.fleet) if stream.unit == "weight" else 1.0
-            counted = self._counted(stream, spec)
-            return self.schedules.collapse(self._seen(stream.fleet) * counted * weight)
+        def count(own: Predictor) -> Array:
+            per_fish = own.kept(stream.name, lambda: own._indexed(stream, spec))
+            numbers = _numbers_at(timing, state)
+            return total(numbers * during(per_fish, state.years), *CELLS).reshape(-1)
 
         if (fleet := self.caught_by(stream, state)) is not None:
             own = self.schedules.fleets[fleet]
             caught = (own.caught_weight if stream.unit == "weight" else own.caught)("total")
             per_fish = self.schedules.collapse(caught * self._counted(stream, spec))
             return state.caught(fleet, per_fish).reshape(-1)
-        per_fish = during(self._kept(stream.name, build), state.years)
-        return total(_numbers_at(timing, state) * per_fish, *CELLS).reshape(-1)
+        return self._timed(timing, state, count)
+
+    def _indexed(self, stream: Index, spec: Total) -> Array:
+        name = stream.fleet
+        seen = self.seen(name) * (
+            1.0 if name not in self.schedules.fleets else self._large_enough(name)
+        )
+        weight = self.weight(name) if stream.unit == "weight" else 1.0
+        return self.schedules.collapse(seen * self._counted(stream, spec) * weight)
+
+    def followed(self, stream: Index, follows: str, state: State) -> Array:
+        """A series of the whole stock that an index follows, whatever its survey selects."""
+        if follows == "fishing":
+            return state.full_f[str(self.caught_by(stream, state))][:1]
+        if follows == "recruits":
+            self.schedules.ages(f"surveys.{stream.fleet}.follows")
+            return total(state.numbers[:, :1] / self.schedules.head_start, *CELLS)
+        return state.ssb if follows == "ssb" else state.ssb / self.unfished_ssb(stream)
+
+    def unfished_ssb(self, stream: Index) -> Array:
+        life, spec = self.schedules, self.schedules.model.recruitment
+        timed = life.lag or spec.at_spawning or is_zero(life.spawning_timing[0])
+        if spec.on != "biomass" or not timed:
+            life.source.refuse(
+                f"surveys.{stream.fleet}.follows",
+                "depletion needs a curve that counts SSB. Set recruitment.on = 'biomass' and "
+                "recruitment.at_spawning = true.",
+            )
+        return life.unfished_recruits * life.unfished_per_recruit
 
     def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
         """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
@@ -176,8 +240,11 @@ class Predictor:
             name = f"{self.schedules.model.path(stream.fleet)}.index_power"
             return self.schedules.source.shared(name, self._gears[stream.fleet].index_power) - 1.0
 
-        seen = self.counted(stream, spec, timing, state)
-        if is_zero(excess := during(self._kept(("power", stream.fleet), over_one), state.years)):
+        if (follows := getattr(self._gears[stream.fleet], "follows", None)) is None:
+            seen = self.counted(stream, spec, timing, state)
+        else:
+            seen = self.followed(stream, follows, state).reshape(-1)
+        if is_zero(excess := during(self.kept(("power", stream.fleet), over_one), state.years)):
             return seen
         # Written so, it has a gradient where nothing is seen, as of male spawners.
         return (seen * (seen + 1e-100) ** excess).reshape(-1)
@@ -185,8 +252,8 @@ class Predictor:
     def _sampled_per_fish(self, stream: Composition, spec: Proportions) -> Array:
         schedules, place = self.schedules, self.schedules.model.path(stream.fleet)
         if stream.fleet not in schedules.fleets:
-            seen = self._seen(stream.fleet)
-            seen = seen * self._weight(stream.fleet) if spec.unit == "weight" else seen
+            seen = self.seen(stream.fleet).whole
+            seen = seen * self.weight(stream.fleet) if spec.unit == "weight" else seen
         else:
             fleet = schedules.fleets[stream.fleet]
             if stream.part == "discarded" and not fleet.fleet.releases:
@@ -215,7 +282,15 @@ class Predictor:
         origin: Array | None = None,
     ) -> Array:
         """(class, year) numbers in proportion to those sampled, after any ageing error."""
-        per_fish = self._kept(stream.name, lambda: self._sampled_per_fish(stream, spec))
+        when = "mean" if stream.fleet in state.full_f else timing
+        return self._timed(
+            when, state, lambda own: own._classes(stream, spec, timing, state, origin)
+        )
+
+    def _classes(
+        self, stream: Composition, spec: Proportions, timing: Timing, state: State, origin: Array
+    ) -> Array:
+        per_fish = self.kept(stream.name, lambda: cells(self._sampled_per_fish(stream, spec)))
         if stream.fleet not in state.full_f:
             numbers = _numbers_at(timing, state)
         else:

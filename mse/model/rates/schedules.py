@@ -89,11 +89,15 @@ class Schedules(LifeHistory):
         return self._unfished[1]
 
     @cached_property
-    def unfished_biomass(self) -> Array:
-        """The B0 of density-dependent mortality."""
+    def unfished_recruits(self) -> Array:
         stocked = during(self.stocked, self.biology_year)
         wild = self.curve.during(self.biology_year).equilibrium(self.unfished_per_recruit, stocked)
-        return (wild + stocked) * self.biomass(self._unfished[0], self.biology_year)
+        return wild + stocked
+
+    @cached_property
+    def unfished_biomass(self) -> Array:
+        """The B0 of density-dependent mortality."""
+        return self.unfished_recruits * self.biomass(self._unfished[0], self.biology_year)
 
     def biomass(self, numbers: Array, years: slice) -> Array:
         return total(numbers * during(self.stock_weight, years), *CELLS)

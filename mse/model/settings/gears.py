@@ -15,10 +15,12 @@ from mse.model.settings.parameters import (
     Parameter,
     Positive,
     Share,
+    Year,
     Years,
     fixed,
 )
 from mse.model.settings.processes import Age, Axis, check_form, gather
+from mse.model.settings.samples import Label, Sampling, check_freedom
 from mse.model.settings.state_space import (
     ByClass,
     ClassCorrelation,
@@ -230,7 +232,7 @@ class Sampled(Settings):
 class Total(Sampled):
     """A catch, an effort or an index."""
 
-    likelihood: Literal["lognormal", "gamma"] = "lognormal"
+    likelihood: Literal["lognormal", "gamma", "lognormal-mean", "normal", "student-t"] = "lognormal"
     sd: Deviation | None = None
     extra_cv: NonNegative = 0.0
     offset: NonNegative = 0.0
@@ -239,6 +241,14 @@ class Total(Sampled):
     reported: Positive = 1.0
     mean_weight: bool = False
     prefer_cv: bool = False
+    degrees_of_freedom: Positive | None = None
+    added_sd: Parameter | None = None
+    pooled: dict[Year, dict[Year, NonNegative]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_freedom(self.likelihood, self.degrees_of_freedom)
+        return self
 
 
 class Proportions(Sampled):
@@ -298,6 +308,7 @@ class Gear(Settings):
     area: str | Annotated[list[str], Field(min_length=1)] | None = None
     seasons: Annotated[list[str] | dict[str, Parameter], Field(min_length=1)] | None = None
     availability: Parameter = fixed(1.0)
+    samples: dict[Label, Sampling] = Field(default_factory=dict)
 
     @property
     def areas(self) -> list[str] | None:
@@ -316,6 +327,18 @@ class Survey(Gear):
     spawners: bool = False
     retained_by: str | None = None
     catch_of: str | None = None
+    follows: Literal["ssb", "depletion", "recruits", "fishing"] | None = None
+    catchability_of: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.catchability_of is not None and "catchability" in self.model_fields_set:
+            raise ValueError("catchability_of takes the place of catchability. Remove one.")
+        if self.follows is not None and (self.follows == "fishing") != bool(self.catch_of):
+            raise ValueError("follows = 'fishing', and no other, goes with catch_of. Correct that.")
+        if self.follows is not None and self.numbers_at_age is not None:
+            raise ValueError("numbers at age cannot follow a series. Remove follows.")
+        return self
 
 
 class Fleet(Gear):

@@ -26,3 +26,6 @@ class StockSynthesis(Settings):
     correlated_shocks: bool = False
     regime_emphasis: NonNegative = 0.0
     ballpark: Ballpark | None = None
+    omits_log_sd: bool = False
+    bare_dirichlet: bool = False
+    corrected_catchability: list[str] | None = None

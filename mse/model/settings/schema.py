@@ -13,6 +13,7 @@ from mse.model.settings.gears import Fleet, Selectivity, Survey
 from mse.model.settings.option_checks import check_options
 from mse.model.settings.parameters import Deviation, Method, NonNegative, Parameter, Share, Year
 from mse.model.settings.quirks import StockSynthesis
+from mse.model.settings.samples import AgeReader, ReaderName
 from mse.model.settings.space_checks import check_space
 from mse.model.settings.spans import settings_in
 from mse.model.settings.state_space import Survival
@@ -67,6 +68,7 @@ class Model(Settings):
     stocking: processes.Stocking | None = None
     initial: processes.Initial = processes.Initial()
     ageing_error: processes.AgeingError | None = None
+    age_readers: dict[ReaderName, AgeReader] = Field(default_factory=dict)
 
     fleets: dict[str, Fleet] = Field(min_length=1)
     surveys: dict[str, Survey] = Field(default_factory=dict)
@@ -132,6 +134,16 @@ class Model(Settings):
             raise ValueError("recruitment on eggs needs spawning.eggs_per_weight. Add it.")
         if self.recruitment.curve == "none" and self.stocking is None:
             raise ValueError("with recruitment.curve = 'none' all fish are stocked. Add stocking.")
+        for name, survey in self.surveys.items():
+            other = self.surveys.get(survey.catchability_of or "")
+            if survey.catchability_of and (other is None or other.catchability_of):
+                raise ValueError(
+                    f"at surveys.{name}.catchability_of: name a survey that has its own."
+                )
+            if other and survey.analytic_catchability and not other.analytic_catchability:
+                raise ValueError(
+                    f"at surveys.{name}: the q that it takes is not analytic. Make them alike."
+                )
         for name, fleet in self.fleets.items():
             if self.sexes == 1 and (fleet.intensity_by_sex or fleet.male_ratio != 1):
                 raise ValueError(f"fleets.{name} has F by sex, which needs sexes = 2. Set it.")

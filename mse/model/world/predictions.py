@@ -39,6 +39,13 @@ class WorldPredictor(Predictor):
                     share = now * during(availability(stock.source, gear), state.years)
                     yield Patch(at, season, area), share
 
+    def met(
+        self, gear: str, timing: Timing, state: State
+    ) -> Iterator[tuple[Predictor, State, Array]]:
+        assert isinstance(state, WorldState)
+        for patch, share in list(self._met(gear, timing, state)) or [(Patch(0, 0, 0), np.zeros(1))]:
+            yield self.of(patch), state.patch(patch), share
+
     def _summed(
         self,
         stream: Any,
@@ -51,11 +58,8 @@ class WorldPredictor(Predictor):
         assert isinstance(state, WorldState)
         if stream.stock is not None:
             state = state.of(self.world.model.stock_names.index(stream.stock))
-        met = list(self._met(gear or stream.fleet, timing, state))
-        return sum(
-            predict(self.of(patch), state.patch(patch)) * share.reshape(-1)
-            for patch, share in met or [(Patch(0, 0, 0), np.zeros(1))]
-        )
+        met = self.met(gear or stream.fleet, timing, state)
+        return sum(predict(own, part) * share.reshape(-1) for own, part, share in met)
 
     def catch(self, stream: Catch, spec: Total, unit: str, state: State) -> Array:
         return self._summed(
@@ -76,6 +80,22 @@ class WorldPredictor(Predictor):
             lambda own, at: own.counted(stream, spec, timing, at),
             fleet,
         )
+
+    def followed(self, stream: Index, follows: str, state: State) -> Array:
+        """That of the survey's areas. Depletion is over the unfished SSB of all areas."""
+        assert isinstance(state, WorldState)
+        model, stocks = self.world.model, state.stocks
+        if stream.stock is not None:
+            stocks = [model.stock_names.index(stream.stock)]
+        view = state.among(stocks, areas_of(model, stream.fleet))
+        if follows == "recruits":
+            found = view.recruitment
+        elif follows == "depletion":
+            each = (self.of(Patch(at, 0, 0)).unfished_ssb(stream) for at in stocks)
+            found = view.ssb / sum(each)
+        else:
+            found = super().followed(stream, follows, view)
+        return found * during(availability(view.schedules.source, stream.fleet), state.years)
 
     def classes(
         self,

@@ -1,0 +1,1 @@
+"""The observations other than the catch: indices, discards, compositions and sizes."""
