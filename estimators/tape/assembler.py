@@ -18,6 +18,7 @@ _BLOCKS = {
     "solve": (landings.solve, landings.solve_reverse),
 }
 _BY_AGE = population.project_ages, population.project_ages_reverse
+_MOVABLE = "sum", "product", "function", "gather"
 _ANY = 0, machine.ALL
 
 
@@ -105,17 +106,32 @@ class Assembler:
                 continue
             if node.operands:
                 self._operation_reverse(node, self.addresses[node], start)
+            heir = None if node in in_shadow else self._heir(node)
             for target, a, b, scale in node.terms:
                 bar = _view(start, target)
                 if b is not None and a.node is b.node and a.key == b.key:
                     self._pull(a, bar, self._factor(b), 2.0 * scale)
-                    continue
-                self._pull(a, bar, self._factor(b), scale)
-                if b is not None:
-                    self._pull(b, bar, self._factor(a), scale)
-            if node not in in_shadow:
+                elif a.node is not heir:
+                    self._pull(a, bar, self._factor(b), scale)
+                    if b is not None:
+                        self._pull(b, bar, self._factor(a), scale)
+            if heir is not None:
+                self._bars[heir] = start
+            elif node not in in_shadow:
                 self._written.remove(start)
                 self._spare.setdefault(_values_in(node), []).append(start)
+
+    def _heir(self, node: Node) -> Node | None:
+        """A source that is simply added in and has no derivative yet. It can take the node's."""
+        for target, a, b, scale in node.terms:
+            own = a.node
+            if b is not None or scale != 1.0 or own in self._bars or own.kind not in _MOVABLE:
+                continue
+            alike = a.shape == target.shape and a.size == node.size == _values_in(own)
+            in_order = a.index.flags.c_contiguous and target.flags.c_contiguous and not a.start
+            if own.active and alike and in_order and node.sources.count(own) == 1:
+                return own
+        return None
 
     def _towards(self, node: Node) -> int:
         """Where a node's derivative is. The next instructions serve only its parameters."""

@@ -13,6 +13,8 @@ from mse.errors import InputError
 
 #: NumPy functions that traced arrays support, filled by `operations`.
 OVERRIDES: dict[Any, Callable[..., Any]] = {}
+#: An array is copied by year if it has this many years and cells, once over a few are taken.
+_LONG, _FEW_COLUMNS = 16, 6
 
 
 class Term(NamedTuple):
@@ -48,6 +50,8 @@ class Tape:
     def __init__(self) -> None:
         self._count = 0
         self._known: dict[Any, Node] = {}
+        #: For each array, how many single years have been taken of it, or its copy by year.
+        self.columns: dict[Any, int | Traced] = {}
 
     def node(self, node: Node, shape: tuple[int, ...], key: Any = None) -> "Traced":
         """Record `node`, unless one with the same `key` exists. It is viewed in `shape`."""
@@ -158,9 +162,27 @@ class Traced(NDArrayOperatorsMixin):
     def __getitem__(self, where: Any) -> "Traced":
         index = np.asarray(self.index[where])
         if index.size <= 1 or (np.may_share_memory(index, self.index) and min(index.strides) >= 0):
+            if index.size >= _LONG and index.shape[-1] == 1 and not index.flags.c_contiguous:
+                return self._by_columns()._seen(where)
             return self.viewed(index)
         node = Node("gather", index.size, operands=(self,), detail=index.ravel())
         return self.tape.node(node, index.shape)
+
+    def _seen(self, where: Any) -> "Traced":
+        return self.viewed(self.index[where])
+
+    def _by_columns(self) -> "Traced":
+        """The same values. Once it is being taken year by year, each year's are side by side."""
+        if self.shape[-1] < _LONG or self.index.strides[-1] != self.index.itemsize:
+            return self
+        columns, key = self.tape.columns, self.key
+        if isinstance(taken := columns.get(key, 0), int):
+            columns[key] = taken + 1
+            if taken < _FEW_COLUMNS:
+                return self
+            turned = Traced(self.tape, self.node, np.moveaxis(self.index, -1, 0)).copy()
+            taken = columns[key] = turned.viewed(np.moveaxis(turned.index, 0, -1))
+        return taken.scaled(self.scale)
 
     def sum(self, axis: Any = None, keepdims: bool = False) -> "Traced":
         axes = range(self.ndim) if axis is None else np.atleast_1d(axis) % self.ndim
