@@ -200,19 +200,23 @@ def hessian_rows(
 ) -> np.ndarray:
     """The chosen rows of the Hessian, by forward differences of the exact gradient.
 
-    If `mirrored`, they must be in order. A row is then measured only up to the diagonal, which
-    spares part of the reverse pass, and past it has the chosen columns, from the later rows.
+    If `mirrored`, only the chosen columns are given. Of two equal elements, just that in the row
+    of higher rank is then measured, which spares the others much of the reverse pass.
     """
     rows, gradient, moved = np.empty((len(chosen), len(x))), np.empty(len(x)), x.copy()
+    ranks = function.ranks
     evaluate(function, x, gradient)
     for row, index in enumerate(chosen):
         moved[index] = x[index] + step * max(1.0, 0.1 * abs(x[index]))
-        before, wanted = chosen[max(row - 1, 0)], index + 1 if mirrored else len(x)
+        before, wanted = chosen[max(row - 1, 0)], ranks[index] + 1 if mirrored else len(x)
         part = min(before, index), max(before, index) + 1, wanted
         evaluate_again(function, moved, rows[row], part)
         scale, moved[index] = 1.0 / (moved[index] - x[index]), x[index]
-        for i in range(wanted):
+        for i in range(len(x)):
             rows[row, i] = (rows[row, i] - gradient[i]) * scale
         for earlier in range(row if mirrored else 0):
-            rows[earlier, index] = rows[row, chosen[earlier]]
+            if ranks[chosen[earlier]] <= ranks[index]:
+                rows[earlier, index] = rows[row, chosen[earlier]]
+            else:
+                rows[row, chosen[earlier]] = rows[earlier, index]
     return rows

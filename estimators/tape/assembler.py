@@ -38,6 +38,10 @@ def _flat(start: int, size: int) -> View:
     return View(start, (size,), (STRIDE,))
 
 
+def _routines_of(block: Node) -> tuple[Routine, Routine]:
+    return _BY_AGE if block.kind == "project" and block.detail[2] == 1 else _BLOCKS[block.kind]
+
+
 def _values_in(node: Node) -> int:
     """How many of a node's first numbers are values, and not slopes or room to work in."""
     if node.kind == "function":
@@ -59,6 +63,7 @@ class Assembler:
         self._written: set[int] = set()
         self._spans: dict[Node, tuple[int, int]] = {}
         self._when = (*_ANY, 0)
+        self._ranks: Mapping[Node, int] = {}
         self._bars: dict[Node, int] = {}
         self._spare: dict[int, list[int]] = {}
         #: The number of instructions after which a node has its value.
@@ -91,12 +96,13 @@ class Assembler:
             return self.addresses[node], self.addresses[node] + node.size
         return self._spans.get(node, _ANY)
 
-    def reverse(self, nodes: list[Node], seed: Node) -> None:
+    def reverse(self, nodes: list[Node], seed: Node, ranks: Mapping[Node, int]) -> None:
         """Carry back the derivative that the caller has put in the shadow of `seed`.
 
         Once a derivative has been passed on, its place serves another, which keeps them in cache.
+        `ranks` has the lowest rank of the parameters on which each node depends.
         """
-        blocks = [node for node in nodes if node.kind in _BLOCKS]
+        blocks, self._ranks = [node for node in nodes if node.kind in _BLOCKS], ranks
         in_shadow = {seed, *blocks, *(own.node for node in blocks for own in node.operands)}
         self._bars = {node: self.addresses[node] + self.shadow for node in in_shadow}
         self._written.add(self._bars[seed])
@@ -135,7 +141,7 @@ class Assembler:
 
     def _towards(self, node: Node) -> int:
         """Where a node's derivative is. The next instructions serve only its parameters."""
-        self._when = (*_ANY, self._parameters_of(node)[0])
+        self._when = (*_ANY, self._ranks.get(node, 0))
         if node not in self._bars:
             spare = node.kind != "parameter" and self._spare.get(_values_in(node))
             self._bars[node] = spare.pop() if spare else self.addresses[node] + self.shadow
@@ -211,7 +217,7 @@ class Assembler:
         elif node.kind == "gather":
             self._gather(node, reverse=False)
         else:
-            self._block(node, reverse=False)
+            self._block(node, _routines_of(node)[0])
 
     def _operation_reverse(self, node: Node, here: int, bar: int) -> None:
         first = node.operands[0]
@@ -228,11 +234,12 @@ class Assembler:
             for operand in node.operands:
                 self.clear_shadow(operand.node)
             self._towards(node)
-            self._block(node, reverse=True)
+            self._block(node, _routines_of(node)[1])
+            if node.kind == "project" and node.operands[1].node.active:
+                self._towards(node.operands[1].node)
+                self._block(node, population.growth_reverse)
 
-    def _block(self, node: Node, reverse: bool) -> None:
+    def _block(self, node: Node, routine: Routine) -> None:
         starts = [self._factor(operand).start for operand in node.operands]
         *lengths, scale = node.detail if node.kind == "solve" else (*node.detail, 1.0)
-        by_age = node.kind == "project" and lengths[2] == 1 and not lengths[-1]
-        routine = (_BY_AGE if by_age else _BLOCKS[node.kind])[reverse]
         self._emit(routine, self.addresses[node], *starts, *lengths, scale=scale)

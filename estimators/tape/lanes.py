@@ -145,12 +145,19 @@ def _typed_product(typing_context: Any, weights: Any, matrix: Any, target: Any) 
         height, width = cgutils.unpack_tuple(builder, rows.shape)
 
         def piece(lanes: Lanes) -> None:
-            running = cgutils.alloca_once_value(builder, lanes.kind(None))
-            with cgutils.for_range(builder, height) as loop:
-                weight = builder.load(builder.gep(left.data, [loop.index]))
-                row = builder.gep(rows.data, [builder.mul(loop.index, width)])
+            def add(running: Any, index: Any) -> None:
+                weight = builder.load(builder.gep(left.data, [index]))
+                row = builder.gep(rows.data, [builder.mul(index, width)])
                 builder.store(lanes.plus(builder.load(running), weight, row), running)
-            lanes.store(out.data, builder.load(running))
+
+            even, odd = (cgutils.alloca_once_value(builder, lanes.kind(None)) for _ in range(2))
+            paired = builder.and_(height, _INT64(-2))
+            with cgutils.for_range_slice(builder, _INT64(0), paired, _INT64(2)) as (index, _):
+                add(even, index)
+                add(odd, builder.add(index, _INT64(1)))
+            with builder.if_then(builder.icmp_signed("<", paired, height)):
+                add(even, paired)
+            lanes.store(out.data, builder.fadd(builder.load(even), builder.load(odd)))
 
         along(builder, width, piece)
         return context.get_dummy_value()

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from mse.compiled import Routine, hot_kernel
 
 #: An instruction ends in how far on the derivatives are, the span of the parameters that it
-#: depends on, and the first parameter to whose derivative it adds.
+#: depends on, and the lowest rank of those to whose derivatives it adds.
 SHADOW, FIRST, END, SERVES, WIDTH = range(12, 17)
 ALL = 2**31 - 1
 EVERYTHING = 0, ALL, ALL
@@ -90,7 +90,7 @@ _call: Any = intrinsic(_typed_call)
 @hot_kernel
 def run(code: Code, memory: np.ndarray, part: tuple[int, int, int]) -> None:
     """`part` is the span of the parameters that have changed since the last run, and then the
-    number of the first parameters whose derivatives are wanted. The rest of the code is skipped."""
+    rank under which derivatives are wanted. The rest of the code is skipped."""
     first, end, wanted = part
     for position in range(len(code.routines)):
         order = code.instructions[position]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from estimators.tape import functions, landings
+from estimators.tape import functions, landings, population
 from estimators.tape.graph import OVERRIDES, Node, Tape, Term, Traced, combine, positions, term
 from mse.biology.cohorts import equilibrium_numbers
 
@@ -137,8 +137,10 @@ def project(
     if inflow is not None:
         terms.append(term(target[:, :1, :, :-1], tape.lift(inflow)))
     operands = (_dense(tape, survival, shape), _dense(tape, growth, growth.shape))
-    detail = (*shape, len(growth), int(operands[1].node.active))
-    node = Node("project", target.size + max(2 * sizes, years), terms, operands, detail)
+    detail = (*shape, len(growth))
+    node = Node(
+        "project", target.size + population.room_to_project(sizes, years), terms, operands, detail
+    )
     return tape.node(node, target.shape)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.tape.lanes import add_multiple, add_product, dot, vector_times_matrix
+from estimators.tape.lanes import add_multiple, add_product, dot, set_product, vector_times_matrix
 from estimators.tape.machine import SHADOW, routine, view
 from mse.biology.cohorts import fill_equilibrium
 from mse.compiled import hot_kernel
@@ -66,12 +66,23 @@ def _of_projection(order: Any, memory: Any, shift: int, group: int) -> tuple[Any
     )
 
 
+def room_to_project(sizes: int, years: int) -> int:
+    """What a projection needs after its numbers, to work in: by year, or by size."""
+    return max(years, sizes * (sizes + 2))
+
+
+@hot_kernel
+def _room(order: Any, memory: Any) -> Any:
+    sizes, years = order[5], order[6]
+    start = order[0] + order[3] * order[4] * sizes * (years + 1)
+    return view(memory, start, (years,)), view(memory, start, (sizes + 2, sizes))
+
+
 @routine
 def project_sizes(order: Any, scale: float, rows: Any, memory: Any) -> None:
     for group in range(order[3]):
         survival, growth, numbers = _of_projection(order, memory, np.int64(0), group)
-        scratch = view(memory, order[0] + order[3] * numbers.size, (max(2 * order[5], order[6]),))
-        project(survival, growth, numbers, scratch)
+        project(survival, growth, numbers, _room(order, memory))
 
 
 @routine
@@ -79,29 +90,39 @@ def project_sizes_reverse(order: Any, scale: float, rows: Any, memory: Any) -> N
     for group in range(order[3]):
         values = _of_projection(order, memory, np.int64(0), group)
         bars = _of_projection(order, memory, np.int64(order[SHADOW]), group)
-        scratch = view(memory, order[0] + order[3] * bars[2].size, (max(2 * order[5], order[6]),))
-        project_reverse(values, bars, scratch, order[8] > 0)
+        project_reverse(values, bars, _room(order, memory))
+
+
+@routine
+def growth_reverse(order: Any, scale: float, rows: Any, memory: Any) -> None:
+    """After the reverse of a projection, add to the bar of its growth."""
+    ages, sizes, alive = order[4], order[5], _room(order, memory)[0]
+    for group in range(order[3]):
+        survival, _, numbers = _of_projection(order, memory, np.int64(0), group)
+        _, growth_bar, numbers_bar = _of_projection(order, memory, np.int64(order[SHADOW]), group)
+        for age in range(ages):
+            older_bar = numbers_bar[min(age + 1, ages - 1)]
+            for size in range(sizes):
+                set_product(alive, 1.0, numbers[age, size], survival[age, size])
+                for later in range(size, sizes):
+                    growth_bar[size, later] += dot(alive, older_bar[later, 1:])
 
 
 @hot_kernel
-def project(
-    survival: np.ndarray, growth: np.ndarray, numbers: np.ndarray, scratch: np.ndarray
-) -> None:
+def project(survival: np.ndarray, growth: np.ndarray, numbers: np.ndarray, room: Any) -> None:
     """N[y+1] += T (N[y] survival[y]) for one group (Allen Akselrud and Punt, A.1.1).
 
     `numbers` (age, size, year + 1) arrives holding the first year and the recruits.
     """
-    ages, sizes, years = survival.shape
+    (ages, sizes, years), (by_year, by_size) = survival.shape, room
     for age in range(ages - 1):
         for size in range(sizes):
-            now, share = numbers[age, size], survival[age, size]
-            for year in range(years):
-                scratch[year] = now[year] * share[year]
+            set_product(by_year, 1.0, numbers[age, size], survival[age, size])
             for later in range(size, sizes):
                 if growth[size, later] > NEGLIGIBLE:
-                    add_multiple(numbers[age + 1, later, 1:], growth[size, later], scratch)
+                    add_multiple(numbers[age + 1, later, 1:], growth[size, later], by_year)
     oldest, share = numbers[ages - 1], survival[ages - 1]
-    alive, grown = scratch[:sizes], scratch[sizes:]
+    alive, grown = by_size[0], by_size[1]
     for year in range(years):
         for size in range(sizes):
             alive[size] = oldest[size, year] * share[size, year]
@@ -111,23 +132,23 @@ def project(
 
 
 @hot_kernel
-def project_reverse(
-    values: tuple[np.ndarray, ...],
-    bars: tuple[np.ndarray, ...],
-    scratch: np.ndarray,
-    with_growth: bool,
-) -> None:
-    """Carry `numbers_bar` back in time, in place, adding to the bars of survival and growth."""
-    (survival, growth, numbers), (survival_bar, growth_bar, numbers_bar) = values, bars
-    ages, sizes, years = survival.shape
-    last, later_bar, alive_bar = ages - 1, scratch[:sizes], scratch[:years]
+def project_reverse(values: Any, bars: Any, room: Any) -> None:
+    """Carry `numbers_bar` back in time, in place, adding to the bar of survival."""
+    (survival, growth, numbers), (survival_bar, _, numbers_bar) = values, bars
+    (ages, sizes, years), (alive_bar, by_size) = survival.shape, room
+    last, later_bar, worth, transposed = ages - 1, by_size[0], by_size[1], by_size[2:]
+    for size in range(sizes):
+        later_bar[size] = numbers_bar[last, size, years]
+        for later in range(sizes):
+            transposed[later, size] = growth[size, later]
     for year in range(years - 1, -1, -1):
+        vector_times_matrix(later_bar, transposed, worth)
         for size in range(sizes):
-            later_bar[size] = numbers_bar[last, size, year + 1]
-        for size in range(sizes):
-            worth = dot(later_bar, growth[size])
-            numbers_bar[last, size, year] += worth * survival[last, size, year]
-            survival_bar[last, size, year] += worth * numbers[last, size, year]
+            survival_bar[last, size, year] += worth[size] * numbers[last, size, year]
+            later_bar[size] = (
+                numbers_bar[last, size, year] + worth[size] * survival[last, size, year]
+            )
+            numbers_bar[last, size, year] = later_bar[size]
     for age in range(ages - 2, -1, -1):
         for size in range(sizes):
             alive_bar[:] = 0.0
@@ -136,13 +157,6 @@ def project_reverse(
                     add_multiple(alive_bar, growth[size, later], numbers_bar[age + 1, later, 1:])
             add_product(numbers_bar[age, size, :years], 1.0, alive_bar, survival[age, size])
             add_product(survival_bar[age, size], 1.0, alive_bar, numbers[age, size])
-    alive = alive_bar
-    for age in range(ages if with_growth else 0):
-        for size in range(sizes):
-            for year in range(years):
-                alive[year] = numbers[age, size, year] * survival[age, size, year]
-            for later in range(size, sizes):
-                growth_bar[size, later] += dot(alive, numbers_bar[min(age + 1, last), later, 1:])
 
 
 @hot_kernel

@@ -3,6 +3,8 @@
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +23,15 @@ _scratch = threading.local()
 
 
 class Function(NamedTuple):
-    """All that a kernel needs to evaluate the objective. Parameters start at address 0."""
+    """All that a kernel needs to evaluate the objective. Parameters start at address 0.
+
+    The derivatives by the parameters of the lowest `ranks` take the least of the reverse pass.
+    """
 
     code: Code
     memory: np.ndarray
     result: int
+    ranks: np.ndarray
 
 
 @hot_kernel
@@ -39,7 +45,7 @@ def evaluate_again(
     function: Function, x: np.ndarray, gradient: np.ndarray, part: tuple[int, int, int]
 ) -> float:
     """The same, by only the `part` of the code that `run` describes."""
-    code, memory, result = function
+    code, memory, result, _ = function
     for index in range(len(x)):
         memory[index] = x[index]
     memory[result + code.shadow] = 1.0
@@ -76,6 +82,26 @@ def _merge_sums(roots: list[Node]) -> None:
         node.set_terms(merged)
 
 
+def _ranks(nodes: list[Node], blocks: list[Node]) -> dict[Node, int]:
+    """Blocks rank by the work that depends on them, for each of their parameters. Any other node
+    has the lowest rank of the blocks on which it depends."""
+    masks, work = {block: 1 << at for at, block in enumerate(blocks)}, Counter[int]()
+    for node in nodes:
+        if node.active and node.sources:
+            masks[node] = reduce(or_, [masks.get(source, 0) for source in node.sources])
+            work[masks[node]] += node.size
+
+    def cost(at: int) -> float:
+        return sum([size for mask, size in work.items() if mask >> at & 1]) / blocks[at].size
+
+    order = sorted(range(len(blocks)), key=cost)
+    lowest = {
+        mask: next(rank for rank, at in enumerate(order) if mask >> at & 1)
+        for mask in set(masks.values())
+    }
+    return {node: lowest[mask] for node, mask in masks.items()}
+
+
 class Program:
     """The code of an objective and of named outputs. It holds no data, so it can be reused.
 
@@ -109,7 +135,11 @@ class Program:
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
         both = self._forward(n for n in computed if n.active and n in in_objective)
-        self.gradient = self._with_reverse(both, hot, root)
+        ranks = _ranks(hot, blocks)
+        self.ranks = np.array([ranks[node] for node in blocks], int).repeat(
+            [n.size for n in blocks]
+        )
+        self.gradient = self._with_reverse(both, hot, root, ranks)
         self.value = self.gradient.first(max(both.ready.values(), default=0))
         rest = self._forward(n for n in computed if n.active and n not in in_objective)
         self.report = rest.code()
@@ -142,8 +172,10 @@ class Program:
         assembler.forward(nodes)
         return assembler
 
-    def _with_reverse(self, assembler: Assembler, nodes: list[Node], seed: Node) -> Code:
-        assembler.reverse(nodes, seed)
+    def _with_reverse(
+        self, assembler: Assembler, nodes: list[Node], seed: Node, ranks: Mapping[Node, int]
+    ) -> Code:
+        assembler.reverse(nodes, seed, ranks)
         for block in self.blocks:
             assembler.clear_shadow(block)
         return assembler.code()
@@ -152,7 +184,9 @@ class Program:
         """The reverse pass from one output."""
         if name not in self._pullbacks:
             node = self.outputs[name].node
-            self._pullbacks[name] = self._with_reverse(self._forward([]), needed_by([node]), node)
+            self._pullbacks[name] = self._with_reverse(
+                self._forward([]), needed_by([node]), node, {}
+            )
         return self._pullbacks[name]
 
     def readout(self, names: tuple[Any, ...]) -> _Readout:
@@ -199,7 +233,8 @@ class Evaluator:
             _scratch.owner = None
             self.program.load(self._data, _scratch.memory)
             _scratch.owner = self._token
-        return Function(self.program.gradient, _scratch.memory, self.program.result)
+        program = self.program
+        return Function(program.gradient, _scratch.memory, program.result, program.ranks)
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient."""

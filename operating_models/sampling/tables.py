@@ -117,23 +117,28 @@ class Tables:
         return np.ascontiguousarray(stacked.reshape(*stacked.shape[:3], -1))
 
     def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
-        for key, _, summed, fish in self.sums(state):
-            means = summed / fish
-            if key.name == "natural_mortality":
-                means = means * self.density_factor(key, state)
-            filled[key][state.years] = means
+        for keys, _, sums in self._stacked_sums(state):
+            for key, means in zip(keys, sums[::2] / sums[1::2], strict=True):
+                by_density = key.name == "natural_mortality"
+                filled[key][state.years] = (
+                    means * self.density_factor(key, state) if by_density else means
+                )
 
     def sums(self, state: State) -> Iterator[tuple[TableKey, str, np.ndarray, np.ndarray]]:
         """Each table's key, the numbers that it is a mean over, its numerator and denominator."""
+        for keys, numbers, sums in self._stacked_sums(state):
+            for key, summed, count in zip(keys, sums[::2], sums[1::2], strict=True):
+                yield key, numbers, summed, count
+
+    def _stacked_sums(self, state: State) -> Iterator[tuple[list[TableKey], str, np.ndarray]]:
         for (numbers, axis), (keys, per_fish) in self._sums.items():
             fish = getattr(state, numbers) + TINY
             if axis == SIZE and self.schedules.grid.structure == "age":
                 fish = np.repeat(fish, per_fish.shape[1], axis=SIZE)
             fish = fish.transpose(3, *_ORDER[axis])
             per_fish = per_fish if len(per_fish) == 1 else per_fish[state.years]
-            sums = (per_fish @ fish.reshape(*fish.shape[:2], -1, 1))[..., 0].transpose(2, 0, 1)
-            for key, summed, count in zip(keys, sums[::2], sums[1::2], strict=True):
-                yield key, numbers, summed, count
+            sums = per_fish @ fish.reshape(*fish.shape[:2], -1, 1)
+            yield keys, numbers, sums[..., 0].transpose(2, 0, 1)
 
     def density_factor(self, key: TableKey, state: State) -> np.ndarray:
         """(year, age): natural mortality over its value at unfished biomass."""

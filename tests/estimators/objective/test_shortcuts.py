@@ -55,7 +55,8 @@ def test_hessian_rows_equal_differences_of_whole_gradients(seed):
             np.testing.assert_allclose(row, change / (moved - x)[index], 1e-9)
     function, chosen = problem.evaluator.function(), np.delete(np.arange(len(x)), seed % len(x))
     whole, half = (hessian_rows(function, x, chosen, 1e-4, own)[:, chosen] for own in (False, True))
-    np.testing.assert_array_equal(half, np.tril(whole) + np.tril(whole, -1).T)
+    order = function.ranks[chosen] * len(x) + chosen
+    np.testing.assert_array_equal(half, np.where(order[:, None] >= order, whole, whole.T))
 
 
 @pytest.mark.parametrize("seed", range(5))
