@@ -116,8 +116,9 @@ class _Files:
 
     @cached_property
     def _stamp(self) -> bytes:
-        """Of the kernels in its own folder, in the biology, and in the folders that it imports."""
-        folders = {Path(self._module["__file__"]).parent, Path(__file__).parent / "biology"}
+        """Of the kernels in its own folder, in those that it imports, and in two that all use."""
+        folders = {Path(__file__).parent / name for name in ("biology", "vectors")}
+        folders.add(Path(self._module["__file__"]).parent)
         for value in list(self._module.values()):
             if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
                 folders.add(Path(value.__wrapped__.__code__.co_filename).parent)

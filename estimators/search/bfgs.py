@@ -8,9 +8,9 @@ its lower triangle is kept up.
 
 import numpy as np
 
-from estimators.tape.lanes import add_multiple, dot, dot_and_add, scale_and_add_two
 from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.compiled import hot_kernel, kernel
+from mse.vectors.lanes import add_multiple, dot, dot_and_add, scale_and_add_two
 
 #: The most that a parameter moves in one step, on its working scale.
 LONGEST_STEP = 2.0

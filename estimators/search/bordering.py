@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from estimators.tape.lanes import add_multiple, dot
 from mse.compiled import hot_kernel, kernel
+from mse.vectors.lanes import add_multiple, dot
 
 MOST_DAMPING = 1e13
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators.tape.fast_math import exp, log
 from estimators.tape.machine import routine, view
 from mse.compiled import Routine, hot_kernel
+from mse.vectors.fast_math import exp, log
 
 EXP, LOG, RECIPROCAL, EXPIT, SQRT, ABS, STEP, SIN, NORMAL_CDF = range(9)
 LOG_GAMMA, DIGAMMA, TRIGAMMA = range(9, 12)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from estimators.tape.graph import Node, Term, Traced, combine, positions
-from estimators.tape.lanes import LANES
 from estimators.tape.machine import ALL, Code, run
 from estimators.tape.program import Program
 from estimators.tape.tangents import tangent
 from mse.compiled import hot_kernel
+from mse.vectors.lanes import LANES
 
 
 def _differentiated(root: Traced, blocks: list[Node], moving: Sequence[Node]) -> Program:

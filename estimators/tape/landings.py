@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from estimators.tape.fast_math import exp
-from estimators.tape.lanes import add_multiple, add_product, dot, set_product
 from estimators.tape.machine import SHADOW, routine, view
 from mse.biology.catch import MOST_STEPS, eliminate, step_to_target
 from mse.compiled import hot_kernel
+from mse.vectors.fast_math import exp
+from mse.vectors.lanes import add_multiple, add_product, dot, set_product
 
 
 def size(fleets: int, cells: int) -> int:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.tape.lanes import add_multiple, add_product, dot, set_product, vector_times_matrix
 from estimators.tape.machine import SHADOW, routine, view
 from mse.biology.cohorts import fill_equilibrium
 from mse.compiled import hot_kernel
+from mse.vectors.lanes import add_multiple, add_product, dot, set_product, vector_times_matrix
 
 NEGLIGIBLE = 1e-20
 
@@ -126,7 +126,7 @@ def project(survival: np.ndarray, growth: np.ndarray, numbers: np.ndarray, room:
     for year in range(years):
         for size in range(sizes):
             alive[size] = oldest[size, year] * share[size, year]
-        vector_times_matrix(alive, growth, grown)
+        vector_times_matrix(alive, None, growth, grown)
         for size in range(sizes):
             oldest[size, year + 1] += grown[size]
 
@@ -142,7 +142,7 @@ def project_reverse(values: Any, bars: Any, room: Any) -> None:
         for later in range(sizes):
             transposed[later, size] = growth[size, later]
     for year in range(years - 1, -1, -1):
-        vector_times_matrix(later_bar, transposed, worth)
+        vector_times_matrix(later_bar, None, transposed, worth)
         for size in range(sizes):
             survival_bar[last, size, year] += worth[size] * numbers[last, size, year]
             later_bar[size] = (

@@ -11,9 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from estimators.tape.lanes import Lanes, along
 from estimators.tape.machine import routine
 from mse.compiled import Routine
+from mse.vectors.lanes import Lanes, along
 
 SINGLE, STRIDED, MATRICES, VECTORS, VECTOR_SCALAR, SCALARS, DOT, SUM = range(8)
 #: The steps of (target, a, b) along a row in each pattern that runs in lanes.

@@ -12,9 +12,9 @@ import numpy as np
 from estimators.tape import operations  # noqa: F401  (fills the table of supported functions)
 from estimators.tape.assembler import Assembler
 from estimators.tape.graph import Node, Tape, Term, Traced, needed_by
-from estimators.tape.lanes import LANES
 from estimators.tape.machine import EVERYTHING, Code, run
 from mse.compiled import hot_kernel
+from mse.vectors.lanes import LANES
 
 _LEAVES = ("parameter", "constant", "input")
 #: What a node takes as Python objects, with its share of the outputs and loaders.

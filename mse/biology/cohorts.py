@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.biology.arrays import Array, dense, traceable
 from mse.compiled import hot_kernel, kernel
+from mse.vectors.lanes import add_multiple, vector_times_matrix
 
 
 @kernel
@@ -27,12 +28,6 @@ def advance(numbers: np.ndarray, survival: np.ndarray, growth: np.ndarray) -> np
 
 
 @hot_kernel
-def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for index in range(len(target)):
-        target[index] += factor * source[index]
-
-
-@hot_kernel
 def fill_equilibrium(
     survival: np.ndarray, growth: np.ndarray, entry: np.ndarray, numbers: np.ndarray
 ) -> None:
@@ -42,19 +37,17 @@ def fill_equilibrium(
     class is solved in turn.
     """
     groups, ages, sizes = numbers.shape
-    numbers[:] = 0.0
     for group in range(groups):
-        matrix = growth[min(group, len(growth) - 1)]
-        add_multiple(numbers[group, 0], 1.0, entry[group])
-        for age in range(ages):
+        matrix, oldest = growth[min(group, len(growth) - 1)], numbers[group, ages - 1]
+        for size in range(sizes):
+            numbers[group, 0, size] = entry[group, size]
+        for age in range(ages - 1):
             share = survival[group, min(age, survival.shape[1] - 1)]
-            now, older = numbers[group, age], numbers[group, min(age + 1, ages - 1)]
-            for size in range(sizes):
-                start = size
-                if age == ages - 1:
-                    now[size] /= 1.0 - share[size] * matrix[size, size]
-                    start += 1
-                add_multiple(older[start:], now[size] * share[size], matrix[size, start:])
+            vector_times_matrix(numbers[group, age], share, matrix, numbers[group, age + 1])
+        share = survival[group, min(ages, survival.shape[1]) - 1]
+        for size in range(sizes):
+            oldest[size] /= 1.0 - share[size] * matrix[size, size]
+            add_multiple(oldest[size + 1 :], oldest[size] * share[size], matrix[size, size + 1 :])
 
 
 @kernel

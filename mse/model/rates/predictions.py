@@ -8,7 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from mse.biology.arrays import AGE, CELLS, GROUP, SIZE, Array, along, cells, during, is_zero, total
+from mse.biology.arrays import (
+    AGE,
+    CELLS,
+    GROUP,
+    SIZE,
+    Array,
+    along,
+    cells,
+    during,
+    every,
+    is_zero,
+    total,
+)
 from mse.data.observations import Catch, Composition, Index
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.sources import Source
@@ -58,10 +70,10 @@ def timing_of(gear: Gear, index: Index | None) -> Timing:
         return gear.timing if isinstance(gear.timing, str) else cells(gear.timing)
     if gear.seasons is not None or getattr(gear, "follows", None):
         return "mean"
+    if index is not None and index.timing is not None and every(index.timing == index.timing[0]):
+        return cells(index.timing[:1].astype(float))
     if index is None or index.timing is None or not (known := np.isfinite(index.timing)).any():
         return "mean" if isinstance(gear, Fleet) else cells(0.0)
-    if (index.timing == index.timing[0]).all():
-        return cells(index.timing[:1].astype(float))
     positions = np.arange(len(known))
     filled = np.interp(positions, positions[known], index.timing[known])
     return cells(filled if np.ptp(filled) else filled[:1])

@@ -136,17 +136,24 @@ def scale_and_add_two(lanes: Lanes, row: Any, scale: Any, a: Any, u: Any, b: Any
     lanes.store(row, lanes.plus(lanes.plus(lanes.times(scale, row), a, u), b, v))
 
 
-def _typed_product(typing_context: Any, weights: Any, matrix: Any, target: Any) -> Any:
-    """target = weights @ matrix. The sums stay in registers until they are complete."""
+def _typed_product(typing_context: Any, weights: Any, shares: Any, matrix: Any, target: Any) -> Any:
+    """target = (weights shares) @ matrix, or with None for the shares, weights @ matrix.
+
+    The sums stay in registers until they are complete.
+    """
 
     def generate(context: Any, builder: Any, typed: Any, arguments: Any) -> Any:
-        pairs = zip(typed.args, arguments, strict=True)
-        left, rows, out = (context.make_array(kind)(context, builder, a) for kind, a in pairs)
+        *factors, rows, out = [
+            context.make_array(kind)(context, builder, own)
+            for kind, own in zip(typed.args, arguments, strict=True)
+            if kind != types.none
+        ]
         height, width = cgutils.unpack_tuple(builder, rows.shape)
 
         def piece(lanes: Lanes) -> None:
             def add(running: Any, index: Any) -> None:
-                weight = builder.load(builder.gep(left.data, [index]))
+                each = [builder.load(builder.gep(own.data, [index])) for own in factors]
+                weight = reduce(builder.fmul, each)
                 row = builder.gep(rows.data, [builder.mul(index, width)])
                 builder.store(lanes.plus(builder.load(running), weight, row), running)
 
@@ -162,7 +169,7 @@ def _typed_product(typing_context: Any, weights: Any, matrix: Any, target: Any) 
         along(builder, width, piece)
         return context.get_dummy_value()
 
-    return types.void(_ROW, _MATRIX, _ROW), generate
+    return types.void(_ROW, shares if shares == types.none else _ROW, _MATRIX, _ROW), generate
 
 
 vector_times_matrix: Any = intrinsic(_typed_product)

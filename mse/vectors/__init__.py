@@ -1,0 +1,1 @@
+"""Loops and functions for kernels, written so that they run in vectors."""
