@@ -145,6 +145,8 @@ def _unused_parts(stream: Any, gear: Gear, years: np.ndarray, damped: bool) -> I
         overruled["timing"] = (
             isinstance(gear.timing, str) or (abs(timing - gear.timing) > 1e-9).any()
         )
+    elif gear.seasons is not None:
+        overruled["timing"] = True
     if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
         overruled["cv"] |= stream.part == "landed" and not damped
     for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():

@@ -12,6 +12,7 @@ from estimators import statistical
 from estimators.checks import refits
 from estimators.objective.problem import Problem
 from estimators.search.starting_values import default_start
+from estimators.warnings.unused import unused_data
 from mse.data.observations import Catch, TableKey
 from mse.harvest.pattern import recent_pattern
 from mse.harvest.reference import reference_points
@@ -233,3 +234,12 @@ def test_an_areas_share_of_recruits_starts_on_its_prior_however_the_catches_lie(
     )
     start = dict(zip(problem.objective.names, default_start(problem).x, strict=True))
     assert [np.exp(start[f"recruitment.areas.{area}"]) for area in weights] == pytest.approx([2, 2])
+
+
+def test_the_timing_of_an_index_is_named_where_its_gear_has_seasons():
+    table = lakes.lake("age") | {"seasons": 2, "surveys": {"trawl": lakes.survey("age")}}
+    data, seasonal = lakes.fishery_of(table).observe(2015), {"timing": "unset", "seasons": ["2"]}
+    for gear, named in (({}, False), (seasonal, True)):
+        problem = Problem(data, lakes.assessment_of(table, surveys={"trawl": gear}))
+        unused = unused_data(problem, default_start(problem).x)
+        assert ("column timing of trawl index" in unused) == named
