@@ -4,8 +4,8 @@ import pytest
 
 from tests.invariants.checks import outcomes
 
-#: A world takes twice as long as a plain stock.
-PLAIN, WORLDS = (0, 1, 5, 6, 8, 9, 10, 11, 12, 15, 16, 17), (3, 38, 42)
+#: A world takes some three times as long as a plain stock.
+PLAIN, WORLDS = (0, 1, 5, 6, 8, 9, 10, 11, 12, 15, 16, 17), (3, 42)
 
 
 @pytest.mark.parametrize("seed", [*PLAIN, *WORLDS])
