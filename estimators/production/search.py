@@ -60,7 +60,7 @@ class Search:
 
     def _descend(self, start: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, float]:
         x, function = np.clip(start, *self._bounds), self.evaluator.function()
-        return x, minimise(function, x, self._bounds, inverse.copy(), _TOLERANCE, _ITERATIONS)[0]
+        return x, minimise(function, x, self._bounds, inverse.copy(), _TOLERANCE, _ITERATIONS, 0)[0]
 
     def _settled(self, x: np.ndarray, objective: float) -> Optimum:
         found = self._judged(x, objective)

@@ -95,6 +95,7 @@ def _update(
     change: np.ndarray,
     direction: np.ndarray,
     bent: np.ndarray,
+    most_growth: float,
 ) -> None:
     """The BFGS update for `step` and its `change` of gradient, and the next direction.
 
@@ -109,7 +110,7 @@ def _update(
         return
     # With u = (c s / 2 - H y) / (s.y), where c = 1 + y.Hy / s.y, the update is s u' + u s'.
     expected = dot(change, bent)
-    growth = min(curvature / expected, MOST_GROWTH) if 0.0 < expected < curvature else 1.0
+    growth = min(curvature / expected, most_growth) if 0.0 < expected < curvature else 1.0
     half = 0.5 * (1.0 + growth * expected / curvature)
     for i in range(len(step)):
         bent[i] = (half * step[i] - growth * bent[i]) / curvature
@@ -165,8 +166,12 @@ def minimise(
     inverse: np.ndarray,
     tolerance: float,
     iterations: int,
+    trusted: int,
 ) -> tuple[float, np.ndarray, int]:
-    """Improve `x` and `inverse` in place. Return the value, the gradient and the evaluations."""
+    """Improve `x` and `inverse` in place. Return the value, the gradient and the evaluations.
+
+    For the first `trusted` iterations, `inverse` is not scaled up as a whole.
+    """
     count = len(x)
     work, spare = np.zeros((8, count)), np.empty(count)
     here, gradient, direction, trial, later = work[0], work[1], work[2], work[3], work[4]
@@ -187,7 +192,8 @@ def minimise(
         for i in range(count):
             step[i], change[i] = trial[i] - here[i], later[i] - gradient[i]
             here[i], x[i], gradient[i] = trial[i], trial[i], later[i]
-        _update(inverse, step, gradient, change, direction, work[7])
+        most_growth = 1.0 if iteration < trusted else MOST_GROWTH
+        _update(inverse, step, gradient, change, direction, work[7], most_growth)
     for i in range(count):
         for j in range(i):
             inverse[j, i] = inverse[i, j]

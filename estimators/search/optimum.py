@@ -21,6 +21,8 @@ from estimators.search.starting_values import MODERATE_F, Start, default_start, 
 from estimators.tape.program import evaluate
 
 ROUNDS = 12
+#: For how many steps a refit trusts the scale of the earlier curvature, most of which still holds.
+TRUSTED = 40
 #: How often one descent may move out the default bounds of abundance and F.
 WIDENINGS = 3
 #: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
@@ -42,13 +44,20 @@ def _within(x: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 
 def descend(
-    problem: Problem, start: Start, inverse: np.ndarray, tolerance: float, iterations: int
+    problem: Problem,
+    start: Start,
+    inverse: np.ndarray,
+    tolerance: float,
+    iterations: int,
+    trusted: int = 0,
 ) -> Solution:
     """BFGS from `start`. It takes over `inverse`."""
     x, bounds, count = _within(start.x, start.bounds), start.bounds, 0
     function, objective = problem.evaluator.function(), problem.objective
     for left in range(WIDENINGS, -1, -1):
-        value, gradient, used = minimise(function, x, bounds, inverse, tolerance, iterations)
+        value, gradient, used = minimise(
+            function, x, bounds, inverse, tolerance, iterations, trusted
+        )
         count, resting = count + used, stranded(problem, x, gradient, bounds, TOLERANCE)
         if not (resting and left) or (wider := widened(objective, x, bounds, resting)) is None:
             break
@@ -263,7 +272,7 @@ def resolve(
         found = outer.optimum(problem, start, known, check)
         return found if found.curvature is None else _holding(problem, found)
     inverse = bordered(problem, start.x, rearranged(solution.inverse, own), new)
-    found = descend(problem, start, inverse, TOLERANCE, len(own) + 100)
+    found = descend(problem, start, inverse, TOLERANCE, len(own) + 100, TRUSTED)
     return finish(problem, found) if check or not found.converged else found
 
 

@@ -19,7 +19,7 @@ def compiled(objective, count):
 
 def run(function, x, lower=-np.inf, upper=np.inf):
     bounds = np.array([np.broadcast_to(end, x.shape) for end in (lower, upper)])
-    gradient = minimise(function, x, bounds, np.eye(len(x)), 1e-8, 500)[1]
+    gradient = minimise(function, x, bounds, np.eye(len(x)), 1e-8, 500, 0)[1]
     return largest_gradient(x, gradient, *bounds)
 
 
