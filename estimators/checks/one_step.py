@@ -47,7 +47,7 @@ def one_step(fit: ModelFit, options: Options) -> Report:
     for own in found.values():
         later = np.array(own["residuals"])[np.array(own["years"]) > first]
         own |= _tests(later[np.isfinite(later)]) | {"failed": int(np.isnan(later).sum())}
-    left_out = [series.name for series in fit.problem.objective.series if series.name not in found]
+    left_out = [series.name for series in fit.problem.objective.fitted if series.name not in found]
     return {"series": found, "first_year": first, "left_out": left_out}
 
 

@@ -112,7 +112,7 @@ def _matched(fit: ModelFit, fitted: list[Fitted]) -> list[str]:
 
 
 def _series(one: Fitted, years: np.ndarray) -> Report:
-    if one.series.kind == "numbers":  # The mean over the ages that were seen.
+    if one.series.kind in ("numbers", "means"):  # The mean over the ages that were seen.
         seen = np.isfinite(one.residuals).sum(axis=0)
         logs = np.nansum(one.residuals * one.spread, axis=0) / np.where(seen, seen, np.nan)
     else:

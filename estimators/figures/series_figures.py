@@ -46,6 +46,8 @@ def compositions(fitted: Sequence[Fitted], years: np.ndarray, stocks: Sequence[s
         label(bubbles, one.series.name, y=axis)
         if one.series.kind == "numbers":
             _numbers(pooled, means, one, years)
+        elif one.series.kind == "means":
+            _means_at_age(pooled, means, one, years)
         elif one.series.kind == "stock":
             _pooled(pooled, one)
             label(pooled, "All years", axis)
@@ -112,6 +114,25 @@ def _numbers(by_age: Axes, by_year: Axes, one: Fitted, years: np.ndarray) -> Non
     by_year.plot(years, expected, color=style.colour(0))
     from_zero(by_year, np.append(observed, expected))
     label(by_year, "All ages")
+
+
+def _means_at_age(by_age: Axes, by_year: Axes, one: Fitted, years: np.ndarray) -> None:
+    """The mean of all years at each age, and the mean residual of each year."""
+    seen = np.isfinite(one.observed)
+    count = np.where(seen.any(axis=1), seen.sum(axis=1), np.nan)
+    observed, expected = (np.nansum(own, axis=1) / count for own in (one.observed, one.expected))
+    by_age.plot(observed, "o", color=style.INK, markersize=2.2)
+    for own in np.split(np.arange(len(expected)), len(one.series.streams)):
+        by_age.plot(own, expected[own], color=style.colour(0))
+    from_zero(by_age, np.append(observed, expected))
+    label(by_age, "Mean at age", "Age")
+    used = one.years_used
+    by_year.plot(
+        years[used], np.nanmean(one.residuals[:, used], axis=0), "o", color=style.INK, ms=2.2
+    )
+    by_year.axhline(0.0, color=style.GREY, linewidth=0.6)
+    by_year.set_xlim(years[used][0] - 1, years[used][-1] + 1)
+    label(by_year, "Mean residual")
 
 
 def _origins(axes: Axes, one: Fitted, years: np.ndarray, stocks: Sequence[str]) -> None:

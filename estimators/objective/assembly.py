@@ -73,6 +73,11 @@ class Objective:
         pairs = zip(self.program.parameters, ends, strict=True)
         return [(block, slice(end - len(block.labels), end)) for block, end in pairs]
 
+    @property
+    def fitted(self) -> tuple[Series | Rows, ...]:
+        """The series, and then the sets of samples."""
+        return *self.series, *self.samples
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(name for block, _ in self.blocks for name in block.names)

@@ -27,7 +27,8 @@ def _add(recorder: Recorder, state: State, groups: Mapping[str, Mapping[Any, Arr
     }
     for kind, arrays in {"series": groups["series"], **common, **groups}.items():
         recorder.outputs |= {(kind, name): value for name, value in arrays.items()}
-    fitted = {GROWTH, TAGS, *(own.name for own in (*recorder.series, *recorder.samples))}
+    fitted = {GROWTH, TAGS, *(series.name for series in recorder.series)}
+    fitted |= {rows.name for rows in recorder.samples}
     recorder.outputs["penalties"] = sum(v for k, v in recorder.terms.items() if k not in fitted)
     recorder.outputs.setdefault("solved", 0.0)
     recorder.outputs |= {

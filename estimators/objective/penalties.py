@@ -50,9 +50,9 @@ def add_penalties(source: TapeSource, state: State) -> None:
     if quirks.regime_emphasis:
         _initial_regime(source, state)
     for place, spec in settings_in(source.model) if quirks.idle_priors else ():
-        if isinstance(spec, Parameter) and (spec.prior is not None or spec.soft_bounds):
-            if ("parameter", place) not in source.recorder.outputs:
-                source.parameter(place, spec, "real")
+        asked = ("parameter", place) in source.recorder.outputs
+        if isinstance(spec, Parameter) and (spec.prior or spec.soft_bounds) and not asked:
+            source.parameter(place, spec, "real")
 
 
 def _ballpark(source: TapeSource, state: State) -> None:

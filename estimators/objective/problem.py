@@ -61,7 +61,7 @@ class Problem:
     @property
     def silent_surveys(self) -> list[str]:
         """The surveys in use of which no series is fitted."""
-        fitted = {own.gear for own in (*self.objective.series, *self.objective.samples)}
+        fitted = {own.gear for own in self.objective.fitted}
         return [n for n, survey in self.model.surveys.items() if survey.use and n not in fitted]
 
     @cached_property

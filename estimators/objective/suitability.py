@@ -118,7 +118,7 @@ def check_suitable(model: Model, data: Observations, label: str) -> None:
                 f"'{own.name}' is of {', '.join(data.stocks)}. Give the model those stocks, or set "
                 f"{model.path(own.fleet)}.stock_composition.use = false.",
             )
-    sampled = (*data.compositions, *data.samples)
+    sampled: tuple[Any, ...] = (*data.compositions, *data.samples)
     kinds = {stream.kind for stream in sampled if stream.fleet in model.gears}
     watched = [index.fleet for index in data.indices] + [effort.fleet for effort in data.efforts]
     indexed = any(name in model.gears for name in watched)

@@ -85,7 +85,7 @@ def _dims(problem: Problem, name: str) -> tuple[str, ...]:
 
 def gears_of(problem: Problem) -> list[str]:
     """The fleets, and then the surveys that have any fitted series."""
-    fitted = (series.gear for series in problem.objective.series)
+    fitted = (own.gear for own in problem.objective.fitted)
     return list(dict.fromkeys([*problem.objective.model.fishing_fleets, *fitted]))
 
 

@@ -36,6 +36,18 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
     return np.clip(x, *solution.bounds)
 
 
+def _fitted_rows(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
+    keys = [
+        ("rows", (own.name, key)) for own in problem.objective.samples for key in ("used", "spread")
+    ]
+    outputs, found = problem.evaluator.outputs(x, keys) if keys else {}, {}
+    for own in problem.objective.samples:
+        used, spread = (np.atleast_2d(outputs["rows", (own.name, k)]) for k in ("used", "spread"))
+        found[own.name] = np.full(len(problem.observations.samples[own.position].rows), np.nan)
+        found[own.name][own.rows] = np.where(used.any(axis=0), spread[0], np.nan)
+    return found
+
+
 def history_at(problem: Problem, x: np.ndarray) -> History:
     objective, count = problem.objective, len(problem.observations.years)
     used, sd, size = (problem.group(x, kind) for kind in ("used", "sd", "sample_size"))
@@ -46,7 +58,7 @@ def history_at(problem: Problem, x: np.ndarray) -> History:
 
     parameters, full_f = problem.group(x, "parameter"), problem.group(x, "full_f")
     drift = {name: float(value[-1]) for name, value in problem.group(x, "drift").items()}
-    errors = by_stream(sd), by_stream(size)
+    errors, rows = (by_stream(sd), by_stream(size)), _fitted_rows(problem, x)
 
     def history(own: Mapping[str, np.ndarray], curve: Curve, areas: tuple[int, ...]) -> History:
         return History(
@@ -60,6 +72,7 @@ def history_at(problem: Problem, x: np.ndarray) -> History:
             curve,
             full_f,
             *errors,
+            fitted_rows=rows,
         )
 
     if (layout := objective.layout) is None:
@@ -85,4 +98,5 @@ def history_at(problem: Problem, x: np.ndarray) -> History:
         full_f,
         *errors,
         stocks=tuple(stocks),
+        fitted_rows=rows,
     )

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from estimators.objective.fitted_samples import RARE, FittedRows, fitted_samples
 from estimators.objective.problem import Problem
 from estimators.objective.recorder import Series
-
-#: Added to an expected share in its variance, so that one stray fish does not swamp the rest.
-RARE = 1e-4
+from mse.data.samples import COMPOSITIONS, SINGLE
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """Arrays by year, or (class, year) for a composition, with NaN where nothing was fitted.
 
-    `spread` is the sd of a logarithm, or the sample size of a composition.
+    `spread` is the sd of a logarithm, or the sample size of a composition. Samples that are held
+    row by row are shown with each year's together, and have their `rows` too.
     """
 
     series: Series
@@ -24,6 +24,8 @@ class Fitted:
     expected: np.ndarray
     spread: np.ndarray
     residuals: np.ndarray
+    rows: FittedRows | None = None
+    years: np.ndarray | None = None
 
     @property
     def is_total(self) -> bool:
@@ -39,6 +41,8 @@ class Fitted:
 
         Sizes are the lower edges of their classes.
         """
+        if self.rows is not None and self.years is not None:
+            return self.rows.means(self.years)
         classes = np.tile(self.series.classes, len(self.series.streams))
         observed, expected = (
             np.nan_to_num(shares) / np.nansum(shares, axis=0)
@@ -50,7 +54,7 @@ class Fitted:
     @property
     def sdnr(self) -> float:
         """The standard deviation of the normalised residuals (Francis 2011)."""
-        return _sd(self.residuals)
+        return _sd(self.residuals if self.rows is None else self.rows.residuals)
 
     @property
     def sdnr_of_mean(self) -> float:
@@ -74,7 +78,22 @@ def fitted_series(problem: Problem, x: np.ndarray) -> list[Fitted]:
         own = {kind: values.get(series.name) for kind, values in outputs.items()}
         read = _at_age if series.kind == "numbers" else _composition if series.classes else _total
         found.append(read(series, own))
-    return found
+    return found + [_of_rows(own, problem.observations.years) for own in fitted_samples(problem, x)]
+
+
+def _of_rows(own: FittedRows, years: np.ndarray) -> Fitted:
+    """The kinds are those of a composition, or "means" at age, or else the samples' own."""
+    samples, yearly = own.samples, own.yearly(years)
+    kind = {"age": "age"}.get(samples.kind, "size" if samples.kind in COMPOSITIONS else "means")
+    streams = tuple(f"{sex or ''} {samples.name}".strip() for sex in samples.sexes)
+    if samples.kind not in SINGLE:
+        series = Series(samples.name, samples.fleet, kind, own.rows.place, streams, samples.edges)
+        return Fitted(series, *yearly, own, years)
+    observed, expected, spread, residuals = (values[0] for values in yearly)
+    if (known := np.isfinite(expected)).any():
+        expected = np.interp(years, years[known], expected[known], np.nan, np.nan)
+    series = Series(samples.name, samples.fleet, samples.kind, own.rows.place, streams)
+    return Fitted(series, observed, expected, spread, residuals, own, years)
 
 
 def _total(series: Series, own: dict) -> Fitted:

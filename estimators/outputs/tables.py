@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from estimators.objective.fitted_samples import FittedRows
 from estimators.objective.problem import Problem
 from estimators.outputs.residuals import Fitted, fitted_series
 from estimators.outputs.tags import tag_table
 from estimators.search.solution import Solution
 from mse.data.observations import Observations
+from mse.data.samples import AGED, COMPOSITIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +19,9 @@ RESIDUAL_COLUMNS = (
     *("series", "fleet", "kind", "part", "sex", "year", "age", "size"),
     *("observed", "expected", "residual", "sd", "sample_size"),
 )
+
+
+_OF_ROWS = ("timing", "size_from", "size_to", "weight")
 
 
 def residual_table(problem: Problem, x: np.ndarray) -> "pd.DataFrame":
@@ -28,15 +33,17 @@ def residual_table(problem: Problem, x: np.ndarray) -> "pd.DataFrame":
         for group in (data.catches, data.efforts, data.indices, data.compositions)
         for stream in group
     }
+    fitted = fitted_series(problem, x)
     frames = [
         pd.DataFrame(_columns(one, position, streams[name], data)).dropna(subset="observed")
-        for one in fitted_series(problem, x)
-        for position, name in enumerate(one.series.streams)
+        for one in fitted
+        for position, name in enumerate(one.series.streams if one.rows is None else ())
     ]
+    frames += [pd.DataFrame(_of_rows(one.rows)) for one in fitted if one.rows is not None]
     if len(tags := tag_table(problem, x)):
         frames.append(tags)
     table = pd.concat(frames, ignore_index=True)
-    further = [name for name in ("stock", "release_year") if name in table]
+    further = [name for name in ("stock", "release_year", *_OF_ROWS) if name in table]
     table = table.reindex(columns=[*RESIDUAL_COLUMNS, *further])
     return table.astype({"age": "Int64"})
 
@@ -64,6 +71,26 @@ def _columns(one: Fitted, position: int, stream: Any, data: Observations) -> dic
         return columns | {"sd": one.spread.T.ravel()}
     spread = np.repeat(np.broadcast_to(one.spread, years.shape), count)
     return columns | {"sd" if one.is_total else "sample_size": spread}
+
+
+def _of_rows(one: FittedRows) -> dict[str, Any]:
+    """A line for each cell that was fitted, in the order of the data's rows."""
+    own, order = one.samples, np.argsort(one.rows.rows)
+    rows, cells = np.nonzero(np.isfinite(one.observed[:, order].T))
+    rows, count = order[rows], max(len(own.edges), 1)
+    columns: dict[str, Any] = {"series": own.name, "fleet": own.fleet, "kind": own.kind}
+    columns |= {"part": own.part, "year": own.rows["year"][rows]}
+    columns |= {"sex": np.array(own.sexes)[cells // count]} if own.sex else {}
+    if own.edges:
+        edges = np.array(own.edges)[cells % count]
+        columns |= {"age": np.floor(edges)} if own.kind in AGED else {own.kind: edges}
+    for key in _OF_ROWS[:3]:
+        values = own.rows[key][rows]
+        columns |= {key: values} if (np.isfinite(values) & (values > 0)).any() else {}
+    spread = "sample_size" if own.kind in COMPOSITIONS else "sd"
+    arrays = {"observed": one.observed, "expected": one.expected, "residual": one.residuals}
+    arrays[spread] = np.broadcast_to(one.spread, one.observed.shape)
+    return columns | {name: values[cells, rows] for name, values in arrays.items()}
 
 
 def covariance_table(

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from estimators.objective.fitted_samples import FittedRows, fitted_samples
 from estimators.objective.problem import Problem
 from estimators.objective.recorder import Series
 from estimators.search.optimum import resolve
 from estimators.search.solution import Solution
+from mse.data.samples import COMPOSITIONS
 
 #: Weights have settled when none changes by more than this share.
 SETTLED = 0.01
@@ -40,6 +42,13 @@ def _factor(problem: Problem, x: np.ndarray, series: Series) -> float:
     return factor if 0 < factor < np.inf else 1.0
 
 
+def _factor_of_rows(problem: Problem, own: FittedRows) -> float:
+    observed, expected, error = own.means(problem.observations.years)
+    residuals = (observed - expected)[error > 0] / error[error > 0]
+    variance = np.var(residuals, ddof=1) if len(residuals) >= FEWEST_SAMPLES else 1.0
+    return float(1.0 / variance) if variance > 0 else 1.0
+
+
 def implied_weights(problem: Problem, x: np.ndarray) -> dict[str, float]:
     """The weights that the residuals of a fit ask for."""
     asked, weights = problem.model.reweighting, {}
@@ -47,6 +56,10 @@ def implied_weights(problem: Problem, x: np.ndarray) -> dict[str, float]:
         if series.kind in ("age", "size"):
             factor = problem.weights.get(series.name, 1.0) * _factor(problem, x, series)
             weights[series.name] = min(factor, HIGHEST_FACTOR)
+    for own in fitted_samples(problem, x) if asked.francis else ():
+        if own.samples.kind in COMPOSITIONS:
+            factor = problem.weights.get(own.rows.name, 1.0) * _factor_of_rows(problem, own)
+            weights[own.rows.name] = min(factor, HIGHEST_FACTOR)
     residuals = problem.output(x, "residuals") if asked.recruitment_sd else ()
     if len(residuals) > 1:
         walks = problem.model.recruitment.varies == "random-walk"

@@ -10,6 +10,7 @@ from estimators.objective.problem import Problem
 from estimators.objective.recorder import Series
 from mse.data.numbers_at_age import numbers_at_age
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, TableKey
+from mse.data.samples import AGED
 from mse.model.calendar import idle_gears
 from mse.model.idle import idle_keys, is_changed, outermost, unasked
 from mse.model.rates.numbers_at_age import raised_streams, raising, replaced_streams
@@ -25,6 +26,8 @@ from mse.model.settings.gears import (
 )
 from mse.model.settings.parameters import in_years
 from mse.model.settings.processes import Growth
+from mse.model.settings.samples import DESIGN, Sampling, needs_of_samples
+from mse.model.settings.schema import Model
 from mse.model.settings.spans import listing, settings_in
 from mse.model.settings.tags import Tags
 
@@ -37,6 +40,7 @@ _OF_A_STOCK: dict[type, tuple[str, ...]] = {
     Total: ("by_sex", "by_stock", "late"),
     Proportions: ("by_sex", "by_stock", "given_size", "late"),
     NumbersAtAge: ("by_sex",),
+    Sampling: (*DESIGN, "late"),
     Growth: ("sample_size", "sample_years", "years_at_liberty"),
 }
 
@@ -59,6 +63,7 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
             found += _unused_parts(stream, model.gears[stream.fleet], data.years, damped)
         elif not drives and (stream.values > 0).any():
             found.append(stream.name)
+    found += _unused_samples(problem)
     if data.growth is not None and ("term", "growth") not in objective.group("term"):
         found.append("table growth")
     if any(own.released.any() for own in data.tags) and not objective.group("tag expected"):
@@ -71,9 +76,44 @@ def unused_data(problem: Problem, x: np.ndarray) -> tuple[str, ...]:
     read = {name for _, name in objective.group("covariate")}
     found += [f"covariate {name}" for name in data.covariates if name not in read]
     aged = any(series.kind in ("age", "wild", "numbers") for series in objective.series)
+    sets = [data.samples[own.position] for own in objective.samples]
+    aged |= any(own.kind in AGED and "" in own.rows["reader"] for own in sets)
     if data.ageing_error and (model.ageing_error is not None or not aged):
         found.append("table ageing_error")
     return tuple(found)
+
+
+def _unused_samples(problem: Problem) -> Iterator[str]:
+    """Rows that the data themselves mark as not fitted are not named."""
+    fitted = {own.position: own.rows for own in problem.objective.samples}
+    for position, own in enumerate(problem.observations.samples):
+        left = own.observed.sum(axis=1) > 0
+        left[fitted.get(position, [])] = False
+        if left.any():
+            years = listing(np.unique(own.rows["year"][left]))
+            yield f"{own.name} of {years}" if position in fitted else own.name
+
+
+def _idle_in_samples(problem: Problem) -> Iterator[str]:
+    data, model = problem.observations, problem.model
+    fitted = {own.place: data.samples[own.position] for own in problem.objective.samples}
+    for place, spec in settings_in(model):
+        if isinstance(spec, Sampling) and spec.use and spec.emphasis:
+            if place not in fitted:
+                yield from [place] * (place.rpartition(".")[2] not in _labels(data, model, place))
+                continue
+            needs = needs_of_samples(fitted[place].kind, fitted[place].sex)
+            yield from (
+                f"{place}.{k}" for k, used in needs.items() if not used and is_changed(spec, k)
+            )
+    read = {name for own in fitted.values() for name in own.rows["reader"].tolist()}
+    yield from (f"age_readers.{name}" for name in model.age_readers if name not in read)
+
+
+def _labels(data: Observations, model: Model, place: str) -> set[str]:
+    """Those of a gear's sets of which the data ask for no row to be fitted."""
+    own = (s for s in data.samples if place.startswith(f"{model.path(s.fleet)}.samples."))
+    return {s.label for s in own if not s.observed.any()}
 
 
 def _bears(problem: Problem, x: np.ndarray, key: TableKey) -> bool:
@@ -193,6 +233,7 @@ def idle_settings(problem: Problem, short: bool) -> list[str]:
     if model.stocking is not None and is_changed(model.stocking, "fingerling_conversion"):
         released = any((site.fingerlings > 0).any() for site in data.stocking)
         idle += [] if released or model.stocking.fingerlings else ["stocking.fingerling_conversion"]
+    idle += _idle_in_samples(problem)
     idle += idle_keys(model, objective.grid, is_stock=False)
     for place, table in settings_in(model):
         if isinstance(table, Selectivity):
@@ -232,6 +273,7 @@ def _idle_in_gear(problem: Problem, name: str) -> Iterator[str]:
             units = {s.unit for s in totals if (s.fleet, settings_key(s)) == (name, key)}
             yield from (f"{place}.{key}.{k}" for k in _idle_in_total(spec, key, gear, units))
     needs = dict.fromkeys(("timing", "min_size"), isinstance(gear, Survey) or "index" in fitted)
+    needs["timing"] |= any(own.gear == name for own in problem.objective.samples)
     if isinstance(gear, Fleet):
         gaps = ("unobserved", name) in problem.objective.group("unobserved")
         needs |= {"unobserved": gaps, "unobserved_sd": gaps and gear.unobserved == "penalised"}
@@ -248,4 +290,5 @@ def _idle_in_total(spec: Total, key: str, gear: Gear, units: Set[str]) -> Iterat
     used["unit"], used["prefer_cv"] = spec.unit in units, spec.sd is not None
     used["mean_weight"] &= units != {"numbers"} or not spec.mean_weight
     used |= {"extra_cv": spec.sd is None and not exact, "sd": not exact, "likelihood": not exact}
+    used |= dict.fromkeys(("added_sd", "degrees_of_freedom"), not exact)
     return (own for own, needed in used.items() if own in spec.model_fields_set and not needed)

@@ -14,10 +14,12 @@ import pandas as pd
 
 from mse.comparison.entries import Entry
 from mse.data.observations import Composition
+from mse.data.samples import Samples
 from mse.messages.fit import Fit
 from mse.model.rates.predictions import settings_key
 from mse.model.settings.gears import Proportions, Total
 from mse.model.settings.parameters import RANDOM_VARIATION, Prior
+from mse.model.settings.samples import Sampling, likelihoods_of
 from mse.model.settings.spans import settings_in
 
 #: By series, and then by what it is that may differ.
@@ -109,6 +111,9 @@ def _basis(fit: Fit, residuals: pd.DataFrame) -> Basis:
         if rows["kind"].iloc[0] == "tags":
             basis[name] = _tags(fit, rows)
             continue
+        if sampled := [own for own in data.samples if own.name == name]:
+            basis[name] = _samples(fit, rows, sampled[0])
+            continue
         at_age = rows["kind"].iloc[0] == "numbers"
         basis[name] = _numbers_at_age(fit, rows) if at_age else _series(fit, rows, streams[name])
     if _GROWTH in fit.components and data.growth is not None:
@@ -127,6 +132,19 @@ def _tags(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:
         ["year", "release_year", "observed"]
     ]
     return {"data": counts.to_numpy(float), "weight": fit.model.tags.emphasis}
+
+
+def _samples(fit: Fit, rows: pd.DataFrame, own: Samples) -> dict[str, Any]:
+    spec = fit.model.gears[own.fleet].samples.get(own.label) or Sampling()
+    plain = spec.likelihood != "dirichlet-multinomial" or fit.model.reweighting.francis
+    sizes = rows["sample_size"].to_numpy(float) if plain else own.spread * spec.multiplier
+    return {
+        "years": np.unique(rows["year"]),
+        "data": rows["observed"].to_numpy(float),
+        "likelihood": [spec.likelihood or likelihoods_of(own.kind)[0], spec.degrees_of_freedom],
+        "weight": [spec.emphasis, sizes],
+        _SD: rows["sd"].to_numpy(float),
+    }
 
 
 def _numbers_at_age(fit: Fit, rows: pd.DataFrame) -> dict[str, Any]:
@@ -150,7 +168,7 @@ def _series(fit: Fit, rows: pd.DataFrame, streams: list[Any]) -> dict[str, Any]:
         return {
             "years": years,
             "data": stream.values[used],
-            "likelihood": [spec.likelihood, spec.offset, exact],
+            "likelihood": [spec.likelihood, spec.degrees_of_freedom, spec.offset, exact],
             "weight": spec.emphasis,
             _SD: spec.sd if spec.sd and spec.sd.value is None else rows["sd"].to_numpy(float),
         }

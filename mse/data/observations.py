@@ -228,7 +228,8 @@ class Observations(Summarised):
     @property
     def surveys(self) -> tuple[str, ...]:
         """The names that have an index, a composition or samples but no catch."""
-        names = [own.fleet for own in (*self.indices, *self.compositions, *self.samples)]
+        series: tuple[Any, ...] = (*self.indices, *self.compositions, *self.samples)
+        names = [own.fleet for own in series]
         return tuple(name for name in dict.fromkeys(names) if name not in self.fleets)
 
     def _summary(self) -> tuple[str, Rows]:

@@ -58,11 +58,16 @@ def make_rows(year: Any, **columns: Any) -> np.ndarray:
     return rows
 
 
+def unit_of(kind: str, stated: Literal["weight", "numbers"] | None) -> Literal["weight", "numbers"]:
+    """Discards are in weight, and the others in numbers, unless it is stated otherwise."""
+    return stated or ("weight" if kind in DISCARDS else "numbers")
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """One gear's samples of one kind. `label` names their settings within the gear's.
 
-    `values` are (row, cell), with a cell for each of the lower `edges`: for the sex "both", the
+    `values` are (row, cell), with a cell for each of the lower `edges`: for the sex "each", the
     females' and then the males'. The first class takes all below it, and the last all above.
     `spread` is (row, 1), a sample size or an sd; for means at age it is the number of fish in each
     cell. `readers` give the mean and the sd of the age read at each true age, as (2, age).
@@ -76,7 +81,7 @@ class Samples:
     spread: np.ndarray
     edges: tuple[float, ...] = ()
     part: Literal["landed", "discarded", "total"] = "landed"
-    sex: Literal["female", "male", "both"] | None = None
+    sex: Literal["female", "male", "each"] | None = None
     unit: Literal["weight", "numbers"] = "numbers"
     readers: Mapping[str, np.ndarray] = field(default_factory=dict)
 
@@ -87,7 +92,7 @@ class Samples:
     @property
     def sexes(self) -> tuple[str | None, ...]:
         """That of each run of cells."""
-        return ("female", "male") if self.sex == "both" else (self.sex,)
+        return ("female", "male") if self.sex == "each" else (self.sex,)
 
     @property
     def observed(self) -> np.ndarray:

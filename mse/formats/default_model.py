@@ -36,7 +36,7 @@ def default_model(observations: Observations, structure: str | None = None) -> T
             f"{data.source}: a model with structure '{structure}' needs {needed}, and no table "
             "has any. Add compositions, weight and maturity."
         )
-    if not (data.indices or data.efforts or data.compositions):
+    if not (data.indices or data.efforts or data.compositions or data.samples):
         raise InputError(
             f"{data.source}: catch alone does not tell the size of a stock. Add a table index, "
             "age_composition or size_composition, or a column effort."
@@ -45,7 +45,7 @@ def default_model(observations: Observations, structure: str | None = None) -> T
     model = {
         "description": "A first model, chosen from the data. Its settings are illustrative.",
         "structure": structure,
-        "sexes": 2 if any(stream.sex for stream in streams) else None,
+        "sexes": 2 if any(stream.sex for stream in (*streams, *data.samples)) else None,
         "units": {"biomass": "weight x numbers"} if _all_in_numbers(data) else None,
         "mortality": _mortality(data, structure),
         "growth": _growth(data, structure),
@@ -92,7 +92,7 @@ def lowestoft_model(data: Observations) -> Table:
 
 
 def _structure(data: Observations) -> str:
-    kinds = {stream.kind for stream in data.compositions}
+    kinds = {own.kind for own in data.compositions} | {own.kind for own in data.samples}
     by_size = data.sizes is not None and (data.ages is None or kinds & {"age", "size"} == {"size"})
     if not by_size:
         return "age"

@@ -1,7 +1,7 @@
 """What a fit hands to an operating model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,3 +36,5 @@ class History:
     sd: Mapping[str, np.ndarray]
     sample_size: Mapping[str, np.ndarray]
     stocks: tuple["History", ...] = ()
+    #: By set of samples: NaN for a row that was not fitted, else a composition's effective size.
+    fitted_rows: Mapping[str, np.ndarray] = field(default_factory=dict)

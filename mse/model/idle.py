@@ -37,6 +37,7 @@ from mse.model.settings.parameters import (
     knots_of,
 )
 from mse.model.settings.quirks import StockSynthesis
+from mse.model.settings.samples import AgeReader, Sampling, needs_of_samples
 from mse.model.settings.schema import Model, Reporting
 from mse.model.settings.space import is_own, stock_changes, without_stock
 from mse.model.settings.spans import after, settings_in
@@ -154,6 +155,7 @@ def _run(run: Run, place: str, reader: _Reader) -> Needs:
 def _quirks(spec: StockSynthesis, place: str, reader: _Reader) -> Needs:
     model, fitted = reader.model, not reader.is_stock
     needs = dict.fromkeys(("damped_catch", "idle_priors", "priors_of_fixed", "ballpark"), fitted)
+    needs |= dict.fromkeys(("omits_log_sd", "bare_dirichlet", "corrected_catchability"), fitted)
     persisting = any(getattr(own, "persistence", None) for own in reader.tables.values())
     return needs | {
         "added_spawners": model.recruitment.curve not in ("mean", "none"),
@@ -222,7 +224,7 @@ def _total(spec: Total, place: str, reader: _Reader) -> Needs:
     # The settings of `catch` serve the discards of a fleet whose data have no landings.
     needs = {"dead_only": discards and (key != "catch" or not reader.is_stock)}
     if reader.is_stock:
-        return needs | {"emphasis": False, "offset": False, "prefer_cv": False}
+        return needs | {"emphasis": False, "offset": False, "prefer_cv": False, "pooled": False}
     return needs | {"years": key != "catch" or gear.fishing != "exact"}
 
 
@@ -239,6 +241,20 @@ def _proportions(spec: Proportions, place: str, reader: _Reader) -> Needs:
     }
 
 
+def _sampling(spec: Sampling, place: str, reader: _Reader) -> Needs:
+    """An estimator knows the kind only from the data."""
+    if not reader.is_stock:
+        return {}
+    fitted = "emphasis", "constant", "tails", "top_merged", "sexes_merged"
+    return needs_of_samples(spec.kind or "", spec.sex) | dict.fromkeys(fitted, False)
+
+
+def _age_reader(spec: AgeReader, place: str, reader: _Reader) -> Needs:
+    named = {own.reader for own in reader.tables.values() if isinstance(own, Sampling)}
+    used = not reader.is_stock or place.removeprefix("age_readers.") in named
+    return dict.fromkeys(("means", "sds", "first_age"), used)
+
+
 def _numbers_at_age(spec: NumbersAtAge, place: str, reader: _Reader) -> Needs:
     return {"emphasis": not reader.is_stock, "late": reader.is_stock, "parts": reader.is_stock}
 
@@ -249,7 +265,7 @@ def _estimated_correlation(spec: EstimatedCorrelation, place: str, reader: _Read
 
 def _gear(gear: Gear, place: str, reader: _Reader) -> Needs:
     looks = isinstance(gear, Survey) or gear.index is not None or not reader.is_stock
-    return {"timing": looks, "min_size": looks}
+    return {"timing": looks or bool(gear.samples), "min_size": looks}
 
 
 def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
@@ -261,7 +277,10 @@ def _survey(survey: Survey, place: str, reader: _Reader) -> Needs:
     seen: tuple[str, ...] = (
         ("timing", "min_size", "spawners", "retained_by") if survey.catch_of else ()
     )
-    samples = any(isinstance(own, Proportions) for own in vars(survey).values())
+    samples = survey.samples or any(isinstance(own, Proportions) for own in vars(survey).values())
+    if survey.follows:
+        seen = ("timing", "min_size", "spawners", "retained_by", "selectivity", "seasons")
+        return needs | dict.fromkeys(seen if reader.is_stock and not samples else (), False)
     seen += ("area", "seasons", "availability") if seen and not samples else ()
     return needs | dict.fromkeys(seen, False)
 
@@ -367,6 +386,8 @@ _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Sampled: _sampled,
     Total: _total,
     Proportions: _proportions,
+    Sampling: _sampling,
+    AgeReader: _age_reader,
     NumbersAtAge: _numbers_at_age,
     EstimatedCorrelation: _estimated_correlation,
     Gear: _gear,

@@ -8,12 +8,14 @@ import numpy as np
 
 from mse.data.meaning import with_sex_ratios
 from mse.data.observations import Catch, Composition, Effort, Index, Observations, map_series
+from mse.data.samples import Samples
 from mse.data.tags import Tagging
 from mse.errors import InputError, suggest
 from mse.messages.history import History
 from mse.model.rates.predictions import Timing, covered, plus_group, settings_key, timing_of
 from mse.model.settings.gears import Proportions, Sampled, Total
 from mse.model.settings.parameters import Deviation, Parameter, in_years
+from mse.model.settings.samples import Sampling
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import after
 from mse.study.schema import FutureSample
@@ -130,7 +132,7 @@ def _centre(spec: Deviation | Parameter) -> float | None:
 
 
 def usual_interval(
-    seen: np.ndarray, gear: str, spec: Sampled, data: Observations, history: History
+    seen: np.ndarray, gear: str, spec: Sampled | Sampling, data: Observations, history: History
 ) -> int:
     """The usual years between recent samples; 0 if over two such spells have gone without one."""
     if not after(spec.years, data.years[-1]):
@@ -183,7 +185,7 @@ def ended_streams(
 ) -> dict[str, Any]:
     """The streams that the fit did not use, by their fields in `Observations`."""
     going = [stream for own in series.values() for stream in own.streams]
-    return {
+    return {"samples": tuple(own for own in data.samples if own not in going)} | {
         group: tuple(lengthened(s, count) for s in getattr(data, group) if s not in going)
         for group in GROUPS
     }
@@ -238,6 +240,7 @@ def late_series(
         name
         for name, own in series.items()
         if own.every
+        and not isinstance(own.streams[0], Samples)
         and (len(data.years) - 1 - own.last) % own.every == 0
         and not (own.streams[0].values[-1] >= 0).any()
         and (own.streams[0].values[-1 - own.every] >= 0).any()

@@ -28,7 +28,8 @@ def past_sampler(source: FittedSource, series: RealSeries) -> Sampler:
     timing = timing_for(source.model, source.real, first, count)
     if not isinstance(first, Composition):
         sd = continued(np.nan_to_num(series.levels), 0.0, count)
-        sampled = continued(used & (first.values > 0), False, count)
+        pooled = np.isin(source.real.years, list(series.spec.pooled))
+        sampled = continued(used & (first.values > 0) & ~pooled, False, count)
         sampler = total_sampler(lengthened(first, count), series.spec, timing, source, sd, sampled)
         return replace(sampler, anew=True)
     return CompositionSampler(

@@ -50,6 +50,7 @@ from operating_models.conditioned.future_samples import (
 )
 from operating_models.conditioned.numbers_at_age import NumbersSeries, numbers_series
 from operating_models.conditioned.past_samples import past_sampler, with_growth_resampled
+from operating_models.conditioned.sample_rows import RowSeries, row_series
 from operating_models.conditioned.warnings import (
     change_notes,
     correlation_notes,
@@ -126,6 +127,7 @@ class ConditionedStock:
         by_age = numbers_series(self.model, data, known, self.estimate)
         taken = [stream for own in by_age.values() for stream in own.streams]
         self.series = real_series(self.model, data, self.estimate, taken) | by_age
+        self.series |= row_series(self.model, data, self.estimate, len(self.years))
         self._usual: dict[str, float] = {}
         known = replace(known, tags=continued_tags(self.model, data, len(self.years)))
         self.known = replace(known, **ended_streams(data, self.series, len(self.years)))
@@ -358,7 +360,9 @@ class ConditionedStock:
         )
         if self.resample:
             monitoring.past = [
-                own.real if isinstance(own, NumbersSeries) else past_sampler(source, own)
+                own.real
+                if isinstance(own, NumbersSeries | RowSeries)
+                else past_sampler(source, own)
                 for own in self.series.values()
             ]
             monitoring.known = with_growth_resampled(monitoring.known, schedules, source.streams)
@@ -373,7 +377,7 @@ class ConditionedStock:
 
     def _sampler(self, source: FittedSource, name: str) -> Sampler:
         series, choice = self.series[name], self.future.sampling[name]
-        if isinstance(series, NumbersSeries):
+        if isinstance(series, NumbersSeries | RowSeries):
             return series.future_sampler(choice, self.years)
         return future_sampler(source, series, choice)
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from mse.data.observations import Catch, Composition, Effort, Index, Part, Sex
 from mse.model.rates.predictions import covered, settings_key, timing_of
+from mse.model.rates.schedules import Schedules
 from mse.model.settings.gears import Fleet, NumbersAtAge, Proportions, Sampled, Total
 from mse.model.settings.parameters import Deviation, in_years
 from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.sampling.errors import cv_of, sd_of
 from operating_models.sampling.numbers_at_age import NumbersSampler, Rows
+from operating_models.sampling.sample_rows import stated_rows
 from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
 
 #: The sd of a total that states none. The estimators assume the same.
@@ -25,7 +27,7 @@ NOMINAL_SAMPLE = 100.0
 EXACT_EFFORT = Total(sd=Deviation(value=0.0))
 
 
-def stated_samplers(source: StatedSource) -> list[Sampler]:
+def stated_samplers(source: StatedSource, life: Schedules) -> list[Sampler]:
     samplers: list[Sampler] = []
     for name, gear in source.model.gears.items():
         place, before = source.model.path(name), len(samplers)
@@ -48,6 +50,7 @@ def stated_samplers(source: StatedSource) -> list[Sampler]:
             if spec is not None and spec.use is not False:
                 build = _compositions if key in KINDS else _totals
                 samplers.extend(build(source, name, key, spec))
+        samplers.extend(stated_rows(life, name))
         if len(samplers) == before:
             source.refuse(place, "this survey observes nothing. Add an index or a composition.")
     return samplers
@@ -90,6 +93,8 @@ def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[
             mean_weight = blank if spec.mean_weight else None
             stream = Catch(name, blank, PARTS[key], unit, sex, cv, mean_weight, stock=stock)
         sd = sd_of(spec.likelihood, np.hypot(cv, spec.extra_cv))
+        if spec.added_sd is not None:
+            sd = sd + source.shared(f"{place}.added_sd", spec.added_sd).reshape(-1)
         yield total_sampler(stream, spec, timing, source, sd, in_years(spec.years, years))
 
 
@@ -100,6 +105,8 @@ def _check_total(source: StatedSource, place: str, key: str, spec: Total) -> Non
         source.refuse(
             place, "mean_weight, dead_only and reported are for catches. Remove that key."
         )
+    if spec.added_sd is not None and spec.likelihood == "normal":
+        source.refuse(f"{place}.added_sd", "a stock's normal error is relative. Raise sd instead.")
     if spec.mean_weight and spec.unit == "numbers":
         source.refuse(place, "mean_weight goes with a catch in weight. Remove it, or the unit.")
 

@@ -1,7 +1,7 @@
 """Sampling error, in the distributions that the estimators' likelihoods assume."""
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr
+from scipy.special import gammaincinv, ndtr, stdtrit
 
 #: Below this sd a gamma error cannot be told from a lognormal one.
 SMALLEST_GAMMA_SD = 1e-4
@@ -9,17 +9,24 @@ SMALLEST_GAMMA_SD = 1e-4
 
 def cv_of(likelihood: str, sd: np.ndarray) -> np.ndarray:
     """The coefficient of variation of `total_errors`."""
-    return sd if likelihood == "gamma" else np.sqrt(np.expm1(sd**2))
+    return sd if likelihood in ("gamma", "normal") else np.sqrt(np.expm1(sd**2))
 
 
 def sd_of(likelihood: str, cv: np.ndarray) -> np.ndarray:
-    return cv if likelihood == "gamma" else np.sqrt(np.log1p(cv**2))
+    return cv if likelihood in ("gamma", "normal") else np.sqrt(np.log1p(cv**2))
 
 
-def total_errors(likelihood: str, sd: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Factors on a total: lognormal with median 1, or gamma with mean 1 and a CV of `sd`."""
-    errors = np.exp(sd * normals)
-    if likelihood == "gamma":
+def total_errors(
+    likelihood: str, sd: np.ndarray, normals: np.ndarray, degrees: float | None = None
+) -> np.ndarray:
+    """Factors on a total: lognormal or log t with median 1, or else with mean 1.
+
+    A normal error is drawn as the gamma with a CV of `sd`, so that it stays over 0.
+    """
+    errors = np.exp(sd * (normals if degrees is None else stdtrit(degrees, ndtr(normals))))
+    if likelihood == "lognormal-mean":
+        errors *= np.exp(-0.5 * sd * sd)
+    if likelihood in ("gamma", "normal"):
         wide = sd > SMALLEST_GAMMA_SD
         shape = sd[wide] ** -2.0
         errors[wide] = gammaincinv(shape, ndtr(normals[wide])) / shape

@@ -17,6 +17,7 @@ from mse.data.observations import (
     Stocking,
     TableKey,
 )
+from mse.data.samples import Samples
 from mse.data.tags import Tagging
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor
@@ -104,7 +105,9 @@ class Monitoring:
         state = trajectory.state(slice(self.real_years - 1, self.real_years))
         moment = Moment(state, self.predictor, self.streams, int(self.known.years[0]), 1.0)
         for sampler, filled in zip(self.samplers, book.streams, strict=True):
-            if filled[0].name in self.late and not (filled[0].values[state.years] >= 0).any():
+            if filled[0].name not in self.late or isinstance(filled[0], Samples):
+                continue
+            if not (filled[0].values[state.years] >= 0).any():
                 sampler.fill(filled, moment)
 
     def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
@@ -127,14 +130,19 @@ class Monitoring:
             draw_returns(book.tags, trajectory, state.years, self.streams)
         book.filled = stop
 
+    def _rows_until(self, samples: Samples, count: int) -> Samples:
+        last = int(self.known.years[count - 1])
+        return samples.window(int(self.known.years[0]), last - (samples.name in self.late))
+
     def observations(self, book: Logbook, count: int) -> Observations:
         """The first `count` years."""
         known = self.known
         kinds: dict[type, list[Any]] = defaultdict(list)
         ended = known.catches, known.efforts, known.indices, known.compositions
-        for own in (*book.streams, *ended, known.stocking):
+        for own in (*book.streams, *ended, known.stocking, known.samples):
             for stream in own:
-                kinds[type(stream)].append(first_years(stream, count))
+                cut = self._rows_until if type(stream) is Samples else first_years
+                kinds[type(stream)].append(cut(stream, count))
         for kind in (Catch, Effort, Index, Composition) if self.late else ():
             for stream in (stream for stream in kinds[kind] if stream.name in self.late):
                 for column in ("values", "sample_size", "mean_weight"):
@@ -157,5 +165,6 @@ class Monitoring:
             stocks=known.stocks,
             tags=tuple(first_years(own, count) for own in book.tags),
             places=known.places,
+            samples=tuple(kinds[Samples]),
             covariates={name: values[:count].copy() for name, values in known.covariates.items()},
         )

@@ -15,6 +15,7 @@ from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor, Timing
 from mse.model.rates.state import TINY, State
 from mse.model.settings.gears import Proportions, Sampled, Total
+from mse.model.settings.samples import Sampling
 from operating_models.parameters import TrueSource
 from operating_models.sampling.errors import sample_shares, total_errors
 
@@ -39,7 +40,7 @@ class Sampler(Protocol):
     def streams(self) -> tuple[Any, ...]: ...
 
     @property
-    def spec(self) -> Sampled: ...
+    def spec(self) -> Sampled | Sampling: ...
 
     @property
     def timing(self) -> Timing: ...
@@ -96,7 +97,8 @@ def total_sampler(
 ) -> TotalSampler:
     """A sampler with this replicate's errors and catchability."""
     gear, place = source.model.gears[stream.fleet], source.model.path(stream.fleet)
-    factor = total_errors(spec.likelihood, sd, source.normals(f"sample {stream.name}"))
+    normals = source.normals(f"sample {stream.name}")
+    factor = total_errors(spec.likelihood, sd, normals, spec.degrees_of_freedom)
     if isinstance(stream, Catch):
         factor *= spec.reported * (
             1.0 if stream.reported is None else ones_for_gaps(stream.reported)
@@ -104,6 +106,8 @@ def total_sampler(
     else:
         own = isinstance(stream, Index) and stream.fleet in source.model.fleets
         key = "index_catchability" if own else "catchability"
+        if (owner := getattr(gear, "catchability_of", None)) is not None:
+            gear, place = source.model.surveys[owner], f"surveys.{owner}"
         catchability = source.shared(f"{place}.{key}", getattr(gear, key)).reshape(-1)
         if not catchability.min() > 0:
             source.refuse(f"{place}.{key}", "it must be over 0. Correct the value.")

@@ -118,7 +118,7 @@ class SimulatedStock:
         pattern = np.array([np.where(female, 1.0, fleet.male_ratio) for fleet in fleets.values()])
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
-        samplers = stated_samplers(source)
+        samplers = stated_samplers(source, biology.schedules)
         drivers = []
         for schedules, (survivors, earlier) in zip(biology.stocks, biology.first, strict=True):
             own = source

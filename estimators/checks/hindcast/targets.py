@@ -92,7 +92,7 @@ def targets(fit: ModelFit) -> list[Target]:
             counted = np.isfinite(one.observed)
             found.append(Target(one.series.name, "index", one.series, sums, 0.0, counted))
     found += _catch_rates(fit, fitted)
-    for one in (one for one in fitted if one.series.kind in ("age", "size")):
+    for one in (one for one in fitted if one.series.kind in ("age", "size") and not one.rows):
         means = np.where(one.means[0] > 0, one.means[0], np.nan)
         counted = np.isfinite(one.observed)
         found.append(Target(one.series.name, one.series.kind, one.series, means, 0.0, counted))

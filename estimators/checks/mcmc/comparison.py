@@ -58,6 +58,8 @@ def _basis(fit: ModelFit, series: Series) -> dict[str, Any]:
 def check_comparable(fit: ModelFit, other: ModelFit, name: str) -> None:
     if other.posterior is None:
         raise InputError(f"{name}: this fit has no posterior. Run mcmc on it first.")
+    if fit.problem.objective.samples or other.problem.objective.samples:
+        raise InputError(f"{name}: PSIS-LOO leaves out the table sample_rows. Compare by AIC.")
     ours, theirs = _series(fit), _series(other)
     fix = "PSIS-LOO compares models of the same data, so fit both alike or leave out --compare."
     for missing in sorted(ours.keys() ^ theirs.keys()):

@@ -75,7 +75,7 @@ def _starts(start: Start, block: Block, where: slice) -> Iterator[Change]:
 def _weighted_parts(fit: ModelFit) -> dict[tuple[str, ...], str]:
     """The settings that hold the emphasis of each part of the objective, with its name."""
     model, parts = fit.model, dict[tuple[str, ...], str]()
-    places = {series.name: series.place for series in fit.problem.objective.series}
+    places = {own.name: own.place for own in fit.problem.objective.fitted}
     exact = {f"fleets.{k}.catch" for k, fleet in model.fleets.items() if fleet.fishing == "exact"}
     places |= {"growth": "growth", "first year": "initial.penalty"}
     for part in fit.components:
@@ -191,6 +191,7 @@ def _likelihoods(fit: ModelFit) -> Iterator[Change]:
             change |= {} if getattr(spec, "constant", None) else {"constant": "unset"}
         elif series.kind not in ("wild", "numbers"):
             change = {"likelihood": "lognormal" if now == "gamma" else "gamma"}
+            change |= {"degrees_of_freedom": "unset"} if now == "student-t" else {}
         what = {"catch": "catches", "index": "indices", "effort": "effort"}
         if change:
             form = str(change["likelihood"]).replace("dirichlet", "Dirichlet")

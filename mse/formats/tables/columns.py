@@ -146,11 +146,15 @@ class Table:
 
 def make_tables(sheets: Mapping[str, Sheet], notes: list[str]) -> dict[str, Table]:
     """The tables of one data set, each with its header found and its decimal mark settled."""
-    tables = {name: _make_table(name, sheet, notes) for name, sheet in sheets.items()}
+    tables = {
+        name: _make_table(name, sheet, notes, "sample_rows" in sheets)
+        for name, sheet in sheets.items()
+    }
     return {name: _settle_decimal(table, tables) for name, table in tables.items()}
 
 
-def _make_table(name: str, sheet: Sheet, notes: list[str]) -> Table:
+def _make_table(name: str, sheet: Sheet, notes: list[str], with_rows: bool) -> Table:
+    """Beside samples that are held row by row, a header alone gives the model's classes."""
     header = find_header(name, sheet, notes)
     positions: dict[Column, int] = {}
     positions.update(header.columns.items())
@@ -159,7 +163,7 @@ def _make_table(name: str, sheet: Sheet, notes: list[str]) -> Table:
     table = Table(name, sheet.source, headings, positions, body, sheet.delimiter)
     _check_widths(table, sheet.ends_in_line, notes)
     used = [row for row in body if _holds_data(row[1], positions)]
-    if not used:
+    if not used and not (with_rows and header.classes):
         notes.append(f"{sheet.source}: there are no rows under the header, so it gives no data.")
     table = replace(table, rows=used)
     return replace(table, decimal=_own_decimal(table))

@@ -18,6 +18,7 @@ from mse.formats.tables.header import header_score
 from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
 from mse.formats.tables.places import placed_gears, stock_names, with_tables_for_parts
 from mse.formats.tables.plausibility import doubts, refuse_sums
+from mse.formats.tables.sample_rows import ROWS, read_samples
 from mse.formats.tables.sheets import (
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -108,6 +109,7 @@ def _observations(tables: Mapping[str, Table], source: str, notes: list[str]) ->
     if "growth" in tables:
         data = replace(data, growth=biology.read_growth(tables["growth"]))
     data = _with_classes(data, tables, fleets, notes)
+    data = replace(data, samples=read_samples(tables, fleets.get(ROWS, []), data))
     locate = partial(_locate, tables, fleets)
     check_units(data, locate)
     refuse_sums(data, locate)

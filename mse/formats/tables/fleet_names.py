@@ -43,6 +43,11 @@ def _markers(name: str) -> list[str]:
     return re.findall(r"\d+|(?<![^\W\d_])[a-z](?![^\W\d_])", words)
 
 
+def gear_count(names: int, tables: Mapping[str, Table]) -> float:
+    """Where all the names are declared, a gear may have one for each month."""
+    return names / (12 if "fleets" in tables else 1)
+
+
 def fleet_names(tables: Mapping[str, Table], notes: list[str]) -> dict[str, list[str]]:
     """The fleet of each row of each table, in one spelling. "" is a row for all fleets."""
     typed = {
@@ -56,7 +61,7 @@ def fleet_names(tables: Mapping[str, Table], notes: list[str]) -> dict[str, list
     for name in ["fleets"] if declared else ordered:
         for fleet, _ in Counter(typed[name]).most_common():
             spelling.setdefault(fold(fleet) or fleet, fleet)
-        check_limit("fleets and surveys", len(spelling), tables[name].source)
+        check_limit("fleets and surveys", gear_count(len(spelling), tables), tables[name].source)
     parts = {
         fold(part): part for name in ordered for part in _parts(tables[name], typed[name])
     } | spelling

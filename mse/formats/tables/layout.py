@@ -26,6 +26,10 @@ OF_WORLDS = ("stock", *_PLACE)
 _SAMPLE = ("sample_size", "part", "sex", "order", *OF_WORLDS)
 _OF_CATCH = ("part", "unit", "sex", "cv", "mean_weight", "reported", "effort", "effort_adjust")
 _OF_INDEX = ("unit", "sex", "cv", "timing", "relative_weight")
+_OF_ROWS = (
+    *("sample_size", "sd", "fish", "part", "sex", "unit", "edges", "timing", "whole_season"),
+    *("size_from", "size_to", "reader", "fitted", "pool", "pool_weight"),
+)
 LAYOUTS = {
     "catch": Layout(("year", "fleet", "catch"), (*_OF_CATCH, *OF_WORLDS)),
     "effort": Layout(("year", "fleet", "effort"), ("effort_adjust", *_PLACE)),
@@ -36,6 +40,8 @@ LAYOUTS = {
     "size_composition": Layout(("year", "fleet"), _SAMPLE, "size"),
     "wild_share": Layout(("year", "fleet", "sample_size"), (*_SAMPLE[1:], "plus_group"), "age"),
     "stock_composition": Layout(("year", "fleet", "stock", "count"), (*_SAMPLE[:4], *_PLACE)),
+    "sample_rows": Layout(("year", "fleet", "set", "kind", "values"), (*_OF_ROWS, *_PLACE)),
+    "age_readers": Layout(("reader", "age", "mean", "sd")),
     "tag_releases": Layout(("release", "year", "released"), (*OF_WORLDS, "age", "size", "gear")),
     "tag_returns": Layout(("release", "year", "fleet", "returned"), _PLACE),
     "growth": Layout(("size", "later_size"), ("years", "count", "sex")),
@@ -54,7 +60,7 @@ COMPOSITION_TABLES: dict[Literal["age", "size", "wild", "stock"], str] = {
     "stock": "stock_composition",
 }
 #: The tables whose rows are each of one fleet or survey.
-OBSERVED = ("catch", "index", "effort", *COMPOSITION_TABLES.values())
+OBSERVED = ("catch", "index", "effort", *COMPOSITION_TABLES.values(), "sample_rows")
 
 # In long form, one column holds the class and one the value.
 CLASS_COLUMNS = {"age": ("age",), "size": ("size", "length")}
@@ -71,7 +77,7 @@ TEXT_COLUMNS: tuple[str, ...] = (
     "release",
     "gear",
 )
-TEXT_COLUMNS += OF_WORLDS
+TEXT_COLUMNS += (*OF_WORLDS, "set", "kind", "values", "fish", "edges", "reader")
 WORDS: dict[str, dict[str, str | None]] = {
     "part": {
         **dict.fromkeys(("", "landed", "landings", "retained"), "landed"),
@@ -96,6 +102,7 @@ _RANGES = {
     "year": (-10_000.0, 10_000.0, "Write the calendar year."),
     "covariates": (-math.inf, math.inf, ""),
     "timing": (-1.0, 1.0, "Write a fraction of the year, such as 0.5 for 1 July."),
+    "share of the year": (0.0, 1.0, "Write a fraction of the year, such as 0.5 for 1 July."),
     "reported": (1e-6, 10.0, "Write the share that is reported, such as 0.9 for 90%."),
     **dict.fromkeys((*_SHARES, *_TIMES), (0.0, 1.0, "Write a share, such as 0.5 for 50%.")),
     **dict.fromkeys(_RATES, (0.0, 15.0, "Write an instantaneous rate a year, such as 0.2.")),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from mse.data.observations import Observations, Place
 from mse.errors import InputError, suggest
 from mse.formats.tables.columns import Table
+from mse.formats.tables.fleet_names import gear_count
 from mse.formats.tables.layout import OBSERVED
 from mse.limits import check_limit
 
@@ -60,7 +61,7 @@ def placed_gears(
                 raise InputError(f"'{name}' is both a fleet and a part of '{fleet}'. Rename one.")
             names[fleet, place] = name
             gears[name] = Place(*(min(seen) if len(seen) == 1 else word for word, seen in pairs))
-    check_limit("fleets and surveys", len(gears), tables["catch"].source)
+    check_limit("fleets and surveys", gear_count(len(gears), tables), tables["catch"].source)
     if "fleets" in tables:
         listed = zip(fleets["fleets"], places_in(tables["fleets"]), strict=True)
         gears |= {name: place for name, place in listed if any(place)}

@@ -16,6 +16,7 @@ from mse.errors import InputError
 from mse.formats.tables.cells import Cell, escape, show
 from mse.formats.tables.fleet_names import any_alike
 from mse.formats.tables.layout import COMPOSITION_TABLES, LAYOUTS
+from mse.formats.tables.sample_rows import ROWS, sample_records
 from mse.formats.tables.sheets import TEXT_SUFFIXES, table_name
 from mse.formats.tables.tags import RELEASES, RETURNS, tag_records
 
@@ -85,12 +86,16 @@ def _grid(name: str, records: list[Record], data: Observations) -> Grid:
     """A header and rows, without the optional columns that say nothing."""
     layout = LAYOUTS[name]
     always = ("sample_size", "yearlings", *(("sex",) if name == "growth" else ()))
+
+    def usual(column: str) -> tuple[str | None, ...]:
+        return "", None if name == ROWS else _DEFAULTS.get(column)
+
     named = [
         column
         for column in (*layout.required, *layout.optional)
         if column in layout.required
         or (column in always and (not records or records[0].get(column) is not None))
-        or any(_cell(record.get(column)) not in ("", _DEFAULTS.get(column)) for record in records)
+        or any(_cell(record.get(column)) not in usual(column) for record in records)
     ]
     classes = {"age": data.ages, "size": data.sizes, None: None}[layout.axis]
     edges = [] if classes is None else [float(edge) for edge in classes]
@@ -112,14 +117,15 @@ def _cell(value: Any) -> Cell:
 def _records(data: Observations) -> dict[str, list[Record]]:
     """The rows of each table that the data set needs."""
     tables: dict[str, list[Record]] = {}
-    for name, record in (*_series(data), *_compositions(data), *_biology(data), *tag_records(data)):
+    kinds = _series, _compositions, _biology, tag_records, sample_records
+    for name, record in (pair for kind in kinds for pair in kind(data)):
         tables.setdefault(name, []).append(record)
     for axis, classes in (("age", data.ages), ("size", data.sizes)):
         if classes is not None and all(LAYOUTS[name].axis != axis for name in tables):
             tables[f"{axis}_composition"] = []
     observed = [*data.fleets, *data.surveys, *(effort.fleet for effort in data.efforts)]
     names = list(dict.fromkeys([*observed, *(key.fleet for key in data.tables if key.fleet)]))
-    if any_alike(names) or set(names) != set(observed) or data.places:
+    if any_alike(names) or set(names) != set(observed) or data.places or data.samples:
         places = {name: place._asdict() for name, place in data.places.items()}
         tables["fleets"] = [{"fleet": name, **places.get(name, {})} for name in names]
     if data.stocks:

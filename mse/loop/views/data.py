@@ -12,7 +12,7 @@ from mse.loop.views.merging import merged
 from mse.model.calendar import fished
 from mse.model.settings.gears import Fleet
 
-_KINDS = ("catches", "efforts", "indices", "compositions")
+_KINDS = ("catches", "efforts", "indices", "compositions", "samples")
 _ANY_FLEET = Fleet()
 
 

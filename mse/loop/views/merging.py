@@ -23,6 +23,11 @@ def merged(parts: Sequence[Observations], places: Sequence[Hashable], label: str
     """The parts in different `places` meet different fish. `label` names them in messages."""
     if len(parts) == 1:
         return parts[0]
+    if any(part.samples for part in parts):
+        raise InputError(
+            f"view: {label} have samples by row, which cannot be added. Give them different "
+            "names in view.gears."
+        )
     for kind in ("catches", "indices", "efforts"):
         if len({frozenset(own.name for own in getattr(part, kind)) for part in parts}) > 1:
             raise InputError(

@@ -1,12 +1,12 @@
 """The settings of samples that are held row by row, and of those who read their ages."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from mse.data.observations import Part, Unit
-from mse.data.samples import COMPOSITIONS, LONGEST_READER, MEANS_AT_AGE, SINGLE, Kind
+from mse.data.samples import COMPOSITIONS, DISCARDS, LONGEST_READER, MEANS_AT_AGE, SINGLE, Kind
 from mse.model.settings.parameters import NonNegative, Parameter, Positive, Share, Years, fixed
 from mse.settings import Settings
 
@@ -18,11 +18,13 @@ DESIGN = ("kind", "part", "sex", "unit", "edges", "given_size", "reader", "sampl
 READING_CURVES = ("young_bias", "old_bias", "bias_rate", "young_sd", "old_sd", "sd_rate")
 _OF_COMPOSITIONS = ("constant", "tails", "top_merged", "sexes_merged", "least_sample_size")
 #: The kinds of sample that each key bears on, if it does not bear on all.
-KINDS_OF: dict[str, tuple[str, ...]] = {
+_KINDS_OF: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((*_OF_COMPOSITIONS, "dispersion", "saturating"), COMPOSITIONS),
     **dict.fromkeys(("multiplier", "sample_size", "edges"), (*COMPOSITIONS, *MEANS_AT_AGE)),
     **dict.fromkeys(("sd", "added_sd", "relative", "degrees_of_freedom"), SINGLE),
     "min_size": ("size", "weight"),
+    "unit": (*COMPOSITIONS, *DISCARDS),
+    "part": tuple(kind for kind in get_args(Kind) if kind not in DISCARDS),
     "given_size": ("age",),
     "reader": ("age", *MEANS_AT_AGE),
 }
@@ -33,6 +35,12 @@ def likelihoods_of(kind: str) -> tuple[str, ...]:
     if kind in COMPOSITIONS:
         return "multinomial", "dirichlet-multinomial"
     return ("normal",) if kind in MEANS_AT_AGE else ("lognormal", "normal", "student-t")
+
+
+def needs_of_samples(kind: str, sex: str | None) -> dict[str, bool]:
+    """Whether each key that may have no effect has one on such samples."""
+    needs = {key: kind in kinds for key, kinds in _KINDS_OF.items()}
+    return needs | {"sexes_merged": needs["sexes_merged"] and sex == "each"}
 
 
 def check_freedom(likelihood: str | None, degrees: float | None) -> None:
@@ -50,7 +58,7 @@ class Sampling(Settings):
 
     kind: Kind | None = None
     part: Part = "landed"
-    sex: Literal["female", "male", "both"] | None = None
+    sex: Literal["female", "male", "each"] | None = None
     unit: Unit | None = None
     edges: Annotated[list[NonNegative], Field(min_length=2)] | None = None
     given_size: Annotated[list[NonNegative], Field(min_length=1)] | None = None

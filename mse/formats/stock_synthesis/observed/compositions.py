@@ -25,7 +25,7 @@ _SCALES = {2: 0.4536, 4: 2.54}
 def _entry(observers: Observers, row: Composition, form: Form, **columns: Any) -> Entry:
     count, code = len(form.edges), row.sex * (observers.layout.sexes == 2)
     cells = (slice(count), slice(count), slice(count, None), slice(None))[code]
-    form = form._replace(part=row.part, sex=(None, "female", "male", "both")[code])
+    form = form._replace(part=row.part, sex=(None, "female", "male", "each")[code])
     return Entry(row.sample, form, row.values[cells], [max(row.size, 1e-9)], row.size, columns)
 
 
@@ -58,7 +58,7 @@ def _prepare(
     table |= {"constant": own.constant} | _likelihood(observers, own.likelihood, own.dispersion)
     table |= {"tails": min(own.tail_threshold, 1.0)} if own.tail_threshold >= 0 else {}
     table |= {"top_merged": min(own.top_merged, count - 1)} if own.top_merged > 0 else {}
-    if own.sexes_merged > 0 and found.samples.sex == "both":
+    if own.sexes_merged > 0 and found.samples.sex == "each":
         table["sexes_merged"] = min(own.sexes_merged, count)
     if component == AGES or not own.likelihood.value:
         table["least_sample_size"] = max(own.least_size, LEAST_SIZE)

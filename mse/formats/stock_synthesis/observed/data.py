@@ -29,6 +29,10 @@ def with_samples(
     model, observers = lines.model, Observers(lines, curves, fleets)
     indices = Indices(observers)
     samples = _with_readers([own for kind in _KINDS for own in kind(observers)], table, lines)
+    for survey in observers.surveys.values():
+        series = (survey.get("index"), *survey.get("samples", {}).values())
+        if all(own is None or own.get("emphasis") == 0 for own in series):
+            survey["use"] = False
     table |= {"surveys": observers.surveys} if observers.surveys else {}
     table["stock_synthesis"] = quirks = Table()
     if not model.control.weighting.counts_ln_sd:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,12 @@ class Indices:
         if kind not in _FOLLOWS:
             return observers.survey(name, series.fleet, season)
         data = self.model.data
-        others = (*data.lengths.rows, *data.ages.rows, *data.mean_sizes, *data.sizes_at_age)
+        others: tuple[Any, ...] = (
+            *data.lengths.rows,
+            *data.ages.rows,
+            *data.mean_sizes,
+            *data.sizes_at_age,
+        )
         others += tuple(row for method in data.size_methods for row in method.rows)
         if any(row.sample.fleet == series.fleet for row in others):
             observers.survey(name, series.fleet, season)

@@ -77,7 +77,7 @@ def sizes_at_age(observers: Observers) -> Iterator[Samples]:
     for row in data.sizes_at_age:
         noun, kind = ("weight_at_age",) * 2 if row.is_weight else ("length_at_age", "size_at_age")
         form = Form(
-            noun, kind, row.part, "both" if data.layout.sexes == 2 else None, data.ages.edges
+            noun, kind, row.part, "each" if data.layout.sexes == 2 else None, data.ages.edges
         )
         known = (np.array(row.means) > 0) & (np.array(row.counts) > 0)
         means, counts = (np.where(known, own, np.nan).tolist() for own in (row.means, row.counts))

@@ -49,9 +49,9 @@ class Gathered(NamedTuple):
 def gather(observers: Observers, entries: Sequence[Entry]) -> list[Gathered]:
     """The other rows of a super-period go with the one that is fitted, and have no values."""
     heads, pools = list(range(len(entries))), dict[int, int]()
-    for number, (head, others) in enumerate(super_periods([own.sample for own in entries]), 1):
-        for at in (head, *others):
-            heads[at], pools[at] = head, number
+    for number, (fitted, others) in enumerate(super_periods([own.sample for own in entries]), 1):
+        for at in (fitted, *others):
+            heads[at], pools[at] = fitted, number
     sets: dict[tuple[str, int, Form], list[tuple[dict[str, Any], Any, Any]]] = {}
     tables, sorted_fleets = {}, dict[int, bool]()
     for at, entry in enumerate(entries):
@@ -85,7 +85,7 @@ def gather(observers: Observers, entries: Sequence[Entry]) -> list[Gathered]:
         part: Any = _PARTS[form.part] if sorted_fleets[fleet] else "landed"
         samples = Samples(
             name,
-            label := "_".join(word for word in words if word not in (None, "both", "total")),
+            label := "_".join(word for word in words if word not in (None, "each", "total")),
             form.kind,
             make_rows(**columns),
             np.array(values, dtype=float),

@@ -27,11 +27,11 @@ POPULATION = (
 
 @pytest.mark.skipif(not REAL.is_dir(), reason="the real assessments are absent")
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "07", "09", "10"])
-def test_the_population_is_that_of_ss3_at_its_estimates(number):
+def test_the_population_and_the_likelihood_are_those_of_ss3_at_its_estimates(number):
     found = at_par(next(REAL.glob(f"{number}-*")))
     assert max(found.worst.values()) < 1e-4
-    for ours, theirs in (found.components.get(name, (0, 0)) for name in POPULATION):
-        assert ours == pytest.approx(theirs, abs=0.002)
+    for name, (ours, theirs) in found.components.items():
+        assert ours == pytest.approx(theirs, abs=0.002, rel=0 if name in POPULATION else 5e-6)
 
 
 def edited(folder, edits=(), **shape):
