@@ -44,7 +44,7 @@ class Data:
     def signs(self) -> bytes:
         """Which of its catches, efforts and indices are over zero, zero or unknown."""
         data = self.observations
-        series = [own.values for own in (*data.catches, *data.indices)]
+        series = [own.values for own in data.catches] + [own.values for own in data.indices]
         for own in data.efforts:
             series += [own.values, own.values if own.adjust is None else own.adjust]
         return np.sign(np.concatenate([data.years[:0], *series], dtype=float)).tobytes()

@@ -1,7 +1,7 @@
 """Floors under a cohort's survival and SSBR, and the level of fishing that reaches one."""
 
+from dataclasses import dataclass
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from mse.compiled import kernel
 from mse.harvest.per_recruit import TINY, Cohort, Life, least_survival, live, sum_life
 
 
-class Floor(NamedTuple):
+@dataclass(slots=True)
+class Floor:
     """The least that a cohort's SSBR may be, or its survival from the `youngest` age on.
 
     Called with each fleet's multiplier, it gives the logarithm of the floor over what is left.
