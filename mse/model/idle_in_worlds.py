@@ -51,7 +51,7 @@ def sole_weights(model: Model) -> Iterator[str]:
 
 
 def idle_in_stock(model: Model) -> Iterator[str]:
-    """What one stock's model says of seasons or areas, where there is only one."""
+    """What one stock's model says of seasons or areas, where there is one or all are alike."""
     if len(model.seasons) == 1:
         movement = model.movement
         stated: dict[str, object] = {"growth.seasons": model.growth.seasons}
@@ -65,6 +65,9 @@ def idle_in_stock(model: Model) -> Iterator[str]:
         yield from (place for place, value in stated.items() if value)
     elif (spec := model.movement) and spec.seasons and spec.moves:
         yield from ["movement.seasons"] * all(move.seasons for move in spec.moves)
+    if (spec := model.movement) and spec.kind == "homing" and model.recruitment.areas is None:
+        # Equal shares that leave equal homes leave the areas equal.
+        yield from (f"movement.{key}" for key in ("share", "curve") if key in spec.model_fields_set)
     if len(model.areas) == 1:
         yield from ["recruitment.areas"] * bool(model.recruitment.areas)
         yield from (f"{model.path(name)}.area" for name, own in model.gears.items() if own.area)

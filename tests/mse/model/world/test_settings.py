@@ -26,6 +26,7 @@ def idle(table, changes):
         ({}, "fleets.net.availability", 0.5),
         ({}, "recruitment.correlation", {"form": "equal", "value": 0.5}),
         ({}, "seasons", 4),
+        ({"areas": ["x", "y"], "movement": {"kind": "homing"}}, "movement.share", 0.3),
         (ONE, "growth.seasons", {"year": 1.0}),
         (ONE, "recruitment.season", "year"),
         (ONE, "fleets.net.seasons", ["year"]),
