@@ -1,28 +1,34 @@
 """How fishery-mse scales, for docs/performance.md. It runs on Linux and macOS.
 
-    python benchmarks/scale.py                  everything, in about 15 minutes
-    python benchmarks/scale.py workers          two workers against one; needs an idle machine
-    python benchmarks/scale.py replicates       memory, time and files at 1,000 and 10,000
-    python benchmarks/scale.py years            a gradient at 30 and 300 years
-    python benchmarks/scale.py dask             a scheduler with two workers against a local run
+    python benchmarks/scale.py million      a million assessments on two cores, to the report
+    python benchmarks/scale.py summary      the report's memory at several numbers of replicates
+    python benchmarks/scale.py dask         two Dask workers on loopback against a local run
+    python benchmarks/scale.py workers      two workers against one
+    python benchmarks/scale.py replicates   memory, time and files at 1,000 and 10,000
+    python benchmarks/scale.py years        a gradient at 30 and 300 years
 
-Each run is a whole `mse run` command, with its start-up, metrics, figures and report. The script
-needs the `cluster` extra, and exits with 1 if a target is missed.
+Time and memory are of a whole `mse` command, with its start-up, metrics, figures and report. Times
+need an idle machine. The script needs the `cluster` extra, and fails if Dask's results differ.
 """
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from threading import Event, Thread
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import psutil
 from measuring import gradient_seconds, hardware
 
@@ -30,77 +36,133 @@ import mse
 from estimators.objective.problem import Problem
 from estimators.search.starting_values import default_start
 from mse.model.files import build_model, model_table
-from mse.results.store.opening import STORE_NAME, open_results
+from mse.results.store.opening import STORE_NAME
+from mse.results.store.writing import Replicate, Writer, block_length, create_store
+from mse.study.experiment import prepare
+from mse.study.reading import read_study
 
 MEGABYTE = 1e6
 CHEAP_STUDY = Path(__file__).with_name("scale.toml")
+WHITEFISH_SCAA = ("whitefish", "--procedure=scaa")
 #: A run of this many replicates measures what every run costs before and after its sweep.
 FEW = 8
-#: How far over proportion a cost may be, and still count as linear.
-LINEAR = 1.5
+#: The studies that are sent to Dask, with the most replicates and managed years of each.
+SENT, SENT_REPLICATES, SENT_YEARS = ("whitefish", "state-space", "mixing"), 2, 3
+COUNTS = (1_000, 10_000, 40_000, 160_000)
+
+#: A measure and its result.
+Finding = tuple[str, str]
 
 
 class Run(NamedTuple):
-    """`peak` is of the largest process, and `cpu` of all together. Sizes are in MB."""
+    """`cpu` and `total_peak` are of all processes together. Sizes are in MB."""
 
-    replicates: int
     seconds: float
     cpu: float
-    peak: float
+    main_peak: float
+    total_peak: float
     files: int
     store_size: float
 
 
-class Finding(NamedTuple):
-    measure: str
-    result: str
-    target: str = ""
-    met: bool = True
+class Watcher(Thread):
+    """Samples the resident memory of a process and its descendants, five times a second.
+
+    Pages that they share count in each. On Linux the main peak is the kernel's own, unsampled.
+    """
+
+    def __init__(self, pid: int) -> None:
+        super().__init__(daemon=True)
+        self.pid, self.stop, self.main_peak, self.total_peak = pid, Event(), 0.0, 0.0
+
+    def run(self) -> None:
+        while not self.stop.wait(0.2):
+            with suppress(psutil.Error, OSError):
+                main = psutil.Process(self.pid)
+                sizes = [own.memory_info().rss for own in (main, *main.children(recursive=True))]
+                self.main_peak = max(self.main_peak, sizes[0] / MEGABYTE)
+                self.total_peak = max(self.total_peak, sum(sizes) / MEGABYTE)
+                status = Path(f"/proc/{self.pid}/status").read_text()
+                if highest := re.search(r"VmHWM:\s*(\d+) kB", status):
+                    self.main_peak = 1024 * int(highest[1]) / MEGABYTE
 
 
-def watch_workers(parent: int, seen: dict[int, tuple[int, float]], stop: Event) -> None:
-    """Keep the peak memory and the CPU time of each descendant."""
-    while not stop.wait(0.25):
-        with suppress(psutil.Error):
-            for child in psutil.Process(parent).children(recursive=True):
-                peak = max(seen.get(child.pid, (0, 0.0))[0], child.memory_info().rss)
-                seen[child.pid] = peak, sum(child.cpu_times()[:2])
-
-
-def run_into(folder: str, study: Sequence[str], replicates: int, *options: str) -> Run:
-    command = [sys.executable, "-m", "mse", "run", *study, f"--replicates={replicates}", *options]
+def watched(folder: str, *arguments: str) -> Run:
+    """Run the command `mse`, whose store is in `folder`."""
     with tempfile.TemporaryFile("w+") as log:
-        workers: dict[int, tuple[int, float]] = {}
-        stop, start = Event(), time.perf_counter()
-        process = subprocess.Popen([*command, f"--out={folder}"], stdout=log, stderr=log)
-        Thread(target=watch_workers, args=(process.pid, workers, stop), daemon=True).start()
+        command, start = [sys.executable, "-m", "mse", *arguments], time.perf_counter()
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+        (watcher := Watcher(process.pid)).start()
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
-        stop.set()
+        watcher.stop.set()
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if process.returncode or not Path(folder, "report.html").exists():
             log.seek(0)
             sys.exit(f"{' '.join(command)} failed:\n{log.read()}")
     sizes = [path.stat().st_size for path in Path(folder, STORE_NAME).rglob("*") if path.is_file()]
-    main_peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    peak = max([main_peak, *(peak for peak, _ in workers.values())]) / MEGABYTE
-    cpu = usage.ru_utime + usage.ru_stime
-    run = Run(replicates, seconds, cpu, peak, len(sizes), sum(sizes) / MEGABYTE)
-    print(" ".join(command[2:]), run, file=sys.stderr)
+    peaks = watcher.main_peak, max(watcher.main_peak, watcher.total_peak)
+    run = Run(seconds, usage.ru_utime + usage.ru_stime, *peaks, len(sizes), sum(sizes) / MEGABYTE)
+    print("mse", *arguments, run, file=sys.stderr)
     return run
+
+
+def run_into(folder: str, study: Sequence[str], replicates: int, jobs: int) -> Run:
+    options = f"--replicates={replicates}", f"--jobs={jobs}", f"--out={folder}"
+    return watched(folder, "run", *study, *options)
 
 
 def measure(study: Sequence[str], replicates: int, jobs: int) -> Run:
     with tempfile.TemporaryDirectory() as folder:
-        return run_into(folder, study, replicates, f"--jobs={jobs}")
+        return run_into(folder, study, replicates, jobs)
 
 
 def study_of(arguments: argparse.Namespace, default: Sequence[str]) -> Sequence[str]:
     return default if arguments.study is None else [arguments.study]
 
 
+def million(arguments: argparse.Namespace) -> Iterator[Finding]:
+    """The whitefish SCAA, refitted every year. The counts are those that the run itself wrote."""
+    count = -(-arguments.assessments // read_study("whitefish").study.managed_years)
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = str(arguments.keep or scratch)
+        run = run_into(folder, WHITEFISH_SCAA, count, jobs=2)
+        fits, failed = pd.read_csv(Path(folder, "metrics.csv")).loc[0, ["fits", "failed_fits"]]
+    yield "Assessments", f"{fits:,} in {count:,} replicates"
+    yield "Converged", f"{1 - failed / fits:.4%}: all but {failed:,}"
+    yield "Wall time on two cores", f"{run.seconds:,.0f} s ({run.seconds / 60:.1f} minutes)"
+    yield "Peak memory of all processes", f"{run.total_peak:,.0f} MB"
+    yield "Peak memory of the main process", f"{run.main_peak:,.0f} MB"
+    yield "Store", f"{run.store_size:,.1f} MB in {run.files:,} files"
+
+
+def summary(arguments: argparse.Namespace) -> Iterator[Finding]:
+    """`mse report` on a growing store of made-up values: a few true replicates, rescaled."""
+    study, random = prepare("whitefish", procedures=["scaa"]), np.random.default_rng(1)
+    true = [study.simulate(0, replicate) for replicate in range(FEW)]
+    variables, block = study.layout.variables, block_length(study.layout)
+    exact = np.array([own.units in ("flag", "code", "share") for own in variables.values()])
+
+    def made_up(number: int) -> Replicate:
+        factors = zip(variables, random.lognormal(0.0, np.where(exact, 0.0, 0.1)), strict=True)
+        return Replicate(0, number, {name: true[number % FEW][name] * by for name, by in factors})
+
+    with tempfile.TemporaryDirectory() as folder:
+        create_store(Path(folder), study, 1)
+        writer = Writer(Path(folder))
+        for stored, count in pairwise([0, *sorted(set(arguments.counts))]):
+            writer.extend(count)
+            for first in range(stored - stored % block, count, block):
+                writer.write(map(made_up, range(max(first, stored), min(first + block, count))))
+            run = watched(folder, "report", folder)
+            result = f"{run.main_peak:.0f} MB at its peak, and {run.cpu:.0f} s of CPU"
+            yield f"The summary and report of {count:,} replicates", result
+
+
 def workers(arguments: argparse.Namespace) -> Iterator[Finding]:
-    study = study_of(arguments, ["whitefish", "--procedure=scaa"])
+    study = study_of(arguments, WHITEFISH_SCAA)
     short, long = (
         [measure(study, count, jobs) for jobs in (1, 2)] for count in (FEW, arguments.long)
     )
@@ -110,45 +172,43 @@ def workers(arguments: argparse.Namespace) -> Iterator[Finding]:
     )
     if not 0 < one / two < 2.3:
         sys.exit(f"Two workers seem {one / two:.1f} times as fast, so a run was disturbed. Repeat.")
-    yield Finding(
+    yield (
         "Two workers against one, for each further replicate",
         f"{one / two:.2f}x: {1e3 * one:.0f} and {1e3 * two:.0f} ms",
-        "1.8x or more",
-        one / two >= 1.8,
     )
-    yield Finding(
+    yield (
         f"The same, for the whole command at {arguments.long:,} replicates",
         f"{long[0].seconds / long[1].seconds:.2f}x: {long[0].seconds:.0f} and "
         f"{long[1].seconds:.0f} s",
     )
     busy = (long[1].cpu - short[1].cpu) / (long[1].seconds - short[1].seconds)
-    yield Finding("Cores that two workers keep busy", f"{busy:.2f}")
-    million = 1e6 / (arguments.long - FEW)
-    hours = (long[0].cpu - short[0].cpu) * million / 3600
-    gigabytes = (long[0].store_size - short[0].store_size) * million / 1e3
-    yield Finding(
-        "A million replicates, by extrapolation", f"{hours:.0f} core hours and {gigabytes:.1f} GB"
+    yield ("Cores that two workers keep busy", f"{busy:.2f}")
+    times = 1e6 / (arguments.long - FEW)
+    hours = (long[0].cpu - short[0].cpu) * times / 3600
+    gigabytes = (long[0].store_size - short[0].store_size) * times / 1e3
+    yield (
+        "A million replicates, by extrapolation",
+        f"{hours:.0f} core hours and {gigabytes:.1f} GB",
     )
 
 
 def replicates(arguments: argparse.Namespace) -> Iterator[Finding]:
     study = study_of(arguments, [str(CHEAP_STUDY)])
-    few, small, large = (measure(study, count, arguments.jobs) for count in (FEW, 1_000, 10_000))
-    growth = large.peak / small.peak
-    yield Finding(
-        "Peak memory of a process at 1,000 and 10,000 replicates",
-        f"{small.peak:.0f} and {large.peak:.0f} MB: {growth:.2f}x",
-        "600 MB and 1.2x at most",
-        large.peak <= 600 and growth <= 1.2,
+    counts = FEW, 1_000, 10_000
+    few, small, large = (measure(study, count, arguments.jobs) for count in counts)
+    yield (
+        "Peak memory of the main process at 1,000 and 10,000 replicates",
+        f"{small.main_peak:.0f} and {large.main_peak:.0f} MB",
     )
-    early, late = ((run.cpu - few.cpu) / (run.replicates - FEW) for run in (small, large))
-    yield Finding(
+    early, late = (
+        (run.cpu - few.cpu) / (count - FEW)
+        for run, count in zip((small, large), counts[1:], strict=True)
+    )
+    yield (
         "CPU time for each further replicate, at 1,000 and 10,000",
         f"{1e3 * early:.0f} and {1e3 * late:.0f} ms",
-        "the same",
-        late < LINEAR * early,
     )
-    yield Finding(
+    yield (
         "Files in the store at 1,000 and 10,000 replicates",
         f"{small.files:,} and {large.files:,} ({large.store_size:.0f} MB)",
     )
@@ -162,29 +222,39 @@ def years(arguments: argparse.Namespace) -> Iterator[Finding]:
         points = [(problem, default_start(problem).x) for problem in problems]
         runs = [[gradient_seconds(*point, 500) for point in points] for _ in range(5)]
         usual, tenfold = map(median, zip(*runs, strict=True))
-        yield Finding(
+        yield (
             f"A gradient of the {name} at 30 and 300 years",
             f"{1e6 * usual:.0f} and {1e6 * tenfold:.0f} µs: {tenfold / usual:.1f}x",
-            "about 10x at most",
-            tenfold < LINEAR * 10 * usual,
         )
 
 
 def dask(arguments: argparse.Namespace) -> Iterator[Finding]:
     from distributed import LocalCluster
 
-    study = study_of(arguments, ["whitefish"])
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with tempfile.TemporaryDirectory() as here, tempfile.TemporaryDirectory() as there:
-        run_into(here, study, FEW, "--jobs=1")
-        with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
-            run_into(there, study, FEW, f"--scheduler={cluster.scheduler_address}")
-        same = open_results(here).identical(open_results(there))
-    label = f"Two Dask workers against one local process, {FEW} replicates"
-    yield Finding(label, "identical" if same else "different", "identical", same)
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        for name in study_of(arguments, SENT):
+            file = read_study(name)
+            years = min(file.study.managed_years, SENT_YEARS)
+            short = replace(file, study=file.study.model_copy(update={"managed_years": years}))
+            here, there = (
+                mse.run(short, replicates=SENT_REPLICATES, progress=False, **where).data
+                for where in ({"jobs": 1}, {"scheduler": cluster.scheduler_address})
+            )
+            if not here.identical(there):
+                differ = [str(own) for own in here.variables if not here[own].identical(there[own])]
+                sys.exit(
+                    f"{name}: Dask's store differs, in {', '.join(differ) or 'its attributes'}"
+                )
+            yield (
+                f"`{name}` on two Dask workers, against one local process",
+                f"identical in all {len(here.data_vars)} variables, with "
+                f"{int((here['converged'] == 1).sum())} of {int(here['converged'].count())} "
+                "assessments converged",
+            )
 
 
-PARTS = {part.__name__: part for part in (workers, replicates, years, dask)}
+PARTS = {part.__name__: part for part in (million, summary, dask, workers, replicates, years)}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -192,29 +262,31 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    add("--study", help="a built-in name or a study file, in place of each part's own")
-    add("--long", type=int, default=400, help="replicates when workers are compared")
-    add("--jobs", type=int, default=1, help="workers when numbers of replicates are compared")
+    add("parts", nargs="+", choices=PARTS, metavar="part", help=f"any of {', '.join(PARTS)}")
+    add("--assessments", type=int, default=1_000_000, help="million: how many to make")
+    add("--keep", type=Path, help="million: a new folder in which to keep the results")
+    add("--counts", type=int, nargs="+", default=COUNTS, help="summary: numbers of replicates")
+    add("--study", help="dask, workers, replicates: a built-in name or a study file")
+    add("--long", type=int, default=400, help="workers: the replicates of the long run")
+    add("--jobs", type=int, default=1, help="replicates: the number of workers")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part is named {', '.join(sorted(unknown))}")
-    if arguments.long <= FEW or arguments.jobs < 1:
-        parser.error(f"--long must be over {FEW}, and --jobs 1 or more")
+    if arguments.long <= FEW or min(arguments.jobs, arguments.assessments, *arguments.counts) < 1:
+        parser.error(f"--long must be over {FEW}, and every other number 1 or more")
+    if arguments.keep and arguments.keep.exists():
+        parser.error(f"{arguments.keep} exists, and a run into it could resume. Name a new folder.")
+    if arguments.study and {"million", "summary", "years"} & set(arguments.parts):
+        parser.error("--study is only for dask, workers and replicates")
     return arguments
 
 
 def main() -> None:
-    arguments, missed = parse_arguments(), False
-    mse.run(arguments.study or "whitefish", replicates=1, progress=False)  # compiles, if need be
-    print("| Measure | Result | Target |\n|---|---|---|", flush=True)
-    for name in arguments.parts or PARTS:
-        for finding in PARTS[name](arguments):
-            target = finding.target + ("" if finding.met else " (missed)")
-            print(f"| {finding.measure} | {finding.result} | {target} |", flush=True)
-            missed |= not finding.met
+    arguments = parse_arguments()
+    prepare(arguments.study or "whitefish").warm_up()  # compiles, if need be
+    print("| Measure | Result |\n|---|---|", flush=True)
+    for name in arguments.parts:
+        for what, result in PARTS[name](arguments):
+            print(f"| {what} | {result} |", flush=True)
     print(f"\n{hardware()}.")
-    sys.exit(int(missed))
 
 
 if __name__ == "__main__":

@@ -1,24 +1,27 @@
 """Time fishery-mse against TMB on one core, and print the tables of docs/performance.md.
 
-    python benchmarks/speed.py [FOLDER]
+    python benchmarks/speed.py [FOLDER] [--runs 5]
 
 FOLDER holds the WFM-03 data (default ../shared/data/whitefish_wfm03). The script fails unless
 both sides agree on every objective. Times are CPU times. It needs R with TMB.
 """
 
+import argparse
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
 
 import numpy as np
 from measuring import gradient_seconds, hardware, seconds
-from tmb.peer import Fitted, Peer, build
+from tmb.peer import OPTIMISERS, Fitted, Peer, build
 
 from estimators.objective.assembly import record
 from estimators.objective.problem import Problem
@@ -31,9 +34,11 @@ from mse.study.reading import read_study
 from mse.sweep.scheduling import sweep
 from mse.sweep.workers import one_thread
 
-RUNS, REPLICATES, EVALUATIONS, COLD_FITS = 5, 8, 2000, 10
+REPLICATES, EVALUATIONS, COLD_FITS = 6, 1000, 10
 #: The most by which the two minima may differ.
 AGREEMENT = 1e-3
+#: Our minimum in each year of a replicate, by the name under which TMB has the problem.
+Minima = dict[str, float]
 
 
 class Row(NamedTuple):
@@ -49,26 +54,35 @@ class Referee:
     """Hands each problem to TMB, and stops the script if the two sides differ."""
 
     def __init__(self, peer: Peer) -> None:
-        self.peer, self.gaps, self.taping, self.fits = peer, [], [], []
+        self.peer, self.taping, self.notes = peer, [], []
+        self.gaps: dict[str, float] = {}
 
-    def enter(self, name: str, problem: Problem, start: Start, minimum: float) -> None:
+    def tape(self, name: str, problem: Problem, start: Start) -> None:
         taped, (value, gradient) = self.peer.tape(name, problem, start), problem.evaluator(start.x)
         slopes_agree = np.allclose(taped.gradient, gradient, 1e-6, 1e-8 * abs(gradient).max())
         if not (np.isclose(taped.objective, value, 1e-10, 0.0) and slopes_agree):
             sys.exit(f"{name}: the objectives or gradients differ: {taped.objective}, {value}.")
-        fitted = self.peer.fit(name, hessian=False)
-        if not (abs(fitted.objective - minimum) < AGREEMENT and fitted.inside_bounds):
-            sys.exit(f"{name}: TMB ended with {fitted}, but our minimum is {minimum}.")
-        self.gaps.append(fitted.objective - minimum)
         self.taping.append(taped.seconds)
-        self.fits.append(fitted)
+
+    def checked(self, name: str, fitted: Fitted, minimum: float) -> Fitted:
+        if not agrees(fitted, minimum):
+            sys.exit(f"{name}: TMB ended with {fitted}, but our minimum is {minimum}.")
+        self.gaps[name] = max(self.gaps.get(name, 0.0), abs(fitted.objective - minimum))
+        return fitted
+
+    def fit(self, name: str, minimum: float, hessian: bool = False) -> float:
+        return self.checked(name, self.peer.fit(name, hessian), minimum).seconds
+
+
+def agrees(fitted: Fitted, minimum: float) -> bool:
+    return bool(abs(fitted.objective - minimum) < AGREEMENT and fitted.inside_bounds)
 
 
 def single_fit_rows(referee: Referee, name: str, problem: Problem) -> list[Row]:
     peer, start, solution = referee.peer, default_start(problem), solve(problem)
     if not solution.converged:
         sys.exit(f"{name}: the fit did not converge.")
-    referee.enter(name, problem, start, solution.objective)
+    referee.tape(name, problem, start)
     label = f"{name}, {len(start.x)} parameters"
 
     def gradient() -> float:
@@ -77,13 +91,16 @@ def single_fit_rows(referee: Referee, name: str, problem: Problem) -> list[Row]:
     def cold() -> float:
         return seconds(lambda: solve(Problem(problem.observations, problem.model)), COLD_FITS)
 
+    def their_cold() -> float:
+        return referee.fit(name, solution.objective, hessian=True)
+
     def theirs(with_objective: bool) -> Callable[[], float]:
         return lambda: peer.evaluate(name, EVALUATIONS, with_objective)
 
     return [
         Row("Objective and gradient", label, gradient, theirs(True)),
         Row("The same, against TMB's `gr` alone", label, gradient, theirs(False)),
-        Row("Cold fit with Hessian", label, cold, lambda: peer.fit(name, True).seconds),
+        Row("Cold fit with Hessian", label, cold, their_cold),
     ]
 
 
@@ -96,24 +113,28 @@ def whitefish(procedure: str, managed_years: int | None = None, **settings: Any)
 
 @dataclass
 class Listener:
-    """An estimator that keeps the fits of the one that it stands for."""
+    """An estimator that keeps the fits of the one that it stands for, and the time of each."""
 
     estimator: Any
-    fits: list[Any]
+    fits: list[Any] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
 
     def assess(self, observations: Any, previous: Any) -> Any:
+        began = time.process_time()
         assessment = self.estimator.assess(observations, previous)
+        self.seconds.append(time.process_time() - began)
         self.fits.append(assessment.carry.fit if assessment.converged else None)
         return assessment
 
 
-def loop_fits(study: PreparedStudy, replicate: int) -> list[Any]:
+def listen(study: PreparedStudy, replicate: int) -> Listener:
     ((procedure,),) = study.procedures
-    listener = Listener(procedure.estimator, [])
-    replace(study, procedures=[[replace(procedure, estimator=listener)]]).simulate(0, replicate)
+    listener, (assessor,) = Listener(procedure.estimator), procedure.assessors
+    overheard = replace(procedure, assessors=[assessor._replace(estimator=listener)])
+    replace(study, procedures=[[overheard]]).simulate(0, replicate)
     if len(listener.fits) != study.resolved["managed_years"] or None in listener.fits:
         sys.exit(f"{procedure.name}: a fit of replicate {replicate} failed.")
-    return listener.fits
+    return listener
 
 
 def cycle(procedure: str, **settings: Any) -> Callable[[], float]:
@@ -128,24 +149,72 @@ def cycle(procedure: str, **settings: Any) -> Callable[[], float]:
     return lambda: (swept(whole) - swept(first_year)) / refits
 
 
-def loop_rows(referee: Referee, procedure: str) -> tuple[Problem, list[Row]]:
-    """TMB refits one year of each replicate. The years are spread evenly over the run."""
-    study, label, names = whitefish(procedure), f"whitefish {procedure.upper()}", []
-    for replicate in range(REPLICATES):
-        fits = loop_fits(study, replicate)
-        year = 1 + int((replicate + 0.5) * (len(fits) - 1) / REPLICATES)
-        before, fit = fits[year - 1 : year + 1]
-        names.append(f"{label}, replicate {replicate}, refit {year}")
+def taped_years(referee: Referee, label: str, fits: list[Any]) -> Minima:
+    """Give TMB each year of a replicate. It makes the first, cold fit at once."""
+    names = [f"{label}, fit {year}" for year in range(len(fits))]
+    referee.tape(names[0], fits[0].problem, default_start(fits[0].problem))
+    referee.fit(names[0], fits[0].objective)
+    for name, (before, fit) in zip(names[1:], pairwise(fits), strict=True):
         start = carried_start(fit.problem, before.problem.objective, before.solution)
-        referee.enter(names[-1], fit.problem, start, fit.objective)
+        referee.tape(name, fit.problem, start)
+    return {name: fit.objective for name, fit in zip(names, fits, strict=True)}
+
+
+def whitened(
+    referee: Referee, label: str, replicates: list[Minima], interval: int
+) -> Callable[[], float]:
+    """TMB's mean refit, with the fastest optimiser of those that reach every minimum."""
+
+    def refits(optimiser: str) -> list[tuple[str, Fitted, float]]:
+        return [
+            (name, fitted, minima[name])
+            for minima in replicates
+            for name, fitted in zip(
+                [*minima][1:], referee.peer.refit([*minima], optimiser, interval), strict=True
+            )
+        ]
+
+    trials = {optimiser: refits(optimiser) for optimiser in OPTIMISERS}
+    costs = {name: mean(fitted.seconds for _, fitted, _ in own) for name, own in trials.items()}
+    misses = {name: sum(not agrees(*refit[1:]) for refit in own) for name, own in trials.items()}
+    best = min(OPTIMISERS, key=lambda name: (misses[name], costs[name]))
+    fits = [referee.checked(*refit) for refit in trials[best]]
+    tried = ", ".join(
+        f"{name} {shown(cost)}" + (f" (missing {misses[name]} minima)" if misses[name] else "")
+        for name, cost in costs.items()
+    )
+    referee.notes.append(
+        f"- TMB refits the {label} with {best}, after one trial of each: {tried}. It needs "
+        f"{mean(fit.gradients for fit in fits):.0f} gradients, and the median of the largest at "
+        f"which it stops is {median(fit.max_gradient for fit in fits):.1g}."
+    )
+    return lambda: mean(referee.checked(*refit).seconds for refit in refits(best))
+
+
+def loop_rows(referee: Referee, procedure: str) -> tuple[Problem, list[Row]]:
+    study, label = whitefish(procedure), f"whitefish {procedure.upper()}"
+    heard = [listen(study, replicate) for replicate in range(REPLICATES)]
+    replicates = [
+        taped_years(referee, f"{label}, replicate {number}", own.fits)
+        for number, own in enumerate(heard)
+    ]
+    best = whitened(referee, label, replicates, heard[0].estimator.hessian_interval)
+
+    def plain() -> float:
+        """It is slow, so it refits one year of each replicate. They are spread over the run."""
+        years = np.linspace(1, len(replicates[0]), 2 * REPLICATES + 1)[1::2].astype(int)
+        chosen = ([*own.items()][year] for own, year in zip(replicates, years, strict=True))
+        return mean(referee.fit(*refit) for refit in chosen)
 
     def refit() -> float:
-        return mean(referee.peer.fit(name, hessian=False).seconds for name in names)
+        return mean(mean(listen(study, number).seconds[1:]) for number in range(REPLICATES))
 
-    checked = cycle(procedure, hessian_interval=1)
-    return fits[0].problem, [
-        Row("Yearly cycle, against TMB's refit", label, cycle(procedure), refit),
-        Row("The same, Hessian at every fit", label, checked, refit),
+    usual, checked = cycle(procedure), cycle(procedure, hessian_interval=1)
+    return heard[0].fits[0].problem, [
+        Row("**Yearly cycle, against TMB's whitened refit**", label, usual, best),
+        Row("The refit alone, against the same", label, refit, best),
+        Row("Yearly cycle, against a plain `nlminb`", label, usual, plain),
+        Row("The same, Hessian at every fit", label, checked, plain),
     ]
 
 
@@ -154,12 +223,12 @@ def shown(duration: float) -> str:
     return f"{float(f'{duration * factor:.3g}'):g} {unit}"
 
 
-def timed(rows: list[Row]) -> dict[Callable[[], float], float]:
+def timed(rows: list[Row], count: int) -> dict[Callable[[], float], float]:
     """The median of each side. The sides take turns, so that a busy spell falls on both."""
     sides = list(dict.fromkeys(side for row in rows for side in (row.ours, row.theirs)))
     runs = []
-    for number in range(1, RUNS + 1):
-        print(f"Run {number} of {RUNS}", file=sys.stderr)
+    for number in range(1, count + 1):
+        print(f"Run {number} of {count}", file=sys.stderr)
         runs.append({side: side() for side in sides})
     return {side: median(run[side] for run in runs) for side in sides}
 
@@ -170,12 +239,11 @@ def line(row: Row, ours: float, theirs: float) -> str:
 
 
 def footnotes(referee: Referee, problems: list[Problem]) -> list[str]:
-    fits: list[Fitted] = referee.fits
-    recording = [seconds(lambda p=p: record(p.model, p.data, p.label), RUNS) for p in problems]
+    recording = [seconds(lambda p=p: record(p.model, p.data, p.label), 3) for p in problems]
     return [
-        f"- In all {len(fits)} problems, TMB's minimum less ours is between "
-        f"{min(referee.gaps):.0e} and {max(referee.gaps):.0e}. The median of the largest gradient "
-        f"at which nlminb stops is {median(fit.max_gradient for fit in fits):.1g}.",
+        *referee.notes,
+        f"- In all {len(referee.gaps)} problems, the two minima differ by at most "
+        f"{max(referee.gaps.values()):.0e}.",
         f"- Left out: TMB compiles for {build('scaa')[1]:.0f} s (SCAA) and {build('scsa')[1]:.0f}"
         f" s (SCSA), and tapes each data set in {shown(median(referee.taping))}. fishery-mse "
         f"records each model and number of years in {shown(median(recording))}.",
@@ -184,9 +252,14 @@ def footnotes(referee: Referee, problems: list[Problem]) -> list[str]:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data/whitefish_wfm03")
-    if not folder.is_dir():
-        sys.exit(__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", nargs="?", type=Path, default="../shared/data/whitefish_wfm03")
+    parser.add_argument("--runs", type=int, default=5, help="of which each figure is the median")
+    arguments = parser.parse_args()
+    if not (folder := arguments.folder).is_dir() or arguments.runs < 1:
+        parser.error("FOLDER must hold the WFM-03 data, and --runs be 1 or more")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with one_thread(), closing(Peer()) as peer:
@@ -196,8 +269,8 @@ def main() -> None:
             first_problem, own = loop_rows(referee, procedure)
             problems[f"whitefish {procedure.upper()}"] = first_problem
             rows += own
-        rows = [r for pair in problems.items() for r in single_fit_rows(referee, *pair)] + rows
-        measures, times = [row.measure for row in rows], timed(rows)
+        rows += [row for pair in problems.items() for row in single_fit_rows(referee, *pair)]
+        measures, times = [row.measure for row in rows], timed(rows, arguments.runs)
         print("| Measure | Model | fishery-mse | TMB | Ratio |")
         print("|---" * 5 + "|")
         for row in sorted(rows, key=lambda row: measures.index(row.measure)):

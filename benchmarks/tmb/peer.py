@@ -20,6 +20,8 @@ HERE = Path(__file__).parent
 BUILDS = Path.home() / ".cache" / "fishery-mse" / "tmb"
 OPTIONS = "flags = '-O2', framework = 'TMBad', safebounds = FALSE, safeunload = FALSE"
 
+OPTIMISERS = ("nlminb", "BFGS", "L-BFGS-B")
+
 
 class Taped(NamedTuple):
     seconds: float
@@ -61,7 +63,8 @@ class Peer:
         if shutil.which("Rscript") is None:
             sys.exit("This needs R with TMB. On Debian: apt install r-cran-tmb r-cran-rcppeigen")
         self._process = subprocess.Popen(
-            ["Rscript", str(HERE / "session.R")],
+            ["Rscript", "session.R"],
+            cwd=HERE,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -93,3 +96,9 @@ class Peer:
 
     def fit(self, name: str, hessian: bool) -> Fitted:
         return Fitted(*self.ask(f"fit('{name}', {int(hessian)})"))
+
+    def refit(self, names: list[str], optimiser: str, interval: int) -> list[Fitted]:
+        """Whitened refits of each year after the first of `names`, which `fit` has fitted."""
+        first, *later = map(repr, names)
+        answers = self.ask(f"refit({first}, c({', '.join(later)}), '{optimiser}', {interval})")
+        return [Fitted(*own) for own in np.reshape(answers, (len(later), -1))]

@@ -47,7 +47,7 @@ Type objective_function<Type>::operator()() {
   nll += random_walk(trap_inflection, sd * inflection_ratio);
 
   vector<Type> n(ages), trap_total(years), gill_total(years), parents(years - lag);
-  std::vector<vector<Type>> numbers(years), mortality(years);
+  std::vector<vector<Type>> numbers(years), log_survival(years);
   n.setZero();
   n.segment(1, initial_numbers.size()) = initial_numbers.exp();
   for (int y = 0; y < years; y++) {
@@ -57,17 +57,19 @@ Type objective_function<Type>::operator()() {
     Type trap_f = exp(trap_catchability(y)) * trap_effort(y) *
                   (Type(1) + exp(slope * (inflection - reference_length)));
     Type gill_f = exp(gill_catchability(y)) * gill_effort(y);
-    vector<Type> trap = logistic(x, inflection, slope), gill = lognormal(x, gill_median, curvature);
-    vector<Type> z = m + trap_f * trap + gill_f * gill, alive = n * (-z).exp();
-    vector<Type> mean_numbers = (n - alive) / z;
+    vector<Type> trap = trap_f / over_logistic(x, inflection, slope);
+    vector<Type> gill = lognormal(x, gill_median, curvature);
+    vector<Type> minus_z = Type(-m) - trap - gill_f * gill, alive = n * minus_z.exp();
+    vector<Type> mean_numbers = (alive - n) / minus_z;
     trap *= mean_numbers;
     gill *= mean_numbers;
-    trap_total(y) = trap_f * (trap * trap_per_fish.col(y).vec()).sum();
+    trap_total(y) = (trap * trap_per_fish.col(y).vec()).sum();
     gill_total(y) = gill_f * (gill * gill_per_fish.col(y).vec()).sum();
     nll += trap_composition.misfit(trap, y) + gill_composition.misfit(gill, y);
-    if (y < years - lag) parents(y) = (n * (-spawning_time * z).exp() * eggs.col(y).vec()).sum();
+    if (y < years - lag)
+      parents(y) = (n * (spawning_time * minus_z).exp() * eggs.col(y).vec()).sum();
     numbers[y] = n;
-    mortality[y] = z;
+    log_survival[y] = minus_z;
     n.tail(last) = alive.head(last);
     n(last) += alive(last);
   }
@@ -78,8 +80,8 @@ Type objective_function<Type>::operator()() {
   if (first_year_sd.size()) {  // toward the steady state of the first year's recruits and mortality
     vector<Type> steady(ages);
     steady(0) = recruitment(0);
-    for (int a = 1; a < ages; a++) steady(a) = steady(a - 1) - mortality[0](a - 1);
-    steady(last) -= log(Type(1) - exp(-mortality[0](last)));
+    for (int a = 1; a < ages; a++) steady(a) = steady(a - 1) + log_survival[0](a - 1);
+    steady(last) -= log(Type(1) - exp(log_survival[0](last)));
     nll += normals(vector<Type>(numbers[0].log() - steady), first_year_sd(0));
   }
 
@@ -95,7 +97,7 @@ Type objective_function<Type>::operator()() {
     for (int y = 0; y < years; y++) {
       vector<Type> x = length.col(y).vec();
       vector<Type> seen =
-          numbers[y] * (-survey_time * mortality[y]).exp() * logistic(x, inflection, rise);
+          numbers[y] * (survey_time * log_survival[y]).exp() / over_logistic(x, inflection, rise);
       index(y) = q * seen.sum();
       nll += survey_composition.misfit(seen, y);
     }

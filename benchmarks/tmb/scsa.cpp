@@ -148,16 +148,16 @@ Type objective_function<Type>::operator()() {
     n += exp(recruitment(y)) * entry;
     Type trap_f = exp(trap_catchability(y)) * trap_effort(y);
     Type gill_f = exp(gill_catchability(y)) * gill_effort(y);
-    z = m + trap_f * trap + gill_f * gill;
-    vector<Type> alive = n * (-z).exp(), mean_numbers = (n - alive) / z;
+    vector<Type> minus_z = Type(-m) - trap_f * trap - gill_f * gill;
+    vector<Type> alive = n * minus_z.exp(), mean_numbers = (alive - n) / minus_z;
     vector<Type> trapped = trap * mean_numbers, netted = gill * mean_numbers;
-    vector<Type> seen = survey * n * (-survey_time * z).exp();
+    vector<Type> seen = survey * n * (survey_time * minus_z).exp();
     trap_total(y) = trap_f * (trapped * weight).sum();
     gill_total(y) = gill_f * (netted * weight).sum();
     index(y) = q * seen.sum();
     nll += trap_composition.misfit(trapped, y) + gill_composition.misfit(netted, y) +
            survey_composition.misfit(seen, y);
-    if (y < years - lag) parents(y + lag) = (n * (-spawning_time * z).exp() * eggs).sum();
+    if (y < years - lag) parents(y + lag) = (n * (spawning_time * minus_z).exp() * eggs).sum();
     n.setZero();
     for (int from = 0; from < sizes; from++)
       for (int to = from; to < sizes; to++) n(to) += alive(from) * moves(from, to);

@@ -1,6 +1,7 @@
 # Reads one call a line from Python, and answers each with a line of numbers. Times are CPU seconds.
 
 suppressMessages(library(TMB))
+source("refits.R")
 cases <- list()
 control <- list(iter.max = 10000, eval.max = 20000)
 
@@ -13,36 +14,44 @@ tape <- function(name, library, file) {
   case <- dget(file)
   began <- cpu()
   model <- MakeADFun(case$data, case$start, DLL = template, silent = TRUE)
+  for (method in c("reorder_sub_expressions", "fuse_and_replay")) {
+    TMB:::TransformADFunObject(model$env$ADFun, method = method)
+  }
   seconds <- cpu() - began
   in_order <- function(values) unlist(values[unique(names(model$par))], use.names = FALSE)
   cases[[name]] <<- list(model = model, lower = in_order(case$lower), upper = in_order(case$upper))
   c(seconds, model$fn(model$par), model$gr(model$par)[order(in_order(case$position))])
 }
 
+# Two points take turns, because TMB skips the forward pass at the point that it saw last.
 evaluate <- function(name, repeats, with_objective) {
   model <- cases[[name]]$model
-  x <- model$par
+  points <- list(model$par, model$par + 1e-9)
   fn <- model$fn
   gr <- model$gr
   began <- cpu()
-  for (i in seq_len(repeats)) {
+  for (x in rep_len(points, repeats)) {
     if (with_objective) fn(x)
     gr(x)
   }
   (cpu() - began) / repeats
 }
 
-# Answers the time, the objective, the largest gradient, the number of gradients, and whether the
-# estimate is inside the bounds. nlminb is not told of them, because they slow it many times over.
+# The time, the objective, the largest gradient, the number of gradients, and whether the estimate
+# is inside the bounds. No optimiser is told of them, because they slow it many times over.
+outcome <- function(case, x, seconds, gradients) {
+  c(seconds, case$model$fn(x), max(abs(case$model$gr(x))), gradients,
+    all(x >= case$lower & x <= case$upper))
+}
+
 fit <- function(name, hessian) {
-  case <- cases[[name]]
-  model <- case$model
+  model <- cases[[name]]$model
   began <- cpu()
   found <- nlminb(model$par, model$fn, model$gr, control = control)
-  if (hessian) chol2inv(chol(model$he(found$par)))
+  if (hessian) chol2inv(chol(columns(model, found$par)))
   seconds <- cpu() - began
-  c(seconds, found$objective, max(abs(model$gr(found$par))), found$evaluations[["gradient"]],
-    all(found$par >= case$lower & found$par <= case$upper))
+  cases[[name]]$estimate <<- found$par
+  outcome(cases[[name]], found$par, seconds, found$evaluations[["gradient"]])
 }
 
 requests <- file("stdin", "r")

@@ -56,17 +56,24 @@ struct Composition {
         constant(Rf_asReal(getListElement(x, "constant"))) {}
 
   Type misfit(const vector<Type>& seen, int year) const {
-    Type result = 0, scale = Type(1) / seen.sum();
+    double size = counts.col(year).sum();
+    if (size == 0) return Type(0);
+    Type total = seen.sum(), least = Type(constant) * total, result = Type(size) * log(total);
     for (int i = 0; i < seen.size(); i++)
-      if (counts(i, year) > 0)
-        result -= Type(counts(i, year)) * log(seen(i) * scale + Type(constant));
+      if (counts(i, year) > 0) result -= Type(counts(i, year)) * log(seen(i) + least);
     return result;
   }
 };
 
+// One over the logistic curve: dividing by it saves an operation.
+template <class Type>
+vector<Type> over_logistic(const vector<Type>& x, Type inflection, Type slope) {
+  return Type(1) + (slope * (inflection - x)).exp();
+}
+
 template <class Type>
 vector<Type> logistic(const vector<Type>& x, Type inflection, Type slope) {
-  return (Type(1) + (slope * (inflection - x)).exp()).inverse();
+  return over_logistic(x, inflection, slope).inverse();
 }
 
 template <class Type>
