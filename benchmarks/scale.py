@@ -39,7 +39,8 @@ from mse.model.files import build_model, model_table
 from mse.results.store.opening import STORE_NAME
 from mse.results.store.writing import Replicate, Writer, block_length, create_store
 from mse.study.experiment import prepare
-from mse.study.reading import read_study
+from mse.study.reading import StudyFile, read_study
+from mse.study.schema import Factor
 
 MEGABYTE = 1e6
 CHEAP_STUDY = Path(__file__).with_name("scale.toml")
@@ -47,7 +48,7 @@ WHITEFISH_SCAA = ("whitefish", "--procedure=scaa")
 #: A run of this many replicates measures what every run costs before and after its sweep.
 FEW = 8
 #: The studies that are sent to Dask, with the most replicates and managed years of each.
-SENT, SENT_REPLICATES, SENT_YEARS = ("whitefish", "state-space", "mixing"), 2, 3
+SENT, SENT_REPLICATES, SENT_YEARS = ("whitefish", "state-space", "mixing"), 2, 4
 COUNTS = (1_000, 10_000, 40_000, 160_000)
 
 #: A measure and its result.
@@ -228,15 +229,28 @@ def years(arguments: argparse.Namespace) -> Iterator[Finding]:
         )
 
 
+def shortened(name: str, every_level: bool) -> StudyFile:
+    """A study with few years, and perhaps with only the last level of each factor."""
+    study = (file := read_study(name)).study
+    factors = {key: own if every_level else last_level(own) for key, own in study.factors.items()}
+    changes = {"managed_years": min(study.managed_years, SENT_YEARS), "factors": factors}
+    changes["metrics"] = study.metrics.model_copy(update={"baseline": None})  # It may be gone.
+    return replace(file, study=study.model_copy(update=changes))
+
+
+def last_level(factor: Factor) -> Factor:
+    if factor.levels:
+        return factor.model_copy(update={"levels": dict([*factor.levels.items()][-1:])})
+    return factor.model_copy(update={"values": factor.values[-1:]})
+
+
 def dask(arguments: argparse.Namespace) -> Iterator[Finding]:
     from distributed import LocalCluster
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         for name in study_of(arguments, SENT):
-            file = read_study(name)
-            years = min(file.study.managed_years, SENT_YEARS)
-            short = replace(file, study=file.study.model_copy(update={"managed_years": years}))
+            short = shortened(name, every_level=arguments.study is not None)
             here, there = (
                 mse.run(short, replicates=SENT_REPLICATES, progress=False, **where).data
                 for where in ({"jobs": 1}, {"scheduler": cluster.scheduler_address})

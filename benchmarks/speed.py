@@ -35,6 +35,8 @@ from mse.sweep.scheduling import sweep
 from mse.sweep.workers import one_thread
 
 REPLICATES, EVALUATIONS, COLD_FITS = 6, 1000, 10
+#: The replicates on which each of R's optimisers is tried.
+TRIED = 2
 #: The most by which the two minima may differ.
 AGREEMENT = 1e-3
 #: Our minimum in each year of a replicate, by the name under which TMB has the problem.
@@ -165,16 +167,16 @@ def whitened(
 ) -> Callable[[], float]:
     """TMB's mean refit, with the fastest optimiser of those that reach every minimum."""
 
-    def refits(optimiser: str) -> list[tuple[str, Fitted, float]]:
+    def refits(optimiser: str, count: int = REPLICATES) -> list[tuple[str, Fitted, float]]:
         return [
             (name, fitted, minima[name])
-            for minima in replicates
+            for minima in replicates[:count]
             for name, fitted in zip(
                 [*minima][1:], referee.peer.refit([*minima], optimiser, interval), strict=True
             )
         ]
 
-    trials = {optimiser: refits(optimiser) for optimiser in OPTIMISERS}
+    trials = {optimiser: refits(optimiser, TRIED) for optimiser in OPTIMISERS}
     costs = {name: mean(fitted.seconds for _, fitted, _ in own) for name, own in trials.items()}
     misses = {name: sum(not agrees(*refit[1:]) for refit in own) for name, own in trials.items()}
     best = min(OPTIMISERS, key=lambda name: (misses[name], costs[name]))
@@ -184,7 +186,7 @@ def whitened(
         for name, cost in costs.items()
     )
     referee.notes.append(
-        f"- TMB refits the {label} with {best}, after one trial of each: {tried}. It needs "
+        f"- TMB refits the {label} with {best}, after a trial of each: {tried}. It needs "
         f"{mean(fit.gradients for fit in fits):.0f} gradients, and the median of the largest at "
         f"which it stops is {median(fit.max_gradient for fit in fits):.1g}."
     )

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from mse import plugins
 from mse.cli.main import main
+from mse.collecting import seldom_collecting
 from tests.support.small_study import register  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
@@ -21,6 +23,14 @@ def one_blas_thread():
     import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
 
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def few_collections():
+    """Look for cycles as seldom as the command does, and never among what has been imported."""
+    gc.freeze()
+    with seldom_collecting():
         yield
 
 

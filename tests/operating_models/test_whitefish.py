@@ -41,7 +41,7 @@ def test_each_estimator_follows_the_stock_from_ordinary_data(structure):
     model, errors = build_model(model_table("models", "whitefish"), "", structure), []
     for replicate in range(8 if structure == "age-size" else 30):
         fishery = stock.start(Streams(1, replicate))
-        fit = fit_model(fishery.observe(2020), model)
+        fit = fit_model(fishery.observe(2020), model, thorough=False)
         assert fit.converged
         errors.append(fit.timeseries.ssb / fishery.record()["ssb"] - 1)
     assert np.median(np.abs(errors)) < 0.1

@@ -5,6 +5,8 @@ import runpy
 import pytest
 
 import mse
+from estimators.search.restarts import search
+from estimators.statistical import StatisticalEstimator
 from mse.model.files import catalogue
 from mse.settings import read_toml
 
@@ -28,6 +30,8 @@ def test_a_study_runs_one_short_replicate_and_its_script_prints_it(name, monkeyp
         return ran[-1]
 
     monkeypatch.setattr(mse, "run", briefly)
+    # The first replicate is searched like any later one, without the many further starts.
+    monkeypatch.setattr(StatisticalEstimator, "_first", lambda _, own: search(own, thorough=False))
     runpy.run_module(f"scenarios.{name.replace('-', '_')}", run_name="__main__")
     converged = ran[0].metrics.query("metric == 'converged'")
     sizes = ran[0].data.sizes

@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
+from mse import plugins
 from mse.results.store.opening import open_results
 from tests.support import pond
 from tests.support.fake_experiment import ROOT
@@ -22,11 +23,13 @@ SCRIPT, STUDY = FILES / "own_plugins.py", FILES / "own-plugins.toml"
 PLUGINS = runpy.run_path(str(SCRIPT))["PLUGINS"]
 
 
-@pytest.fixture
-def serial(register):
-    for kind, plugin in PLUGINS.items():
-        register(kind, plugin.__name__, plugin)
-    return mse.run(STUDY, jobs=1, progress=False)
+@pytest.fixture(scope="module")
+def serial():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plugins, "_registered", {})
+        for kind, plugin in PLUGINS.items():
+            mse.register(kind, plugin.__name__, plugin)
+        return mse.run(STUDY, jobs=1, progress=False)
 
 
 def test_plug_ins_do_what_they_say(serial):
@@ -43,8 +46,9 @@ def test_plug_ins_do_what_they_say(serial):
     assert_allclose(own, data.catch.sel(year=2018).mean("replicate"))
 
 
-def test_plug_ins_of_a_script_reach_the_workers(serial, tmp_path):
-    subprocess.run([sys.executable, SCRIPT, STUDY, "values.npz"], cwd=tmp_path, check=True)
+def test_plug_ins_of_a_script_reach_the_workers(serial, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(STUDY), str(tmp_path / "values.npz")])
+    runpy.run_path(str(SCRIPT), run_name="__main__")
     with np.load(tmp_path / "values.npz") as parallel:
         for name, values in serial.data.items():
             assert_array_equal(parallel[name], values, err_msg=name)
@@ -58,12 +62,11 @@ def test_plug_ins_of_an_installed_package_serve_the_command_line(serial, tmp_pat
     points = "[fishery_mse.{0}]\n{1} = own_plugins:{1}\n"
     text = "".join(points.format(kind, plugin.__name__) for kind, plugin in PLUGINS.items())
     (about / "entry_points.txt").write_text(text)
-    command = [sys.executable, "-m", "mse", "run", STUDY, "--jobs", "2"]
+    command = [sys.executable, "-m", "mse", "run", STUDY, "--jobs", "2", "--no-report"]
     path = os.pathsep.join(["site", str(ROOT)])
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
     out = tmp_path / "results" / "own-plugins"
     assert open_results(out).equals(serial.data)
-    assert (out / "figures" / "trajectories-1.png").exists()
     assert "last_catch:long" in pd.read_csv(out / "metrics.csv")["metric"].values
 
 

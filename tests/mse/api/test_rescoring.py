@@ -54,12 +54,13 @@ def test_a_released_store_keeps_its_rows_and_is_judged_anew(tmp_path, capsys):
 
 
 def test_running_again_under_other_metrics_simulates_nothing(tmp_path, monkeypatch):
-    first, changed = mse.run(STUDY, tmp_path, jobs=1, progress=False), merge(STUDY, JUDGED)
+    options = {"jobs": 1, "progress": False, "report": False}
+    first, changed = mse.run(STUDY, tmp_path, **options), merge(STUDY, JUDGED)
     monkeypatch.setattr("mse.study.experiment.PreparedStudy.simulate", None)
-    again = mse.run(changed, tmp_path, jobs=1, progress=False)
+    again = mse.run(changed, tmp_path, **options)
     assert again.metrics.equals(first.rescore(changed).metrics)
     assert "perfect: fail" in repr(again)
-    assert mse.run(STUDY, tmp_path, jobs=1, progress=False).metrics.equals(first.metrics)
+    assert mse.run(STUDY, tmp_path, **options).metrics.equals(first.metrics)
     assert not (tmp_path / "standards.csv").exists()
     with pytest.raises(mse.InputError, match="another study"):
         mse.report(tmp_path, study(years=4, perfect={}))

@@ -103,7 +103,7 @@ def test_a_stopped_run_resumes_to_the_numbers_of_an_unbroken_one(tmp_path, how):
     tables, out = study(years=3, scaa=SCAA), tmp_path / "out"
     (tmp_path / "pond.toml").write_text(tomli_w.dumps(tables))
     start = "import signal; signal.signal(2, signal.default_int_handler); import mse.__main__ as m"
-    options = "pond.toml", "--out", out, "--replicates", 1000, "--jobs", 1
+    options = "pond.toml", "--out", out, "--replicates", 1000, "--jobs", 1, "--no-report"
     with process_group("-c", f"{start}; m.main()", "run", *options, cwd=tmp_path) as process:
         wait_until(lambda: stored_jobs(out))
         os.killpg(process.pid, getattr(signal, how))

@@ -1,6 +1,5 @@
 """The option --plug-in."""
 
-import subprocess
 import sys
 
 import pytest
@@ -22,14 +21,18 @@ if __name__ == "__main__":
 """
 
 
-def test_a_scripts_rule_runs_on_workers(tmp_path):
+@pytest.mark.usefixtures("register")
+def test_a_scripts_rule_runs_on_workers(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
     (tmp_path / "code").mkdir()
     (tmp_path / "code" / "my-rules.py").write_text(SCRIPT)
     (tmp_path / "code" / "amounts.py").write_text("NET = 12.5")
     tables = study(years=2, own={"rule": "fixed"}) | {"mode": "closed-loop", "replicates": 6}
     (tmp_path / "study.toml").write_text(tomli_w.dumps(tables))
-    command = ["run", "study.toml", "--plug-in", "code/my-rules.py", "--jobs", "2", "--out", "out"]
-    subprocess.run([sys.executable, "-m", "mse", *command], cwd=tmp_path, check=True)
+    options = "--plug-in", "code/my-rules.py", "--jobs", 2, "--out", "out", "--no-report"
+    ending = command("run", "study.toml", *options)
+    sys.modules.pop("amounts", None)
+    assert ending.status == 0, ending.err
     assert (mse.open_results(tmp_path / "out").quota.sel(year=[2016, 2017]) == 12.5).all()
 
 

@@ -200,12 +200,13 @@ def test_only_finished_replicates_count_however_they_are_read(monkeypatch):
     assert summary.differences.equals(expected.differences)
 
 
-def test_every_standard_error_matches_the_spread_over_seeds():
+def test_every_standard_error_matches_the_spread_over_seeds(monkeypatch):
     """Each of 100 operating models is the same stock with other random numbers."""
+    monkeypatch.setattr("mse.results.metrics.summary.periods", lambda last, _: {"all": (1, last)})
     study = ToyStudy(tuple(map(str, range(100))), ("a", "b"), history=3, managed=12, alike=True)
     summary = summarise(in_memory(study, 30))
     for frame in (summary.metrics, summary.differences):
-        rows = frame.query("period == 'all'").assign(variance=frame["se"] ** 2)
+        rows = frame.assign(variance=frame["se"] ** 2)
         groups = rows.groupby(["procedure", "metric"])
         spread, stated = groups["value"].std(), np.sqrt(groups["variance"].mean())
         ratios = (stated / spread)[spread > 1e-9]
