@@ -26,9 +26,11 @@ class Span(Settings):
 
 
 def ends(item: int | tuple[int, int] | Span) -> tuple[int, int]:
-    if isinstance(item, Span):
-        return item.first, item.last
-    return (item, item) if isinstance(item, int) else item
+    if isinstance(item, int):  # To find that it is not a table of settings takes far longer.
+        return item, item
+    return (
+        item if isinstance(item, tuple) or not isinstance(item, Span) else (item.first, item.last)
+    )
 
 
 def _rising(years: list[int | tuple[int, int] | Span]) -> list[int | tuple[int, int] | Span]:

@@ -34,7 +34,9 @@ def for_good(years: Years) -> Years:
 
 
 def holds(years: Years | None, year: int) -> bool:
-    return years is None or any(first <= year <= last for first, last in map(ends, years))
+    if years is None:
+        return True
+    return any(first <= year <= last for first, last in map(ends, reversed(years)))
 
 
 def after(years: Years | None, last: int) -> bool:
