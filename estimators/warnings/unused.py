@@ -152,6 +152,8 @@ def _unused_tables(problem: Problem, x: np.ndarray) -> list[str]:
     def label(key: TableKey) -> str:
         if not any(own.name == key.name for own in used):
             return f"table {key.name}"
+        if key.stock is None and any(own.stock and own._replace(stock=None) == key for own in used):
+            return f"table {key.name} (rows that name no stock)"
         rows = " ".join(word for word in key[1:] if word) or "all fleets and sexes"
         return f"table {key.name} (rows for {rows})"
 

@@ -64,7 +64,7 @@ def default_guesses(data: Observations, model: Table) -> Iterator[str]:
         yield f"{chosen} guesses that M is near 0.2. Add a table natural_mortality, or edit it."
     if data.stocking:
         yield f"{chosen} leaves out the stocking. Add a [stocking] table to the model to use it."
-    yield from (f"{chosen} {text}" for text in world_guesses(model))
+    yield from (f"{chosen} {text}" for text in world_guesses(model, data))
     kinds = _kinds(model["structure"])
     if not any(
         _mean_shares(data, g, k) is not None for g in (*data.fleets, *data.surveys) for k in kinds

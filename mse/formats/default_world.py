@@ -84,12 +84,24 @@ def _stocks(data: Observations, areas: list[str]) -> Table:
     return homes
 
 
-def world_guesses(model: Table) -> Iterator[str]:
+def world_guesses(model: Table, data: Observations) -> Iterator[str]:
     """What the default model assumed of them."""
     if seasons := model.get("seasons"):
         yield f"has seasons of equal length, in the order {', '.join(seasons)}. Check them."
     if len(model.get("areas", ())) > 1 and "movement" not in model:
         yield "has no movement between its areas. Add [movement], with tags or origins to fit it."
+    sampled = {own.fleet for own in data.indices} | {own.fleet for own in data.compositions}
+    known = {place.area for name, place in data.places.items() if name in sampled}
+    if blind := [area for area in model.get("areas", ()) if area not in known]:
+        yield (
+            f"has no index or sample of its own for {', '.join(blind)}, so the number of fish "
+            "there is a guess. Check the spelling of the areas, or join that one to another."
+        )
+    if len(model.get("stocks", ())) > 1:
+        yield (
+            "takes its stocks as one species, which each gear catches alike. If they are not, give "
+            "each in [stocks] its species, and the gears an availability or selectivity."
+        )
     homes = [f"{n} in {own['home']}" for n, own in model.get("stocks", {}).items() if "home" in own]
     if homes:
         yield f"has these homes: {', '.join(homes)}. Edit [stocks] if they are wrong."

@@ -20,11 +20,12 @@ from mse.loop.procedure import Assessor, PreparedProcedure
 from mse.loop.recording import Record
 from mse.loop.regulations import ByFleet, Regulator
 from mse.messages.population import Population
-from mse.messages.stages import Fishery, OperatingModel
+from mse.messages.stages import Fishery, OperatingModel, Part
 from mse.messages.streams import Streams
 from mse.messages.values import Assessment, Quota
+from mse.messages.world_population import WorldPopulation
 from mse.model.settings.measures import Decisions
-from mse.model.settings.spans import holds
+from mse.model.settings.spans import but_for, holds
 from mse.results.store.variables import ESTIMATED
 
 CONVERGED, RETRIED, NOT_CONVERGED, RAISED = range(4)
@@ -42,7 +43,7 @@ class Replicate:
     start: Fishery
     feedback: bool
     on_error: Callable[[PreparedProcedure, int, Exception], None]
-    true_quotas: dict[tuple[str, str, int], float] = field(default_factory=dict)
+    true_quotas: dict[tuple[str, Part | None, bool, int], float] = field(default_factory=dict)
 
 
 class Manager:
@@ -127,7 +128,7 @@ class Manager:
             assessment, interim=self._interim(last_year, year, advised), closed=shut
         )
         if self._replicate.feedback or assessment.population or assessment.production:
-            quota = unit.advice(self._rule.advise(assessment, advised))
+            quota = unit.advice(self._rule.advise(self._heeding(assessment, advised), advised))
             by_fleet = unit.divide(quota.by_fleet, whole, closed)
             if quota.measures and self._replicate.feedback:
                 self._in_force.change(year, unit.meant(quota.measures))
@@ -209,14 +210,15 @@ class Manager:
     def _note_true_quota(self, year: int, truth: Callable[[], Assessment]) -> None:
         """Without feedback the truth is the same under every procedure, and so is this."""
         shared = {} if self._replicate.feedback else self._replicate.true_quotas
-        if (key := (self._rule_key, self.unit.name, year)) not in shared:
+        if (key := (self._rule_key, self.unit.part, self.unit.sees_all, year)) not in shared:
             shared[key] = self._what_if(truth(), year)
         self.record.note("true_quota", year, shared[key])
 
     def _what_if(self, assessment: Assessment, year: int) -> float:
         """A quota that is only recorded, so that a fault in it changes no decision."""
         try:
-            quota = self._spare_rule.advise(assessment, self._first_open(year))
+            advised = self._first_open(year)
+            quota = self._spare_rule.advise(self._heeding(assessment, advised), advised)
             return self.unit.advice(quota).total
         except Exception:
             return math.nan
@@ -224,6 +226,18 @@ class Manager:
     def _closed(self, year: int) -> list[str]:
         shut = self._in_force.shut(self._replicate.stock.model, year)
         return [name for name, years in self._calendar if name in shut or not holds(years, year)]
+
+    def _heeding(self, assessment: Assessment, year: int) -> Assessment:
+        """A population that has no areas or seasons hears of closures through its calendar."""
+        population, model = assessment.population, self._replicate.stock.model
+        if population is None or isinstance(population, WorldPopulation):
+            return assessment
+        if not (shut := self._in_force.shut(model, year)):
+            return assessment
+        calendar = dict(population.calendar)
+        for name in (n for n in self.unit.seen_fleets if shut.issuperset(self.unit.members[n])):
+            calendar[name] = but_for(calendar.get(name), year)
+        return replace(assessment, population=replace(population, calendar=calendar))
 
     def _first_open(self, year: int) -> int:
         """The year to advise on: the first in which any fleet may fish while the advice stands."""

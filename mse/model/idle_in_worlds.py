@@ -88,9 +88,8 @@ def idle_in_world(model: Model, years: np.ndarray, is_stock: bool) -> Iterator[s
         later = not is_stock and any(ends(own)[1] >= years[-1] for own in closure.years or ())
         if not (_closes_any(model, closure) and (later or in_years(closure.years, years).any())):
             yield f"closures.{number}"
-    diffuses = any(own.movement is not None and own.movement.kind == "diffusion" for own in stocks)
     for name, table in model.stocks.items():
-        if "species" in table and not (diffuses and len(stocks) > 1):
+        if "species" in table and len(stocks) == 1:
             yield f"stocks.{name}.species"
         own = table.get("growth", {})
         yield from (f"stocks.{name}.growth.{key}" for key in _OF_GROWTH_DATA if key in own)

@@ -43,7 +43,7 @@ from mse.study.reading import StudyLike, read_study
 from mse.study.schema import Study
 from mse.study.scoring import scoring
 from mse.study.truths import PreparedTruth, data_series, located, prepare_truths
-from mse.study.units import has_parts, left_out
+from mse.study.units import has_parts, idle_gears, left_out, unlike_gears
 
 _log = logging.getLogger("mse")
 _UNLIKE_AIC = "a marginal AIC does not compare with a penalised one, so ignore picked_by_aic."
@@ -180,7 +180,9 @@ def _notes(
                 if note not in stock.notes:
                     about.setdefault(("procedure", note), {})[procedure.name] = None
             units = [assessor.unit for assessor in procedure.assessors]
-            for note in () if isinstance(procedure.estimator, Baseline) else left_out(units, truth):
+            doubts = [*left_out(units, truth), *unlike_gears(units, truth)]
+            doubts += idle_gears(units, truth, procedure.settings.measures)
+            for note in () if isinstance(procedure.estimator, Baseline) else doubts:
                 about.setdefault(("procedure", note), {})[procedure.name] = None
         judged = {p.name: _integrates(p.model) for p in own if p.model and "aic" in p.check_names}
         if len(set(judged.values())) > 1:

@@ -20,6 +20,7 @@ from mse.study.schema import Truth
 #: Keys of `future` that a store names only if the study does, so that earlier stores match it.
 _STORED_IF_GIVEN = {"recruitment_curve", "steepness", "recruitment_period", "recruitment_residuals"}
 _STORED_IF_GIVEN |= {"late", "covariates", "recruitment_correlation"}
+_CATCHABILITIES = ("catchability", "index_catchability")
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,14 @@ class ModelTable:
 
 @dataclass(frozen=True)
 class PreparedTruth:
-    """`assessment` is the model of the procedures that name none."""
+    """`assessment` is the model of the procedures that name none, and `fit` that on which the
+    truth is conditioned."""
 
     name: str
     operating_model: OperatingModel
     assessment: ModelTable | None
     resolved: dict[str, Any]
+    fit: Any = None
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -46,6 +49,33 @@ class PreparedTruth:
     @property
     def surveys(self) -> tuple[str, ...]:
         return tuple(name for name in self.operating_model.model.gears if name not in self.fleets)
+
+    def by_stock(self, gear: str) -> dict[str, bool]:
+        """Whether each series that a gear samples is by stock."""
+        if self.fit is None:
+            own = self.operating_model.model.gears[gear]
+            keys = ("catch", "index", "age_composition", "size_composition", "numbers_at_age")
+            specs = {key: spec for key in keys if (spec := getattr(own, key, None)) is not None}
+            return {key: spec.by_stock for key, spec in specs.items() if spec.use is not False}
+        data, found = self.fit.observations, dict[str, bool]()
+        series = [("catch", own) for own in data.catches] + [("index", own) for own in data.indices]
+        series += [(f"{o.kind}_composition", o) for o in data.compositions if o.kind != "stock"]
+        for key, own in (pair for pair in series if pair[1].fleet == gear):
+            found[key] = found.get(key, False) or own.stock is not None
+        return found
+
+    def catchabilities(self, gear: str) -> dict[str, float]:
+        """Those of a gear's effort and index, by their keys. A fit's are of its last year."""
+        if self.fit is not None:
+            last = self.fit.estimates.sel(fleet=gear).isel(year=-1)
+            found = {key: float(last[key]) for key in _CATCHABILITIES if key in last}
+            return {key: value for key, value in found.items() if value > 0}
+        own = self.operating_model.model.gears[gear]
+        bears = [own.index is not None, False]
+        if gear in self.fleets:
+            bears = [getattr(own, "fishing", None) == "effort", bears[0]]
+        keys = (key for key, used in zip(_CATCHABILITIES, bears, strict=True) if used)
+        return {key: value for key in keys if (value := getattr(own, key).value)}
 
 
 @contextmanager
@@ -135,4 +165,4 @@ def _from_fit(
     resolved |= {"history": "sampled"} if resample else {}
     resolved["fit"] = {"digest": fit.digest, "model": fit.model.table()}
     assessment = ModelTable(fit.model.table(), f"the model of {truth.fit}")
-    return PreparedTruth(variant.name, stock, assessment, resolved)
+    return PreparedTruth(variant.name, stock, assessment, resolved, fit)

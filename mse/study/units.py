@@ -3,14 +3,22 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
+
 from mse.errors import InputError, suggest
 from mse.loop.views.settings import View
 from mse.loop.views.unit import WHOLE, ClosedUnit, SpeciesUnit, Unit
 from mse.messages.stages import OperatingModel, Part
 from mse.model.calendar import with_calendar, without
-from mse.model.settings.parameters import Years
+from mse.model.settings.measures import Measures, with_closures
+from mse.model.settings.parameters import Years, in_years
 from mse.model.settings.schema import Model
+from mse.model.settings.spans import listing
+from mse.model.world.places import may_fish
 from mse.study.truths import PreparedTruth
+
+#: Catchabilities within this ratio count as alike.
+LIKE = 1.2
 
 
 def has_parts(model: Model) -> bool:
@@ -48,7 +56,7 @@ def units_of(
     extents = _species(world) if view.kind == "by-species" else _groups(view, world)
     known = () if model is None else model.gears
     units = [
-        _unit(name, extent, view, world, known, sees_truth, len(extents) == 1)
+        _unit(name, extent, view, truth, known, sees_truth, len(extents) == 1)
         for name, extent in extents.items()
     ]
     for unit in units:
@@ -122,24 +130,17 @@ def _without_area(gear: str, areas: Sequence[str]) -> str:
     return gear
 
 
-def _by_stock(world: Model, gear: str) -> dict[str, bool]:
-    """Whether each series that a gear samples is by stock."""
-    own = world.gears[gear]
-    keys = ("catch", "index", "age_composition", "size_composition", "numbers_at_age")
-    specs = {key: spec for key in keys if (spec := getattr(own, key, None)) is not None}
-    return {key: spec.by_stock for key, spec in specs.items() if spec.use is not False}
-
-
 def _unit(
     name: str,
     extent: Part,
     view: View,
-    world: Model,
+    truth: PreparedTruth,
     known: Collection[str],
     sees_truth: bool,
     alone: bool,
 ) -> ClosedUnit:
     """`known` are the gears of the estimator's model. The truth has its fleets unmerged."""
+    world = truth.operating_model.model
     stated = {own: seen for seen, members in view.gears.items() for own in members}
     names, places = {}, {}
     for gear, spec in world.gears.items():
@@ -151,11 +152,12 @@ def _unit(
                 "shared among units. Put those areas in one of view.groups, or give each a fleet."
             )
         if extent.stocks is not None and not sees_truth:
-            sampled = _by_stock(world, gear)
-            if gear in world.fleets and not (sampled["catch"] or sampled.get("numbers_at_age")):
+            sampled = truth.by_stock(gear)
+            if gear in world.fleets and not (sampled.get("catch") or sampled.get("numbers_at_age")):
+                fix = f"Set fleets.{gear}.catch.by_stock = true in the stock."
                 raise InputError(
-                    f"view: the catch of '{gear}' is not known by species. Set "
-                    f"fleets.{gear}.catch.by_stock = true in the stock."
+                    f"view: the catch of '{gear}' is not known by species. "
+                    + (fix if truth.fit is None else "Fit data whose catch has a column stock.")
                 )
             inside = any(sampled.values())
         if inside:
@@ -199,11 +201,47 @@ def left_out(units: Sequence[Unit], truth: PreparedTruth) -> Iterator[str]:
     by_species = any(unit.part and unit.part.stocks and not unit.sees_all for unit in units)
     names = [name for name in truth.surveys if name not in used]
     for gear in (gear for gear in world.gears if by_species and gear not in names):
-        sampled = _by_stock(world, gear).items()
+        sampled = truth.by_stock(gear).items()
         names += [f"{gear} {key}" for key, own in sampled if not own and key != "catch"]
     if names:
         why = "are not by stock" if by_species else "cover more than one unit"
         yield f"these data {why}, so no assessment has them: {', '.join(names)}."
+
+
+def unlike_gears(units: Sequence[Unit], truth: PreparedTruth) -> Iterator[str]:
+    """Notes on the gears that are merged as alike, and whose true catchabilities are not."""
+    for members in (own for unit in units for own in unit.members.values() if len(own) > 1):
+        each = {gear: truth.catchabilities(gear) for gear in members}
+        for key in dict.fromkeys(key for own in each.values() for key in own):
+            values = {gear: own[key] for gear, own in each.items() if key in own}
+            if max(values.values()) > LIKE * min(values.values()):
+                stated = ", ".join(f"{gear} ({value:.3g})" for gear, value in values.items())
+                yield (
+                    f"{stated} are merged as one gear, but differ in their true {key}. The "
+                    "assessment, and a quota that is divided by their rates, will give too much "
+                    "weight to the highest. Make them alike, unless that error is to be tested."
+                )
+
+
+def idle_gears(
+    units: Sequence[Unit], truth: PreparedTruth, measures: Measures | None
+) -> Iterator[str]:
+    """Notes on the merged fleets whose effort must stand for an area in which none is spent."""
+    stock = truth.operating_model
+    world = with_closures(stock.model, {stock.first_managed_year: measures} if measures else {})
+    for fleets in (unit.members[name] for unit in units for name in unit.seen_fleets):
+        if len(fleets) < 2 or "catchability" not in truth.catchabilities(fleets[0]):
+            continue
+        at_work = [
+            in_years(world.fleets[name].years, stock.years) & may_fish(world, name, stock.years)
+            for name in fleets
+        ]
+        if (some := np.any(at_work, axis=0) & ~np.all(at_work, axis=0)).any():
+            yield (
+                f"not all of {', '.join(fleets)} fish in {listing(stock.years[some])}, so their "
+                "merged effort takes the catch rate where there is fishing to stand for all. That "
+                'can bias the assessment greatly. Compare a model with fishing = "free".'
+            )
 
 
 def model_for(model: Model, unit: Unit, units: Sequence[Unit], stock: OperatingModel) -> Model:

@@ -90,7 +90,7 @@ def _table_changes(data, dice):
 
     def named(key):
         rows = " ".join(word for word in key[1:] if word) or "all fleets and sexes"
-        return rf"^table {key.name}( \(rows for {rows}\))?$"
+        return rf"^table {key.name}( \(rows (for {rows}|that name no stock)\))?$"
 
     for key, values in data.tables.items():
         yield replace(data, tables={**data.tables, key: _tilted(values + 0.01)}), named(key)
@@ -241,6 +241,8 @@ def _why_level(case, place, settings):
     key, place = place[-1], place[2:] if place[0] == "stocks" else place
     if key in CHOOSERS:
         return f"{key} had only like things to choose among"
+    if key == "species":
+        return "without strays, species bear only on rules and views"
     if "wild_share" in place and key in ("mature_only", "unit"):
         return "wild and stocked fish of an age were equally mature and heavy"
     if key == "scale" and getattr(settings, "form", None) == "free":

@@ -152,3 +152,13 @@ def test_a_closed_area_yields_nothing_and_unknown_places_are_refused():
         under(two_lakes("age"), {"closures": [{"areas": ["sout"]}]})
     with pytest.raises(InputError, match="no seasons or areas"):
         under(lake("age"), {"closures": [{}]})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_catch_option_of_the_last_f_keeps_that_of_each_fleet():
+    options = mse.forecast(fitted(), year=LAST + 1, years=1, replicates=0).options
+    row, fishery = options.set_index("option").loc["last F"], conditioned().without_chance()
+    fishery.fish({name: row[f"catch:{name}"] for name in fishery.fleets})
+    before, after = fishery.trajectory.full_f[14:16, :, 0]
+    assert before[1] > 1.3 * before[0]
+    assert after == pytest.approx(before, rel=0.03)

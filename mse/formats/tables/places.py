@@ -31,6 +31,23 @@ def _refuse_two_spellings(tables: Mapping[str, Table], column: str) -> None:
                 )
 
 
+def _refuse_overlaps(catch: Table, fleets: list[str]) -> None:
+    """Each row becomes a fleet's catch, so a row of totals would be taken from the stock twice."""
+    seen: dict[tuple[object, ...], list[Place]] = {}
+    series = zip(fleets, catch.years(), catch.names("part", required=False), strict=True)
+    for row, (key, place) in enumerate(zip(series, places_in(catch), strict=True)):
+        for other in (own for own in seen.setdefault(key, []) if own != place):
+            pairs = list(zip(Place._fields, place, other, strict=True))
+            if all(a == b or not (a and b) for _, a, b in pairs):
+                column = next(name for name, a, b in pairs if a != b)
+                raise InputError(
+                    f"{catch.place(row, column)}: '{key[0]}' has a catch in {key[1]:.0f} both for "
+                    f"one {column} and, in an empty cell, for all. Delete a row that is a total. "
+                    f"Give a further catch its {column}, or a fleet of its own."
+                )
+        seen[key].append(place)
+
+
 def placed_gears(
     tables: Mapping[str, Table], fleets: Fleets, notes: list[str]
 ) -> tuple[Fleets, dict[str, Place]]:
@@ -48,6 +65,8 @@ def placed_gears(
     splitting, gears = any(len(own) > 1 for own in yearly.values()), dict[str, Place]()
     for column in Place._fields if splitting or "tag_releases" in tables else ():
         _refuse_two_spellings(tables, column)
+    if splitting:
+        _refuse_overlaps(tables["catch"], fleets["catch"])
     names: dict[tuple[str, Place], str] = {}
     for fleet, own in found.items():
         values = [{value for value in column if value} for column in zip(*own, strict=True)]

@@ -1,6 +1,6 @@
 """A world's short projection to the quota year."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -39,14 +39,32 @@ def project_world(
     return waters, start
 
 
+def at_last_f(
+    population: WorldPopulation,
+    year: int,
+    recruitment_years: int,
+    interim: Mapping[int, Mapping[str, float]] | None,
+    pattern_years: int,
+) -> dict[str, float]:
+    """What each fleet lands in `year` at its own F of the last year, where it may still fish."""
+    waters, start = project_world(population, year, recruitment_years, interim, pattern_years)
+    pattern, closed = last_pattern(population.in_year(year)), population.closed(year)
+    waters.take_up(pattern)
+    return _landings(waters, start, closed)
+
+
 def landings_at(population: WorldPopulation, pattern: WorldPattern) -> dict[str, float]:
     """What each fleet lands from the last year's stock in this pattern."""
-    waters = Waters(population, pattern)
-    waters.fish(np.ones(len(pattern.fleets)))
-    waters.year(last_start(population), waters.everyone)
-    waters.add_up(waters.everyone)
-    landed = dict(zip(pattern.fleets, waters.landings.sum(axis=0).tolist(), strict=True))
+    landed = _landings(Waters(population, pattern), last_start(population))
     return {name: landed.get(name, 0.0) for name in population.fleets}
+
+
+def _landings(waters: Waters, start: Start, closed: Collection[str] = ()) -> dict[str, float]:
+    fleets = waters.pattern.fleets
+    waters.fish(np.array([float(name not in closed) for name in fleets]))
+    waters.year(start, waters.everyone)
+    waters.add_up(waters.everyone)
+    return dict(zip(fleets, waters.landings.sum(axis=0).tolist(), strict=True))
 
 
 class Grounds:

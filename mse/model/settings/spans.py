@@ -39,6 +39,12 @@ def holds(years: Years | None, year: int) -> bool:
     return any(first <= year <= last for first, last in map(ends, reversed(years)))
 
 
+def but_for(years: Years | None, year: int) -> Years:
+    pairs = [ends(item) for item in ([Span()] if years is None else years)]
+    parts = [own for a, b in pairs for own in ((a, min(b, year - 1)), (max(a, year + 1), b))]
+    return [Span(first=a, last=b) for a, b in parts if a <= b]
+
+
 def after(years: Years | None, last: int) -> bool:
     """Whether any of `years` comes after the year `last`."""
     return years is None or any(ends(item)[1] > last for item in years)

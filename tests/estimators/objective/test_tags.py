@@ -1,20 +1,24 @@
 """Tag returns against closed forms, in the truth, in the estimator and on disk."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import mse
 from estimators.fitting import fit_model
 from estimators.objective.problem import Problem
 from estimators.objective.terms.tags import Returns, count_misfit
 from mse import plugins
 from mse.errors import InputError
 from mse.formats.default_model import default_model
+from mse.formats.default_world import world_guesses
 from mse.formats.tables.data_set import read_table_files
 from mse.formats.tables.writing import write_data
 from mse.messages.streams import Streams
 from mse.settings import merge
-from tests.support.lakes import STRUCTURES, fishery_of, lake
+from tests.support.lakes import STRUCTURES, assessment_of, fishery_of, lake, two_lakes
 from tests.support.tagged import tag_assessment, tagged_lakes
 
 MANY, F, M, LOSS = 1e14, 0.3, 0.25, 0.1
@@ -154,3 +158,26 @@ def test_faulty_returns_are_located(tmp_path, row, message):
 def test_an_area_has_one_spelling(tmp_path):
     with pytest.raises(InputError, match="one area spelt two ways"):
         by_place(tmp_path, tag_releases="release,year,area,released\nA,2001,n,50\n")
+
+
+def test_a_row_of_totals_is_not_taken_for_more_catch(tmp_path):
+    rows = "year,fleet,area,catch\n2001,net,N,4\n2001,net,S,6\n2001,net,,10\n"
+    with pytest.raises(InputError, match=r"line 4, column 'area'.*Delete a row that is a total"):
+        by_place(tmp_path, catch=rows)
+
+
+def test_the_default_model_names_an_unsampled_area_and_its_one_species(tmp_path):
+    data = replace(by_place(tmp_path), stocks=("N", "S"))
+    notes = " ".join(world_guesses(default_model(data), data))
+    assert "no index or sample of its own for S, so" in notes and "as one species" in notes
+
+
+def test_rows_of_all_stocks_are_named_as_such_where_each_has_its_own():
+    stock = two_lakes("age", stocks={"b": {"weight": {"scale": 2e-5}}})
+    data = fishery_of(stock).observe(2015)
+    assert {key.stock for key in data.tables if key.name == "weight"} == {None, "a", "b"}
+    tabled = {"weight": {"replace": True}, "stocks": {"b": {"weight": "unset"}}}
+    with pytest.warns(UserWarning, match="does not use"):
+        fit = mse.fit(data, assessment_of(stock, **tabled))
+    named = [name for name in fit.unused if name.startswith("table weight (")]
+    assert named == ["table weight (rows that name no stock)"]

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import mse
 from mse import Assessment, InputError, Quota
 from mse.data.observations import Catch, Composition, Effort, Index, Observations
 from mse.loop.views.merging import merged
 from mse.settings import merge
 from mse.study.experiment import prepare
-from tests.support.lakes import fishery_of, two_lakes
+from tests.support.lakes import assessment_of, fishery_of, fleet, two_lakes
 from tests.support.small_study import FIRST, MANAGED, simulate
 from tests.support.spatial_study import one_lake, spatial_study, two_species
 
@@ -205,3 +206,45 @@ def test_a_group_pools_data_by_sex_and_by_stock_in_a_size_model(run):
     assert result.status == 0
     assert_allclose(result.unit_quota.sel(unit="lake"), result.catch)
     assert_allclose(result.area_catch / result.catch, 0.5, atol=0.06)
+
+
+def notes_of(folder, stock, **procedure):
+    only = {"estimator": "none", "rule": STEADY, "view": POOLED} | procedure
+    return " ".join(prepare(spatial_study(folder, stock, 2, only=only)).resolved["notes"])
+
+
+def test_merged_gears_that_are_not_alike_are_named(tmp_path):
+    worked = {"fishing": "effort", "catchability": 0.1}
+    stock = two_lakes("age", fleets={"north net": worked, "south net": worked})
+    assert not notes_of(tmp_path, stock)
+    unlike = merge(stock, {"surveys": {"south trawl": {"catchability": 0.05}}})
+    assert "north trawl (0.01), south trawl (0.05) are merged" in notes_of(tmp_path, unlike)
+    late = merge(stock, {"fleets": {"south net": {"years": [{"first": 2005}]}}})
+    closed = {"closures": [{"areas": ["north"]}]}
+    assert "fish in 2001-2004, 2016-2017, so" in notes_of(tmp_path, late, measures=closed)
+
+
+def test_a_unit_that_is_told_of_a_closure_projects_without_that_fleet(run):
+    young = fleet("age", area="north", selectivity={"by": "age", "inflection": 2, "slope": 3})
+    stock = two_lakes("age", fleets={"north seine": young})
+    measures = {"closures": [{"fleets": ["north net", "south net"]}]}
+    result = run(stock, 2, view="separate", rule=LIMIT, lag=0, measures=measures).sel(year=MANAGED)
+    assert_allclose(result.area_max_mortality.sel(area="north"), 0.45, rtol=1e-6)
+    assert_allclose(result.true_quota, result.catch, rtol=1e-6)
+
+
+def test_species_are_not_said_to_have_no_effect(tmp_path):
+    with pytest.warns(UserWarning, match="no effect") as said:
+        prepare(spatial_study(tmp_path, two_species(), 1, only={}))
+    assert not [own for own in said if "cod.species" in str(own.message)]
+
+
+def test_a_conditioned_truth_is_seen_by_species_if_its_data_were(tmp_path):
+    stock = two_species()
+    fit = mse.fit(fishery_of(stock).observe(2015), assessment_of(stock))
+    mse.save_fit(fit, tmp_path / "fit", report=False)
+    view = {"kind": "by-species", "stop": "first"}
+    study = spatial_study(tmp_path, stock, 1, only={"estimator": "scaa", "view": view})
+    study["operating_models"] = {"fitted": {"fit": str(tmp_path / "fit"), "uncertainty": False}}
+    result = simulate(study).sel(year=2014)
+    assert_allclose(result.stock_estimated_ssb, result.stock_ssb, rtol=0.02)
