@@ -61,7 +61,7 @@ class FittedRows:
         if self.samples.kind in COMPOSITIONS:
             variance = self._summed((kept * (1.0 - kept) + RARE) * weights, years) / whole**2
             pearson = (observed - expected) / np.sqrt(np.where(variance > 0, variance, np.nan))
-            return Yearly(observed, expected, whole, pearson)
+            return Yearly(observed, expected, np.nan_to_num(whole, nan=1.0), pearson)
         spread = np.sqrt(self._summed(self.spread**2 * weights, years)) / whole
         spread = spread if self.logged else spread / np.fmax(observed, expected)
         return Yearly(observed, expected, spread, self._summed(self.residuals, years) / whole**0.5)

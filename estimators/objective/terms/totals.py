@@ -82,7 +82,7 @@ class Reading:
                 landed = isinstance(stream, Catch) and stream.part == "landed"
                 rows[2] = math.hypot(LANDINGS_SD if landed else OTHER_SD, extra)
             elif spec.likelihood == "normal":
-                rows[2] = np.maximum(np.hypot(filled(cv, known), extra), SMALLEST_SD)
+                rows[2] = np.maximum(np.hypot(filled(cv, known), extra), SMALLEST_SD**3)
             else:
                 read_sds(numbers(filled(cv, known)), extra, rows[2])
         if isinstance(stream, Index) and stream.relative_weight is not None:

@@ -141,9 +141,10 @@ class Indices:
         """The fleet whose q this one has."""
         if own.link.value not in (2, 4):
             return own
-        if not own.other_fleet < own.fleet or own.other_fleet not in self.settings:
-            raise own.link.place.error("a q must mirror that of an earlier fleet. Correct it.")
-        return self._owner(self.settings[own.other_fleet])
+        other = self.settings.get(own.other_fleet)
+        if other is None or (other.fleet >= own.fleet and other.link.value in (2, 4)):
+            raise own.link.place.error("the fleet that it mirrors has no q of its own. Correct it.")
+        return self._owner(other)
 
     def _catchability(self, series: Series, name: str, gears: dict[int, list[str]]) -> Table:
         lines, own = self.lines, self.settings[series.fleet]
