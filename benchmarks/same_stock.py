@@ -17,6 +17,7 @@ from benchmarks.optima import stocks
 from estimators.storage.folder import save_fit
 from tests.invariants.truths import assert_same_stock
 
+STOCK_SYNTHESIS = ("04-pacific-cod", "06-lingcod-north", "08-albacore-seasons")
 RULES = [
     {"name": "mortality-limit"},
     {"name": "mortality-limit", "flat": True},
@@ -48,7 +49,8 @@ def main() -> None:
     root, failed = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"), False
     warnings.simplefilter("ignore")
     print("| Data | Model | Same stock |\n|---|---|---|")
-    for path, model in stocks(root):
+    translated = [(root / "stock_synthesis" / name, None) for name in STOCK_SYNTHESIS]
+    for path, model in (*stocks(root), *translated):
         found = verdict(path, model)
         print(f"| {path.relative_to(root)} | {model or ''} | {found} |", flush=True)
         failed |= found != "yes"

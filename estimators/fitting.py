@@ -26,6 +26,7 @@ from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.messages.fit import Fit
 from mse.messages.history import History
+from mse.messages.origin import Origin
 from mse.messages.population import Population
 from mse.messages.values import Assessment
 from mse.model.settings.schema import Model
@@ -41,7 +42,12 @@ ROUNDING = 1e-12
 
 
 def fit_model(
-    observations: Observations, model: Model, *, label: str = "model", thorough: bool = True
+    observations: Observations,
+    model: Model,
+    *,
+    label: str = "model",
+    thorough: bool = True,
+    origin: Origin | None = None,
 ) -> "ModelFit":
     """Fit from starting values that come from the data. `label` names the model in messages.
 
@@ -49,7 +55,7 @@ def fit_model(
     """
     with one_thread():
         problem = Problem(observations, model, label)
-        return ModelFit(*reweighted(problem, search(problem, thorough)))
+        return ModelFit(*reweighted(problem, search(problem, thorough)), origin=origin)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +66,7 @@ class ModelFit(Fit):
     solution: Solution
     posterior: np.ndarray | None = None
     folder: Path | None = None
+    origin: Origin | None = None
 
     @property
     def model(self) -> Model:
@@ -88,6 +95,14 @@ class ModelFit(Fit):
     @cached_property
     def unused(self) -> tuple[str, ...]:
         return unused_data(self.problem, self.solution.x)
+
+    @property
+    def against_origin(self) -> tuple[str, ...]:
+        if self.origin is None:
+            return ()
+        series = {name: column.to_numpy() for name, column in self.timeseries.items()}
+        found = self.origin.distance(series["year"], series, series["ssb_se"][-1], self.objective)
+        return (self.origin.rules, *found)
 
     @cached_property
     def components(self) -> dict[str, float]:

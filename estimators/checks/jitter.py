@@ -11,7 +11,8 @@ from estimators.checks.refits import SAME_OBJECTIVE, Report
 from estimators.checks.workers import run_tasks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
-from estimators.search.optimum import at_point, solve_from
+from estimators.search.optimum import at_point, finish, in_phases, solve_from
+from estimators.search.phases import has_phases, phases_of
 from estimators.search.reweighting import reweighted
 from estimators.search.solution import Solution
 from estimators.search.starting_values import Start, default_start
@@ -48,7 +49,10 @@ def scattered(problem: Problem, centre: Start, spread: float, random: np.random.
             steps[where] += random.standard_normal()
         if not block.log and block.role != "deviation":
             steps[where] *= np.maximum(abs(centre.x[where]), 0.1)
-    x = centre.x + spread * steps
+    # A parameter with a phase has bounds that say how little may be far.
+    narrow = problem.objective.once(phases_of) > 0
+    reach = np.where(narrow, 0.2 * np.ptp(centre.bounds, axis=0), np.inf)
+    x = centre.x + spread * np.clip(steps, -reach, reach)
     return Start(np.clip(2.0 * np.clip(x, *centre.bounds) - x, *centre.bounds), centre.bounds)
 
 
@@ -59,8 +63,10 @@ def _end(problem: Problem, found: Solution) -> End:
 
 def _from_start(problem: Problem, centres: list[Start], options: Jitter, number: int) -> End:
     random = np.random.default_rng([options.seed, number])
-    found = solve_from(problem, scattered(problem, centres[number % 2], options.spread, random))
-    return _end(problem, found)
+    start = scattered(problem, centres[number % 2], options.spread, random)
+    if has_phases(problem) and not problem.integrated:
+        return _end(problem, finish(problem, in_phases(problem, start)))
+    return _end(problem, solve_from(problem, start))
 
 
 def jitter(fit: ModelFit, options: Jitter) -> tuple[Report, ModelFit]:
@@ -88,7 +94,7 @@ def jitter(fit: ModelFit, options: Jitter) -> tuple[Report, ModelFit]:
     no_gain = fit.converged and optima[0].objective > fit.objective - SAME_OBJECTIVE
     better = bool(optima) and not no_gain
     if better:
-        best = ModelFit(*reweighted(problem, at_point(problem, optima[0].point)))
+        best = ModelFit(*reweighted(problem, at_point(problem, optima[0].point)), origin=fit.origin)
     return {
         "objective": fit.objective,
         "better_optimum": better,

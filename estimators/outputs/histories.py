@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.objective.parameters import HIGHEST_CORRELATION
 from estimators.objective.problem import Problem
+from estimators.search.phases import phases_of
 from estimators.search.solution import Solution
 from mse.biology.arrays import dense
 from mse.biology.recruitment import Curve
@@ -14,6 +15,8 @@ from mse.messages.history import History
 
 #: The widest that a logarithm is drawn. Further out, a normal approximation means nothing.
 WIDEST = 1.0
+#: The same for a parameter with a phase, as a share of the range between its bounds.
+OF_RANGE = 0.15
 
 
 def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> np.ndarray:
@@ -26,6 +29,9 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
     free, hessian = solution.curvature.free, solution.curvature.hessian
     variance = solution.inverse.diagonal()[free]
     narrowing = np.maximum(WIDEST**-2 - 1.0 / variance, 0.0) * problem.objective.on_log_scale[free]
+    if (phased := problem.objective.once(phases_of)[free] > 0).any():
+        widest = OF_RANGE * np.ptp(solution.bounds, axis=0)[free]
+        narrowing = np.maximum(narrowing, (widest**-2 - 1.0 / variance) * phased)
     root = np.linalg.cholesky(hessian + np.diag(narrowing))
     x = solution.x.copy()
     x[free] += np.linalg.solve(root.T, random.standard_normal(len(root)))

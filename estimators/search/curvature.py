@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -17,6 +16,8 @@ FORWARD_STEP, CENTRAL_STEP = 2e-7, 2e-5
 DOUBTFUL = 1e5
 #: A doubtful parameter whose standard error on the working scale is over this is not identified.
 HOPELESS = 300.0
+#: A row is taken again if its two sides differ by this share of its curvature, or of `STIFF`.
+BENT, STIFF = 1e-3, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +67,37 @@ def embedded(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
     return rearranged(np.ascontiguousarray(matrix), np.where(free, free.cumsum() - 1, -1))
 
 
-def hessian(function: Function, x: np.ndarray, free: np.ndarray, *steps: float) -> np.ndarray:
-    """The mean of the differences with each of `steps`."""
-    chosen, single = np.flatnonzero(free), len(steps) == 1
-    rows = reduce(np.add, [hessian_rows(function, x, chosen, step, single) for step in steps])
-    square = rows if len(chosen) == len(x) else rows.take(chosen, axis=1)
-    return square if single else (square + square.T) * (0.5 / len(steps))
+def hessian(function: Function, x: np.ndarray, free: np.ndarray, step: float) -> np.ndarray:
+    """By forward differences."""
+    chosen = np.flatnonzero(free)
+    rows = hessian_rows(function, x, chosen, step, True)
+    return rows if len(chosen) == len(x) else rows.take(chosen, axis=1)
+
+
+def _central_rows(function: Function, x: np.ndarray, chosen: np.ndarray, step: float) -> np.ndarray:
+    """By central differences. Where the two sides disagree, the step was too long for that row.
+
+    That happens to a stock that only just bears its exact catches.
+    """
+    up, down = (hessian_rows(function, x, chosen, own, False) for own in (step, -step))
+    rows, diagonal = 0.5 * (up + down), (np.arange(len(chosen)), chosen)
+    bent = abs(up[diagonal] - down[diagonal]) > BENT * np.maximum(rows[diagonal], STIFF)
+    if bent.any() and step > FORWARD_STEP / 20:
+        rows[bent] = _central_rows(function, x, chosen[bent], step / 50)
+    return rows
+
+
+def central_hessian(function: Function, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+    chosen = np.flatnonzero(free)
+    square = _central_rows(function, x, chosen, CENTRAL_STEP).take(chosen, axis=1)
+    return 0.5 * (square + square.T)
 
 
 def curvature(function: Function, x: np.ndarray, free: np.ndarray) -> Curvature:
     def measured(central: bool) -> np.ndarray:
-        return hessian(
-            function, x, free, *([CENTRAL_STEP, -CENTRAL_STEP] if central else [FORWARD_STEP])
-        )
+        if central:
+            return central_hessian(function, x, free)
+        return hessian(function, x, free, FORWARD_STEP)
 
     return tested(measured, free)
 

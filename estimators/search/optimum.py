@@ -1,5 +1,7 @@
 """Finding the optimum: from a start, or from an earlier fit with its curvature."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from estimators.search.bordering import border, rearranged
 from estimators.search.curvature import FORWARD_STEP
 from estimators.search.holding import with_held
 from estimators.search.laplace import outer
+from estimators.search.phases import has_phases, through_phases
 from estimators.search.scale_bounds import stranded, widened
 from estimators.search.solution import SETTLED, TOLERANCE, Solution
 from estimators.search.starting_values import MODERATE_F, Start, default_start, with_sds_held
@@ -23,10 +26,16 @@ from estimators.tape.program import evaluate
 ROUNDS = 12
 #: For how many steps a refit trusts the scale of the earlier curvature, most of which still holds.
 TRUSTED = 40
+#: A later optimum must be lower by this much to take the place of an earlier one.
+GAIN = 2e-3
+#: The most ends of a round that are given the Hessian test, the lowest first.
+MOST_CHECKED = 6
 #: How often one descent may move out the default bounds of abundance and F.
 WIDENINGS = 3
 #: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
 STARTING_F = (MODERATE_F, 0.08, 0.6)
+#: A year class may pass from one run to another as the data grow.
+_RUN = re.compile(r"(?<=recruitment\.runs\.).*(?=\.deviation\[)")
 
 
 @cache
@@ -166,14 +175,13 @@ def set_out(problem: Problem, start: Start) -> Solution:
     return replace(solution, evaluations=solution.evaluations + count + len(matrix))
 
 
-def through_phases(problem: Problem, start: Start) -> Start:
-    """The start of the last phase. In each before it, the parameters of later ones are held."""
-    phases = np.array([s.phase or 1 for block, _ in problem.objective.blocks for s in block.specs])
-    x = _within(start.x, start.bounds)
-    for phase in np.unique(phases)[:-1]:
-        held = Start(x, np.where(phases > phase, x, start.bounds))
-        x = set_out(problem.penalised() if problem.integrated else problem, held).x
-    return Start(x, start.bounds)
+def in_phases(
+    problem: Problem, start: Start, at_once: bool = False, hopeless: float = np.inf
+) -> Solution:
+    """Descend through the phases, but no further if they end with an objective over `hopeless`."""
+    near, inverse = through_phases(problem, start, at_once)
+    steps = 0 if problem.evaluator(near.x)[0] > hopeless else 3 * len(near.x) + 200
+    return descend(problem, near, inverse, TOLERANCE, steps)
 
 
 def solve_from(problem: Problem, start: Start) -> Solution:
@@ -190,12 +198,27 @@ def integrated_from(problem: Problem, start: Start) -> Solution:
 
 def solve(problem: Problem) -> Solution:
     """Fit from starting values that come from the data. `search` goes on from there."""
+    if has_phases(problem) and not problem.integrated:
+        return finish(problem, in_phases(problem, default_start(problem)))
     tried = []
     for fishing in STARTING_F:
-        tried.append(solve_from(problem, through_phases(problem, default_start(problem, fishing))))
+        start = default_start(problem, fishing)
+        if has_phases(problem):
+            start = through_phases(problem.penalised(), start).start
+        tried.append(solve_from(problem, start))
         if tried[-1].converged and not tried[-1].held.any():
             break
     return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
+
+
+def best_of(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:
+    """The lowest of `ends` that passes the Hessian test, if it beats `best`."""
+    limit = best.objective - GAIN if best.converged else np.inf
+    hopeful = [end for end in ends if end.objective < limit and not end.stranded]
+    for end in sorted(hopeful, key=lambda end: end.objective)[:MOST_CHECKED]:
+        if (found := finish(problem, end)).converged:
+            return found
+    return best
 
 
 class _Handover(NamedTuple):
@@ -214,8 +237,8 @@ class _Handover(NamedTuple):
 
 def _handover(earlier: Objective, later: Objective) -> _Handover:
     if (found := later.handovers.get(earlier.signature)) is None:
-        places = {name: at for at, name in enumerate(earlier.names)}
-        own = np.array([places.get(name, -1) for name in later.names])
+        places = {_RUN.sub("", name): at for at, name in enumerate(earlier.names)}
+        own = np.array([places.get(_RUN.sub("", name), -1) for name in later.names])
         like, kept = own.copy(), np.ones(len(own))
         for block, where in later.blocks:
             known = np.flatnonzero(own[where] >= 0)

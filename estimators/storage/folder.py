@@ -29,6 +29,7 @@ from mse.disk.text import read_text
 from mse.errors import InputError
 from mse.formats.tables.data_set import read_table_files
 from mse.formats.tables.writing import tables_in, write_data
+from mse.messages.origin import Origin
 from mse.model.settings.schema import Model
 from mse.model.toml_text import model_toml
 from mse.settings import validate
@@ -150,6 +151,7 @@ def _write(fit: ModelFit, folder: Path, report: bool) -> None:
         "data": _fingerprints(folder / "data"),
         "working_values": {name: [_plain(value) for value in values] for name, *values in rows},
     }
+    summary |= {} if fit.origin is None else {"origin": vars(fit.origin)}
     write_file(folder / "fit.json", json.dumps(summary, indent=1) + "\n")
     if fit.posterior is not None:
         write_posterior(fit.posterior, folder)
@@ -233,7 +235,8 @@ def _rebuilt(
     if (draws := _posterior(folder, len(x))) is not None:
         draws = np.ascontiguousarray(draws[:, [list(stored).index(name) for name in names]])
     with one_thread():
-        fit = ModelFit(problem, at_point(problem, Start(x, bounds)), draws, folder)
+        origin = Origin(**summary["origin"]) if "origin" in summary else None
+        fit = ModelFit(problem, at_point(problem, Start(x, bounds)), draws, folder, origin)
         series = stored_table(folder / "timeseries.csv", *SERIES) if earlier else None
         return fit, difference(fit, summary, series)
 

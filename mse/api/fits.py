@@ -85,7 +85,8 @@ def fit(
         purpose: Purpose = "numbers" if any(g.at_age for g in built.gears.values()) else "totals"
         source = DataSet(data) if isinstance(data, Observations) else _read(data, purpose)
     observations, built = _match_discards(source.observations, built)
-    result = plugins.find("backend", "fit")(observations, built, label=label)
+    origin = {"origin": source.origin} if source.origin and model is None else {}
+    result = plugins.find("backend", "fit")(observations, built, label=label, **origin)
     if len(later := observations.years[observations.years > result.observations.years[-1]]):
         warnings.warn(
             f"{label}: last_year leaves out the data of {listing(later)}. To fit them, start a "

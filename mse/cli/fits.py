@@ -83,6 +83,8 @@ def _describe(fit: Any) -> None:
     )
     rows = [(text, number(last[n]), number(last[f"{n}_se"])) for n, text in _SERIES.items()]
     say_table([(f"In {last['year']:.0f}", "estimate", "se"), *rows])
+    if distance := fit.against_origin[1:]:  # The release was named as the files were read.
+        say(" ".join(distance))
     for warning in fit.warnings:
         say(f"Warning: {warning}", error=True)
 

@@ -23,6 +23,7 @@ from mse.formats.sam.stock import named, read_sam
 from mse.formats.stock_synthesis.files.folder import is_stock_synthesis
 from mse.formats.tables.data_set import read_table_files, read_table_workbook
 from mse.formats.tables.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_name
+from mse.messages.origin import Origin
 
 #: The model that data are read for: one of totals and proportions, that of a model.cfg if there is
 #: one, any other with numbers at age, or the model "state-space".
@@ -42,6 +43,7 @@ class DataSet:
     observations: Observations
     model: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
+    origin: Origin | None = None
 
 
 def read_data(path: str | Path) -> Observations:
@@ -142,10 +144,11 @@ def _read_file(path: Path, purpose: Purpose) -> DataSet:
 
 
 def _read_stock_synthesis(path: Path, release: str | None, par: bool) -> DataSet:
-    from mse.formats.stock_synthesis.translation import read_stock_synthesis
+    from mse.formats.stock_synthesis.translation import origin_of, read_stock_synthesis
 
     found = read_stock_synthesis(path, release, par)
-    return DataSet(found.observations, found.table, found.notes)
+    origin = origin_of(found.model, notes := list(found.notes))
+    return DataSet(found.observations, found.table, tuple(notes), origin)
 
 
 def _read_lowestoft(folder: Path, index_file: Path | None, purpose: Purpose) -> DataSet:

@@ -120,6 +120,11 @@ class Fit(Summarised, ABC):
         """The tables, series and columns of the data that the model has no use for."""
 
     @property
+    def against_origin(self) -> tuple[str, ...]:
+        """For a Stock Synthesis model: the release assumed, and how far its own results are."""
+        return ()
+
+    @property
     @abstractmethod
     def components(self) -> dict[str, float]:
         """The parts of the objective, by name."""

@@ -16,7 +16,7 @@ from mse.data.observations import Catch, Observations, ones_for_gaps
 from mse.model.settings.gears import Fleet, Gear, Selectivity, Survey, Total
 from mse.model.settings.parameters import Parameter, Span, Years, ends, in_years
 from mse.model.settings.schema import Model
-from mse.model.settings.spans import as_spans, for_good, settings_in
+from mse.model.settings.spans import as_spans, for_good, moved_on, settings_in
 
 Calendar = Mapping[str, Years]
 
@@ -170,8 +170,10 @@ def at_work(model: Model, data: Observations) -> Model:
 
     A fleet that has never fished may yet be given a quota. If its selectivity would have to be
     estimated, it has that of the fleet with the largest catch until it has data of its own.
-    Likewise the year whose biology defines the unfished stock is no later than the last.
+    Likewise the year whose biology defines the unfished stock is no later than the last, and
+    runs of deviations move with the data.
     """
+    model = moved_on(model, int(data.years[-1]))
     fleets = dict(model.fleets)
     idle = [n for n in idle_gears(model, data) if n not in fleets or not fleets[n].initial_f]
     working = [name for name in model.gears if name not in idle]

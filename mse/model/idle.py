@@ -149,6 +149,7 @@ def _parameter(spec: Parameter, place: str, reader: _Reader) -> Needs:
 
 def _run(run: Run, place: str, reader: _Reader) -> Needs:
     needs = dict.fromkeys(("bounds", "phase"), run.estimate and not reader.is_stock)
+    needs["moves"] = reader.model.written_for is not None
     return needs | {"emphasis": not reader.is_stock, "sum_to_zero": run.estimate}
 
 
@@ -372,7 +373,8 @@ def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
 def _model(model: Model, place: str, reader: _Reader) -> Needs:
     shared = any(isinstance(own, Deviation) and own.share for own in reader.tables.values())
     fitted = not reader.is_stock
-    return {"observation_share": shared, "reweighting": fitted, "method": fitted}
+    needs = dict.fromkeys(("reweighting", "method", "written_for"), fitted)
+    return needs | {"observation_share": shared}
 
 
 _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {

@@ -8,13 +8,20 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, ndtri
 
 from mse.biology.arrays import cells
-from mse.biology.recruitment import Curve, curve_from_unfished, resistance_from_steepness
+from mse.biology.recruitment import (
+    Curve,
+    bias_share,
+    curve_from_unfished,
+    resistance_from_steepness,
+)
 from mse.messages.basis import Basis, fitted_basis, informed_years, is_random, spread
 from mse.model.rates.schedules import Schedules
 from operating_models.conditioned.future import FittedSource, by_block
 from operating_models.parameters import autoregression, lag_one_correlation
 
 FEWEST_YEARS = 3
+#: Of runs of deviations, those under this share of the bias ramp are mostly their prior's zeros.
+WELL_SEEN = 0.5
 #: The range of steepness that a refitted curve may take.
 STEEPNESS = {"beverton-holt": (0.201, 1.0), "ricker": (0.201, 20.0)}
 #: How far, as a logarithm, unfished recruitment may lie from the recruits that were seen.
@@ -116,7 +123,9 @@ def usual_variation(
 def _period(source: FittedSource, informed: np.ndarray) -> np.ndarray:
     period, years = source.future.recruitment_period, source.years[: source.fitted]
     if period is None:
-        return informed
+        spec = source.model.recruitment
+        seen = informed & (bias_share(years, spec.bias_ramp if spec.runs else None) >= WELL_SEEN)
+        return seen if seen.sum() >= FEWEST_YEARS else informed
     first, last = (years[-1] - period + 1, years[-1]) if isinstance(period, int) else period
     chosen = informed & (years >= first) & (years <= last)
     if chosen.sum() < FEWEST_YEARS or first < years[0] or last > years[-1]:

@@ -101,7 +101,7 @@ class NextYear:
             rates.curve = Curve("mean", self.history.curve.parameters)
             is_new = spec.varies == "free" and varies[-1] and not spec.hold_last
             return np.exp(np.log(wild).mean()) if is_new else wild[-1] * effect / before
-        if spec.varies in ("white-noise", "ar1") and not spec.hold_last:
+        if spec.varies in ("white-noise", "ar1") and not (spec.hold_last or spec.runs):
             strength = effect * (self._strength(varies) if varies[-1] else 1.0)
         else:
             strength = during(Recruits(rates, self.source).multiplier, self.now)

@@ -41,7 +41,9 @@ def mcmc(fit: ModelFit, options: Mcmc) -> tuple[Report, ModelFit]:
     chains = in_workers(partial(posterior.chain, options), range(options.chains), options.jobs)
     x = np.array([chain.x for chain in chains])
     step = max(options.chains * options.draws // KEPT, 1)
-    sampled = ModelFit(problem, fit.solution, x[:, ::step].reshape(-1, x.shape[2]))
+    sampled = ModelFit(
+        problem, fit.solution, x[:, ::step].reshape(-1, x.shape[2]), origin=fit.origin
+    )
     found = _summaries(fit, x, step, options)
     results = {name: comparison.loo(one) for name, one in {THIS_FIT: sampled, **others}.items()}
     ssb = found["quantities"]["ssb"]

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from estimators.checks.mcmc.weak_priors import WeakPriors
 from estimators.checks.options import Mcmc
 from estimators.objective.problem import Problem
-from estimators.search.curvature import CENTRAL_STEP, damped_inverse, hessian
+from estimators.search.curvature import central_hessian, damped_inverse
 from estimators.search.solution import Solution
 from estimators.tape.program import evaluate
 from mse.errors import ConvergenceError
@@ -108,8 +108,7 @@ class Posterior:
     def about(cls, problem: Problem, solution: Solution, priors: WeakPriors) -> "Posterior":
         """Whitened by the Hessian at the mode in u, which lies off every bound."""
         x, (lower, upper) = solution.x, solution.bounds
-        steps = CENTRAL_STEP, -CENTRAL_STEP
-        matrix = hessian(problem.evaluator.function(), x, np.ones(len(x), dtype=bool), *steps)
+        matrix = central_hessian(problem.evaluator.function(), x, np.ones(len(x), dtype=bool))
         inverse = damped_inverse(matrix + np.diag(priors.sd**-2.0), 1e-10)
         softness = np.minimum(0.5 * np.sqrt(inverse.diagonal()), 0.25 * (upper - lower))
         space = Unbounded(lower, upper, softness)

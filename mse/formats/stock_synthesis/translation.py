@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.formats.stock_synthesis.files.model import Model, read_model, with_par
+from mse.formats.stock_synthesis.files.results import read_results
 from mse.formats.stock_synthesis.model.biology import biology_tables, population_edges
 from mse.formats.stock_synthesis.model.curves import Curves
 from mse.formats.stock_synthesis.model.fleets import fleet_names, translate_fleets
@@ -16,6 +17,7 @@ from mse.formats.stock_synthesis.model.space import space_tables
 from mse.formats.stock_synthesis.observed.data import with_samples
 from mse.formats.stock_synthesis.tables import biological_tables
 from mse.formats.stock_synthesis.timing import environment
+from mse.messages.origin import Origin
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,28 @@ def read_stock_synthesis(
     return translate(with_par(model) if par else model)
 
 
+def origin_of(model: Model, notes: list[str]) -> Origin:
+    """The release, and SS3's own results if the folder has them."""
+    rules = model.release.note.removeprefix(f"{model.folder}: the")
+    origin, years = Origin("Stock Synthesis", f"The{rules}"), list(model.data.layout.years)
+    if (results := read_results(model, notes)) is None:
+        return origin
+    series = {
+        name: [own[year].value if year in own else None for year in years]
+        for name, own in (("ssb", results.ssb), ("recruitment", results.recruits))
+    }
+    se, objective = results.ssb[years[-1]].se, results.likelihoods.get("TOTAL")
+    return Origin(
+        origin.program, origin.rules, Path(results.file).name, years, series, se, objective
+    )
+
+
 def translate(model: Model) -> Translation:
     layout, lines = model.data.layout, Lines(model)
     curves = Curves(lines, fleet_names(layout))
     table: Table = {"description": f"The Stock Synthesis model {model.folder.resolve().name}"}
     table |= {
+        "written_for": layout.years[-1],
         "sexes": layout.sexes,
         "units": {"biomass": "t", "numbers": "thousands", "size": "cm"},
     }

@@ -187,6 +187,7 @@ class Run(Settings):
     bounds: tuple[float, float] | None = None
     phase: Phase | None = None
     emphasis: NonNegative = 1.0
+    moves: Literal["end", "whole"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

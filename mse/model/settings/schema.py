@@ -49,6 +49,7 @@ class Model(Settings):
     structure: Structure = "age"
     first_year: Year | None = None
     last_year: Year | None = None
+    written_for: Year | None = None
     ages: tuple[processes.Age, processes.Age] | None = None
     sizes: list[NonNegative] | None = None
     sexes: Literal[1, 2] = 1

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mse.model.settings.parameters import Span, Years, ends, in_years
+from mse.model.settings.parameters import Run, Span, Years, ends, in_years
 from mse.model.settings.space import without_stock
 from mse.settings import Settings
 
@@ -179,18 +179,61 @@ def trends_in(model: Settings) -> list[str]:
     return _once([p for p, own in all_settings(model) if getattr(own, "varies", None) == "trend"])
 
 
+def moved_on(model: S, last: int) -> S:
+    """The model as its author would have written it for data that end in `last`.
+
+    The runs that say so, and the last two years of the bias ramp, keep their distance from the
+    end of the data. A run keeps at least one year.
+    """
+    if (written := getattr(model, "written_for", None)) in (None, last):
+        return model
+    step = last - cast(int, written)
+
+    def moved(run: Run, earliest: int = 0) -> dict[str, Any]:
+        if not (run.moves and (own := sorted(o for o in map(ends, run.years) if o[0] <= written))):
+            return {}
+        (first, end), before = own[-1], [Span(first=a, last=b) for a, b in own[:-1]]
+        first = max(first + step, earliest) if run.moves == "whole" else first
+        end = max(min(end, written) + step, first)
+        new = run.model_copy(update={"years": [*before, (first, end)]})
+        if not run.values:
+            return {"years": new.years}
+        years = np.arange(min(own[0][0], first), end + 1)
+        values, known = np.zeros(len(years)), in_years(run.years, years)
+        values[known] = np.nan_to_num(run.listed(years[known]))
+        return {"years": new.years, "values": values[in_years(new.years, years)].tolist()}
+
+    def updates(place: str, table: Any) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if (shocks := getattr(table, "shocks", None)) is not None:
+            found["shocks"] = shocks.model_copy(update=moved(shocks))
+        runs, taken = dict(getattr(table, "runs", {})), 0
+        for name in sorted(runs, key=lambda name: min(map(ends, runs[name].years))):
+            runs[name] = runs[name].model_copy(update=moved(runs[name], taken + 1))
+            taken, found["runs"] = max(ends(item)[1] for item in runs[name].years), runs
+        if (ramp := getattr(table, "bias_ramp", None)) is not None:
+            found["bias_ramp"] = (*ramp[:2], *(max(year + step, ramp[1]) for year in ramp[2:]))
+        return found
+
+    return cast(S, rewritten(model, updates).model_copy(update={"written_for": last}))
+
+
 def carried_on(model: S, last: int) -> S:
     """A fitted model as it holds in the future.
 
-    Spans that stop at the last data year go on, all others end for good, and trends stand still.
+    Spans that stop at the last data year go on, and so do shocks that move with the data. All
+    others end for good, and trends stand still.
     """
 
     def stopped(place: str, table: Any) -> dict[str, Any]:
+        if place.endswith(".shocks") and table.moves and not after(table.years, last):
+            return {"years": [*table.years, Span(first=last + 1)]}
         if getattr(table, "varies", None) != "trend":
             return {}
         pairs = [ends(item) for item in table.years or [Span()]]
         return {"years": [Span(first=a, last=min(b, last)) for a, b in pairs if a <= last]}
 
+    model = moved_on(model, last)
     model = with_spans(model, lambda _, years, beside: for_good(going_on(years, last, beside)))
     return rewritten(model, stopped)
 

@@ -12,6 +12,8 @@ from mse.formats.stock_synthesis.files.model import Model
 Table = dict[str, Any]
 #: The numbers of the lambdas of the components that are not data.
 CATCH, INITIAL_CATCH, RECRUITS, PRIORS, DEVIATIONS, BALLPARK, REGIME = 8, 9, 10, 11, 12, 17, 18
+#: Deviations that stop within this many years of the data's end wait for data, and move with it.
+RECENT = 2
 _PRIORS = {1: "symmetric-beta", 2: "beta", 3: "lognormal", 4: "lognormal", 5: "gamma", 6: "normal"}
 _HOW = {1: "multiply", 2: "add", 3: "logit", 4: "logistic"}
 
@@ -168,6 +170,8 @@ class Lines:
             kind, (sd, kept) = deviations.kind.value, deviations.lines
             run = self.run(deviations.vector, self.weight(DEVIATIONS))
             if run is not None:
+                recent = "phase" in run and run["years"][-1][1] >= self.years[-1] - RECENT
+                run |= {"moves": "end"} if recent else {}
                 how = {1: "multiply", 5: "logit"}.get(kind, "add")
                 change = {"how": how, "by": self.level(sd), "shocks": run}
                 change |= {"walks": True} if kind == 3 else within if kind == 5 else {}

@@ -60,6 +60,10 @@ def _deviations(lines: Lines) -> Table:
             runs[name] = run | ({"bounds": list(spec.bounds)} if "phase" in run else {})
     if not runs:
         return {"varies": "constant"}
+    if "phase" in runs.get("main", ()):
+        runs["main"]["moves"] = "end"
+    if "late" in runs:
+        runs["late"]["moves"] = "whole" if "moves" in runs.get("main", ()) else "end"
     if spec.kind.value == 1 and "phase" in runs.get("main", ()):
         runs["main"]["sum_to_zero"] = True
     sd = lines.level(sigma)
