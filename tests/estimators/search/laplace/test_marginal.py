@@ -101,7 +101,6 @@ def gradient_and_difference(seed):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_gradient_matches_differences_over_drawn_options():
-    seeds = (0, 2, 5, 6, 8, 9, 10, 11)
-    pairs = [pair for pair in map(gradient_and_difference, seeds) if pair is not None]
+    pairs = [pair for pair in map(gradient_and_difference, range(12)) if pair is not None]
     assert len(pairs) >= 8
     assert_allclose(*np.transpose(pairs), rtol=1e-5, atol=1e-4)
