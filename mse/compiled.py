@@ -18,7 +18,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba.core.ccallback import CFunc
@@ -58,7 +58,7 @@ class Routine:
         self._compiled: Any = CFunc(self._function, (self._arguments, numba.void), {}, options)
         _keep_on_disk(self._compiled, self._function)
         self._compiled.compile()
-        return int(self._compiled.address)
+        return cast(int, self._compiled.address)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
