@@ -22,7 +22,11 @@ def totals(fitted: Sequence[Fitted], years: np.ndarray) -> Figure:
     figure, panels = grid(2 * len(fitted), (3, 2), 1.0)
     for one, left, right in zip(fitted, panels[::2], panels[1::2], strict=True):
         factor = np.exp(1.96 * one.spread)
-        _points(left, years, one.observed, one.observed / factor, one.observed * factor)
+        low, high = one.observed / factor, one.observed * factor
+        if one.rows is not None and not one.rows.logged:
+            half = 1.96 * one.spread * np.fmax(one.observed, one.expected)
+            low, high = one.observed - half, one.observed + half
+        _points(left, years, one.observed, low, high)
         left.plot(years, one.expected, color=style.colour(0))
         from_zero(left, np.append(one.observed, one.expected), 1.5)
         label(left, one.series.name)

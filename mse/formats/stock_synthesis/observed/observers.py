@@ -1,7 +1,7 @@
 """Who observed each row, when, and with what weight."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,8 @@ class Observers:
 
     def _in_file_order(self) -> Iterator[Sample]:
         data = self.model.data
-        kinds = [own.rows for own in (*data.indices, *data.discards)] + [data.mean_sizes]
-        kinds += [data.lengths.rows, data.ages.rows, data.sizes_at_age]
+        kinds: list[Any] = [own.rows for own in (*data.indices, *data.discards)]
+        kinds += [data.mean_sizes, data.lengths.rows, data.ages.rows, data.sizes_at_age]
         kinds += [method.rows for method in data.size_methods]
         return (row.sample for rows in kinds for row in rows)
 
@@ -82,8 +82,8 @@ class Observers:
         """The table of a survey that sees what one of SS3's fleets does."""
         if name not in self.surveys:
             by_length = self.model.data.indices[fleet - 1].unit.value < SPECIAL
-            self.surveys[name] = table = {"selectivity": self.curves.selectivity(fleet, by_length)}
-            table |= self.area(fleet)
+            self.surveys[name] = table = self.area(fleet)
+            table["selectivity"] = self.curves.selectivity(fleet, by_length)
             if (keeper := self.keeper(fleet)) is not None:
                 table["retained_by"] = keeper
             if self.model.weights is not None:

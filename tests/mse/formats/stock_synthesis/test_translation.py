@@ -96,7 +96,8 @@ def test_a_truth_that_takes_the_same_f_has_the_same_history(tmp_path, case, quir
         for name, f in problem.group(x, "full_f").items()
     }
     stock = {
-        "fleets": history,
+        "fleets": {name: own | {"samples": "unset"} for name, own in history.items()},
+        "surveys": "unset",
         "first_year": 2001,
         "last_year": 2012,
         "ages": [0, 6],
