@@ -18,18 +18,18 @@ class WorldTables:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        schedules = {id(own): own for stock in world.stocks for own in stock.seasons}
-        each = [Tables(own) for own in schedules.values()]
+        schedules = dict.fromkeys(own for stock in world.stocks for own in stock.seasons)
+        each = [Tables(own) for own in schedules]
         self.fixed = {
             key: table
             for key, table in each[0].fixed.items()
             if all(np.array_equal(own.fixed.get(key, []), table) for own in each)
         }
         pooled = {key for own in each for key in (*own.fixed, *own.widths)} - self.fixed.keys()
-        self._tables = {at: Tables(own, pooled) for at, own in schedules.items()}
+        self._tables = {own: Tables(own, pooled) for own in schedules}
         self.widths: dict[TableKey, int] = {}
         for stock in world.stocks:
-            for key, width in self._tables[id(stock.schedules)].widths.items():
+            for key, width in self._tables[stock.schedules].widths.items():
                 self.widths |= {key: width, key._replace(stock=stock.name or None): width}
 
     def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
@@ -39,7 +39,7 @@ class WorldTables:
         for at, stock in enumerate(world.stocks if self.widths else ()):
             for patch in (Patch(at, s, a) for s in world.seasons for a in world.areas):
                 part = state.patch(patch)
-                tables = self._tables[id(part.schedules)]
+                tables = self._tables[part.schedules]
                 for key, numbers, summed, fish in tables.sums(part):
                     if (share := self._share(key, numbers, patch, state)) is None:
                         continue

@@ -71,7 +71,8 @@ class Stepped:
 
     def __mul__(self, other: Any) -> "Stepped":
         """Gears that share a curve share its products too."""
-        if id(other) not in self._products:
+        kept = self._products.get(id(other))
+        if kept is None or kept[0] is not other:  # An id does not outlast pickling.
             self._products[id(other)] = other, together(mul, self, other)
         return self._products[id(other)][1]
 

@@ -20,10 +20,10 @@ class WorldPredictor(Predictor):
         super().__init__(world.schedules)
         self.world = world
         seasons = [own for stock in world.stocks for own in stock.seasons]
-        self._own = {id(own): Predictor(own) for own in seasons}
+        self._own = {own: Predictor(own) for own in seasons}
 
     def of(self, patch: Patch) -> Predictor:
-        return self._own[id(self.world.stocks[patch.stock].seasons[patch.season])]
+        return self._own[self.world.stocks[patch.stock].seasons[patch.season]]
 
     def _met(self, gear: str, timing: Timing, state: WorldState) -> Iterator[tuple[Patch, Array]]:
         """A gear that observes at one time meets only the season in which that falls."""

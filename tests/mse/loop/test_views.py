@@ -1,5 +1,6 @@
 """How a procedure sees a world: each area alone, all pooled, by species or as it is."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -248,3 +249,10 @@ def test_a_conditioned_truth_is_seen_by_species_if_its_data_were(tmp_path):
     study["operating_models"] = {"fitted": {"fit": str(tmp_path / "fit"), "uncertainty": False}}
     result = simulate(study).sel(year=2014)
     assert_allclose(result.stock_estimated_ssb, result.stock_ssb, rtol=0.02)
+
+
+def test_a_world_gives_the_same_numbers_once_it_is_sent_to_a_worker(tmp_path):
+    here = prepare(spatial_study(tmp_path, None, 2, only={"estimator": "scaa", "view": "separate"}))
+    here.warm_up()
+    there = pickle.loads(pickle.dumps(here))
+    np.testing.assert_equal(there.simulate(0, 1), here.simulate(0, 1))
