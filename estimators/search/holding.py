@@ -24,7 +24,7 @@ BEARING = 1e-3
 LAST_YEARS = 3
 _STEP = 1e-4
 #: What better data would separate: the first year, recruits, F, q and the gears' built-in curves.
-#: In a model with phases, that is any parameter of a gear.
+#: In a model with phases, that is any parameter of a gear, or one that is shared.
 #: Biology and the stock-recruit curve are results in their own right, and are never held.
 _OF_GEARS = {"intensity", "catchability", "index_catchability", "values", "asymptote"}
 _OF_GEARS |= {name for form in CURVES for name in parameter_names(form)}
@@ -72,9 +72,10 @@ def _runs_away(problem: Problem, x: np.ndarray, found: Curvature) -> bool:
 
 def _holdable(block: Block) -> bool:
     name = without_sex(block.name)
-    if name.startswith(("fleets.", "surveys.", "selectivities.")):
-        if block.specs and block.specs[0].phase:
-            return True
+    gears = "fleets.", "surveys.", "selectivities."
+    if name.startswith((*gears, "shared.")) and any(spec.phase for spec in block.specs):
+        return True
+    if name.startswith(gears):
         return name.rstrip(".0123456789").rpartition(".")[2] in _OF_GEARS
     return name == "recruitment" or name.startswith("initial.")
 

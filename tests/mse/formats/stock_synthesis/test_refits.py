@@ -1,5 +1,6 @@
 """Stock Synthesis models fitted from their control files, and refitted as their data change."""
 
+import random
 import re
 
 import numpy as np
@@ -14,12 +15,12 @@ from estimators.objective.problem import Problem
 from estimators.statistical import CatchAtAge
 from mse.formats.stock_synthesis.translation import read_stock_synthesis
 from mse.messages.streams import Streams
-from mse.model.files import build_model
+from mse.model.files import build_model, load_model
 from mse.model.settings.parameters import ends
 from mse.model.settings.spans import carried_on, moved_on
 from operating_models.conditioned import ConditionedStock
 from tests.invariants.truths import assert_same_stock
-from tests.support.small_ss3 import line, write_ss3
+from tests.support.small_ss3 import KINDS, line, write_ss3
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -140,3 +141,33 @@ def test_refits_in_a_loop_estimate_the_new_year_classes(fit):
 def test_a_conditioned_truth_is_the_same_stock(fit, tmp_path):
     mse.save_fit(fit, tmp_path, report=False)
     assert_same_stock(fit, {"fit": str(tmp_path), "uncertainty": False}, [{"name": "f-ssbr"}])
+
+
+def test_pacific_cod_by_age_and_size_follows_its_assessment(shared_data):
+    folder = shared_data / "stock_synthesis" / "04-pacific-cod"
+    found = fit_model(mse.read_data(folder), load_model("pacific-cod"), thorough=False)
+    theirs = np.genfromtxt(folder / "reference.csv", delimiter=",", names=True)["ssb"]
+    ours = found.timeseries["ssb"]
+    assert found.converged
+    assert np.corrcoef(ours, theirs[: len(ours)])[0, 1] > 0.97
+    assert np.median(abs(ours / theirs[: len(ours)] - 1)) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_garbled_number_gives_a_located_error_or_a_fit(tmp_path, seed):
+    assert garbled_outcome(tmp_path, seed) in ("located", "fit")
+
+
+def garbled_outcome(folder, seed):
+    dice = random.Random(seed)
+    write_ss3(folder, kinds=KINDS, blocks=True, deviations=True)
+    file = folder / dice.choice(["control.ss", "control.ss", "data.ss"])
+    text = file.read_text()
+    word = dice.choice(list(re.finditer(r"\S+", text)))
+    new = dice.choice(["-1", "0", "1", "2", "5", "0.5", "1e-30", "900", "9e8", "-999"])
+    file.write_text(text[: word.start()] + new + text[word.end() :])
+    try:
+        found = mse.fit(folder)
+    except mse.InputError as error:
+        return "located" if re.search(r"\.ss, line \d+: |: at [a-z]", str(error)) else str(error)
+    return "fit" if found.converged or found.warnings else "a failure with no warning"
