@@ -216,7 +216,8 @@ class Dynamics:
 
     def _joined(self, rows: list[tuple[Array, ...]]) -> Trajectory:
         schedules = self.schedules
-        numbers, natural, wild, expected = zip(*rows, strict=True)
+        columns: list[Array] = list(zip(*rows, strict=True))
+        numbers, natural, wild, expected = columns
         numbers, wild = np.concatenate(numbers, YEAR), np.concatenate(wild, YEAR)
         natural = np.concatenate(natural, YEAR) if self.by_density else schedules.natural
         solved = dict(zip(self.exact, self.solver.full_f() if self.exact else (), strict=True))

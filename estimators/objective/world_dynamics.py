@@ -99,7 +99,7 @@ class WorldDynamics:
             found.append((mortality, survival))
         if not self.blocks[season]:
             return found
-        pope, taken = self.world.schedules.pope, {}
+        pope, taken = self.world.schedules.pope, dict[tuple[int, int], Array]()
         rates = [own[None] for own in other] if pope else [own for own, _ in found]
         for areas, _, solver in self.blocks[season]:
             patches = [(at, area) for at in range(len(stocks)) for area in areas]

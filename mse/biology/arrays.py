@@ -34,7 +34,7 @@ def along(values: Array, axis: int) -> Array:
 def total(values: Array, *axes: int) -> Array:
     """The sum over `axes`, which stay, with length one."""
     if type(values) is np.ndarray:  # The method takes twice as long on a small array.
-        return np.add.reduce(values, axes, None, None, True)
+        return np.add.reduce(values, axes, keepdims=True)
     return values.sum(axis=axes, keepdims=True)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Selectivities:
 
     def __init__(self, life: LifeHistory) -> None:
         self.life, self.source = life, life.source
-        self._built: dict[str, Array | None] = {}
+        self._built: dict[str, Any] = {}
         #: By fleet, the shares that are kept and that die.
         self.retentions: dict[str, Array] = {}
         #: The fleets whose F at age stands for their selectivity, with an F of 1.

@@ -87,7 +87,7 @@ class Groups:
             basis, offset = self._basis(line)
             if leaning or basis is None:
                 return self._table(line, leaning)
-            own = self.lines.parameter(line) if offset else {"value": 0.0}
+            own: Table = self.lines.parameter(line) if offset else {"value": 0.0}
             own["offset"] = "multiply"
             return own
 
