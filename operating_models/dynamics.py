@@ -80,7 +80,7 @@ class Rates:
             *schedules.spawning_timing, schedules.ssb_per_fish, schedules.spawners_per_fish
         )
         self.growth = dense(schedules.growth_matrix, schedules.growth_matrix.shape)
-        self.wild_entry = self.stacked(schedules.one_recruit * schedules.youngest)[0, 0]
+        self.wild_entry = self.stacked(schedules.entering(slice(None)) * schedules.youngest)[:, 0]
         self.stocked_entry = self.stacked(schedules.entry * grid.stocked * schedules.youngest)[0, 0]
         self.stocked = dense(schedules.stocked.reshape(-1), grid.years.shape)
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
@@ -209,7 +209,7 @@ class Trajectory:
         else:
             wild = self._wild_without_lag(survivors, fished)
         self.wild[now] = wild
-        self._settle(survivors + wild * rates.wild_entry)
+        self._settle(survivors + wild * row(rates.wild_entry, now))
 
     def _curve(self) -> Curve:
         values = {name: series[self.position] for name, series in self._curve_values.items()}
@@ -232,7 +232,7 @@ class Trajectory:
             fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0)
             fishing = rates.schedules.as_rate(fishing)
             per_fish = per_fish * np.exp(-of_other * other - of_fishing * fishing)
-        older, each = survivors @ per_fish, self.rates.wild_entry @ per_fish
+        older, each = survivors @ per_fish, row(self.rates.wild_entry, self.position) @ per_fish
         if not each or not self.drivers.curve.needs_spawners:
             return self._wild(older)
         strength = self.drivers.strength[self.position]

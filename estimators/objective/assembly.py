@@ -132,15 +132,23 @@ class Objective:
         return True
 
 
-def record(model: Model, data: Data, label: str, in_turn: bool = False) -> Objective:
+def record(
+    model: Model, data: Data, label: str, in_turn: bool = False, held: tuple[str, ...] = ()
+) -> Objective:
+    """The blocks that are `held` stay at their starts."""
     check_suitable(model, data.observations, label)
-    recorder, stated = Recorder(data, in_turn=in_turn), model
+    recorder, stated = Recorder(data, in_turn=in_turn, held=held), model
     fact = recorder.fact if idle_gears(stated, data.observations) else recorder.fact_of_signs
     fact(lambda data: idle_gears(stated, data.observations))
     model = at_work(stated, data.observations)
     source = TapeSource(model, grid_for(model, data.observations, label), label, recorder)
     schedules = (_record_world if model.is_world else _record_stock)(source)
     program = Program(recorder.tape, sum(recorder.terms.values()), recorder.outputs)
+    if program.uninformed and model.stock_synthesis.idle_priors and not held:
+        return record(stated, data, label, in_turn, tuple(own.name for own in program.uninformed))
+    if held:
+        text = f"No data that are fitted bear on {', '.join(held)}, so each stays at its start."
+        recorder.notes.append(lambda _: text)
     for block in program.uninformed:
         source.refuse(block.name, "no data that are fitted bear on this. Give it a fixed value.")
     if not program.size:

@@ -124,11 +124,13 @@ class Dynamics:
         schedules, lag, survivors = self.schedules, self.schedules.lag, self.survivors
         given = None if self.by_curve else self.recruits.given()
         earlier = self._first_parents() if self.earlier is None else self.earlier
-        parents, rows = [earlier] * lag, []
+        parents, rows = [earlier] * lag, list[tuple[Array, ...]]()
         for year in range(self.count):
             now, rates = slice(year, year + 1), None
             if given is not None:
                 expected, wild = 0.0, during(given, now)
+            elif (wild := self.recruits.off_curve([row[2] for row in rows])) is not None:
+                expected = wild / during(self.recruits.multiplier, now)
             else:
                 if lag:
                     expected = schedules.curve.during(now).recruits(parents[year])
@@ -184,7 +186,7 @@ class Dynamics:
             spawners = schedules.spawners(others, *rates)
             if not schedules.recruits_spawn(now):
                 return curve.recruits(spawners)
-            each = schedules.spawners(schedules.youngest * schedules.one_recruit, *rates)
+            each = schedules.spawners(schedules.youngest * schedules.entering(now), *rates)
             return curve.with_own_spawning(spawners, each, multiplier) / multiplier
 
         if not (schedules.model.recruitment.at_spawning and (self.exact or self.by_density)):

@@ -222,6 +222,9 @@ class TapeSource(Source):
         self.add_priors(name, specs, estimates, log)
         if random and self.recorder.in_turn and role != "deviation":
             self._anchor(estimates, block)
+        if name in self.recorder.held:
+            starts = np.array([spec.value or float(log) for spec in specs])
+            self.pin(f"{name} held", estimates - (np.log(starts) if log else starts))
         return estimates, log
 
     def _anchor(self, estimates: Array, block: Block) -> None:

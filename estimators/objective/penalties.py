@@ -50,8 +50,9 @@ def add_penalties(source: TapeSource, state: State) -> None:
     if quirks.regime_emphasis:
         _initial_regime(source, state)
     for place, spec in settings_in(source.model) if quirks.idle_priors else ():
-        asked = ("parameter", place) in source.recorder.outputs
-        if isinstance(spec, Parameter) and (spec.prior or spec.soft_bounds) and not asked:
+        if not isinstance(spec, Parameter) or ("parameter", place) in source.recorder.outputs:
+            continue
+        if spec.prior or spec.soft_bounds or any(own.shocks for own in spec.changes):
             source.parameter(place, spec, "real")
 
 

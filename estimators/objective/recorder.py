@@ -102,6 +102,7 @@ class Recorder:
     samples: list[Rows] = field(default_factory=list)
     notes: list[Callable[[Data], str]] = field(default_factory=list)
     in_turn: bool = False
+    held: tuple[str, ...] = ()
     layout: Layout | None = None
 
     def fact(self, question: Callable[[Data], T]) -> T:

@@ -5,6 +5,7 @@ the curve enters through the penalty on their residuals. That is the same model,
 then be computed at once. Otherwise the parameters are deviations that multiply the curve.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -124,6 +125,23 @@ class Recruits:
     def by_curve(self) -> bool:
         """Whether a year's recruits can be known only once their spawners are."""
         return self.levels is None and self.schedules.curve.needs_spawners
+
+    def off_curve(self, earlier: Sequence[Array]) -> Array | None:
+        """The recruits of the year after these, if `late_recruits` gives them."""
+        spec, years = self.schedules.model.stock_synthesis.late_recruits, self.source.grid.years
+        if spec is None or not spec.years[0] <= years[len(earlier)] <= spec.years[1]:
+            return None
+        now, classes = slice(len(earlier), len(earlier) + 1), YearClasses(self.source)
+        if spec.mean_of is None:
+            return spec.times * self.schedules.unfished_recruits * during(classes.strengths(), now)
+        chosen = [
+            own
+            for y, own in zip(years, earlier, strict=False)
+            if spec.mean_of[0] <= y <= spec.mean_of[1]
+        ]
+        if not chosen:
+            self.source.refuse("stock_synthesis.late_recruits.mean_of", "give earlier years.")
+        return spec.times * sum(chosen) / len(chosen) * during(classes.strengths(bias=0.0), now)
 
     def every_year(self, values: Array) -> Array:
         shape = (*values.shape[:-1], len(self.source.grid.years))

@@ -159,6 +159,8 @@ class WorldDynamics:
             now, lag = slice(year, year + 1), own.schedules.lag
             if not own.by_curve:
                 return during(given[at], now)
+            if (ruled := own.off_curve([passed.wild[at] for passed in years])) is not None:
+                return ruled
             if parents is None:
                 parents = years[year - lag].spawners[at] if year >= lag else earlier[at]
             curve = own.schedules.curve.during(now)

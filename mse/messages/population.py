@@ -142,7 +142,7 @@ def population_arrays(
     }
     arrays: dict[Any, Array] = {name: during(value, now) for name, value in yearly.items()}
     arrays |= {"numbers": numbers, "natural": natural, "inflow": inflow}
-    arrays |= {"growth": schedules.growth_matrix, "entry": schedules.one_recruit}
+    arrays |= {"growth": schedules.growth_matrix, "entry": schedules.entering(now)}
     if schedules.model.recruitment.at_spawning:
         arrays["at_spawning"] = cells(1.0)
     if f_weights is not None:

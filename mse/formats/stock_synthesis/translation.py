@@ -6,13 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from mse.data.observations import Observations
+from mse.data.samples import DISCARDS
 from mse.formats.stock_synthesis.files.model import Model, read_model, with_par
 from mse.formats.stock_synthesis.files.results import read_results
-from mse.formats.stock_synthesis.model.biology import biology_tables, population_edges
+from mse.formats.stock_synthesis.model.biology import (
+    biology_tables,
+    population_edges,
+    weight_by_length,
+)
 from mse.formats.stock_synthesis.model.curves import Curves
 from mse.formats.stock_synthesis.model.fleets import fleet_names, translate_fleets
 from mse.formats.stock_synthesis.model.lines import BALLPARK, REGIME, Lines, Table, covariate_name
-from mse.formats.stock_synthesis.model.recruitment import recruitment_tables
+from mse.formats.stock_synthesis.model.recruitment import late_recruits, recruitment_tables
 from mse.formats.stock_synthesis.model.space import space_tables
 from mse.formats.stock_synthesis.observed.data import with_samples
 from mse.formats.stock_synthesis.tables import biological_tables
@@ -87,7 +92,7 @@ def translate(model: Model) -> Translation:
         covariates={covariate_name(n): environment(model, n, layout.years) for n in linked},
     )
     data = with_samples(data, table, lines, curves, fleets)
-    table |= {"selectivities": curves.tables, "stock_synthesis": _quirks(lines, table)}
+    table |= {"selectivities": curves.tables, "stock_synthesis": _quirks(lines, table, data)}
     names = lines.finish(table)
     return Translation(model, data, table, names, (*model.notes, *lines.notes))
 
@@ -104,7 +109,7 @@ def _reporting(model: Model) -> Table:
     return {"reporting": {"f_ages": _f_ages(model), "f_weighting": weighting}}
 
 
-def _quirks(lines: Lines, table: Table) -> Table:
+def _quirks(lines: Lines, table: Table, data: Observations) -> Table:
     model, layout, fishing = lines.model, lines.model.data.layout, lines.model.control.fishing
     deviations = [line.deviations for line in model.control.lines if line.deviations]
     quirks: Table = {
@@ -112,12 +117,19 @@ def _quirks(lines: Lines, table: Table) -> Table:
         "recruits_follow_spawning": True,
         "spawning_by_season_share": model.release.number < (3, 30, 23) and layout.seasons > 1,
         "moves_as_year_ends": "movement" in table,
+        "late_recruits": late_recruits(lines),
         "damped_catch": True,
         "idle_priors": True,
         "priors_of_fixed": model.starter.priors_of_fixed,
         "correlated_shocks": any(own.kind.value > 3 for own in deviations),
         "regime_emphasis": lines.weight(REGIME) * ("shift" in table["initial"]),
     }
+    if model.weights is not None:
+        own = [row for row in model.control.selectivity if row.by == "length"]
+        quirks["catch_by_age_alone"] = any(row.pattern.value or row.retention.value for row in own)
+        sized = [own for own in data.samples if own.kind not in DISCARDS]
+        if any("weight" in own.kind or own.unit == "weight" for own in sized):
+            quirks["sampled_weight"] = weight_by_length(lines)
     if fishing.ballpark_year.value in layout.years and lines.weight(BALLPARK):
         quirks["ballpark"] = {
             "f": fishing.ballpark,

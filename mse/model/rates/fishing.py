@@ -187,7 +187,11 @@ class Fishing:
 
     def totalled(self, taken: Factors) -> Array:
         """What one fish of each cell adds to the season's catch."""
-        return self.life.collapse(taken) * self.life.in_catch
+        return self._per_fish(taken) * self.life.in_catch
+
+    def _per_fish(self, taken: Factors) -> Array:
+        alone = self.life.model.stock_synthesis.catch_by_age_alone
+        return self.life.collapse(taken.by_age if alone else taken)
 
     def _sorts_weights(self, part: str) -> bool:
         """Whether a size limit parts the heavy fish of an age from the light.
@@ -213,7 +217,7 @@ class Fishing:
 
     @cached_property
     def dead(self) -> Array:
-        return self.life.collapse(self.taken("total", dead_only=True))
+        return self._per_fish(self.taken("total", dead_only=True))
 
     @cached_property
     def landed(self) -> Array:

@@ -103,6 +103,15 @@ class LifeHistory:
         return along(1.0 * (ages - ages[0] + sum(self.span) > settles + ROUNDING), AGE)
 
     @cached_property
+    def arrived(self) -> Array:
+        """0 at the ages that have yet to settle at the time of these sizes. No sample has them."""
+        if not self.model.recruitment.settles:
+            return 1.0
+        return along(
+            1.0 * (self.sizes.ages - self.grid.cohort_ages[0] + self.elapsed > -ROUNDING), AGE
+        )
+
+    @cached_property
     def exposed(self) -> Array:
         """1 for the fish that a gear can reach."""
         return self.grid.exposed * self.settled
@@ -283,13 +292,23 @@ class LifeHistory:
         if (early := time - self._span_of(time)[0]) < ROUNDING:
             return 1.0
         natural = self.at(time).midway.natural
-        return np.exp(early * natural[:, min(int(age), natural.shape[AGE] - 1), None, :, :1])
+        return np.exp(early * natural[:, min(int(age), natural.shape[AGE] - 1), None])
+
+    @cached_property
+    def _first_start(self) -> Array:
+        return during(self.head_start, slice(0, 1))
+
+    def entering(self, years: slice) -> Array:
+        """`one_recruit` in these years, whose head start may not be the first year's."""
+        if np.shape(self.head_start)[-1:] in ((), (1,)):
+            return self.one_recruit
+        return self.one_recruit * (during(self.head_start, years) / self._first_start)
 
     @cached_property
     def entry(self) -> Array:
         """The share of an origin's recruits that enters each group and size class."""
         if self.grid.structure == "age":
-            return self.grid.share * self.head_start
+            return self.grid.share * self._first_start
         spec, edges = self.model.recruitment.sizes, self.edges("recruitment.sizes")
         mean = self.source.constant("recruitment.sizes.mean", spec.mean) * self.grid.size_ratio
         sd = self.source.constant("recruitment.sizes.sd", spec.sd)
@@ -332,6 +351,16 @@ class LifeHistory:
         scale = self.source.parameter("weight.scale", spec.scale)
         power = self.source.parameter("weight.power", spec.power)
         return scale * self.x(spec.by or "length", "weight.by") ** power
+
+    @cached_property
+    def allometry(self) -> tuple[Array, Array] | None:
+        """The scale and the power by which samples turn a size into a weight."""
+        place, spec = "stock_synthesis.sampled_weight", self.model.stock_synthesis.sampled_weight
+        place, spec = ("weight", self.model.weight) if spec is None else (place, spec)
+        if spec.form != "allometric":
+            return None
+        get = self.source.parameter
+        return get(f"{place}.scale", spec.scale), get(f"{place}.power", spec.power)
 
     @cached_property
     def weight_factors(self) -> Factors:

@@ -133,7 +133,9 @@ class Predictor:
 
     def seen(self, name: str, part: str = "landed") -> Factors:
         """What a gear takes. A survey's fish are parted as the fleet `retained_by` would."""
-        return self.kept(("seen", name, part), lambda: self._taken(name, part))
+        return self.kept(
+            ("seen", name, part), lambda: self._taken(name, part) * self.schedules.arrived
+        )
 
     def _taken(self, name: str, part: str) -> Factors:
         schedules, gear = self.schedules, self._gears[name]
@@ -231,7 +233,9 @@ class Predictor:
             return state.full_f[str(self.caught_by(stream, state))][:1]
         if follows == "recruits":
             self.schedules.ages(f"surveys.{stream.fleet}.follows")
-            return total(state.numbers[:, :1] / self.schedules.head_start, *CELLS)
+            return total(
+                state.numbers[:, :1] / during(self.schedules.head_start, state.years), *CELLS
+            )
         return state.ssb if follows == "ssb" else state.ssb / self.unfished_ssb(stream)
 
     def unfished_ssb(self, stream: Index) -> Array:

@@ -213,8 +213,8 @@ class Schedules(LifeHistory):
         """Recruits by group and size class."""
         stocked = during(self.stocked, years)
         if is_zero(stocked) or self.grid.stocked.size == 1:
-            return self.one_recruit * (wild + stocked)
-        return self.one_recruit * wild + self.entry * self.grid.stocked * stocked
+            return self.entering(years) * (wild + stocked)
+        return self.entering(years) * wild + self.entry * self.grid.stocked * stocked
 
     @cached_property
     def youngest(self) -> np.ndarray:

@@ -41,7 +41,7 @@ class YearClasses:
             drawn[positions] = spec.runs[name].estimate and spec.bias_correction
         return drawn * spec.bias_top * bias_share(self.years, spec.bias_ramp)
 
-    def strengths(self, earlier: bool = False) -> Array:
+    def strengths(self, earlier: bool = False, bias: float = 0.5) -> Array:
         """exp(deviation - share sd^2 / 2): in the model's years, or by age in those `earlier`."""
         source, count = self.source, self.source.grid.shape[AGE] - 1
         wanted = slice(0, count) if earlier else slice(count, len(self.years))
@@ -53,7 +53,7 @@ class YearClasses:
         if len(parts) == 1:
             return cells(1.0)
         sd = source.sd(source.own("recruitment.sd"), source.model.recruitment.sd)[:1]
-        logs = np.concatenate(parts)[places[wanted]] - 0.5 * sd * sd * self.bias_shares[wanted]
+        logs = np.concatenate(parts)[places[wanted]] - bias * sd * sd * self.bias_shares[wanted]
         if not earlier:
             return cells(np.exp(logs))
         return along(np.concatenate([np.ones(1), np.exp(logs)[::-1]]), AGE)

@@ -1,7 +1,7 @@
 """The table [stock_synthesis]: rules that exist only to match that program."""
 
 from mse.model.settings.parameters import NonNegative, Year
-from mse.model.settings.processes import Age
+from mse.model.settings.processes import Age, Weight
 from mse.settings import Settings
 
 
@@ -15,11 +15,22 @@ class Ballpark(Settings):
     emphasis: NonNegative = 1.0
 
 
+class LateRecruits(Settings):
+    """Recruits that leave the curve: `times` the unfished ones, or the mean of earlier years."""
+
+    years: tuple[Year, Year]
+    times: NonNegative = 1.0
+    mean_of: tuple[Year, Year] | None = None
+
+
 class StockSynthesis(Settings):
     added_spawners: NonNegative = 0.0
     recruits_follow_spawning: bool = False
     spawning_by_season_share: bool = False
     moves_as_year_ends: bool = False
+    catch_by_age_alone: bool = False
+    sampled_weight: Weight | None = None
+    late_recruits: LateRecruits | None = None
     damped_catch: bool = False
     idle_priors: bool = False
     priors_of_fixed: bool = False

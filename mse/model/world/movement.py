@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mse.biology.arrays import Array, cells, during
+from mse.biology.arrays import AGE, Array, along, cells, during
+from mse.model.rates.life_history import ROUNDING
 from mse.model.rates.schedules import Schedules
 from mse.model.settings.space import Move, Movement
 from mse.model.world.places import shares_of
@@ -64,6 +65,17 @@ def _as_year_ends(moves: Array, count: int) -> Array:
     return np.concatenate([first, later], -1)
 
 
+def _once_settled(moves: Array | None, schedules: Schedules, season: int) -> Array | None:
+    """Fish that settle in this season or a later one stay where they will do so."""
+    model = schedules.model
+    if moves is None or not model.recruitment.settles:
+        return moves
+    ages = schedules.ages("recruitment.settles")
+    since = ages - ages[0] + model.season_spans[season][0] - model.recruitment.settles
+    moving, stay = along(1.0 * (since > ROUNDING), AGE), np.eye(len(model.area_names))
+    return moves * moving + stay[..., None, None, None, None] * (1.0 - moving)
+
+
 def seasonal_moves(seasons: list[Schedules], settles: int) -> tuple[list[Array | None], Array]:
     """The moves as each season begins, and the shares of the areas in the recruits."""
     model, home = seasons[0].model, home_shares(seasons[0])
@@ -81,7 +93,7 @@ def seasonal_moves(seasons: list[Schedules], settles: int) -> tuple[list[Array |
             moves[at] = _matrix(seasons[at], spec, own) if own else None
         if moves[0] is not None and model.stock_synthesis.moves_as_year_ends:
             moves[0] = _as_year_ends(moves[0], len(seasons[0].grid.years))
-        return moves, home
+        return [_once_settled(own, seasons[at], at) for at, own in enumerate(moves)], home
     away, nursery = [name in (spec.seasons or names) for name in names], home
     for at, schedules in enumerate(seasons):
         if at == 0 or away[at] != away[at - 1]:

@@ -132,7 +132,7 @@ class WorldState(State):
     def recruitment(self) -> Array:
         each = (
             self.world.stocks[at].circuit.settled(self.courses[at].inflow, self.years)
-            / self.world.stocks[at].schedules.head_start
+            / during(self.world.stocks[at].schedules.head_start, self.years)
             for at in self.stocks
         )
         return sum((self._here(by_area(own)) for own in each), self.nothing)

@@ -57,7 +57,7 @@ def pass_year(
         following = [pair for pair in settling if pair[1].follows]
         for at, stock in (pair for pair in settling if not pair[1].follows):
             assert recruits is not None
-            one = stock.circuit.settled(stock.schedules.one_recruit, now)
+            one = stock.circuit.settled(stock.schedules.entering(now), now)
             parents, each = None, 0.0
             if not stock.schedules.lag:
                 parents = world.credited(at, spawned)
@@ -78,7 +78,7 @@ def pass_year(
                 if stock.delayed and stock.spawns == season:
                     spawned[at] = stock.counted(older[at], other[at], met[at], now)
             for at, stock in following:
-                one, each = stock.circuit.settled(stock.schedules.one_recruit, now), 0.0
+                one, each = stock.circuit.settled(stock.schedules.entering(now), now), 0.0
                 if stock.schedules.recruits_spawn(now):
                     each = stock.counted(one, other[at], met[at], now).sum(axis=0)
                 passage.wild[at] = recruits(at, world.credited(at, spawned), each)

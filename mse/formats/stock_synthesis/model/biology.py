@@ -43,7 +43,7 @@ class Groups:
     def of_females(self, name: str, number: int = 0, negate: bool = False) -> Table:
         def table(sex: int, pattern: int) -> Table:
             line = self._line(name, number, sex, pattern)
-            return self.lines.parameter(negated(line) if negate else line)
+            return negated(self.lines, line) if negate else self.lines.parameter(line)
 
         return self.each(table, sexes=1)
 
@@ -170,7 +170,6 @@ def _reproduction(lines: Lines, groups: Groups) -> Table:
             raise line.place.error("female shares that differ are not supported. Make them equal.")
     if control.structure.weights_at_age.value:
         return {"spawning": spawning}
-    weight = {key: groups.parameter(f"weight {key}") for key in ("scale", "power")}
     option, rows = biology.maturity.value, [list(row) for row in biology.maturity_table]
     maturity: Table = {"by": "size" if option in (1, 6) else "age"}
     if option <= 2:
@@ -187,5 +186,9 @@ def _reproduction(lines: Lines, groups: Groups) -> Table:
         spawning["fecundity"] = {"form": "table"}
     elif (form, a, b) != ("per-weight", {"value": 1}, {"value": 0}):
         spawning["fecundity"] = {"form": form, "a": a, "b": b}
-    weight |= {"form": "allometric", "by": "size"}  # type: ignore[dict-item]
-    return {"weight": weight, "maturity": maturity, "spawning": spawning}
+    return {"weight": weight_by_length(lines), "maturity": maturity, "spawning": spawning}
+
+
+def weight_by_length(lines: Lines) -> Table:
+    own = {key: Groups(lines).parameter(f"weight {key}") for key in ("scale", "power")}
+    return {"form": "allometric", "by": "size", **own}

@@ -41,20 +41,21 @@ class Fleets:
 
 
 def translate_fleets(lines: Lines, curves: Curves) -> Fleets:
+    """A retention that parts only samples is held by a fleet with no catch."""
     data, found = lines.model.data, Fleets({}, [], {}, {})
     layout, places = data.layout, sorted({(row.fleet, row.season) for row in data.fished})
     if not places:
         raise layout.fleets[0].kind.place.error("no fishery has any catch. Give one.")
+    sorting = {own[0] for fleet in curves.names if (own := curves.retention(fleet))}
+    places += [(fleet, 1) for fleet in sorted(sorting - {fleet for fleet, _ in places})]
     for number, season in places:
         fleet, rows = (
             layout.fleets[number - 1],
             [c for c in data.fished if (c.fleet, c.season) == (number, season)],
         )
-        name = curves.names[number] + f"_season_{season}" * (layout.seasons > 1)
+        name = curves.names[number]
+        name += f"_season_{season}" * (layout.seasons > 1) if rows else "_retention"
         unit: Unit = "weight" if fleet.catch_unit.value == 1 else "numbers"
-        if lines.model.weights is not None and curves.settings[number, "length"].pattern.value:
-            own = curves.settings[number, "length"].pattern
-            raise replace(own, name=f"with wtatage.ss, {own.name}").refusal()
         table: Table = {"selectivity": curves.selectivity(number)}
         table |= {"seasons": [str(season)]} if layout.seasons > 1 else {}
         table |= {"area": str(fleet.area)} if layout.areas > 1 else {}
@@ -87,7 +88,8 @@ def translate_fleets(lines: Lines, curves: Curves) -> Fleets:
         table |= _fishing(lines, fleet, season, sds)
         cv = np.sqrt(np.expm1(np.minimum(sds, 20.0) ** 2))
         found.catches.append(Catch(name, values, unit=unit, cv=cv))
-        found.tables[name], found.names[number, season] = table, name
+        found.tables[name] = table
+        found.names |= {(number, season): name} if rows else {}
     return found
 
 
@@ -113,7 +115,7 @@ def _fishing(lines: Lines, fleet: Fleet, season: int, sds: np.ndarray) -> Table:
     rates = [rate for rate in fishing.rates if (rate.fleet, rate.season) == (fleet.number, season)]
     emphasis, cap = lines.weight(CATCH, fleet.number), fishing.largest * length
     if not rates:
-        if fleet.kind.value == 2:
+        if fleet.kind.value == 2 and fishing.method.value in (1, 3):
             raise replace(fishing.method, name="with a bycatch fleet, the F method").refusal()
         table: Table = {"fishing": "exact", "max_f": cap}
         table |= {"soft_cap": True} if fishing.method.value != 1 else {}

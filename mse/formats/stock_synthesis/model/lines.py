@@ -15,7 +15,7 @@ CATCH, INITIAL_CATCH, RECRUITS, PRIORS, DEVIATIONS, BALLPARK, REGIME = 8, 9, 10,
 #: Deviations that stop within this many years of the data's end wait for data, and move with it.
 RECENT = 2
 _PRIORS = {1: "symmetric-beta", 2: "beta", 3: "lognormal", 4: "lognormal", 5: "gamma", 6: "normal"}
-_HOW = {1: "multiply", 2: "add", 3: "logit", 4: "logistic"}
+LINKS = {1: "multiply", 2: "add", 3: "logit", 4: "logistic"}
 
 
 class Placed(dict[str, Any]):
@@ -164,7 +164,7 @@ class Lines:
             yield self._trend(line, line.trend)
         if (link := line.link) is not None:
             kind, series = link.kind.value, covariate_name(link.series)
-            change = {"how": _HOW[kind], "by": own(link.lines[-1]), "covariate": series}
+            change = {"how": LINKS[kind], "by": own(link.lines[-1]), "covariate": series}
             yield change | {3: within, 4: {"middle": own(link.lines[0])}}.get(kind, {})
         if (deviations := line.deviations) is not None:
             kind, (sd, kept) = deviations.kind.value, deviations.lines
@@ -232,25 +232,28 @@ class Lines:
         """
         used = {(own.line.place, own.line.meaning) for _, own in _placed([table, self.shared], "")}
         for line in self.model.control.lines:
-            if (line.place, line.meaning) not in used and {"prior", "soft_bounds"} & set(
-                self.level(line)
+            if (line.place, line.meaning) in used:
+                continue
+            own = line.deviations
+            if (
+                own
+                and any(own.vector.values)
+                and (run := self.run(own.vector, self.weight(DEVIATIONS)))
             ):
+                change = {"how": "add", "by": 1.0, "shocks": run}
+                self.share(f"deviations of {line.label}", {"value": 0.0, "changes": [change]})
+            if {"prior", "soft_bounds"} & set(self.level(line)):
                 self.same_as(line)
         table |= {"shared": self.shared} if self.shared else {}
         return {own.line.label: place for place, own in _placed(table, "")}
 
 
-def negated(line: Parameter) -> Parameter:
-    """The line of minus a parameter."""
-    other = line.trend or line.link or line.deviations
-    if other is not None or line.prior.value in (3, 4, 5):
-        raise line.place.error(
-            f"{line.label} has a trend, a link, deviations or a positive prior, which is not "
-            "supported. Use blocks, and another prior."
-        )
-    line = line.with_owned(negated) if line.blocks and line.blocks.kind.value else line
+def negated(lines: Lines, line: Parameter) -> Table:
+    """Minus a parameter: itself, where its prior and its variation can be turned over."""
+    if line.trend or line.link or line.deviations or line.blocks or line.prior.value in (3, 4, 5):
+        return {"value": 0.0, "changes": [{"how": "add", "by": lines.parameter(line), "times": -1}]}
     ends = {"low": -line.high, "high": -line.low, "prior_centre": -line.prior_centre}
-    return replace(line, value=-line.value, **ends)  # type: ignore[arg-type]
+    return lines.parameter(replace(line, value=-line.value, **ends))  # type: ignore[arg-type]
 
 
 def _placed(value: Any, place: str) -> Iterator[tuple[str, Placed]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from mse.formats.stock_synthesis.files.control.parameters import Parameter, Vector
-from mse.formats.stock_synthesis.model.lines import RECRUITS, Lines, Table
+from mse.formats.stock_synthesis.model.lines import LINKS, RECRUITS, Lines, Table
 from mse.formats.stock_synthesis.timing import environment
 
 
@@ -28,6 +28,7 @@ def recruitment_tables(lines: Lines) -> Table:
     shift: Table = {"value": 0.0}
     if regime.value or not lines.is_plain(regime):
         shift, initial["shift"] = lines.parameter(regime, shared=True), _first_shift(lines, regime)
+        table.setdefault("sd", {"value": lines.find("sigma")[0].value})
     if late := _late_shift(lines):
         shift.setdefault("changes", []).append(late)
     table |= {"shift": shift} if shift != {"value": 0} else {}
@@ -108,23 +109,57 @@ def _first_shift(lines: Lines, regime: Parameter) -> Table:
         for at in range(inside[-1] + 1) if inside and blocks.kind.value == 3 else inside[-1:]:
             changes.append({"how": how, "by": lines.same_as(blocks.lines[at])})
     if (link := regime.link) and (value := environment(lines.model, link.series, [year])[0]):
-        if link.kind.value > 2:
+        change = {
+            "how": LINKS[link.kind.value],
+            "by": lines.same_as(link.lines[-1]),
+            "times": float(value),
+        }
+        if link.kind.value == 3:
+            change["within"] = [regime.low, regime.high]
+        if link.kind.value == 4:
             raise replace(link.kind, name=f"with a value in {year}, {link.kind.name}").refusal()
-        how = "multiply" if link.kind.value == 1 else "add"
-        changes.append({"how": how, "by": lines.same_as(link.lines[0]), "times": float(value)})
+        changes.append(change)
     return lines.same_as(regime) | ({"changes": changes} if changes else {})
 
 
-def _late_shift(lines: Lines) -> Table | None:
+def _late_rule(lines: Lines) -> tuple[int, list[int]]:
     """The forecast's rule for recruits holds from the end of the main deviations."""
-    forecast, spec = lines.model.forecast, lines.model.control.recruitment.deviations
-    rule, late = forecast.recruit_rule, spec.main.years.stop
-    if rule is None or rule.value <= 0 or not spec.kind.value or late > lines.years[-1]:
+    rule, spec = lines.model.forecast.recruit_rule, lines.model.control.recruitment.deviations
+    years = [spec.main.years.stop, lines.years[-1]]
+    if rule is None or rule.value <= 0 or not spec.kind.value or years[0] > years[1]:
+        return 0, years
+    if rule.value != 3 and lines.model.forecast.recruit_multiplier <= 0:
+        raise rule.place.error(f"with {rule.name}, its multiplier must be over 0. Correct it.")
+    if rule.value > 1 and lines.model.control.recruitment.curve.value == 4:
+        raise replace(rule, name=f"with recruitment curve 4, {rule.name}").refusal()
+    return rule.value, [max(years[0], lines.years[0]), years[1]]
+
+
+def _late_shift(lines: Lines) -> Table | None:
+    (rule, years), times = _late_rule(lines), lines.model.forecast.recruit_multiplier
+    if rule != 1 or times == 1:
         return None
-    if rule.value > 1 or forecast.recruit_multiplier <= 0:
-        raise rule.place.error(
-            f"{rule.name} is {rule.value}, which is not supported for the fitted years from "
-            f"{late} on. Set it to 0."
+    return {"how": "add", "by": math.log(times), "years": [years]}
+
+
+def late_recruits(lines: Lines) -> Table | None:
+    """The rules that put something else in the curve's place."""
+    (rule, years), forecast = _late_rule(lines), lines.model.forecast
+    if rule < 2 or forecast.recruit_rule is None:
+        return None
+    table: Table = {"years": years, "times": 1.0 if rule == 3 else forecast.recruit_multiplier}
+    if rule == 2:
+        return table
+    first, last = (max(y + years[1] * (y <= 0), lines.years[0]) for y in forecast.recruit_years)
+    place = forecast.recruit_rule.place
+    if first > min(last, years[0] - 1):
+        raise place.error(
+            f"the recruits from {years[0]} on are to be the mean of {first}-{last}. Give the "
+            "forecast some earlier years of recruits."
         )
-    by, years = math.log(forecast.recruit_multiplier), [[late, lines.years[-1]]]
-    return {"how": "add", "by": by, "years": years} if by else None
+    if last >= years[0]:
+        lines.notes.append(
+            f"{place}: the recruits from {years[0]} on are the mean of {first}-{years[0] - 1}, as "
+            "they cannot be in their own mean. SS3's may differ."
+        )
+    return table | {"mean_of": [first, min(last, years[0] - 1)]}

@@ -36,12 +36,6 @@ def _settlement(lines: Lines) -> Table:
     season = season_of(layout, time)
     if layout.seasons > 1:
         table["season"] = str(layout.seasons if age else season)
-    if time - sum(season_lengths(layout)[: season - 1]) > 1e-9:
-        for line in (line for line in lines.find("M") if lines.varies(line)):
-            raise line.place.error(
-                "M that varies in time is not supported where recruits settle within a season. "
-                "Make it constant, or settle them as a season starts."
-            )
     return table
 
 

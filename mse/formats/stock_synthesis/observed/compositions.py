@@ -1,7 +1,6 @@
 """Compositions by length, age and general size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -123,11 +122,7 @@ def general_sizes(observers: Observers) -> Iterator[Samples]:
             table |= {"constant": own.constant} | _likelihood(
                 observers, own.likelihood, own.dispersion
             )
-            ends = (
-                population[1:]
-                if kind == "size"
-                else _weights_of(observers, population[1:], own.scale)
-            )
+            ends = population[1:] if kind == "size" else _weights_of(observers, population[1:])
             if not own.keeps_smaller and (first := int(np.searchsorted(ends, edges[0] - 1e-9))):
                 table["min_size"] = population[first]
             lambdas = [
@@ -140,10 +135,8 @@ def general_sizes(observers: Observers) -> Iterator[Samples]:
             yield found.samples
 
 
-def _weights_of(observers: Observers, sizes: Sequence[float], asker: Option) -> Any:
+def _weights_of(observers: Observers, sizes: Sequence[float]) -> Any:
     """Those of females, at the values that the parameters start from."""
-    if observers.model.weights is not None:
-        raise replace(asker, name=f"with wtatage.ss, {asker.name}").refusal()
     scale, power = (
         observers.lines.find(name)[0].value for name in ("weight scale", "weight power")
     )

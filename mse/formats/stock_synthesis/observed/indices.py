@@ -10,6 +10,7 @@ from mse.data.observations import Index, Unit
 from mse.formats.stock_synthesis.files.control.fleets import Catchability
 from mse.formats.stock_synthesis.files.control.parameters import Parameter
 from mse.formats.stock_synthesis.files.data.series import Observation, Series
+from mse.formats.stock_synthesis.model.fleets import LEAST_WEIGHT
 from mse.formats.stock_synthesis.model.lines import Lines, Table
 from mse.formats.stock_synthesis.observed.observers import Observers, super_periods
 from mse.formats.stock_synthesis.timing import season_lengths
@@ -47,7 +48,8 @@ class Indices:
         names: list[str] = []
         for (season, timed, _), rows in sorted(groups.items(), key=lambda pair: pair[0]):
             name = observers.curves.names[series.fleet]
-            if len(groups) > 1 or name in observers.fleets.tables:
+            everywhere = series.unit.value == 33 and observers.layout.areas > 1
+            if len(groups) > 1 or everywhere or name in observers.fleets.tables:
                 name += "_index" + f"_season_{season}" * (observers.layout.seasons > 1)
             twins = sum(own == name or own.rpartition("_")[0] == name for own in names)
             names.append(f"{name}_{twins + 1}" if twins else name)
@@ -93,7 +95,8 @@ class Indices:
             table["timing"] = "mean"
             if observers.layout.seasons > 1:
                 length = season_lengths(observers.layout)[season - 1]
-                table |= {"seasons": [str(season)], "availability": length}
+                pope = self.model.control.fishing.method.value == 1
+                table |= {"seasons": [str(season)], "availability": 1.0 if pope else length}
         elif kind not in _FOLLOWS and len(times) == 1:
             table["timing"] = float(times[0])
         dated = kind not in _FOLLOWS and "timing" not in table
@@ -112,7 +115,8 @@ class Indices:
             *data.sizes_at_age,
         )
         others += tuple(row for method in data.size_methods for row in method.rows)
-        if any(row.sample.fleet == series.fleet for row in others):
+        sampled = any(row.sample.fleet == series.fleet for row in others)
+        if sampled and name == observers.curves.names[series.fleet]:
             observers.survey(name, series.fleet, season)
         table = observers.surveys.setdefault(
             name, observers.area(series.fleet) if kind != 33 else {}
@@ -135,6 +139,8 @@ class Indices:
         for line in lines.find("extra sd", fleet=series.fleet):
             table["added_sd"] = lines.reused(line) if several else lines.parameter(line)
         emphasis = lines.weight(SURVEY, series.fleet)
+        if any(own.other_fleet == series.fleet for own in self.settings.values()):
+            emphasis = emphasis or LEAST_WEIGHT * self.settings[series.fleet].floats
         return table if emphasis == 1 else table | {"emphasis": emphasis}
 
     def _owner(self, own: Catchability) -> Catchability:

@@ -43,6 +43,12 @@ def _discard_entries(observers: Observers, series: Series) -> Iterator[Entry]:
                     "season. Negate the fleet."
                 )
             continue
+        by_length = observers.curves.settings[series.fleet, "length"].retention.value
+        if observers.model.weights is not None and by_length and observers.fitted(sample):
+            raise sample.place.error(
+                "with wtatage.ss, SS3's catch takes no account of length, so a retention by "
+                "length discards nothing. Give one by age, or negate the fleet."
+            )
         sd = max(row.spread * scale + observers.adjustment(DISCARDS, series.fleet), LEAST_SD)
         spread = sd / scale if _relative(series) and scale > 0 else sd
         yield Entry(sample, form, [row.value if row.value >= 0 else np.nan], [spread], row.spread)

@@ -71,11 +71,6 @@ class Observers:
         """Our fleet that has the retention of one of SS3's, if it has any."""
         if (retention := self.curves.retention(fleet)) is None:
             return None
-        if retention[0] not in self.fleets.kept:
-            raise self.curves.settings[fleet, "length"].retention.place.error(
-                f"fleet {fleet} has a retention of its own but no catch, which is not supported. "
-                "Give it a catch, or no retention."
-            )
         return self.fleets.kept[retention[0]]
 
     def survey(self, name: str, fleet: int, season: int) -> Table:
@@ -95,9 +90,10 @@ class Observers:
 
     def sampler(self, fleet: int, season: int) -> tuple[str, Table]:
         """The gear that holds a fleet's samples of a season: the fleet that fishes, or a survey."""
-        if (name := self.fleets.names.get((fleet, season))) is not None:
+        name = self.fleets.names.get((fleet, season))
+        if name is not None and self.model.data.indices[fleet - 1].unit.value < SPECIAL:
             return name, self.fleets.tables[name]
-        name = self.curves.names[fleet]
+        name = self.curves.names[fleet] + "_samples" * (name is not None)
         if self.model.weights is not None and self.layout.seasons > 1:
             name += f"_season_{season}"
         return name, self.survey(name, fleet, season)

@@ -133,7 +133,8 @@ class Sampled:
                 own, fish = own.at(own.schedules.model.spawning.timing), part.at_spawning
                 fish = columns(fish, years)
             else:
-                fish = columns(part.mean_numbers, years) * (length if way == WHOLE_SEASON else 1.0)
+                summed = way == WHOLE_SEASON and not own.schedules.pope
+                fish = columns(part.mean_numbers, years) * (length if summed else 1.0)
             fish = fish * columns(share, years)
             if gear in part.full_f and (full_f := part.full_f[gear]).shape[GROUP] > 1:
                 fish = fish * columns((full_f + 1e-30) / (full_f[:1] + 1e-30), years)
@@ -173,7 +174,7 @@ class Sampled:
             life.ages(self.place)
         seen = predictor.seen(own.fleet, own.part)
         if own.unit == "weight" and own.kind in COMPOSITIONS:
-            seen = seen * predictor.weight(own.fleet, own.part)
+            seen = seen * self._weight(predictor)
         sexes = [visits.of_sex(sex) for sex in own.sexes]
         if own.kind in ("size", "weight"):
             bins = predictor.kept((self.place, "bins"), lambda: self._size_bins(predictor))
@@ -190,22 +191,27 @@ class Sampled:
 
     def _measure(self, predictor: Predictor) -> Array:
         if "weight" in self.samples.kind:
-            return predictor.weight(self.samples.fleet, self.samples.part)
+            return self._weight(predictor)
         return predictor.schedules.x("size", self.place)
+
+    def _weight(self, predictor: Predictor) -> Array:
+        life = predictor.schedules
+        if life.model.stock_synthesis.sampled_weight is None or life.allometry is None:
+            return predictor.weight(self.samples.fleet, self.samples.part)
+        return life.allometry[0] * life.x("size", self.place) ** life.allometry[1]
 
     def _size_bins(self, predictor: Predictor) -> Array | None:
         life, own = predictor.schedules, self.samples
-        edges, spec = life.edges(self.place), life.model.weight
+        edges = life.edges(self.place)
         counted = edges >= (self.spec.min_size or 0.0)
         same = len(edges) == len(own.edges) and np.array_equal(edges[1:], own.edges[1:])
         if own.kind == "size" and same and counted.all():
             return None
         ends = [along(values, SIZE) for values in (edges, classes.upper_edges(edges))]
         if own.kind == "weight":
-            if spec.form != "allometric":
+            if life.allometry is None:
                 life.source.refuse(self.place, "classes of weight need an allometric weight.")
-            scale = life.source.parameter("weight.scale", spec.scale)
-            power = life.source.parameter("weight.power", spec.power)
+            scale, power = life.allometry
             ends = [scale * (end + 1e-9) ** power for end in ends]
         return classes.size_bins(ends[0], ends[1], own.edges) * along(1.0 * counted, SIZE)
 
