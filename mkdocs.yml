@@ -54,6 +54,7 @@ nav:
   - Assessment:
       - Data: data.md
       - Stock and model files: model-file.md
+      - Further keys: further-keys.md
       - Fitting: fitting.md
       - Integrating out deviations: laplace.md
       - State-space models: state-space.md

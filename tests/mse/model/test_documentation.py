@@ -12,6 +12,7 @@ from mse.model.settings.schema import Model
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE = (DOCS / "model-file.md").read_text(encoding="utf-8")
+OTHER_PAGES = ("further-keys.md", "state-space.md", "stocks-and-areas.md")
 
 
 def words(annotation, seen):
@@ -31,7 +32,7 @@ def words(annotation, seen):
 def test_every_key_and_choice_is_in_the_reference():
     wanted = {*words(Model, set()), *selectivity.CURVES, *recruitment.CURVES}
     wanted |= {name for form in selectivity.CURVES for name in selectivity.parameter_names(form)}
-    pages = PAGE + (DOCS / "state-space.md").read_text(encoding="utf-8")
+    pages = PAGE + "".join((DOCS / name).read_text(encoding="utf-8") for name in OTHER_PAGES)
     code = " ".join(re.findall(r"`([^`\n]+)`", pages))
     assert {"then_oldest_age", "robust-multinomial", "falling_width"} <= wanted
     assert not wanted - set(re.findall(r"[\w-]+", code))
