@@ -56,6 +56,7 @@ nav:
       - Stock and model files: model-file.md
       - Further keys: further-keys.md
       - Fitting: fitting.md
+      - Stock Synthesis models: stock-synthesis.md
       - Integrating out deviations: laplace.md
       - State-space models: state-space.md
       - Stocks, areas, seasons and tags: stocks-and-areas.md

@@ -106,8 +106,17 @@ def disturb(table: Any, random: np.random.Generator) -> None:
             disturb(item, random)
 
 
-def refit(folder: Path, seed: int | None) -> str:
-    """A row of the table. The time is that of reading, fitting and the last standard error."""
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def refit(folder: Path, seed: int | None, inherited: float = 0.0) -> str:
+    """A row of the table. The time is that of reading, fitting and the last standard error.
+
+    A forked process does not count all the memory that it has `inherited`, so the rest is added.
+    """
+    uncounted = max(inherited - peak_megabytes(), 0.0)
     began, found = time.process_time(), read_stock_synthesis(folder)
     found.table["description"] = "Not recorded before"
     if seed is not None:
@@ -119,11 +128,10 @@ def refit(folder: Path, seed: int | None) -> str:
     theirs = [results.ssb[year] for year in fit.observations.years.tolist()]
     distance = abs(series.series["ssb"] / [own.value for own in theirs] - 1).max()
     se = series.standard_errors["ssb"] / (theirs[-1].se or np.nan) - 1
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return (
         f"| {folder.name} | {len(fit.solution.x)} | {'yes' if fit.converged else 'NO'} | "
-        f"{distance:.4%} | {fit.objective - results.likelihoods['TOTAL']:+.4f} | {se:+.2%} | "
-        f"{seconds:.1f} | {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} |"
+        f"{distance:.4%} | {fit.objective - results.likelihoods['TOTAL']:+z.4f} | {se:+z.2%} | "
+        f"{seconds:.1f} | {peak_megabytes() + uncounted:.0f} |"
     )
 
 
@@ -169,7 +177,8 @@ def main() -> None:
             study(folder, given.replicates, given.workers, given.years)
         else:
             with ProcessPoolExecutor(1, get_context("fork")) as pool:
-                print(pool.submit(refit, folder, given.disturb).result(), flush=True)
+                row = pool.submit(refit, folder, given.disturb, peak_megabytes())
+                print(row.result(), flush=True)
 
 
 if __name__ == "__main__":

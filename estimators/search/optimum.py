@@ -1,7 +1,6 @@
 """Finding the optimum: from a start, or from an earlier fit with its curvature."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -26,10 +25,6 @@ from estimators.tape.program import evaluate
 ROUNDS = 12
 #: For how many steps a refit trusts the scale of the earlier curvature, most of which still holds.
 TRUSTED = 40
-#: A later optimum must be lower by this much to take the place of an earlier one.
-GAIN = 2e-3
-#: The most ends of a round that are given the Hessian test, the lowest first.
-MOST_CHECKED = 6
 #: How often one descent may move out the default bounds of abundance and F.
 WIDENINGS = 3
 #: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
@@ -180,7 +175,7 @@ def in_phases(
 ) -> Solution:
     """Descend through the phases, but no further if they end with an objective over `hopeless`."""
     near, inverse = through_phases(problem, start, at_once)
-    steps = 0 if problem.evaluator(near.x)[0] > hopeless else 3 * len(near.x) + 200
+    steps = 0 if problem.evaluator(near.x)[0] > hopeless else 8 * len(near.x) + 200
     return descend(problem, near, inverse, TOLERANCE, steps)
 
 
@@ -209,16 +204,6 @@ def solve(problem: Problem) -> Solution:
         if tried[-1].converged and not tried[-1].held.any():
             break
     return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
-
-
-def best_of(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:
-    """The lowest of `ends` that passes the Hessian test, if it beats `best`."""
-    limit = best.objective - GAIN if best.converged else np.inf
-    hopeful = [end for end in ends if end.objective < limit and not end.stranded]
-    for end in sorted(hopeful, key=lambda end: end.objective)[:MOST_CHECKED]:
-        if (found := finish(problem, end)).converged:
-            return found
-    return best
 
 
 class _Handover(NamedTuple):

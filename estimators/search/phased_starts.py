@@ -1,7 +1,7 @@
 """The further starts of a model with phases, whose stated values are a considered first guess.
 
-Such models are large, so the starts are few. One frees all parameters at once. If it ends
-elsewhere, some set out from scattered values, half of them through the phases.
+Such models are large, so the starts are few. One goes through the phases, and one frees all
+parameters at once. Until two agree on the lowest point, some more set out from scattered values.
 """
 
 import zlib
@@ -9,28 +9,48 @@ import zlib
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.search.optimum import GAIN, best_of, in_phases
-from estimators.search.solution import Solution
+from estimators.search.optimum import finish, in_phases
+from estimators.search.solution import GAIN, Solution
 from estimators.search.starting_values import Start, default_start
 
 SCATTERED = 4
+#: The most ends that are given the Hessian test, the lowest first.
+MOST_FINISHED = 3
 #: The sd by which a start is scattered: a share of the value, but at most this of its range.
 SCATTER, OF_RANGE = 0.2, 0.05
 #: A start is given up if its loose search ends this far above the best fit.
 HOPELESS = 10.0
 
 
-def further_starts(problem: Problem, best: Solution, thorough: bool) -> Solution:
-    """Unless `thorough`, they are made only for a fit that has not converged."""
-    if best.converged and not thorough:
-        return best
+def search_in_phases(problem: Problem, thorough: bool) -> Solution:
+    """Unless `thorough`, further starts are made only if the first fails."""
     start = default_start(problem)
-    hopeless = best.objective + HOPELESS if best.converged else np.inf
-    ends = [in_phases(problem, start, True, hopeless)]
-    if not (best.converged and abs(ends[0].objective - best.objective) < GAIN):
-        starts = (_scattered(problem, start, number) for number in range(SCATTERED))
-        ends += [in_phases(problem, own, n > 1, hopeless) for n, own in enumerate(starts)]
-    return best_of(problem, best, ends)
+    ends = [in_phases(problem, start)]
+    if ends[0].converged and not thorough:
+        ends[0] = finish(problem, ends[0])
+        if ends[0].converged:
+            return ends[0]
+
+    def go_on(start: Start, at_once: bool) -> None:
+        least = min((end.objective for end in ends if end.converged), default=np.inf)
+        ends.append(in_phases(problem, start, at_once, least + HOPELESS))
+
+    go_on(start, True)
+    for number in range(SCATTERED):
+        least = min(_height(end) for end in ends)
+        if sum(end.converged and end.objective < least + GAIN for end in ends) > 1:
+            break
+        go_on(_scattered(problem, start, number), number == SCATTERED - 1)
+    tried = []
+    for end in sorted(ends, key=_height)[:MOST_FINISHED]:
+        tried.append(finish(problem, end))
+        if tried[-1].converged:
+            return tried[-1]
+    return tried[0]
+
+
+def _height(end: Solution) -> float:
+    return float(np.nan_to_num(end.objective, nan=np.inf))
 
 
 def _draws(problem: Problem, number: int) -> np.ndarray:

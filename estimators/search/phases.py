@@ -15,10 +15,14 @@ from mse.model.settings.space import without_stock
 
 #: A phase ends when a round of `STEPS` steps gains less than `LOOSE`, or after `ROUNDS` of them.
 STEPS, LOOSE, ROUNDS = 10, 0.1, 12
+#: The share of its range by which a round may move a parameter.
+REACH = 0.2
 #: The share of its curvature that is added to a parameter as it is freed.
 DAMPING = 0.1
 #: Until all are free, the stock is kept so small that its highest F is over this.
 LEAST_F = 0.05
+#: An early phase ends before F passes this. Near a collapse, the search can only crawl.
+MOST_F = 1.5
 #: The step in the logarithm of abundance by which a stock that starts too small is raised.
 RISE = 0.25
 
@@ -47,6 +51,7 @@ def through_phases(problem: Problem, start: Start, at_once: bool = False) -> App
     phases = np.maximum(problem.objective.once(phases_of), 1) * (not at_once)
     x, ceilings = _viable(problem, start)
     function, inverse = problem.evaluator.function(), np.zeros((len(x), len(x)))
+    reach, most_f = REACH * np.ptp(start.bounds, axis=0), max(MOST_F, 1.2 * _highest_f(problem, x))
     for phase in np.unique(phases):
         new = np.flatnonzero((phases == phase) & (start.bounds[0] < start.bounds[1]))
         rows, own = hessian_rows(function, x, new, FORWARD_STEP, False), (np.arange(len(new)), new)
@@ -54,10 +59,19 @@ def through_phases(problem: Problem, start: Start, at_once: bool = False) -> App
         border(inverse, new, rows)
         bounds, value = np.where(phases > phase, x, [start.bounds[0], ceilings]), np.inf
         for _ in range(ROUNDS):
-            before, value = value, minimise(function, x, bounds, inverse, TOLERANCE, STEPS, 0)[0]
+            trial, learnt = x.copy(), inverse.copy()
+            box = np.clip([x - reach, x + reach], *bounds)
+            found = minimise(function, trial, box, learnt, TOLERANCE, STEPS, 0)[0]
+            if phase < phases.max() and not _highest_f(problem, trial) < most_f:
+                break
+            x, inverse, before, value = trial, learnt, value, found
             if not value < before - LOOSE:
                 break
     return Approach(Start(x, start.bounds), inverse)
+
+
+def _highest_f(problem: Problem, x: np.ndarray) -> float:
+    return float(problem.output(x, ("series", "f"))[1:].max())
 
 
 def _viable(problem: Problem, start: Start) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +89,7 @@ def _viable(problem: Problem, start: Start) -> tuple[np.ndarray, np.ndarray]:
         return x, upper
     trial, least = x, np.nan_to_num(problem.evaluator(x)[0], nan=np.inf)
     for _ in range(60):
-        if 0.0 <= problem.output(trial, ("series", "f"))[1:].max() <= LEAST_F:
+        if 0.0 <= _highest_f(problem, trial) <= LEAST_F:
             break
         trial = np.minimum(trial + RISE * scales, upper)
         if (value := problem.evaluator(trial)[0]) < least - 0.05 * abs(value):

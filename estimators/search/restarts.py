@@ -9,7 +9,7 @@ order of fleets cannot matter.
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,18 +19,17 @@ from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
 from estimators.search.curve_shapes import Guesses, without_sex
 from estimators.search.optimum import (
-    GAIN,
     STARTING_F,
-    best_of,
     bordered,
     descend,
+    finish,
     integrated_from,
     set_out,
     solve,
 )
-from estimators.search.phased_starts import further_starts
+from estimators.search.phased_starts import search_in_phases
 from estimators.search.phases import has_phases
-from estimators.search.solution import TOLERANCE, Solution
+from estimators.search.solution import GAIN, TOLERANCE, Solution
 from estimators.search.starting_values import Start, default_start
 
 #: Fresh starts: always, and where a fit is in doubt or any of those ends somewhere else.
@@ -43,6 +42,8 @@ VAGUE = 1.0
 ROUNDS = 6
 #: A curve has run off if a yearly deviation of one of its logarithms is over this.
 RUN_OFF = 1.5
+#: The most ends of a round that are given the Hessian test, the lowest first.
+MOST_CHECKED = 6
 #: Where a moved curve is put, as a share of the way through its classes, and how steep it is made.
 PLACINGS = ((0.0, 4.0), (0.15, 1.0), (0.4, 2.0), (0.8, 0.5), (1.0, 2.0))
 _CURVE = re.compile(r"(maturity|growth\.moult|selectivities\.|.*\.(selectivity|retention)\.)")
@@ -53,11 +54,11 @@ Curve = list[tuple[Block, slice]]
 def search(problem: Problem, thorough: bool = True) -> Solution:
     """The best optimum found. Unless `thorough`, only the curves that are in doubt are tried."""
     with np.errstate(all="ignore"):
+        if has_phases(problem) and not problem.integrated:
+            return search_in_phases(problem, thorough)
         best, every = solve(problem), _curves(problem)
         if problem.integrated:
             return _from_penalised(problem, best, thorough) if every else best
-        if has_phases(problem):
-            return further_starts(problem, best, thorough)
         if not np.isfinite(best.objective):
             return best
         rough = False
@@ -69,12 +70,12 @@ def search(problem: Problem, thorough: bool = True) -> Solution:
             rough = rough or not all(abs(end.objective - best.objective) < GAIN for end in ends)
             if rough:
                 ends += [_afresh(problem, number) for number in range(FEW_STARTS, MANY_STARTS)]
-            best = best_of(problem, best, ends)
+            best = _best(problem, best, ends)
         for count in range(ROUNDS):
             chosen = [curve for curve in every if rough or _in_doubt(best, curve)]
             ends = [*_with_moved_curves(problem, best, chosen)]
             ends += [_shaken(problem, best, count * SHAKES + n) for n in range(SHAKES * rough)]
-            earlier, best = best, best_of(problem, best, ends)
+            earlier, best = best, _best(problem, best, ends)
             if best is earlier:
                 break
         return best
@@ -118,6 +119,16 @@ def _deviations_of_curves(objective: Objective) -> np.ndarray:
     own = [pair for pair in objective.blocks if pair[0].role == "deviation"]
     own = [pair for pair in own if _CURVE.match(pair[0].name)]
     return _positions(own) if own else np.zeros(0, dtype=int)
+
+
+def _best(problem: Problem, best: Solution, ends: Iterable[Solution]) -> Solution:
+    """The lowest of `ends` that passes the Hessian test, if it beats `best`."""
+    limit = best.objective - GAIN if best.converged else np.inf
+    hopeful = [end for end in ends if end.objective < limit and not end.stranded]
+    for end in sorted(hopeful, key=lambda end: end.objective)[:MOST_CHECKED]:
+        if (found := finish(problem, end)).converged:
+            return found
+    return best
 
 
 def _steps(problem: Problem, number: int, block: Block) -> np.ndarray:

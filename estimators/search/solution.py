@@ -18,6 +18,8 @@ TOLERANCE = 1e-3
 ROUNDING = 1e-11
 #: The fall in the objective that a Newton step may still promise at an optimum.
 SETTLED = 1e-5
+#: A later optimum must be lower by this much to take the place of an earlier one.
+GAIN = 2e-3
 
 
 @dataclass(frozen=True, eq=False)

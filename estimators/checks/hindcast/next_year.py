@@ -16,7 +16,7 @@ from estimators.objective.recruits import Recruits
 from estimators.objective.terms.totals import HIGHEST_F
 from estimators.outputs.estimates import catchabilities
 from mse.biology.arrays import CELLS, Array, cells, dense, during, one_year
-from mse.biology.catch import solve_intensity
+from mse.biology.catch import HIGHEST_RATE, solve_intensity
 from mse.biology.cohorts import advance
 from mse.biology.recruitment import Curve
 from mse.data.observations import Observations
@@ -69,10 +69,10 @@ class NextYear:
         """The last fitted year's mortality: that which is not from fishing, and all."""
         rates, last = self.rates, self.at - 1
         natural = cells(self.problem.output(self.x, "natural"))
-        mortality = other = one_year(natural, last) + one_year(rates.lamprey, last)
+        other, fishing = one_year(natural, last) + one_year(rates.lamprey, last), 0.0
         for name, full_f in self.history.full_f.items():
-            mortality = mortality + one_year(full_f, last) * one_year(rates.fleets[name].dead, last)
-        return other, mortality
+            fishing = fishing + one_year(full_f, last) * one_year(rates.fleets[name].dead, last)
+        return other, other + rates.as_rate(fishing)
 
     def _survivors(self) -> np.ndarray:
         rates, last, mortality = self.rates, self.at - 1, self._last_rates()[1]
@@ -143,12 +143,17 @@ class NextYear:
 
         def mortality() -> np.ndarray:
             fishing = sum(full_f[name] * dead[name] for name in dead)
-            return natural + during(rates.lamprey, now) + fishing
+            return natural + during(rates.lamprey, now) + rates.as_rate(fishing)
 
         def flat(*arrays: Array) -> np.ndarray:
             return np.array([dense(values, (*self.shape, 1)).ravel() for values in arrays])
 
-        if caught:
+        if rates.pope:
+            present = numbers * np.exp(-0.5 * (natural + during(rates.lamprey, now)))
+            for name, one in caught.items():
+                share = one.values[self.at] / np.sum(present * self._per_fish(one))
+                full_f[name] = cells(min(share, HIGHEST_RATE))
+        elif caught:
             most = {name: self._highest_f(name) for name in caught}
             shares = solve_intensity(
                 np.array([one.values[self.at] for one in caught.values()]),

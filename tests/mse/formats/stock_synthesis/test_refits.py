@@ -9,9 +9,13 @@ from scipy.optimize import minimize
 
 import mse
 from benchmarks.stock_synthesis import disturb
+from estimators.checks.hindcast.next_year import NextYear
+from estimators.checks.hindcast.targets import removals
 from estimators.checks.retrospective import peeled
-from estimators.fitting import fit_model
+from estimators.fitting import ModelFit, fit_model
 from estimators.objective.problem import Problem
+from estimators.search.optimum import at_point
+from estimators.search.starting_values import Start
 from estimators.statistical import CatchAtAge
 from mse.formats.stock_synthesis.translation import read_stock_synthesis
 from mse.messages.streams import Streams
@@ -118,6 +122,21 @@ def test_a_peel_moves_its_deviations_back(fit):
     assert years_of(problem, "main") == [*range(2001, 2008)]
     assert years_of(problem, "late") == [2008, 2009]
     assert years_of(problem, "shocks") == [*range(2003, 2009)]
+
+
+@pytest.mark.parametrize("method", ["3 3 4", "1 0.9"])
+def test_a_hindcast_at_the_estimates_foresees_the_fitted_numbers_and_f(tmp_path, method):
+    full = mse.fit(small(tmp_path, ("\n3 3 4\n", f"\n{method}\n")))
+    data, model = peeled(full, 2011)
+    problem = Problem(data, model.model_copy(update={"written_for": 2011}))
+    places = [full.problem.objective.names.index(name) for name in problem.objective.names]
+    point = Start(full.solution.x[places], full.solution.bounds[:, places])
+    peel = ModelFit(problem, at_point(problem, point))
+    state = NextYear(peel, full.observations, removals(full)).state
+    numbers = full.problem.output(full.solution.x, "numbers")
+    assert np.allclose(state.numbers[:, 1:, :, 0], numbers[:, 1:, :, -1], rtol=1e-9)
+    fitted = full.history().full_f["trawl"][..., -1]
+    assert state.full_f["trawl"].item() == pytest.approx(fitted.item(), rel=1e-3)
 
 
 def test_refits_in_a_loop_estimate_the_new_year_classes(fit):
