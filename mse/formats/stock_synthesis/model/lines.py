@@ -14,6 +14,8 @@ Table = dict[str, Any]
 CATCH, INITIAL_CATCH, RECRUITS, PRIORS, DEVIATIONS, BALLPARK, REGIME = 8, 9, 10, 11, 12, 17, 18
 #: Deviations that stop within this many years of the data's end wait for data, and move with it.
 RECENT = 2
+#: A scale of weight under this is searched as a logarithm, as the usual steps would swamp it.
+TINY = 1e-3
 _PRIORS = {1: "symmetric-beta", 2: "beta", 3: "lognormal", 4: "lognormal", 5: "gamma", 6: "normal"}
 LINKS = {1: "multiply", 2: "add", 3: "logit", 4: "logistic"}
 
@@ -105,6 +107,9 @@ class Lines:
             table |= {"estimate": estimated, "scale": "log" if log else "natural"}
         if estimated or (prior and "beta" in prior["form"]):
             table["bounds"] = [natural(line.low), natural(line.high)]
+        tiny = line.meaning.name == "weight scale" and 0 < line.value < TINY
+        if estimated and tiny and not prior:
+            table |= {"scale": "log", "bounds": [max(line.low, TINY * line.value), line.high]}
         table |= {"phase": line.phase} if estimated else {}
         table |= {"prior": prior} if prior else {}
         if (
