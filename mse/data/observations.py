@@ -7,7 +7,7 @@ real zero. An optional column that a data set lacks altogether is None.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -155,13 +155,38 @@ class Increments:
     sex: np.ndarray | None = None
 
 
-class TableKey(NamedTuple):
-    """A biological table, by its name in `TABLES_AT_AGE` or `TABLES_AT_SIZE`."""
-
+class _TableKey(NamedTuple):
     name: str
     fleet: str | None = None
     sex: Sex | None = None
-    stock: str | None = None
+
+
+class TableKey(_TableKey):
+    """A biological table, by its name in `TABLES_AT_AGE` or `TABLES_AT_SIZE`.
+
+    It equals the tuple (name, fleet, sex). Only the key of one stock's table has a fourth item.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls, name: str, fleet: str | None = None, sex: Sex | None = None, stock: str | None = None
+    ) -> Self:
+        return tuple.__new__(
+            cls, (name, fleet, sex) if stock is None else (name, fleet, sex, stock)
+        )
+
+    @property
+    def stock(self) -> str | None:
+        items: tuple[str | None, ...] = self
+        return items[3] if len(items) > 3 else None
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        fields: dict[str, Any] = {**self._asdict(), "stock": self.stock, **changes}
+        return type(self)(**fields)
+
+    def __repr__(self) -> str:
+        return f"TableKey{tuple(self)}"
 
 
 class Place(NamedTuple):

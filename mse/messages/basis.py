@@ -74,7 +74,7 @@ def fitted_basis(spec: Recruitment, history: History) -> Basis:
 
 def basis_of_fit(model: Model, history: History) -> Basis:
     """The same for any model."""
-    if not history.stocks:
+    if not model.is_world:
         return fitted_basis(model.recruitment, history)
     pairs = zip(model.stock_names, history.stocks, strict=True)
     return of_world([fitted_basis(model.of_stock(name).recruitment, own) for name, own in pairs])

@@ -195,7 +195,7 @@ def _compositions(data: Observations) -> Iterator[tuple[str, Record]]:
 def _biology(data: Observations) -> Iterator[tuple[str, Record]]:
     for key, values in data.tables.items():
         for year, row in zip([None] if len(values) == 1 else data.years, values, strict=True):
-            yield key.name, {"year": year, **key._asdict(), "classes": row}
+            yield key.name, {"year": year, **key._asdict(), "stock": key.stock, "classes": row}
     if data.growth is not None:
         columns = {key: x for key, x in vars(data.growth).items() if x is not None}
         for cells in zip(*columns.values(), strict=True):
