@@ -9,7 +9,7 @@ import itertools
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import interpolate, linalg, optimize, stats
 
 SEXES = ("female", "male")
 
@@ -254,6 +254,85 @@ class Reference:
         survey = self.stock["surveys"][name]
         alive = numbers * np.exp(-survey["timing"] * self.mortality(fishing))
         return survey["catchability"] * self.selectivity(survey) * self.key * alive
+
+
+class Further(Reference):
+    """An age model with Schnute's growth within the year, and the further curves and equations."""
+
+    def __init__(self, stock):
+        spec = stock["mortality"]
+        super().__init__(stock | {"mortality": {"rate": 1.0}})
+        self.natural *= np.interp(self.ages, spec["knots"], spec["at_ages"])[:, None]
+        self.pope = stock["catch_equation"] == "pope"
+
+    def by_sex(self, value):
+        if isinstance(value, dict) and isinstance(male := value["male"], dict):
+            own, by = value["female"], male["value"]
+            value = {
+                "female": own,
+                "male": own + by if male["offset"] == "add" else own * np.exp(by),
+            }
+        return super().by_sex(value)
+
+    def size_key(self, time=0.5):
+        spec, key = self.stock["growth"], np.zeros((*self.shape[:3], len(self.sizes)))
+        a1, a2, k, b = (spec[name] for name in ("young_age", "old_age", "rate", "shape"))
+        ages = self.ages + int(time * spec["within_year"]) / spec["within_year"]
+        cvs = np.interp(ages, [a1, a2], [spec["spread"]["young"], spec["spread"]["old"]])
+        for (sex, platoon), row in itertools.product(self.groups, range(len(ages))):
+            young, old = spec["young_size"] ** b, self.by_sex(spec["old_size"]).flat[sex] ** b
+            share = np.expm1(-k * (ages[row] - a1)) / np.expm1(-k * (a2 - a1))
+            mean = (young + (old - young) * share) ** (1 / b) * self.ratios[platoon]
+            key[sex, platoon, row] = shares_between(
+                stats.norm(mean, cvs[row] * mean), self.edges[1:]
+            )
+        return key
+
+    def selectivity(self, gear):
+        own = gear["selectivity"]
+        x = self.sizes if own["by"] == "size" else self.ages.reshape(-1, 1)
+        if own["form"] == "logistic-width":
+            return logistic(x, self.by_sex(own["inflection"]), np.log(19) / own["width"])
+        if own["form"] == "log-spline":
+            ends = (1, own["first_slope"]), (1, own["last_slope"])
+            logs = interpolate.CubicSpline(own["knots"], own["values"], bc_type=ends)(x)
+            return np.exp(logs - logs.max())
+        peak, limbs = self.by_sex(own["peak"]), []
+        end = peak + 1 + (0.99 * x.max() - peak - 1) * logistic(own["plateau_logit"], 0, 1)
+        for centre, edge, side, name in (
+            (peak, x.min(), "rising", "first"),
+            (end, x.max(), "falling", "last"),
+        ):
+            bell, foot = (
+                np.exp(-((at - centre) ** 2) / np.exp(own[f"{side}_log"])) for at in (x, edge)
+            )
+            least = logistic(own[f"{name}_logit"], 0, 1)
+            limbs.append(least + (1 - least) * (bell - foot) / (1 - foot))
+        one, two = (logistic(t / (1 + abs(t)), 0, 20) for t in (x - peak, x - end))
+        return limbs[0] * (1 - one) + one * (1 - two + limbs[1] * two)
+
+    def mortality(self, fishing):
+        fished = super().mortality(fishing) - self.natural
+        return self.natural + (-np.log(1 - fished) if self.pope else fished)
+
+    def catch(self, numbers, fishing, name, part="landed"):
+        if not self.pope:
+            return super().catch(numbers, fishing, name, part)
+        midway = numbers * np.exp(-self.natural / 2)
+        return fishing[name] * self.key * self.caught(name, part) * midway
+
+    def ssb(self, numbers, mortality):
+        timing = self.stock["spawning"]["timing"]
+        alive = numbers * np.exp(-timing * mortality)
+        return (alive * self.size_key(timing) * self.maturity * self.weight)[0].sum()
+
+    def sampled(self, year, name, part="landed"):
+        if name in self.stock["fleets"]:
+            return super().sampled(year, name, part)
+        survey = self.stock["surveys"][name]
+        alive = self.numbers[year] * np.exp(-survey["timing"] * self.deaths[year])
+        seen = self.selectivity(survey) * self.size_key(survey["timing"])
+        return survey["catchability"] * seen * alive
 
 
 # State-space processes (Nielsen and Berg 2014; Berg and Nielsen 2016), and covariates

@@ -93,7 +93,12 @@ def selected_by(rates: Schedules, gear: str) -> Array:
     """A gear's selectivity, which for a survey is 0 under its `min_size` and outside its ages."""
     if gear in rates.fleets:
         return cells(rates.fleets[gear].selectivity)
-    selected, spec = cells(rates.selectivities[gear]), rates.model.gears[gear]
+    spec = rates.model.gears[gear]
+    if getattr(spec, "follows", None) and not (
+        spec.samples or "selectivity" in spec.model_fields_set
+    ):
+        return cells(1.0)
+    selected = cells(rates.selectivities[gear])
     if spec.at_age is not None and spec.at_age.ages is not None:
         (first, last), ages = spec.at_age.ages, rates.grid.cohort_ages
         older = spec.at_age.plus_group is not None

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,7 +76,8 @@ def fit(
         source, table, label = _with_own_model(
             data, model, structure, settings, release=release, par=from_par
         )
-        built = build_model(table, label, structure, settings)
+        with source.locating():
+            built = build_model(table, label, structure, settings)
     else:
         if isinstance(model, Model | Mapping):
             table, label = model.table() if isinstance(model, Model) else dict(model), "model"
@@ -86,7 +88,8 @@ def fit(
         source = DataSet(data) if isinstance(data, Observations) else _read(data, purpose)
     observations, built = _match_discards(source.observations, built)
     origin = {"origin": source.origin} if source.origin and model is None else {}
-    result = plugins.find("backend", "fit")(observations, built, label=label, **origin)
+    with source.locating() if model is None and not settings else nullcontext():
+        result = plugins.find("backend", "fit")(observations, built, label=label, **origin)
     if len(later := observations.years[observations.years > result.observations.years[-1]]):
         warnings.warn(
             f"{label}: last_year leaves out the data of {listing(later)}. To fit them, start a "

@@ -1,6 +1,9 @@
 """Reading a data set in any format that the project knows. docs/data.md describes them."""
 
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -38,12 +41,28 @@ _FORMATS = (
 
 @dataclass(frozen=True)
 class DataSet:
-    """Observations, the model table that their format carries or implies, and warnings."""
+    """Observations, the model table that their format carries or implies, and warnings.
+
+    `places` give the file and the line that a key of that table came from.
+    """
 
     observations: Observations
     model: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
     origin: Origin | None = None
+    places: Mapping[str, str] = field(default_factory=dict)
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Start an error at such a key with its line."""
+        try:
+            yield
+        except InputError as error:
+            if found := re.search(r": at ([\w.-]+): ", str(error)):
+                for key, place in self.places.items():
+                    if f"{found[1]}.".startswith(f"{key}."):
+                        raise InputError(f"{place}, in {error}") from None
+            raise
 
 
 def read_data(path: str | Path) -> Observations:
@@ -148,7 +167,7 @@ def _read_stock_synthesis(path: Path, release: str | None, par: bool) -> DataSet
 
     found = read_stock_synthesis(path, release, par)
     origin = origin_of(found.model, notes := list(found.notes))
-    return DataSet(found.observations, found.table, tuple(notes), origin)
+    return DataSet(found.observations, found.table, tuple(notes), origin, found.places)
 
 
 def _read_lowestoft(folder: Path, index_file: Path | None, purpose: Purpose) -> DataSet:

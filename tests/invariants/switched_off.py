@@ -61,6 +61,33 @@ def like_sexes(table):
     return plain, merge(plain, {"mortality": {"rate": both}})
 
 
+def no_offset(table):
+    if table["sexes"] == 1:
+        return None
+    plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    both = {"replace": True, "female": 0.3, "male": {"value": 0.0, "offset": "multiply"}}
+    return plain, merge(plain, {"mortality": {"rate": both}})
+
+
+def level_mortality(table):
+    if table["structure"] == "size" or "stocks" in table:
+        return None
+    level = {"replace": True, "knots": [1, 3], "at_ages": [0.3, 0.3]}
+    plain = merge(table, {"mortality": {"replace": True, "rate": 0.3}})
+    return plain, merge(plain, {"mortality": level})
+
+
+def no_power_in_growth(table):
+    return _setting("growth.shape", 1.0)(table) if "old_size" in table.get("growth", ()) else None
+
+
+def a_level_spline(table):
+    by = "age" if table["structure"] == "age" else "size"
+    level = {"form": "log-spline", "by": by, "knots": [1, 3, 70], "values": [0.0] * 3}
+    off = {"surveys": {"survey": {"selectivity": {"times": "even"}}}}
+    return table, merge(table, off | {"selectivities": {"even": level}})
+
+
 def stocking_nothing(table):
     if "stocking" in table or table["initial"]["form"] != "equilibrium":
         return None
@@ -165,6 +192,11 @@ OF_BOTH = (
     a_like_period,
     the_oldest_as_plus_group,
 )
+#: They are tried on a share of the seeds of their own, so that the other seeds keep their options.
+FURTHER = (no_offset, level_mortality, no_power_in_growth, a_level_spline)
+FURTHER += (
+    _setting("mortality.multiplier", {"value": 1.0, "changes": [{"how": "add", "by": 0.0}]}),
+)
 OF_STOCKS = (
     _setting("mortality.lamprey", lambda table: _by_class(table, 0.0)),
     _setting("ageing_error", {"cv": 0.0}),
@@ -185,6 +217,7 @@ def off_is_absent(case):
     """An option that is off, or a variance of zero, gives the simpler model's numbers."""
     dice = case.dice("off is absent")
     options, spatial = (*OF_BOTH, *OF_STOCKS), case.dice("off in a world").random()
+    options = FURTHER if case.dice("further keys").random() < 0.15 else options
     if spatial < SPATIAL and "survival" not in case.stock("noisy"):
         if spatial < SPATIAL / 6 and not _is_world(case.stock("noisy")):
             return assert_separate_runs(case)

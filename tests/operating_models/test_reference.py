@@ -16,7 +16,7 @@ from mse.model.settings.gears import Total
 from operating_models.parameters import StatedSource
 from operating_models.simulated.stock import SimulatedStock
 from tests.operating_models.stocks import EXACT, STRUCTURES, by_name, start, survey, table
-from tests.reference import SEXES, Reference, with_plus_group
+from tests.reference import SEXES, Further, Reference, with_plus_group
 
 AGEING = 0.8 * np.eye(8) + 0.1 * np.eye(8, k=1) + 0.1 * np.eye(8, k=-1)
 AGEING /= AGEING.sum(axis=1, keepdims=True)
@@ -240,3 +240,37 @@ def test_the_reference_points_of_the_noaa_comparison_are_reproduced(noaa):
     assert_allclose(points.unfished_ssb, 0.01025625 * 1e6, rtol=1e-6)
     expected = [stored["msy"][name] for name in ("Fmsy", "msy", "SSBmsy")]
     assert_allclose([points.f_msy, points.msy, points.ssb_msy], expected, rtol=0.005)
+
+
+@pytest.mark.parametrize("equation", ["baranov", "pope"])
+def test_the_further_keys_match_the_reference(equation):
+    stock, male = rich_stock("age", "beverton-holt"), {"value": -0.1, "offset": "multiply"}
+    growth = {"form": "schnute", "young_size": 150, "young_age": 1, "old_age": 7, "within_year": 4}
+    growth |= {"old_size": {"female": 450, "male": male}, "rate": 0.3, "shape": 1.4}
+    growth["spread"] = {"of": "cv", "by": "age", "young": 0.2, "old": 0.1}
+    stock |= {"growth": growth, "catch_equation": equation, "initial": {"fishing_mortality": 0.0}}
+    stock |= {"mortality": {"knots": [2, 5.5], "at_ages": [0.4, 0.2]}}
+    stock["spawning"] = stock["spawning"] | {"timing": 0.8}
+    plateau = {"form": "plateau", "by": "size", "peak": {"female": 300, "male": male}}
+    plateau |= {"plateau_logit": -1, "rising_log": 8, "falling_log": 9}
+    plateau |= {"first_logit": -3, "last_logit": 0.5}
+    spline = {"form": "log-spline", "by": "age", "knots": [1, 4, 8], "values": [-2, 0, -0.5]}
+    shifted = {"female": 180, "male": {"value": 30, "offset": "add"}}
+    stock["fleets"]["trawl"] |= {"selectivity": plateau, "regulations": []}
+    stock["fleets"]["gill"]["selectivity"] = spline | {"first_slope": 1, "last_slope": -0.1}
+    rising = {"form": "logistic-width", "by": "size", "inflection": shifted, "width": 90}
+    stock["surveys"] = {"survey": stock["surveys"]["survey"] | {"selectivity": rising}}
+    fishery = SimulatedStock(build_model(stock, "stock"), managed_years=1).start(Streams(1, 0))
+    reference = Further(stock)
+    for year in range(2001, 2011):
+        reference.step({n: np.interp(year, list(f), list(f.values())) for n, f in HISTORY.items()})
+    fishery.fish(LANDINGS[0], 1.0)
+    reference.step(reference.fishing_for(LANDINGS[0]))
+    record, data = fishery.record(), by_name(fishery.observe(2011))
+    landed, seen = (
+        [[(reference.sampled(y, n) * reference.weight).sum() for y in range(11)] for n in gears]
+        for gears in (HISTORY, ["survey"])
+    )
+    assert_allclose(record["ssb"], reference.spawning_biomass, rtol=1e-8)
+    assert_allclose(record["fleet_catch"], landed, rtol=1e-8)
+    assert_allclose(data["survey index"].values, seen[0], rtol=1e-8)

@@ -56,6 +56,7 @@ class Draw:
         self.fleets = range(1, self.fisheries.stop + pick(1, 2))
         self.retention = {f: pick(0, 0, 1, 2) * (f in self.fisheries) for f in self.fleets}
         self.retention[self.fleets[-1]] = pick(0, 0, 0, 0, 0, 0, 0, 1)
+        self.parts = {f: pick(0, 0, 1, 2) for f in self.fleets}
         self.units = {f: pick(0, 1, 1, None) for f in self.fleets}
         self.units[self.fleets[-1]] = pick(0, 1, 1, 33, 34)
         self.initial, self.dispersions, self.reader_lines = [], 0, self.chance(0.2)
@@ -148,11 +149,17 @@ def data_file(draw):
     return [*lines, *general_sizes(draw), "0 0 0", "999"]
 
 
-def visits(draw, fleet, chance=1.0):
-    """Year, month and fleet. A few rows are not to be fitted."""
+def visits(draw, fleet, chance=1.0, again=False):
+    """Year, month and fleet. Some rows are not to be fitted, and some form a super-period."""
     months = draw.pick([7], [7], [1], [3.5], [2, 6, 10])
     years = [year for year in YEARS if draw.chance(0.4) or year == 2004] * draw.chance(chance)
-    return [words(y, draw.pick(*months), fleet * draw.pick(*[1] * 9, -1)) for y in years]
+    rows = [(y, draw.pick(*months), fleet * draw.pick(*[1] * 9, -1)) for y in years]
+    if again and len(rows) > 2 and draw.chance(0.3):
+        ends = zip(rows, (-1, 1, -1), (-1, 1, -1), strict=False)
+        rows[:3] = [(year, month * sign, fleet * used) for (year, month, _), sign, used in ends]
+    elif rows:
+        rows += [rows[-1]] * again + [(draw.pick(FIRST - 1, LAST + 1, -2004), 7, fleet)]
+    return [words(*row) for row in rows]
 
 
 def discards(draw, caught):
@@ -181,9 +188,11 @@ def settings(draw):
 
 def composition(draw, when, bins, *between):
     code = draw.pick(0, 1, 2, 3, 3) if draw.sexes == 2 else draw.pick(0, 1)
+    part = draw.pick(0, 0, 1, 2) if between else draw.parts[abs(int(when.split()[2]))]
     counts = draw.rng.integers(0, 9, (draw.sexes, bins))
-    counts[:, 2:4] += 3
-    return words(when, code, draw.pick(0, 0, 1, 2), *between, draw.pick(8, 20), counts.ravel())
+    counts[:, : draw.pick(0, 0, 2)] = counts[:, bins - draw.pick(0, 0, 2) :] = 0
+    counts[:, 2] += 3
+    return words(when, code, part, *between, draw.pick(8, 20), counts.ravel())
 
 
 def samples(draw):
@@ -193,9 +202,16 @@ def samples(draw):
     draw.edges = {1: edges, 2: even, 3: UNEVEN}[method]
     lines = [{1: "1", 2: "2 5 5 75", 3: words(3, len(UNEVEN), UNEVEN)}[method]]
     lines += ["1", *settings(draw), words(len(edges), edges)]
-    lines += [composition(draw, w, len(edges)) for f in draw.fleets for w in visits(draw, f, 0.7)]
+    lines += [
+        composition(draw, w, len(edges)) for f in draw.fleets for w in visits(draw, f, 0.7, True)
+    ]
+    lines.append(end(6 + draw.sexes * len(edges)))
+    if method > 1 and draw.chance(0.1):
+        lines, edges, draw.dispersions = [lines[0], "0"], (0.5,), 0
+    if not draw.reader_lines and draw.chance(0.1):
+        return [*lines, "0 0"]
     ages = draw.pick((0, 1, 2, 3, 4, 5), (1, 2, 3, 5, 7))
-    lines += [end(6 + draw.sexes * len(edges)), words(len(ages), ages), "2"]
+    lines += [words(len(ages), ages), "2"]
     lines += [words([-1] * len(AGES)), words(0.001 + 0 * AGES)]
     lines += [words(0.4 + 0.95 * AGES), words((0.3 + 0.1 * AGES) * (-1) ** draw.reader_lines)]
     kind = draw.pick(1, 3, *[2] * set(edges).issubset(draw.edges))
@@ -215,7 +231,9 @@ def samples(draw):
 
 
 def general_sizes(draw):
-    rows = [words(1, composition(draw, w, 4)) for f in draw.fleets for w in visits(draw, f, 0.15)]
+    rows = [
+        words(1, composition(draw, w, 4)) for f in draw.fleets for w in visits(draw, f, 0.15, True)
+    ]
     edges = words(draw.pick(20, 22, -22), 35, 44, 55)
     return ["1", words(4, draw.pick(1, 2, 2), 3, 0.001, len(rows)), edges, *rows] if rows else ["0"]
 
@@ -311,7 +329,7 @@ def biology(draw, shared):
                 found += draw.fixed(0)
             else:
                 found.append(draw.long(draw.near(value), varies=varies))
-        found += [draw.long(draw.near(1e-5), varies=0.05), draw.long(3.0, 0.1, 0)]
+        found += [draw.long(draw.near(1e-5), varies=0.05, links=(101, 201)), draw.long(3.0, 0.1, 0)]
         if not sex:
             shape = (3.0, -1.5) if maturity == 2 else (35.0, -0.3)
             eggs = pick((1.0, 0.1), (1.0, 0.0)) if fecundity == 1 else (1e-5, 3.1)
@@ -409,10 +427,13 @@ def curve(draw, pattern, fleet):
         return 0, free(32, 12) if pattern == 1 else free(2.5, 2)
     if pattern in (20, 24):
         lines = free(3.5, -1, 1, 2) if pattern == 20 else free(40, -1, 5, 5.5)
-        first, last = pick(None, None, -999, -1002), pick(None, None, -999, -1008 - pattern + 20)
-        return 0, lines + (fixed(first) if first else free(-3)) + (
-            fixed(last) if last else free(-1)
-        )
+        for value, code in ((-3, -1002), (-1, -988 - pattern)):
+            if draw.chance(0.1):
+                lines.append("-1000 9 -999 0 1 0 -1 0 0 0 0 0 1 2")
+                draw.owned.append(pick("-1000 9 -999 0 1 0 -1", draw.short(value, 1)))
+            else:
+                lines += free(value) if draw.chance(0.5) else fixed(pick(-999, code))
+        return 0, lines
     if pattern == 17:
         special = pick(0, 5, -7)
         lines = fixed(*pick([0], [-1000], [-1000, -1000]))

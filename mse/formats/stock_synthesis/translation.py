@@ -36,6 +36,12 @@ class Translation:
     names: dict[str, str]
     notes: tuple[str, ...]
 
+    @property
+    def places(self) -> dict[str, str]:
+        """By key of the table, the line that it came from."""
+        lines = {line.label: line for line in self.model.control.lines}
+        return {key: f"{lines[label].place}: {label}" for label, key in self.names.items()}
+
 
 def read_stock_synthesis(
     path: str | Path, release: str | None = None, par: bool = False

@@ -165,6 +165,11 @@ class Selectivities:
         for name in ("inflection", "peak", "median"):
             if name in spec.parameters:
                 self.life.check_position(spec.parameters[name], spec.by, f"{place}.{name}")
+        fixed = self.life.axis(spec.by) != "length"
+        if fixed and spec.taper_below is not None and spec.taper_below <= np.min(x):
+            self.source.refuse(
+                f"{place}.taper_below", "no class is under this. Raise or remove it."
+            )
         needed = curves.parameter_names(spec.form, optional=False)
         named = {
             name: self.source.stepped(

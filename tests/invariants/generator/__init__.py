@@ -8,6 +8,7 @@ from mse.model.files import build_model
 from tests.invariants.generator import biology, gears
 from tests.invariants.generator.calendars import FIRST, LAST
 from tests.invariants.generator.choices import Dice, in_model, in_stock, resolved
+from tests.invariants.generator.further import with_further_keys
 from tests.invariants.generator.measures import regulations
 from tests.invariants.generator.parameters import EDGES, SIGMA, Outline
 from tests.invariants.generator.state_space import with_state_space
@@ -68,7 +69,9 @@ def _weighed(table):
 def draw_tables(seed, noise):
     """The tables of a stock and of its model, for "exact" or for "noisy" data."""
     draw = Outline(seed)
-    table = with_world(with_state_space(_weighed(_table(draw)), draw), draw)
+    table = with_world(
+        with_further_keys(with_state_space(_weighed(_table(draw)), draw), draw), draw
+    )
     return resolved(table, "stock", noise), resolved(table, "model", noise)
 
 

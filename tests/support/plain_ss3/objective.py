@@ -1,7 +1,7 @@
 """Expected observations, and every component of the objective."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import gammaln
@@ -161,25 +161,40 @@ class Fit:
                 found.append(edges.index(value if kind == 3 else listed[int(value) - 1]))
         return slice(found[0], found[1] + 1)
 
+    def pooled(self, rows, expect):
+        """Each fitted row and its expected value, which in a super-period is a weighted mean."""
+        period = []
+        for row in rows:
+            period.append(row)
+            if sum(own.sample.bounds_super_period for own in period) == 1:
+                continue
+            weights = [1.0 if own.sample.fitted else own.size for own in period]
+            for head in self.used(period):
+                yield head, np.average([expect(own) for own in period], 0, weights)
+            period = []
+
     def compositions(self):
-        data = self.data
-        for row in self.used(data.lengths.rows):
-            seen = self.seen(row.sample, row.part).sum((1, 2)) @ self.rebinned(data.lengths.edges)
-            self.by_fleet("Length_comp", 4, row, seen, data.lengths.settings)
-        for row in self.used(data.ages.rows):
+        lengths, ages = self.data.lengths, self.data.ages
+
+        def sized(row, edges, counted=1.0, weighed=False):
+            seen = self.seen(row.sample, row.part) * self.life.weight(row.sample.year) ** weighed
+            return (seen * counted).sum((1, 2)) @ self.rebinned(edges)
+
+        def aged(row):
             seen = self.seen(row.sample, row.part)[..., self.bins_of(row)].sum((1, 3))
-            self.by_fleet(
-                "Age_comp", 5, row, seen @ self.reader(row.ageing_error), data.ages.settings
-            )
-        for method in data.size_methods:
-            ends = 2 * self.life.middles - self.life.edges
-            counted = (ends >= method.edges[0]) | method.keeps_smaller
-            for row in self.used(method.rows):
-                seen = self.seen(row.sample, row.part) * counted
-                seen = seen * self.life.weight(row.sample.year) ** (method.unit.value == 1)
-                o, p = self.prepared(row, seen.sum((1, 2)) @ self.rebinned(method.edges), method)
+            return seen @ self.reader(row.ageing_error)
+
+        for row, seen in self.pooled(lengths.rows, partial(sized, edges=lengths.edges)):
+            self.by_fleet("Length_comp", 4, row, seen, lengths.settings)
+        for row, seen in self.pooled(ages.rows, aged):
+            self.by_fleet("Age_comp", 5, row, seen, ages.settings)
+        for own in self.data.size_methods:
+            counted = (2 * self.life.middles - self.life.edges >= own.edges[0]) | own.keeps_smaller
+            expect = partial(sized, edges=own.edges, counted=counted, weighed=own.unit.value == 1)
+            for row, seen in self.pooled(own.rows, expect):
                 size = row.size * self.adjustment(7, row.sample.fleet)
-                self.add("Gen_Size_Comp", 6, row.sample.fleet, self.misfit(o, p, size, method))
+                misfit = self.misfit(*self.prepared(row, seen, own), size, own)
+                self.add("Gen_Size_Comp", 6, row.sample.fleet, misfit)
 
     def by_fleet(self, name, component, row, expected, settings):
         own = settings[row.sample.fleet - 1]
@@ -205,7 +220,7 @@ class Fit:
                     low += 1
                 while part[0, high:].sum() <= tail and low < high:
                     high -= 1
-            high = max(min(high, part.shape[1] - 1 - getattr(own, "top_merged", 0)), low)
+                high = max(min(high, part.shape[1] - 1 - getattr(own, "top_merged", 0)), low)
             cells.append(np.add.reduceat(part, [0, *range(low + 1, high + 1)], axis=1))
         cells = np.hstack(cells) + own.constant
         return cells / cells.sum(1, keepdims=True)

@@ -121,6 +121,12 @@ def _growth(lines: Lines, groups: Groups) -> Table:
     for name in ("L1", "L2", "K", "growth shape", "young spread", "old spread", "cohort growth"):
         for line in lines.find(name):
             lines.constant(line)
+    for name in ("L2", "K"):
+        if (line := lines.find(name)[0]).value <= 0:
+            raise line.place.error(f"{line.label} must be over 0. Correct it.")
+    for line in lines.find("L1"):
+        if line.value < 0 and biology.growth.value == 2 and biology.offsets.value == 1:
+            raise line.place.error(f"{line.label} is negative, which Richards' curve cannot take.")
     (young, old), (of, by) = biology.growth_ages, _SPREADS[biology.spread.value]
     spread = {"young": groups.parameter("young spread"), "old": groups.parameter("old spread")}
     table: Table = {

@@ -103,7 +103,7 @@ class Lines:
         table.line, prior = line, None
         if estimated or self.model.starter.priors_of_fixed:
             prior = self._prior(line, log)
-        if estimated or prior:
+        if estimated or prior or (line.value < 0 and line.meaning.name == "L1"):
             table |= {"estimate": estimated, "scale": "log" if log else "natural"}
         if estimated or (prior and "beta" in prior["form"]):
             table["bounds"] = [natural(line.low), natural(line.high)]

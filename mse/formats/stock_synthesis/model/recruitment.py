@@ -11,11 +11,15 @@ from mse.formats.stock_synthesis.timing import environment
 
 def recruitment_tables(lines: Lines) -> Table:
     spec = lines.model.control.recruitment
-    unfished, shape, *_, regime, _ = spec.parameters
+    unfished, shape, *_, regime, kept = spec.parameters
     if spec.curve.value not in (2, 3, 4):
         raise spec.curve.refusal()
     for line in (unfished, shape):
         _check_variation(lines, line)
+    if spec.curve.value == 3 and not (lines.estimated(shape) or 0.2 < shape.value <= 1):
+        raise shape.place.error("the steepness must be over 0.2 and at most 1. Correct it.")
+    if abs(kept.value) >= 1:
+        raise kept.place.error("the autocorrelation must be between -1 and 1. Correct it.")
     level = lines.parameter(unfished, log=True)
     table: Table = {"curve": "mean", "mean": level}
     if spec.curve.value == 3:

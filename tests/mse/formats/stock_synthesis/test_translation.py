@@ -53,7 +53,13 @@ def settling(month):
 
 POPE = "control.ss", "\n3 3 4\n", "\n1 0.9\n"
 MATURE_AT_0 = "control.ss", "\n1 1 1 0 1\n", "\n1 0 1 0 1\n"
+VARYING_M = [
+    ("control.ss", line(-20, 100, 0.3), line(-20, 100, 0.3, tail="0 0 0 0 0 1 2")),
+    ("control.ss", "\n" + "0 " * 10 + "\n", f"\n{line(0, 1, 0.45, -1, '')}\n" + "0 " * 10 + "\n"),
+]
 CASES = {
+    "varying M": ([settling(7), *VARYING_M], {}),
+    "varying M, by seasons": ([settling(10), *VARYING_M], {"seasons": 2}),
     "plain": ((), {"sexes": 2, "blocks": True, "deviations": True, "kinds": ["discards"]}),
     "mid-year": ([spawning(4), settling(7), MATURE_AT_0], {}),
     "next year": ([spawning(10)], {}),

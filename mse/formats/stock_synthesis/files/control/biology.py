@@ -51,7 +51,7 @@ def read_biology(reader: GroupReader, data: Data, structure: Structure, given: O
         listed = words.numbers("the ages of K", words.count("ages of K", "ages"))
         shapes = [("K multiplier", number) for number in counted(listed)]
     added, spread = (
-        words.number("the constant added to the sd"),
+        words.number("the constant added to the sd", 0),
         words.option("the spread option", range(5)),
     )
     maturity = words.option("the maturity option", range(1, 7))

@@ -184,7 +184,7 @@ def read_size_methods(words: Words, layout: Layout) -> tuple[SizeMethod, ...]:
     bins = [words.count("general size bins", "size classes", 1) for _ in each]
     units = [words.option("the unit of general sizes", (1, 2)) for _ in each]
     scales = [words.option("the scale of general sizes", (1, 2, 3, 4)) for _ in each]
-    constants = words.numbers("the constant added to general sizes", count)
+    constants = [words.number("the constant added to general sizes", 0) for _ in each]
     left = [words.count("rows of general sizes", "cells in a table") for _ in each]
     name = "the likelihood of general sizes"
     kinds = [
