@@ -337,7 +337,7 @@ def biology(draw, shared):
             found += draw.fixed(*eggs)
     found += shared()
     if draw.reader_lines:
-        found += draw.fixed(pick(1, 2)) + [draw.long(own, varies=0) for own in (0.2, -0.4)]
+        found += draw.fixed(pick(1, 2)) + [draw.long(own, varies=0.4) for own in (0.2, -0.4)]
         found += draw.fixed(pick(0, 0.2)) + [draw.long(own, varies=0) for own in (0.3, 1.0)]
         found += draw.fixed(pick(0, 0.1))
     return lines + draw.group(found + draw.fixed(*[pick(0.5, 0.5, 0.4)] * draw.patterns))
@@ -384,7 +384,7 @@ def catchability(draw):
         extra, floats = draw.pick(0, 1), int(not other and unit < 34 and draw.chance(0.5))
         rows.append(words(fleet, 2 if other else 1, other, extra, draw.pick(0, 1) * floats, floats))
         found += draw.fixed(-1) if floats or other else [draw.long(-0.7, 2, 0.3)]
-        found += [draw.long(0.05, varies=0)] * extra
+        found += [draw.long(0.05)] if extra else []
         earlier += [fleet] * (not other)
     return [*rows, end(6), *draw.group(found)]
 

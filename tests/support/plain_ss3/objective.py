@@ -126,12 +126,12 @@ class Fit:
 
     # Compositions
 
-    def reader(self, number):
+    def reader(self, number, year):
         """(true age, bin of age read)."""
         error, a = self.data.ages.errors[number - 1], self.v.ages
         mean, sd = np.where(np.array(error.means) == -1, a + 0.5, error.means), np.array(error.sds)
         if sd[0] < 0:
-            p = self.v.get("ageing error", self.v.y0)
+            p = self.v.get("ageing error", year)
 
             def f(k):
                 ends = a - p[0], a[-1] - p[0]
@@ -182,7 +182,7 @@ class Fit:
 
         def aged(row):
             seen = self.seen(row.sample, row.part)[..., self.bins_of(row)].sum((1, 3))
-            return seen @ self.reader(row.ageing_error)
+            return seen @ self.reader(row.ageing_error, row.sample.year)
 
         for row, seen in self.pooled(lengths.rows, partial(sized, edges=lengths.edges)):
             self.by_fleet("Length_comp", 4, row, seen, lengths.settings)
@@ -243,7 +243,10 @@ class Fit:
             seen, fleet = self.seen(row.sample, row.part), row.sample.fleet
             size = self.life.weight(row.sample.year) if row.is_weight else self.life.middles
             n, first, second = (
-                ((seen * size**k).sum((1, 3)) @ self.reader(row.ageing_error)).ravel() + 1e-6
+                (
+                    (seen * size**k).sum((1, 3)) @ self.reader(row.ageing_error, row.sample.year)
+                ).ravel()
+                + 1e-6
                 for k in range(3)
             )
             means, counts = np.array(row.means), np.array(row.counts) * self.adjustment(6, fleet)

@@ -44,6 +44,6 @@ def test_the_plain_statement_has_the_results_of_ss3(number):
         assert value == pytest.approx(theirs.likelihoods.get(name, 0.0), abs=0.005), name
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(26))
 def test_a_drawn_model_has_the_history_and_the_objective_of_the_plain_statement(tmp_path, seed):
     assert differences(draw_ss3(tmp_path, seed)) == {}

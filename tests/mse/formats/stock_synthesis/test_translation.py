@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mse
 from benchmarks.stock_synthesis import at_par, stated_values
 from estimators.objective.problem import Problem
 from mse.errors import InputError
@@ -189,3 +190,11 @@ def test_what_cannot_be_followed_is_refused_at_its_line(tmp_path):
     )
     with pytest.raises(InputError, match=r"control.ss, line 13: L2, females.* varies in time"):
         read_stock_synthesis(edited(tmp_path, [varying, block]))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_index_of_recruits_counts_all_areas_and_needs_no_selectivity(tmp_path):
+    edits = [("data.ss", "\n2 1 0 0\n", "\n2 33 0 0\n")]
+    fit = mse.fit(edited(tmp_path, edits, areas=2, kinds=()))
+    expected = fit.problem.group(fit.solution.x, "expected")["survey_index index in numbers"]
+    assert np.ptp(np.log(expected / fit.timeseries["recruitment"])) < 1e-9
