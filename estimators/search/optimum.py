@@ -23,6 +23,8 @@ from estimators.search.starting_values import MODERATE_F, Start, default_start, 
 from estimators.tape.program import evaluate
 
 ROUNDS = 12
+#: How often the last descent of a search in phases may measure its curvature anew.
+RENEWALS = 4
 #: For how many steps a refit trusts the scale of the earlier curvature, most of which still holds.
 TRUSTED = 40
 #: How often one descent may move out the default bounds of abundance and F.
@@ -173,10 +175,23 @@ def set_out(problem: Problem, start: Start) -> Solution:
 def in_phases(
     problem: Problem, start: Start, at_once: bool = False, hopeless: float = np.inf
 ) -> Solution:
-    """Descend through the phases, but no further if they end with an objective over `hopeless`."""
+    """Descend through the phases, but no further if they end with an objective over `hopeless`.
+
+    The curvature that was learnt far away can mislead for long, so a slow search measures it anew.
+    """
     near, inverse = through_phases(problem, start, at_once)
-    steps = 0 if problem.evaluator(near.x)[0] > hopeless else 8 * len(near.x) + 200
-    return descend(problem, near, inverse, TOLERANCE, steps)
+    if problem.evaluator(near.x)[0] > hopeless:
+        return descend(problem, near, inverse, TOLERANCE, 0)
+    found = descend(problem, near, inverse, TOLERANCE, len(near.x) + 100)
+    for _ in range(RENEWALS):
+        if not (TOLERANCE < found.max_gradient < np.inf and found.inside.any()):
+            break
+        matrix = curves.hessian(problem.evaluator.function(), found.x, found.inside, FORWARD_STEP)
+        inverse = curves.embedded(curves.damped_inverse(matrix, 1e-6), found.inside)
+        found = descend(
+            problem, Start(found.x, found.bounds), inverse, TOLERANCE, len(near.x) + 100
+        )
+    return found
 
 
 def solve_from(problem: Problem, start: Start) -> Solution:
