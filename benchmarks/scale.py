@@ -44,6 +44,13 @@ from mse.study.schema import Factor
 
 MEGABYTE = 1e6
 CHEAP_STUDY = Path(__file__).with_name("scale.toml")
+COD = Path(__file__).resolve().parents[2] / "shared" / "data" / "asap3" / "gom_cod"
+MANAGED_YEARS = 20
+REFITS = f"""
+managed_years = {MANAGED_YEARS}
+operating_models.fitted.fit = "fit"
+procedures.refitted = {{ estimator = "scaa", true_quota = false }}
+"""
 WHITEFISH_SCAA = ("whitefish", "--procedure=scaa")
 #: A run of this many replicates measures what every run costs before and after its sweep.
 FEW = 8
@@ -123,17 +130,20 @@ def study_of(arguments: argparse.Namespace, default: Sequence[str]) -> Sequence[
 
 
 def million(arguments: argparse.Namespace) -> Iterator[Finding]:
-    """The whitefish SCAA, refitted every year. The counts are those that the run itself wrote."""
-    count = -(-arguments.assessments // read_study("whitefish").study.managed_years)
+    """A real assessment, refitted every year. The counts are those that the run itself wrote."""
+    count = -(-arguments.assessments // MANAGED_YEARS)
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as scratch:
-        folder = str(arguments.keep or scratch)
-        run = run_into(folder, WHITEFISH_SCAA, count, jobs=2)
+        folder, study = str(arguments.keep or Path(scratch, "out")), Path(scratch, "study.toml")
+        mse.fit(arguments.data, out=Path(scratch, "fit"), report=False)
+        study.write_text(REFITS)
+        run = run_into(folder, [str(study)], count, jobs=2)
         fits, failed = pd.read_csv(Path(folder, "metrics.csv")).loc[0, ["fits", "failed_fits"]]
     yield "Assessments", f"{fits:,} in {count:,} replicates"
     yield "Converged", f"{1 - failed / fits:.4%}: all but {failed:,}"
     yield "Wall time on two cores", f"{run.seconds:,.0f} s ({run.seconds / 60:.1f} minutes)"
+    yield "CPU time", f"{run.cpu:,.0f} s"
     yield "Peak memory of all processes", f"{run.total_peak:,.0f} MB"
     yield "Peak memory of the main process", f"{run.main_peak:,.0f} MB"
     yield "Store", f"{run.store_size:,.1f} MB in {run.files:,} files"

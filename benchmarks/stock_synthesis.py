@@ -11,7 +11,6 @@ holds the models (default ../shared/data/stock_synthesis), and MODEL is the star
 """
 
 import argparse
-import os
 import resource
 import sys
 import tempfile
@@ -143,13 +142,13 @@ def study(folder: Path, replicates: int, workers: int, years: int) -> None:
         table = tomllib.loads(mse.init(file, from_fit=fit, rule="f-ssbr").read_text())
         table["operating_models"]["fitted"]["fit"] = str(fit)
         del table["procedures"]["perfect"], table["metrics"]
-        began, cpu = time.perf_counter(), sum(os.times()[:4])
+        began = time.perf_counter()
         table |= {"managed_years": years, "replicates": replicates}
         row = mse.run(table, jobs=workers, progress=False).metrics.iloc[0]
-        wall, cpu = time.perf_counter() - began, sum(os.times()[:4]) - cpu
+        wall = time.perf_counter() - began
     print(
         f"{folder.name}: {row['fits']} fits, {1 - row['failed_fits'] / row['fits']:.1%} converged, "
-        f"in {wall:.0f} s; {cpu:.1f} s of CPU, or {cpu / row['fits']:.3f} s a fit"
+        f"in {wall:.0f} s on {workers} workers"
     )
 
 

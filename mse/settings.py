@@ -17,7 +17,7 @@ from mse.errors import InputError, suggest
 class Settings(BaseModel):
     """A frozen table of settings that refuses unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def table(self) -> dict[str, Any]:
         """The settings that were given, as plain values that TOML and JSON can hold."""

@@ -88,7 +88,7 @@ def test_the_report_opens_with_the_status_and_calls_the_public_figures(fit, tmp_
         monkeypatch.setattr(type(fit.plot), name, draw)
     monkeypatch.setattr(style, "DPI", 10)
     mse.save_fit(fit, tmp_path / "fit")
-    assert set(called) == set(names) - {"growth"}
+    assert set(called) == set(names) - {"growth", "stocks", "areas", "tags"}  # It has none.
     figures = tmp_path / "fit" / "figures"
     assert set(figures_in(figures)) == set(figures.iterdir())
     page = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")

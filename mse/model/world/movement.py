@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.biology.arrays import AGE, Array, along, cells, during
-from mse.model.rates.life_history import ROUNDING
+from mse.model.rates.growing import ROUNDING
 from mse.model.rates.schedules import Schedules
 from mse.model.settings.space import Move, Movement
 from mse.model.world.places import shares_of

@@ -10,7 +10,7 @@ import numpy as np
 from mse.biology.arrays import GROUP, SIZE, Array, along, cells
 from mse.data.observations import Catch
 from mse.data.samples import AGED, COMPOSITIONS, DISCARDS, MEANS_AT_AGE, Samples
-from mse.model.rates.life_history import ROUNDING
+from mse.model.rates.growing import ROUNDING
 from mse.model.rates.predictions import Predictor, Timing
 from mse.model.rates.samples import classes
 from mse.model.rates.samples.visits import Visits, columns, runs_of
