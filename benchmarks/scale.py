@@ -286,6 +286,7 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
+    add("--data", type=Path, default=COD, help="of the assessment that the million refits")
     add("parts", nargs="+", choices=PARTS, metavar="part", help=f"any of {', '.join(PARTS)}")
     add("--assessments", type=int, default=1_000_000, help="million: how many to make")
     add("--keep", type=Path, help="million: a new folder in which to keep the results")
