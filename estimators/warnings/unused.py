@@ -160,6 +160,15 @@ def _unused_tables(problem: Problem, x: np.ndarray) -> list[str]:
     return list(dict.fromkeys(label(key) for key in problem.observations.tables if key not in used))
 
 
+def _timing_overruled(stream: Any, gear: Gear) -> bool:
+    """Whether a series has times of its own, and its gear's settings give others."""
+    if (timing := getattr(stream, "timing", None)) is None:
+        return False
+    if gear.timing is None:
+        return gear.seasons is not None
+    return isinstance(gear.timing, str) or bool((abs(timing - gear.timing) > 1e-9).any())
+
+
 def _unused_at_age(
     stream: Any, fitted: Sequence[Series], gear: Gear, data: Observations
 ) -> Iterator[str]:
@@ -168,6 +177,8 @@ def _unused_at_age(
         yield f"column cv of {stream.name}"
     if getattr(stream, "relative_weight", None) is not None:
         yield f"column relative_weight of {stream.name}"
+    if _timing_overruled(stream, gear):
+        yield f"column timing of {stream.name}"
     if not isinstance(stream, Composition) or gear.at_age is None or data.ages is None:
         return
     ages = [age for series in fitted if stream.name in series.streams for age in series.classes]
@@ -183,12 +194,7 @@ def _unused_parts(stream: Any, gear: Gear, years: np.ndarray, damped: bool) -> I
     spec = getattr(gear, settings_key(stream), None)
     overruled = {"mean_weight": not getattr(spec, "mean_weight", False)}
     overruled["cv"] = getattr(spec, "sd", None) is not None and not getattr(spec, "prefer_cv", 0)
-    if (timing := getattr(stream, "timing", None)) is not None and gear.timing is not None:
-        overruled["timing"] = (
-            isinstance(gear.timing, str) or (abs(timing - gear.timing) > 1e-9).any()
-        )
-    elif gear.seasons is not None:
-        overruled["timing"] = True
+    overruled["timing"] = _timing_overruled(stream, gear)
     if isinstance(stream, Catch) and getattr(gear, "fishing", None) == "exact":
         overruled["cv"] |= stream.part == "landed" and not damped
     for column, ignored in overruled.items() if isinstance(stream, Catch | Index) else ():

@@ -113,3 +113,11 @@ def test_an_adjustment_that_a_regulated_gear_hides_is_named():
     assert "fleets.trawl.selectivity.adjustments" not in stock(trawl(selectivity=hidden)).idle
     regulated = stock(trawl(selectivity=hidden, regulations=[gear]))
     assert "fleets.trawl.selectivity.adjustments" in regulated.idle
+
+
+def test_the_times_of_an_index_at_age_that_its_settings_overrule_are_named():
+    data = exact.sampled()[0]
+    late = [replace(own, timing=np.full(len(data.years), 0.9)) for own in data.indices]
+    at_age = {"trawl": {"timing": 0.2, "numbers_at_age": {"sd": 0.1}}}
+    unused = exact.fit(replace(data, indices=tuple(late)), surveys=at_age).unused
+    assert any(text.startswith("column timing of trawl") for text in unused)
