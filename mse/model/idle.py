@@ -363,7 +363,26 @@ def _initial(spec: processes.Initial, place: str, reader: _Reader) -> Needs:
     by_age = free and reader.model.structure != "size"
     short = by_age and spec.oldest is not None and (ages is None or spec.oldest < ages[1])
     fitted = dict.fromkeys(("penalty", "diffuse", "walk_back"), not reader.is_stock)
-    return {"by_sex": free, "oldest": by_age, "older": short} | fitted
+    needs = {"by_sex": free, "oldest": by_age, "older": short}
+    return needs | fitted | {"recruits": _may_start_depleted(reader.model)}
+
+
+def _may_start_depleted(model: Model) -> bool:
+    """Whether the first equilibrium can differ from the unfished one. A translation states it."""
+    level, fleets = model.initial.fishing_mortality, model.fishing_fleets.values()
+    fished = level.value != 0 or level.estimated or any(own.initial_f for own in fleets)
+    changed = model.recruitment.biology_year != "first" or bool(model.stocks)
+    translated = "stock_synthesis" in model.model_fields_set
+    return translated or fished or changed
+
+
+def _maturity(spec: processes.Maturity, place: str, reader: _Reader) -> Needs:
+    ages = reader.model.ages
+    if ages is None or "stock_synthesis" in reader.model.model_fields_set:
+        return {}
+    younger = max(spec.first_age - ages[0], 0)
+    listed = spec.values is not None and reader.model.structure == "age" and spec.by != "size"
+    return {"first_age": any((spec.values or ())[:younger]) if listed else younger > 0}
 
 
 def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
@@ -380,6 +399,7 @@ def _model(model: Model, place: str, reader: _Reader) -> Needs:
 _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {
     Parameter: _parameter,
     Run: _run,
+    processes.Maturity: _maturity,
     StockSynthesis: _quirks,
     Deviation: _deviation,
     Selectivity: _selectivity,

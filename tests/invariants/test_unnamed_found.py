@@ -121,3 +121,11 @@ def test_the_times_of_an_index_at_age_that_its_settings_overrule_are_named():
     at_age = {"trawl": {"timing": 0.2, "numbers_at_age": {"sd": 0.1}}}
     unused = exact.fit(replace(data, indices=tuple(late)), surveys=at_age).unused
     assert any(text.startswith("column timing of trawl") for text in unused)
+
+
+def test_a_first_mature_age_and_first_recruits_that_change_nothing_are_named():
+    def idle(age, fishing):
+        initial = {"recruits": "unfished", "fishing_mortality": fishing}
+        return set(stock({"maturity": {"first_age": age}, "initial": initial}).idle)
+
+    assert idle(1, 0.0) - idle(5, 0.1) == {"maturity.first_age", "initial.recruits"}
