@@ -125,7 +125,7 @@ def test_the_times_of_an_index_at_age_that_its_settings_overrule_are_named():
 
 def test_a_first_mature_age_and_first_recruits_that_change_nothing_are_named():
     def idle(age, fishing):
-        initial = {"recruits": "unfished", "fishing_mortality": fishing}
+        initial = {"form": "equilibrium", "recruits": "unfished", "fishing_mortality": fishing}
         return set(stock({"maturity": {"first_age": age}, "initial": initial}).idle)
 
     assert idle(1, 0.0) - idle(5, 0.1) == {"maturity.first_age", "initial.recruits"}
