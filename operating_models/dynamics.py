@@ -66,6 +66,16 @@ def row(table: np.ndarray, position: int) -> np.ndarray:
     return table[position if len(table) > 1 else 0]
 
 
+def stacked(shape: tuple[int, ...], *arrays: Array) -> np.ndarray:
+    """Arrays on the four cell axes as (year or 1, array, cell)."""
+    each = [cells(values) for values in arrays]
+    years = max(values.shape[-1] for values in each)
+    result = np.empty((years, len(each), *shape))
+    for index, values in enumerate(each):
+        result[:, index] = values.transpose(3, 0, 1, 2)
+    return result.reshape(years, len(each), -1)
+
+
 class Rates:
     """A stock's schedules as the kernels take them: (year or 1, row, cell)."""
 
@@ -109,11 +119,7 @@ class Rates:
         return dead
 
     def stacked(self, *arrays: Array) -> np.ndarray:
-        years = max(cells(values).shape[-1] for values in arrays)
-        result = np.empty((years, len(arrays), *self.grid.shape))
-        for index, values in enumerate(arrays):
-            result[:, index] = cells(values).transpose(3, 0, 1, 2)
-        return result.reshape(years, len(arrays), -1)
+        return stacked(self.grid.shape, *arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,13 +159,13 @@ class EffortLimits(NamedTuple):
 class Trajectory:
     """The years so far. It stands at the start of the year at `position`, recruits included."""
 
-    _YEARLY = ("numbers", "mortality", "survival", "full_f", "landings")
+    _YEARLY = ("numbers", "other", "mortality", "survival", "full_f", "landings")
     _SERIES = ("wild", "ssb", "spawners", "depletion", "shortfall")
 
     def __init__(self, rates: Rates, drivers: Drivers) -> None:
         self.rates, self.drivers, self.position = rates, drivers, 0
         years, count = len(rates.grid.years), rates.dead.shape[2]
-        self.numbers, self.mortality, self.survival = np.zeros((3, years, count))
+        self.numbers, self.other, self.mortality, self.survival = np.zeros((4, years, count))
         self.full_f = np.zeros(drivers.full_f.shape)
         self.landings = np.zeros((years, len(rates.fleets)))
         self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
@@ -249,6 +255,7 @@ class Trajectory:
             self.depletion[now] = (biomass / schedules.unfished_biomass).item()
             other = self.natural(year) + during(schedules.lamprey, year)
             self._other = rates.stacked(other)[0, 0]
+        self.other[now] = self._other
 
     def natural(self, years: slice) -> np.ndarray:
         if self.rates.by_density:
@@ -365,6 +372,10 @@ class Trajectory:
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(year, cell) on the four cell axes."""
         return values.T.reshape(*self.rates.grid.shape, -1)
+
+    def is_uneven(self, fleet: str) -> bool:
+        """Whether its F may differ between the groups."""
+        return self._groups[self.rates.fleets.index(fleet)].stop is None
 
     def fleet_intensity(self, years: slice) -> dict[str, np.ndarray]:
         by_group = self.full_f[years].transpose(1, 2, 0)[:, :, None, None]

@@ -22,7 +22,8 @@ from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
 from operating_models.measures.regulated import regulated
 from operating_models.populations import true_basis, true_population
-from operating_models.sampling.monitoring import Logbook, Monitoring
+from operating_models.sampling.logbook import Logbook
+from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import length_of
 from operating_models.world_dynamics import WorldRates, WorldTrajectory
 from operating_models.world_parts import as_closed, by_part, part_series, summary

@@ -49,7 +49,7 @@ def monitored(
     known = replace(plain.known, stocking=tuple(stocking.values()))
     if tables is not None:
         known = replace(known, tables=tables.fixed)
-    return replace(plain, known=known, predictor=predictor, tables=tables, _historical=None)
+    return replace(plain, known=known, predictor=predictor, tables=tables)
 
 
 def releases(stocks: Sequence[Schedules], decisions: Decisions) -> dict[str, Stocking]:

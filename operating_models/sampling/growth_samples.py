@@ -49,17 +49,18 @@ class GrowthSampler:
             powers = [np.linalg.matrix_power(matrix, years) for years in spec.years_at_liberty]
             self.later = np.maximum(np.stack(powers, axis=1), 0.0)
 
-    def samples(self, state: State, streams: Streams) -> list[tuple[int, Increments]]:
-        """The samples of these years, each with the position of the year that it is known from."""
-        start, years = state.years.start, self.schedules.grid.years
+    def is_due(self, years: slice) -> bool:
         pooled = self.spec.sample_years is None
-        if start > 0 if pooled else not self.sampled[state.years].any():
-            return []
+        return years.start == 0 if pooled else bool(self.sampled[years].any())
+
+    def samples(self, state: State, streams: Streams) -> list[tuple[int, Increments]]:
+        """Those of years that are due, each with the position of the year that it is known from."""
+        start, years = state.years.start, self.schedules.grid.years
         numbers = state.numbers
         if self.schedules.grid.structure == "age":
             numbers = numbers * during(self.schedules.key, state.years)
         by_size = numbers.sum(axis=AGE)
-        if pooled:
+        if self.spec.sample_years is None:
             return [(0, self._sample(by_size.sum(axis=-1), streams.generator("sample growth")))]
         return [
             (at, self._sample(by_size[..., at - start], streams.generator("sample growth", year)))

@@ -11,7 +11,7 @@ from mse.model.rates.numbers_at_age import AtAge
 from mse.model.rates.predictions import Timing
 from mse.model.rates.state import TINY
 from mse.model.settings.gears import NumbersAtAge, Total
-from operating_models.sampling.samplers import Moment, mean_weight
+from operating_models.sampling.samplers import UNITS, Moment, mean_weight
 
 #: An expected logarithm under this stands for no fish at all.
 EMPTY = 0.5 * np.log(TINY)
@@ -72,7 +72,11 @@ class NumbersSampler:
             for total in filled[count:] if self.totalled is None or self.totalled[at] else ():
                 each = getattr(total, "mean_weight", None)
                 if each is not None and np.isnan(each[at]):
-                    each[at] = mean_weight(total, Total(), moment)[offset]
+                    exposed = (
+                        moment.predictor.exposed(total, Total(), unit, moment.state)[offset]
+                        for unit in UNITS
+                    )
+                    each[at] = mean_weight(*exposed)
                 total.values[at] = 0.0 if closed else self._total(total, at, numbers[:, offset])
 
     def _enter_rows(self, filled: Sequence[Composition], at: int, numbers: np.ndarray) -> None:

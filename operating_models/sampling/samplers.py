@@ -3,36 +3,67 @@
 A sampler holds blank `streams` for all years, and fills a span of years in copies of them.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from mse.biology.arrays import AGE, SIZE, cells
 from mse.data.observations import Catch, Composition, Effort, Index, ones_for_gaps
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor, Timing
 from mse.model.rates.state import TINY, State
 from mse.model.settings.gears import Proportions, Sampled, Total
 from mse.model.settings.samples import Sampling
+from operating_models.dynamics import Trajectory
 from operating_models.parameters import TrueSource
 from operating_models.sampling.errors import sample_shares, total_errors
+from operating_models.sampling.sums import Term
+
+UNITS = ("weight", "numbers")
 
 
-@dataclass(frozen=True, eq=False)
+class Year(NamedTuple):
+    """A year's position, and by fleet its F and its catchability over that which samplers hold."""
+
+    at: int
+    full_f: dict[str, float]
+    efficiency: dict[str, float]
+
+
 class Moment:
     """What is sampled: a span of years, and the share of its catch that is reported.
 
-    `efficiency` is a fleet's catchability in those years, over that which its samplers hold.
+    `summed` holds the (year, result) sums of the samplers whose `terms` have been added up.
     """
 
-    state: State
-    predictor: Predictor
-    streams: Streams | None
-    first_year: int
-    reported: float
-    efficiency: Mapping[str, np.ndarray] = field(default_factory=dict)
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        years: slice,
+        predictor: Predictor,
+        streams: Streams | None,
+        reported: float = 1.0,
+    ) -> None:
+        self.trajectory, self.years, self.predictor = trajectory, years, predictor
+        self.streams, self.reported = streams, float(reported)
+        self.first_year: int = trajectory.rates.grid.years.item(0)
+        self.summed: dict[Any, np.ndarray] = {}
+        self.each_year = [self._year(at) for at in range(years.start, years.stop)]
+
+    def _year(self, at: int) -> Year:
+        trajectory, year = self.trajectory, Year(at, {}, {})
+        for fleet, name in enumerate(trajectory.rates.fleets):
+            year.full_f[name] = trajectory.full_f.item(at, fleet, 0)
+            year.efficiency[name] = trajectory.efficiency.item(at, fleet)
+        return year
+
+    @cached_property
+    def state(self) -> State:
+        return self.trajectory.state(self.years)
 
 
 class Sampler(Protocol):
@@ -61,30 +92,57 @@ class TotalSampler:
     factor: np.ndarray
     anew: bool = False
 
-    def fill(self, filled: Sequence[Any], moment: Moment) -> None:
-        (stream,), state, predictor = filled, moment.state, moment.predictor
-        factor = self.factor[state.years]
-        sampled = np.isfinite(factor) if self.anew else True
-        efficiency = moment.efficiency.get(stream.fleet, 1.0)
+    def terms(self, predictor: Predictor, trajectory: Trajectory) -> list[Term]:
+        """`_expected` as sums over one stock's fish, if it is such."""
+        (stream,), spec = self.streams, self.spec
         if isinstance(stream, Effort):
-            expected = state.full_f[stream.fleet][0, 0, 0] / efficiency
-        elif isinstance(stream, Index):
-            expected = predictor.vulnerable(stream, self.spec, self.timing, state) * efficiency
-            if stream.fleet in state.full_f and not self.anew:
-                expected = np.where(state.full_f[stream.fleet][0, 0, 0] > 0, expected, np.nan)
-        else:
-            expected = predictor.catch(stream, self.spec, stream.unit, state) * moment.reported
-            if stream.mean_weight is not None:
-                weight = mean_weight(stream, self.spec, moment)
-                np.copyto(stream.mean_weight[state.years], weight, where=sampled)
-        np.multiply(expected, factor, stream.values[state.years], where=sampled)
+            return []
+        if isinstance(stream, Index):
+            per_fish = predictor.index_per_fish(stream, spec, self.timing)
+            return [] if per_fish is None else [Term(per_fish, self.timing)]
+        units = (stream.unit, *(() if stream.mean_weight is None else UNITS))
+        caught, *exposed = (predictor.catch_per_fish(stream, spec, unit) for unit in units)
+        return [
+            Term(caught, "mean", fleet=stream.fleet),
+            *(Term(own, "mean", None, stream.fleet, TINY, TINY**2) for own in exposed),
+        ]
+
+    def _expected(self, moment: Moment) -> np.ndarray:
+        """(year, result): an index, or a catch and any weight and numbers that are exposed."""
+        (stream,), spec, predictor = self.streams, self.spec, moment.predictor
+        if isinstance(stream, Index):
+            return predictor.vulnerable(stream, spec, self.timing, moment.state)[:, None]
+        assert isinstance(stream, Catch)
+        units = () if stream.mean_weight is None else UNITS
+        caught = predictor.catch(stream, spec, stream.unit, moment.state)
+        return np.array(
+            [caught, *(predictor.exposed(stream, spec, u, moment.state) for u in units)]
+        ).T
+
+    def fill(self, filled: Sequence[Any], moment: Moment) -> None:
+        stream, expected = filled[0], moment.summed.get(self)
+        kind, fleet = type(stream), stream.fleet
+        if expected is None:
+            expected = np.zeros(0) if kind is Effort else self._expected(moment)
+        for row, (at, full_f, efficiency) in enumerate(moment.each_year):
+            factor = self.factor.item(at)
+            if self.anew and not math.isfinite(factor):
+                continue
+            if kind is Effort:
+                value = full_f[fleet] / efficiency[fleet] if efficiency[fleet] else math.nan
+            elif kind is Index:
+                seen = self.anew or full_f.get(fleet, 1.0) > 0
+                value = expected.item(row, 0) * efficiency.get(fleet, 1.0) if seen else math.nan
+            else:
+                value = expected.item(row, 0) * moment.reported
+                if stream.mean_weight is not None:
+                    stream.mean_weight[at] = mean_weight(*expected[row, 1:].tolist())
+            stream.values[at] = value * factor
 
 
-def mean_weight(stream: Catch, spec: Total, moment: Moment) -> np.ndarray:
-    """The mean weight of the catch; in a closed year, of what would have been caught."""
-    predictor, units = moment.predictor, ("weight", "numbers")
-    weight, numbers = (predictor.exposed(stream, spec, unit, moment.state) for unit in units)
-    return np.divide(weight, numbers, out=np.ones(len(weight)), where=numbers > 0)
+def mean_weight(weight: float, numbers: float) -> float:
+    """Of the fish that are exposed: the catch, or in a closed year what would have been caught."""
+    return weight / numbers if numbers > 0 else 1.0
 
 
 def total_sampler(
@@ -139,42 +197,66 @@ class CompositionSampler:
     def process(self) -> str:
         return f"sample {self.streams[0].name}"
 
-    def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
-        state, wild, start = moment.state, filled[0].kind == "wild", moment.state.years.start
-        stated = self.stated[state.years].tolist()
-        full_f = state.full_f.get(filled[0].fleet)
-        if full_f is not None and self.observed is None:
-            fished = full_f[0, 0, 0].tolist()
-            stated = [size if f else 0.0 for size, f in zip(stated, fished, strict=True)]
-        if moment.streams is not None and not any(stated):
-            return
+    def terms(self, predictor: Predictor, trajectory: Trajectory) -> list[Term]:
+        """Sums over one stock's fish whose shares are `_expected`, if it is such."""
+        first, fleets = self.streams[0], trajectory.rates.fleets
+        if first.kind not in ("age", "size") or self.observed is not None or not self.stated.any():
+            return []
+        timing = "mean" if first.fleet in fleets else self.timing
+        fleet = first.fleet if first.fleet in fleets and trajectory.is_uneven(first.fleet) else None
+        terms, count = [], first.values.shape[1]
+        for stream in self.streams:
+            per_fish = cells(predictor.sample_per_fish(stream, self.spec, timing))
+            by, reader = SIZE, None
+            if first.kind == "age":
+                by, reader = AGE, predictor.reader(stream, self.spec)[self.classes]
+            elif len(chosen := np.arange(count)[self.classes]) < count:
+                reader = np.eye(count)[chosen, :, None]
+            terms.append(Term(per_fish, timing, by, fleet, 1e-30, reader=reader))
+        return terms
+
+    def _expected(self, moment: Moment) -> np.ndarray:
+        """(year, class) shares, which are NaN where there are no fish to sample."""
+        wild = self.streams[0].kind == "wild"
         predict = moment.predictor.wild_share if wild else moment.predictor.classes
-        parts = [predict(stream, self.spec, self.timing, state)[self.classes] for stream in filled]
-        expected = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        given = self.spec, self.timing, moment.state
+        parts = [predict(stream, *given)[self.classes] for stream in self.streams]
+        expected = (np.concatenate(parts) if len(parts) > 1 else parts[0]).T
         if self.observed is not None:
-            expected = expected * self.observed[state.years].T
-        available = np.add.reduce(expected).tolist()
-        for offset, size in enumerate(stated):
-            if size and (wild or available[offset] > TINY):
-                at, shares = start + offset, expected[:, offset]
-                shares = shares.clip(0.0, 1.0) if wild else shares / available[offset]
-                if moment.streams is not None:
-                    random = moment.streams.generator(self.process, moment.first_year + at)
-                    shares = self._sampled(shares, wild, at, random)
-                self._enter(filled, at, shares if wild else size * shares, size)
+            expected = expected * self.observed[moment.years]
+        if wild:
+            return expected.clip(0.0, 1.0)
+        available = np.add.reduce(expected, 1, keepdims=True)
+        return expected / np.where(available > TINY, available, np.nan)
+
+    def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
+        expected, streams = moment.summed.get(self), moment.streams
+        fleet, wild = filled[0].fleet, filled[0].kind == "wild"
+        if expected is None and streams is None:  # A rehearsal finds any fault in the settings.
+            expected = self._expected(moment)
+        for row, (at, full_f, _) in enumerate(moment.each_year):
+            size = self.stated.item(at)
+            if not size or (self.observed is None and not full_f.get(fleet, 1.0)):
+                continue
+            if expected is None:
+                expected = self._expected(moment)
+            shares = expected[row]
+            if not wild and (not len(shares) or math.isnan(shares.item(0))):
+                continue
+            if streams is not None:
+                random = streams.generator(self.process, moment.first_year + at)
+                shares = self._sampled(shares, wild, at, random)
+            self._enter(filled, at, shares if wild else size * shares, size)
 
     def _sampled(
         self, shares: np.ndarray, wild: bool, at: int, random: np.random.Generator
     ) -> np.ndarray:
         """One sample of all classes, or of the wild share one for each."""
-        size, dispersion = float(self.effective[at]), self.dispersion[at]
-
-        def draw(chances: np.ndarray) -> np.ndarray:
-            return sample_shares(random, self.spec.likelihood, chances, size, dispersion)
-
-        if wild:
-            return np.array([draw(np.array([share, 1.0 - share]))[0] for share in shares])
-        return draw(shares)
+        form, size, spread = self.spec.likelihood, self.effective.item(at), self.dispersion.item(at)
+        if not wild:
+            return sample_shares(random, form, shares, size, spread)
+        pairs = np.array([shares, 1.0 - shares]).T
+        return np.array([sample_shares(random, form, own, size, spread)[0] for own in pairs])
 
     def _enter(
         self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float

@@ -1,17 +1,22 @@
 """The biological tables that come with simulated data: true means by age and by size class."""
 
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.biology.arrays import AGE, GROUP, SIZE, Array, cells, dense, during, is_zero
 from mse.data.observations import Sex, TableKey
+from mse.model.rates.predictions import Timing
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import TINY, State
+from operating_models.sampling.samplers import Moment
+from operating_models.sampling.sums import Sums, Term
 
 #: The numbers over which a mean is taken, by their names in `State`.
 START, SPAWNING, FISHED = "numbers", "at_spawning", "mean_numbers"
+_TIMINGS: dict[str, Timing] = {START: cells(0.0), SPAWNING: "spawning", FISHED: "mean"}
 _ORDER = {AGE: (AGE, GROUP, SIZE), SIZE: (SIZE, GROUP, AGE)}
 
 
@@ -79,18 +84,14 @@ class Tables:
         self.schedules, self._pooled = schedules, pooled
         self.fixed: dict[TableKey, np.ndarray] = {}
         self.widths: dict[TableKey, int] = {}
-        pending: dict[tuple[str, int], dict[TableKey, tuple[Array, Array]]] = {}
+        self._moving: dict[tuple[str, int], dict[TableKey, tuple[Array, Array]]] = {}
         sexes: list[Sex | None] = [None, "female", "male"] if schedules.grid.sexes == 2 else [None]
         for mean in _means(schedules):
             axis = SIZE if mean.name.endswith("_at_size") else AGE
             for sex in sexes:
                 key = TableKey(mean.name, mean.fleet, sex)
                 if (sums := self._add(key, mean, axis)) is not None:
-                    pending.setdefault((mean.numbers, axis), {})[key] = sums
-        self._sums = {
-            place: (list(s), self._stacked(list(s.values()), place[1]))
-            for place, s in pending.items()
-        }
+                    self._moving.setdefault((mean.numbers, axis), {})[key] = sums
 
     def _add(self, key: TableKey, mean: Mean, axis: int) -> tuple[Array, Array] | None:
         """Store a table that is fixed; for another, return its numerator and denominator."""
@@ -116,29 +117,46 @@ class Tables:
         stacked = np.stack([dense(part, shape).transpose(3, *_ORDER[axis]) for part in parts], 2)
         return np.ascontiguousarray(stacked.reshape(*stacked.shape[:3], -1))
 
-    def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
-        for keys, _, sums in self._stacked_sums(state):
-            for key, means in zip(keys, sums[::2] / sums[1::2], strict=True):
-                by_density = key.name == "natural_mortality"
-                filled[key][state.years] = (
-                    means * self.density_factor(key, state) if by_density else means
-                )
+    @cached_property
+    def _of_one_stock(self) -> tuple[list[TableKey], Sums]:
+        """The tables, and the sums for each numerator and then for each denominator."""
+        keys, lists = [], (list[list[Term]](), list[list[Term]]())
+        for (numbers, axis), pairs in self._moving.items():
+            for key, pair in pairs.items():
+                keys.append(key)
+                for terms, per_fish in zip(lists, pair, strict=True):
+                    terms.append([Term(per_fish, _TIMINGS[numbers], axis, least=TINY)])
+        return keys, Sums(self.schedules, lists[0] + lists[1])
+
+    def fill(self, filled: dict[TableKey, np.ndarray], moment: Moment) -> None:
+        if not self.widths:
+            return
+        (keys, sums), years = self._of_one_stock, moment.years
+        found = sums.of(moment.trajectory, years)
+        half = found.shape[1] // 2
+        means = found[:, :half] / found[:, half:]
+        for key, columns in zip(keys, sums.columns, strict=False):
+            filled[key][years] = means[:, columns]
+            if key.name == "natural_mortality" and moment.trajectory.rates.by_density:
+                filled[key][years] *= self.density_factor(key, moment.state)
+
+    @cached_property
+    def _per_fish(self) -> list[np.ndarray]:
+        return [self._stacked(list(own.values()), axis) for (_, axis), own in self._moving.items()]
 
     def sums(self, state: State) -> Iterator[tuple[TableKey, str, np.ndarray, np.ndarray]]:
-        """Each table's key, the numbers that it is a mean over, its numerator and denominator."""
-        for keys, numbers, sums in self._stacked_sums(state):
-            for key, summed, count in zip(keys, sums[::2], sums[1::2], strict=True):
-                yield key, numbers, summed, count
-
-    def _stacked_sums(self, state: State) -> Iterator[tuple[list[TableKey], str, np.ndarray]]:
-        for (numbers, axis), (keys, per_fish) in self._sums.items():
+        """In a part of a world: each key, what it is a mean over, its numerator and denominator."""
+        for ((numbers, axis), keys), per_fish in zip(
+            self._moving.items(), self._per_fish, strict=True
+        ):
             fish = getattr(state, numbers) + TINY
             if axis == SIZE and self.schedules.grid.structure == "age":
                 fish = np.repeat(fish, per_fish.shape[1], axis=SIZE)
             fish = fish.transpose(3, *_ORDER[axis])
             per_fish = per_fish if len(per_fish) == 1 else per_fish[state.years]
-            sums = per_fish @ fish.reshape(*fish.shape[:2], -1, 1)
-            yield keys, numbers, sums[..., 0].transpose(2, 0, 1)
+            sums = (per_fish @ fish.reshape(*fish.shape[:2], -1, 1))[..., 0].transpose(2, 0, 1)
+            for key, summed, count in zip(keys, sums[::2], sums[1::2], strict=True):
+                yield key, numbers, summed, count
 
     def density_factor(self, key: TableKey, state: State) -> np.ndarray:
         """(year, age): natural mortality over its value at unfished biomass."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from mse.biology.arrays import during
 from mse.data.observations import TableKey
-from mse.model.rates.state import TINY, State
+from mse.model.rates.state import TINY
 from mse.model.world.places import season_of
 from mse.model.world.state import Patch, WorldState
 from mse.model.world.world import World
+from operating_models.sampling.samplers import Moment
 from operating_models.sampling.tables import SPAWNING, Tables
 
 
@@ -32,7 +33,8 @@ class WorldTables:
             for key, width in self._tables[stock.schedules].widths.items():
                 self.widths |= {key: width, key._replace(stock=stock.name or None): width}
 
-    def fill(self, filled: dict[TableKey, np.ndarray], state: State) -> None:
+    def fill(self, filled: dict[TableKey, np.ndarray], moment: Moment) -> None:
+        state = moment.state
         assert isinstance(state, WorldState)
         sums: dict[TableKey, np.ndarray] = defaultdict(lambda: np.zeros(()))
         world = self.world

@@ -98,13 +98,13 @@ class Predictor:
         return self if life is self.schedules else self.kept(life.elapsed, lambda: Predictor(life))
 
     def _timed(
-        self, timing: Timing, state: State, predict: Callable[["Predictor"], Array]
+        self, timing: Timing, years: slice, predict: Callable[["Predictor"], Array]
     ) -> Array:
         """A prediction by year, in which each year has the sizes of its own time."""
         model = self.schedules.model
         if not model.growth.within_year or (isinstance(timing, str) and timing == "mean"):
             return predict(self)
-        times = model.spawning.timing if isinstance(timing, str) else during(timing, state.years)
+        times = model.spawning.timing if isinstance(timing, str) else during(timing, years)
         each = [self.at(time) for time in np.ravel(times).tolist()]
         if len(distinct := dict.fromkeys(each)) == 1:
             return predict(each[0])
@@ -208,7 +208,7 @@ class Predictor:
         """The abundance that an index follows, in each year."""
 
         def count(own: Predictor) -> Array:
-            per_fish = own.kept(stream.name, lambda: own._indexed(stream, spec))
+            per_fish = own._index_per_fish(stream, spec)
             numbers = _numbers_at(timing, state)
             return total(numbers * during(per_fish, state.years), *CELLS).reshape(-1)
 
@@ -217,7 +217,18 @@ class Predictor:
             caught = (own.caught_weight if stream.unit == "weight" else own.caught)("total")
             per_fish = self.schedules.collapse(caught * self._counted(stream, spec))
             return state.caught(fleet, per_fish).reshape(-1)
-        return self._timed(timing, state, count)
+        return self._timed(timing, state.years, count)
+
+    def index_per_fish(self, stream: Index, spec: Total, timing: Timing) -> Array | None:
+        """What each fish adds to `vulnerable` in all years, if that is a plain sum over them."""
+        gear = self._gears[stream.fleet]
+        if getattr(gear, "follows", None) or getattr(gear, "catch_of", None) is not None:
+            return None
+        per_fish = self._timed(timing, slice(None), lambda own: own._index_per_fish(stream, spec))
+        return per_fish if is_zero(self._power_over_one(stream.fleet)) else None
+
+    def _index_per_fish(self, stream: Index, spec: Total) -> Array:
+        return self.kept(stream.name, lambda: self._indexed(stream, spec))
 
     def _indexed(self, stream: Index, spec: Total) -> Array:
         name = stream.fleet
@@ -249,23 +260,32 @@ class Predictor:
             )
         return life.unfished_recruits * life.unfished_per_recruit
 
+    def _power_over_one(self, gear: str) -> Array:
+        def build() -> Array:
+            name = f"{self.schedules.model.path(gear)}.index_power"
+            return self.schedules.source.shared(name, self._gears[gear].index_power) - 1.0
+
+        return self.kept(("power", gear), build)
+
     def vulnerable(self, stream: Index, spec: Total, timing: Timing, state: State) -> Array:
         """An index before its catchability: vulnerable abundance to a power (Holt, E.32)."""
-
-        def over_one() -> Array:
-            name = f"{self.schedules.model.path(stream.fleet)}.index_power"
-            return self.schedules.source.shared(name, self._gears[stream.fleet].index_power) - 1.0
-
         if (follows := getattr(self._gears[stream.fleet], "follows", None)) is None:
             seen = self.counted(stream, spec, timing, state)
         else:
             seen = self.followed(stream, follows, state).reshape(-1)
-        if is_zero(excess := during(self.kept(("power", stream.fleet), over_one), state.years)):
+        if is_zero(excess := during(self._power_over_one(stream.fleet), state.years)):
             return seen
         # Written so, it has a gradient where nothing is seen, as of male spawners.
         return (seen * (seen + 1e-100) ** excess).reshape(-1)
 
-    def _sampled_per_fish(self, stream: Composition, spec: Proportions) -> Array:
+    def sample_per_fish(self, stream: Composition, spec: Proportions, timing: Timing) -> Array:
+        """What each fish adds to its class of a sample at this time, in all years."""
+        return self._timed(timing, slice(None), lambda own: own._sample_per_fish(stream, spec))
+
+    def _sample_per_fish(self, stream: Composition, spec: Proportions) -> Array:
+        return self.kept(stream.name, lambda: cells(self._sampled(stream, spec)))
+
+    def _sampled(self, stream: Composition, spec: Proportions) -> Array:
         schedules, place = self.schedules, self.schedules.model.path(stream.fleet)
         if stream.fleet not in schedules.fleets:
             seen = self.seen(stream.fleet).whole
@@ -300,13 +320,13 @@ class Predictor:
         """(class, year) numbers in proportion to those sampled, after any ageing error."""
         when = "mean" if stream.fleet in state.full_f else timing
         return self._timed(
-            when, state, lambda own: own._classes(stream, spec, timing, state, origin)
+            when, state.years, lambda own: own._classes(stream, spec, timing, state, origin)
         )
 
     def _classes(
         self, stream: Composition, spec: Proportions, timing: Timing, state: State, origin: Array
     ) -> Array:
-        per_fish = self.kept(stream.name, lambda: cells(self._sampled_per_fish(stream, spec)))
+        per_fish = self._sample_per_fish(stream, spec)
         if stream.fleet not in state.full_f:
             numbers = _numbers_at(timing, state)
         else:
@@ -332,6 +352,12 @@ class Predictor:
         if ageing is None:
             return self._pooled(at_age[0, :, 0], stream, spec)
         return self._pooled(total(at_age * during(ageing, state.years), AGE)[0, 0], stream, spec)
+
+    def reader(self, stream: Composition, spec: Proportions) -> np.ndarray:
+        """(age read, true age, year or 1): what `_as_read` makes of one fish of each age."""
+        ageing, count = self.schedules.ageing, self.grid.shape[AGE]
+        read = np.eye(count) if ageing is None else ageing[0].transpose(1, 0, 2)
+        return self._pooled(read.reshape(count, -1), stream, spec).reshape(count, count, -1)
 
     def _pooled(self, read: Array, stream: Composition, spec: Proportions) -> Array:
         """(age, year), with all the fish from a series' own plus group on in that age."""
