@@ -16,12 +16,13 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
 import numba
 from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mse.disk.replacing import replace_file
@@ -72,6 +73,13 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 def _keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
     if _cached(compiled) or (_lend_folder() and _cached(compiled)):
         compiled._cache._cache_file = _Files(function, Path(compiled._cache.cache_path))
+        compiled._cache.load_overload = partial(_load, compiled._cache)
+
+
+def _load(kept: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, though only its allocator is needed."""
+    rtsys.initialize(context)
+    return kept._load_overload(signature, context)
 
 
 def _cached(compiled: Any) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from estimators.figures import catch_rates, series_figures, stock_figures, world_figures
-from estimators.figures.status import status
 from estimators.objective.problem import Problem
 from estimators.objective.terms.growth import GROWTH
 from estimators.objective.terms.tags import TAGS
@@ -71,6 +70,8 @@ class Plots(FitPlots):
 
     @styled
     def status(self) -> Figure:
+        from estimators.figures.status import status
+
         return status(self._fit, arrays_at(self._problem, self._x)["max_mortality"])
 
     @styled

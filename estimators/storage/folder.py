@@ -88,7 +88,13 @@ def save_fit(
         check_destination(folder, overwrite)
     with replacing(folder, _earlier_fit) as stage:
         check_destination(folder, overwrite)  # another writer may have come first
-        _write(fit, stage, report)
+        if report:
+            from estimators.report.page import write_report
+
+            write_report(fit, stage, meanwhile=lambda: _write(fit, stage))
+        else:
+            with one_thread():
+                _write(fit, stage)
 
 
 def _add_report(folder: Path) -> None:
@@ -117,7 +123,7 @@ def _fingerprints(folder: Path) -> dict[str, str]:
     return {k: hashlib.sha256(v.replace(b"\r\n", b"\n")).hexdigest() for k, v in texts.items()}
 
 
-def _write(fit: ModelFit, folder: Path, report: bool) -> None:
+def _write(fit: ModelFit, folder: Path) -> None:
     write_data(fit.observations, folder / "data")
     write_file(folder / "timeseries.csv", fit.timeseries.to_csv(index=False))
     for part, names in (("stock", fit.model.stocks), ("area", fit.model.areas)):
@@ -155,10 +161,6 @@ def _write(fit: ModelFit, folder: Path, report: bool) -> None:
     write_file(folder / "fit.json", json.dumps(summary, indent=1) + "\n")
     if fit.posterior is not None:
         write_posterior(fit.posterior, folder)
-    if report:
-        from estimators.report.page import write_report
-
-        write_report(fit, folder)
 
 
 def _summary(path: Path) -> dict[str, Any]:

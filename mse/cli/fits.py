@@ -1,5 +1,6 @@
 """The commands for real data: fit and export."""
 
+import gc
 import math
 import warnings
 from pathlib import Path
@@ -16,6 +17,8 @@ from mse.disk.paths import expanded
 from mse.errors import InputError
 
 NOT_CONVERGED = 1
+#: More than the libraries and figures of an ordinary fit make, nearly all of which stay in use.
+_OBJECTS_OF_A_FIT = 1_000_000
 Fit = Annotated[Path, Argument(metavar="FIT", help="The folder that mse fit wrote.")]
 _SERIES = {"ssb": "SSB", "recruitment": "Recruitment", "f": "F", "m": "M"}
 
@@ -53,6 +56,7 @@ def fit(
 
     if not no_report:
         renderer()  # It starts up while this process imports and fits.
+    gc.set_threshold(_OBJECTS_OF_A_FIT)  # until `main` restores it
     with waiting("Fitting (the first fit also compiles)"):
         result = mse.fit(
             data,

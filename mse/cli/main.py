@@ -1,11 +1,11 @@
 """The command line. Each command imports its machinery only when it runs."""
 
-import atexit
 import gc
 import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import typer
@@ -71,10 +71,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if arguments is None:
-        atexit.register(gc.freeze)  # spares the search of every library for cycles at the exit
     try:
-        with warnings.catch_warnings(), seldom_collecting():
+        with warnings.catch_warnings(), seldom_collecting(), ExitStack() as stack:
+            if arguments is None:
+                stack.callback(gc.freeze)  # spares a search of every library for cycles at the end
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="mse")
     except MseError as error:

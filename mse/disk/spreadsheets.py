@@ -1,9 +1,10 @@
 """CSV in which a user's names stay text."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -15,9 +16,10 @@ def _spreadsheet_text(value: Any) -> Any:
     return value
 
 
-def to_csv(frame: pd.DataFrame, header: bool = True) -> str:
+def to_csv(frame: "pd.DataFrame", header: bool = True) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     safe = frame.rename(columns=_spreadsheet_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_spreadsheet_text)
+        if any(_spreadsheet_text(value) is not value for value in safe[column].unique()):
+            safe[column] = safe[column].map(_spreadsheet_text)
     return str(safe.to_csv(index=False, header=header, lineterminator="\r\n"))

@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -52,7 +53,8 @@ def thumbnails(monkeypatch):
         return style.SavedFigure(folder / f"{plate.name}.png", plate.title, plate.caption)
 
     monkeypatch.setattr(
-        "mse.results.figures.saving.save_figures", lambda plates, to: [save(p, to) for p in plates]
+        "mse.results.figures.saving.saving_figures",
+        lambda plates, to: nullcontext([save(p, to) for p in plates]),
     )
 
 
@@ -119,7 +121,8 @@ def test_a_fit_that_did_not_converge_has_a_report_that_says_why(command, tmp_pat
 
 
 def test_a_damaged_series_of_findings_does_not_stop_the_report(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("estimators.report.page._fit_sections", lambda fit: [])
+    monkeypatch.setattr("estimators.report.page._plates", lambda _: {})
+    monkeypatch.setattr("estimators.report.fit_sections.fit_sections", lambda *_: [])
     found = mse.diagnose(fit, "retrospective", peels=1) | {"years": [1, 2]}
     (tmp_path / "retrospective.json").write_text(json.dumps(found))
     write_report(fit, tmp_path)

@@ -1,10 +1,12 @@
 """Which elements of the random effects' Hessian can be other than zero, and how to get them."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 #: How many columns are probed at once.
 _BATCH = 64
@@ -17,10 +19,12 @@ class Sparsity:
     all (Curtis, Powell and Reid 1974). In the `order`, no element is over `width` off the diagonal.
     """
 
-    def __init__(self, pattern: sparse.csr_array) -> None:
+    def __init__(self, pattern: "csr_array") -> None:
+        from scipy.sparse import csgraph, csr_matrix
+
         self.size = pattern.shape[0]
         self.rows, self.columns = pattern.nonzero()
-        self.order = reverse_cuthill_mckee(sparse.csr_matrix(pattern), symmetric_mode=True)
+        self.order = csgraph.reverse_cuthill_mckee(csr_matrix(pattern), symmetric_mode=True)
         self.rank = np.argsort(self.order)
         self.width = int(abs(self.rank[self.rows] - self.rank[self.columns]).max())
         colour = _colours(pattern, self.order)
@@ -35,6 +39,8 @@ def probed(products: Callable[[np.ndarray], np.ndarray], size: int) -> Sparsity:
     A NaN in one element of a direction reaches all that the recording lets it reach, whatever the
     values, as even 0 x NaN is NaN. So the result holds for every data set of that program.
     """
+    from scipy import sparse
+
     found = []
     for first in range(0, size, _BATCH):
         count = min(_BATCH, size - first)
@@ -45,7 +51,7 @@ def probed(products: Callable[[np.ndarray], np.ndarray], size: int) -> Sparsity:
     return Sparsity(sparse.csr_array(pattern + pattern.T + sparse.identity(size, dtype=bool)))
 
 
-def _colours(pattern: sparse.csr_array, order: np.ndarray) -> np.ndarray:
+def _colours(pattern: "csr_array", order: np.ndarray) -> np.ndarray:
     """Each column in turn takes the first colour that none of its rows has yet."""
     colour, taken = np.zeros(len(order), dtype=int), [0] * len(order)
     for column in order.tolist():

@@ -37,15 +37,16 @@ class Renderer:
     @property
     def greeting(self) -> Future[Any]:
         """Done once the process has started, or has failed to."""
-        self._greeting = self._greeting or self.submit(b"")
+        self._greeting = self._greeting or self._thread.submit(self._ask, b"")
         return self._greeting
 
     @property
-    def ready(self) -> bool:
-        return self.greeting.done() and self.process.poll() is None
+    def alive(self) -> bool:
+        return self.process.poll() is None
 
     def submit(self, request: bytes) -> Future[Any]:
         """The answer to a pickled figure and its settings, or None if there is none."""
+        _ = self.greeting  # A request waits behind it, and can be cancelled until then.
         return self._thread.submit(self._ask, request)
 
     def _ask(self, request: bytes) -> Any:

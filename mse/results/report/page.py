@@ -9,7 +9,7 @@ import xarray as xr
 from mse.collecting import seldom_collecting
 from mse.disk.operations import make_folder, write_file
 from mse.results.figures import plots
-from mse.results.figures.saving import save_figures
+from mse.results.figures.saving import saving_figures
 from mse.results.figures.style import Plate, SavedFigure
 from mse.results.metrics.outcomes import json_attribute
 from mse.results.metrics.summary import Summary
@@ -87,8 +87,8 @@ def _save_figures(figures: plots.StudyPlots, folder: Path) -> dict[str | None, l
             truths.append(truth)
             yield plate
 
-    with seldom_collecting():
-        for truth, figure in zip(truths, save_figures(plates(), folder), strict=True):
+    with seldom_collecting(), saving_figures(plates(), folder) as drawn:
+        for truth, figure in zip(truths, drawn, strict=True):
             saved.setdefault(truth, []).append(figure)
     return saved
 

@@ -30,7 +30,9 @@ def on_peak(low, high):
 
 
 def test_both_optima_are_found_and_the_better_is_saved(trapped, tmp_path, monkeypatch):
-    monkeypatch.setattr("estimators.report.page.write_report", lambda *_: None)
+    monkeypatch.setattr(
+        "estimators.report.page.write_report", lambda *_, meanwhile=tuple: meanwhile()
+    )
     found = mse.diagnose(trapped, "jitter", starts=30, jobs=1, save_best=tmp_path / "best")
     better, worse = on_peak(1.0, 2.2), on_peak(0.45, 1.0)
     assert [optimum["is_fit"] for optimum in found["optima"]] == [False, True]

@@ -36,7 +36,9 @@ def fitted(tmp_path_factory):
 def no_figures(monkeypatch):
     """Figures take seconds to draw, and have tests of their own."""
     monkeypatch.setattr("mse.results.figures.plots.report_plates", lambda *_: [])
-    monkeypatch.setattr("estimators.report.page.write_report", lambda *_: None)
+    monkeypatch.setattr(
+        "estimators.report.page.write_report", lambda *_, meanwhile=tuple: meanwhile()
+    )
 
 
 def test_help_loads_no_numerical_library():

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 import mse
 from estimators import diagnostics
 from estimators.fitting import ModelFit
+from estimators.report import fit_sections
 from estimators.report import page as fit_report
 from estimators.report.layout import Section
 from estimators.storage import folder as fit_folder
@@ -56,22 +57,26 @@ def once(function):
 
 @pytest.fixture(autouse=True)
 def blank_figures(monkeypatch):
-    saved, sections = saving.save_figures, fit_report._fit_sections
+    saved, sections = saving.saving_figures, fit_sections.fit_sections
     plates = plots.report_plates
+
+    def few_plates(fit):
+        return {"status": [fit.plot.status_plate()], "stock": [], "data": []}
 
     @cache
     def few_sections(fit):
-        return [part._replace(plates=list(part.plates)[:1]) for part in sections(fit)[:1]]
+        return sections(fit, few_plates(fit))[:1]
 
     def save_blanks(own, folder):
         return saved([plate._replace(draw=Figure) for plate in own], folder)
 
     monkeypatch.setattr(saving, "render", lambda *_: (b"figure", b"figure"))
     monkeypatch.setattr(saving, "renderer", lambda: None)
-    monkeypatch.setattr(fit_report, "_fit_sections", lambda fit: [*few_sections(fit)])
-    monkeypatch.setattr(fit_report, "status_section", lambda *_: Section("status", "Status"))
-    monkeypatch.setattr(fit_report, "_model_section", lambda _: Section("model", "Model"))
-    monkeypatch.setattr(saving, "save_figures", save_blanks)
+    monkeypatch.setattr(fit_report, "_plates", few_plates)
+    monkeypatch.setattr(fit_sections, "fit_sections", lambda fit, _: [*few_sections(fit)])
+    monkeypatch.setattr(fit_sections, "status_section", lambda *_: Section("status", "Status"))
+    monkeypatch.setattr(fit_sections, "model_section", lambda _: Section("model", "Model"))
+    monkeypatch.setattr(saving, "saving_figures", save_blanks)
     blank = once(lambda *a: [(None, own._replace(draw=Figure)) for _, own in islice(plates(*a), 1)])
     monkeypatch.setattr(plots, "report_plates", blank)
 

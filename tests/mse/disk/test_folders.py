@@ -27,7 +27,9 @@ def fill(out, seed=1, replicates=2, **options):
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
     monkeypatch.setattr("mse.results.report.page._write_page", lambda *_: None)
-    monkeypatch.setattr("estimators.report.page.write_report", lambda *_: None)
+    monkeypatch.setattr(
+        "estimators.report.page.write_report", lambda *_, meanwhile=tuple: meanwhile()
+    )
 
 
 def test_results_stay_those_of_their_own_run(tmp_path):
