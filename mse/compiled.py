@@ -13,19 +13,23 @@ import pickle
 import shutil
 import sys
 import tempfile
+import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
 import numba
 from numba.core.ccallback import CFunc
+from numba.core.event import install_timer
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mse.disk.replacing import replace_file
+
+_waiting: list[Callable[[], None]] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -79,7 +83,29 @@ def _keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
 def _load(kept: Any, signature: Any, context: Any) -> Any:
     """Numba would first import all that it can compile, though only its allocator is needed."""
     rtsys.initialize(context)
-    return kept._load_overload(signature, context)
+    if (found := kept._load_overload(signature, context)) is None:
+        while _waiting:
+            _waiting.pop()()
+    return found
+
+
+@contextmanager
+def when_compiling(act: Callable[[], None]) -> Iterator[None]:
+    """Call `act` once, at the first kernel of the block that is not in the cache."""
+    _waiting.append(act)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _waiting.remove(act)
+
+
+def seconds_running(work: Callable[[], None]) -> float:
+    """The seconds that `work` takes, less those of compiling and loading its kernels."""
+    began, compiling = time.monotonic(), [0.0]
+    with install_timer("numba:compiler_lock", compiling.append):
+        work()
+    return time.monotonic() - began - sum(compiling)
 
 
 def _cached(compiled: Any) -> bool:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
@@ -105,6 +106,7 @@ def run(
     core, `procedures` to all, and `replicates` and `seed` to the study's own. `report=False`
     writes only the store and the CSV files, to which `mse.report` can add the rest.
     """
+    from mse.api.rehearsal import rehearsing
     from mse.results.store.writing import store_metrics
     from mse.study.experiment import prepare
     from mse.sweep.scheduling import check_request, sweep
@@ -117,29 +119,21 @@ def run(
         procedures = _as_first_stored(file.source, file.study, out)
     if out is not None and report:
         renderer()  # It starts up while the replicates run.
-    with waiting("Preparing (the first run also compiles)", shown=progress):
-        experiment = prepare(file, seed=seed, procedures=procedures)
-
-    def fill(folder: Path) -> None:
-        sweep(
-            *(experiment, folder, count),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-            overwrite=overwrite,
-        )
-
-    if out is not None:
-        with lock_results(out, overwrite=overwrite):
-            fill(out)
-            store_metrics(out, experiment.resolved["metrics"])
-            with waiting("Writing the report" if report else "Summarising", shown=progress):
-                return _written(out, report)
-    with explain_write_errors(Path(gettempdir())):
-        temporary = TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)
-    with temporary as scratch:
-        fill(Path(scratch))
-        return _in_memory(open_results(scratch).load())
+    fill = partial(sweep, jobs=jobs, scheduler=scheduler, progress=progress, overwrite=overwrite)
+    with rehearsing(jobs != 1):
+        with waiting("Preparing (the first run also compiles)", shown=progress):
+            experiment = prepare(file, seed=seed, procedures=procedures)
+        if out is not None:
+            with lock_results(out, overwrite=overwrite):
+                fill(experiment, out, count)
+                store_metrics(out, experiment.resolved["metrics"])
+                with waiting("Writing the report" if report else "Summarising", shown=progress):
+                    return _written(out, report)
+        with explain_write_errors(Path(gettempdir())):
+            temporary = TemporaryDirectory(prefix="mse-", ignore_cleanup_errors=True)
+        with temporary as scratch:
+            fill(experiment, Path(scratch), count)
+            return _in_memory(open_results(scratch).load())
 
 
 def _in_memory(data: xr.Dataset) -> Results:

@@ -57,7 +57,9 @@ def fit(
     if not no_report:
         renderer()  # It starts up while this process imports and fits.
     gc.set_threshold(_OBJECTS_OF_A_FIT)  # until `main` restores it
-    with waiting("Fitting (the first fit also compiles)"):
+    from mse.api.rehearsal import rehearsing
+
+    with waiting("Fitting (the first fit also compiles)"), rehearsing(not no_report):
         result = mse.fit(
             data,
             model,

@@ -15,6 +15,7 @@ from joblib import cpu_count
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from mse.compiled import seconds_running
 from mse.disk.paths import resolved
 from mse.errors import InputError
 from mse.limits import check_limit
@@ -71,10 +72,8 @@ def sweep(
         with pool as workers, _progress_bar(progress) as bar:
             task = bar.add_task("Preparing", total=finished.size, completed=done)
             if hasattr(experiment, "warm_up"):
-                began = time.monotonic()
                 with one_thread():
-                    experiment.warm_up()
-                quick = time.monotonic() - began < 2 * WORTH_WORKERS
+                    quick = seconds_running(experiment.warm_up) < 2 * WORTH_WORKERS
                 if quick and jobs is None and scheduler is None and 1 < finished.size - done <= FEW:
                     workers = HereIfShort(ThisProcess(experiment), workers)
             writer = _open_store(out, experiment, replicates, resuming)

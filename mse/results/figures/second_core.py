@@ -15,20 +15,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from mse.spare_core import has_spare_core, start_python
 
 
 class Renderer:
     def __init__(self) -> None:
-        path = os.pathsep.join(map(os.path.abspath, sys.path[1:]))
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("rendering.py"))],
+        self.process = start_python(
+            str(Path(__file__).with_name("rendering.py")),
+            path=sys.path[1:],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
             cwd=sys.prefix,  # Windows cannot delete a folder in which a process runs.
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._owner, self._thread = os.getpid(), ThreadPoolExecutor(1)
         self._greeting: Future[Any] | None = None
@@ -74,9 +71,7 @@ def renderer() -> Renderer | None:
 
 @cache
 def _started(_process: int) -> Renderer | None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if (cores or 1) > 1 and is_python:
+    if has_spare_core():
         with suppress(OSError):
             return Renderer()
     return None
