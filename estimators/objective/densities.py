@@ -44,9 +44,15 @@ def gamma(log_ratio: Array, cv: Array) -> Array:
     return constant + shape * (np.exp(log_ratio) - 1.0 - log_ratio)
 
 
-def multinomial(observed: Array, expected: Array, size: Array, constant: float) -> Array:
-    """-n sum of o ln(p + c) (Fisch et al., eq. 28)."""
-    return -((size * observed) * np.log(expected + (constant + 1e-300))).sum(axis=0)
+def multinomial(
+    observed: Array, expected: Array, size: Array, constant: float, whole: Array = 1.0
+) -> Array:
+    """-n sum of o ln(p + c) (Fisch et al., eq. 28), where p is `expected` over `whole`.
+
+    Dividing after the logarithm takes fewer passes over the classes.
+    """
+    counts, floor = size * observed, whole * (constant + 1e-300) + 1e-307
+    return counts.sum(axis=0) * np.log(whole) - (counts * np.log(expected + floor)).sum(axis=0)
 
 
 def robust_multinomial(observed: Array, expected: Array, size: Array, counted: Array) -> Array:

@@ -1,14 +1,14 @@
 """Turns recorded nodes into instructions, forward and in reverse."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.tape import functions, landings, machine, population
-from estimators.tape.graph import Node, Traced
+from estimators.tape.graph import Node, Traced, values_in
 from estimators.tape.plans import STRIDE, offsets, plan
-from estimators.tape.products import MULTIPLY, SINGLE
+from estimators.tape.products import MULTIPLY, QUOTIENTS, SINGLE
 from mse.compiled import Routine
 
 #: The forward and reverse routines of each block. They find a derivative in its value's shadow.
@@ -42,13 +42,6 @@ def _routines_of(block: Node) -> tuple[Routine, Routine]:
     return _BY_AGE if block.kind == "project" and block.detail[2] == 1 else _BLOCKS[block.kind]
 
 
-def _values_in(node: Node) -> int:
-    """How many of a node's first numbers are values, and not slopes or room to work in."""
-    if node.kind == "function":
-        return node.operands[0].size
-    return node.detail[0] if node.kind == "solve" else node.size
-
-
 class Assembler:
     """Collects the instructions of one piece of code."""
 
@@ -64,6 +57,7 @@ class Assembler:
         self._spans: dict[Node, tuple[int, int]] = {}
         self._when = (*_ANY, 0)
         self._ranks: Mapping[Node, int] = {}
+        self._given: Mapping[Node, int] = {}
         self._bars: dict[Node, int] = {}
         self._spare: dict[int, list[int]] = {}
         #: The number of instructions after which a node has its value.
@@ -77,12 +71,13 @@ class Assembler:
         routines, scales = np.array(self._routines, np.int64), np.array(self._scales, float)
         return machine.Code(routines, instructions, scales, rows, self.shadow)
 
-    def forward(self, nodes: Iterable[Node]) -> None:
+    def forward(self, nodes: Iterable[Node], only_for_value: Collection[Node] = ()) -> None:
         for node in nodes:
             spans = [self._parameters_of(source) for source in node.sources if source.active]
             firsts, ends = zip(*spans or [_ANY], strict=True)
             here, span = self.addresses[node], (min(firsts), max(ends))
-            self._spans[node], self._when = span, (*span, 0)
+            self._spans[node] = span
+            self._when = (*span, machine.VALUE if node in only_for_value else 0)
             for target, a, b, scale in sorted(node.terms, key=lambda term: -term.target.size):
                 views = (_view(here, target), self._factor(a), self._factor(b))
                 self._accumulate(here, node.size, *views, scale)
@@ -96,23 +91,26 @@ class Assembler:
             return self.addresses[node], self.addresses[node] + node.size
         return self._spans.get(node, _ANY)
 
-    def reverse(self, nodes: list[Node], seed: Node, ranks: Mapping[Node, int]) -> None:
-        """Carry back the derivative that the caller has put in the shadow of `seed`.
+    def reverse(
+        self, nodes: list[Node], given: Mapping[Node, int], ranks: Mapping[Node, int]
+    ) -> None:
+        """Carry back the derivatives that are already complete, at the addresses `given`.
 
         Once a derivative has been passed on, its place serves another, which keeps them in cache.
         `ranks` has the lowest rank of the parameters on which each node depends.
         """
         blocks, self._ranks = [node for node in nodes if node.kind in _BLOCKS], ranks
-        in_shadow = {seed, *blocks, *(own.node for node in blocks for own in node.operands)}
-        self._bars = {node: self.addresses[node] + self.shadow for node in in_shadow}
-        self._written.add(self._bars[seed])
+        in_shadow = {*blocks, *(own.node for node in blocks for own in node.operands)}
+        self._bars = {node: self.addresses[node] + self.shadow for node in in_shadow} | {**given}
+        self._given, settled = given, {*self._bars}
+        self._written.update(given.values())
         for node in reversed(nodes):
             start = self._bars.get(node, -1)
             if start not in self._written or not node.active or node.kind == "parameter":
                 continue
             if node.operands:
                 self._operation_reverse(node, self.addresses[node], start)
-            heir = None if node in in_shadow else self._heir(node)
+            heir = None if node in settled else self._heir(node)
             for target, a, b, scale in node.terms:
                 bar = _view(start, target)
                 if b is not None and a.node is b.node and a.key == b.key:
@@ -123,9 +121,9 @@ class Assembler:
                         self._pull(b, bar, self._factor(a), scale)
             if heir is not None:
                 self._bars[heir] = start
-            elif node not in in_shadow:
+            elif node not in settled:
                 self._written.remove(start)
-                self._spare.setdefault(_values_in(node), []).append(start)
+                self._spare.setdefault(values_in(node), []).append(start)
 
     def _heir(self, node: Node) -> Node | None:
         """A source that is simply added in and has no derivative yet. It can take the node's."""
@@ -133,7 +131,7 @@ class Assembler:
             own = a.node
             if b is not None or scale != 1.0 or own in self._bars or own.kind not in _MOVABLE:
                 continue
-            alike = a.shape == target.shape and a.size == node.size == _values_in(own)
+            alike = a.shape == target.shape and a.size == node.size == values_in(own)
             in_order = a.index.flags.c_contiguous and target.flags.c_contiguous and not a.start
             if own.active and alike and in_order and node.sources.count(own) == 1:
                 return own
@@ -143,13 +141,13 @@ class Assembler:
         """Where a node's derivative is. The next instructions serve only its parameters."""
         self._when = (*_ANY, self._ranks.get(node, 0))
         if node not in self._bars:
-            spare = node.kind != "parameter" and self._spare.get(_values_in(node))
+            spare = node.kind != "parameter" and self._spare.get(values_in(node))
             self._bars[node] = spare.pop() if spare else self.addresses[node] + self.shadow
         return self._bars[node]
 
     def clear_shadow(self, node: Node) -> None:
         """Zero a node's derivative, unless something has been written there."""
-        self._clear(self._towards(node), _values_in(node))
+        self._clear(self._towards(node), values_in(node))
 
     def _emit(self, routine: Routine, *order: int, scale: float = 1.0) -> None:
         self._routines.append(routine.address)
@@ -166,9 +164,18 @@ class Assembler:
 
     def _pull(self, onto: Traced, bar: View, factor: View, scale: float) -> None:
         node = onto.node
-        if node.active and node.kind != "largest":
+        if node.active and node.kind != "largest" and node not in self._given:
             start = self._towards(node)
-            self._accumulate(start, _values_in(node), _view(start, onto.index), bar, factor, scale)
+            self._accumulate(start, values_in(node), _view(start, onto.index), bar, factor, scale)
+
+    def _pull_through_log(self, onto: Traced, bar: int) -> None:
+        if onto.node.kind != "largest":
+            start, size = self._towards(onto.node), values_in(onto.node)
+            if not (assign := start not in self._written and onto.size == size):
+                self._clear(start, size)
+            self._written.add(start)
+            starts = start + onto.start, bar, self._factor(onto).start
+            self._multiply(MULTIPLY[QUOTIENTS, assign], offsets(()), starts, (onto.size,), 1.0)
 
     def _accumulate(
         self, start: int, size: int, target: View, a: View, b: View, scale: float
@@ -221,7 +228,9 @@ class Assembler:
 
     def _operation_reverse(self, node: Node, here: int, bar: int) -> None:
         first = node.operands[0]
-        if node.kind == "function" and node.detail != functions.STEP:
+        if node.kind == "function" and node.detail == functions.LOG:
+            self._pull_through_log(first, bar)
+        elif node.kind == "function" and node.detail != functions.STEP:
             slope = _flat(here + (0 if node.detail == functions.EXP else first.size), first.size)
             self._pull(first.reshape(-1), _flat(bar, first.size), slope, first.scale)
         elif node.kind == "gamma_cdf":

@@ -7,41 +7,38 @@ import numpy as np
 
 from estimators.tape.machine import routine, view
 from mse.compiled import Routine, hot_kernel
-from mse.vectors.fast_math import exp, log
+from mse.vectors.fast_math import STEEPEST, exp, exp_row, expit_row, log, log_row, reciprocal_row
 
 EXP, LOG, RECIPROCAL, EXPIT, SQRT, ABS, STEP, SIN, NORMAL_CDF = range(9)
 LOG_GAMMA, DIGAMMA, TRIGAMMA = range(9, 12)
-#: Slopes stop short of infinity, which a weight of zero would turn into NaN.
-STEEPEST = 1e300
 
 
 def _applying(kind: int) -> Routine:
-    """value = f(scale x), then slope = f'(scale x). The slope of exp is its value, and is left."""
+    """value = f(scale x), then slope = f'(scale x). Those of exp and log need no room."""
 
     def apply(order: Any, scale: float, rows: Any, memory: Any) -> None:
         out, count = order[0], order[2]
         x, value = view(memory, order[1], (count,)), view(memory, out, (count,))
         slope = view(memory, out + count, (count,))
-        for i in range(len(x)):
-            at = scale * x[i]
-            if kind == EXP:
-                value[i] = exp(at)
-            elif kind == LOG:
-                value[i], slope[i] = log(at), 1.0 / at
-            elif kind == RECIPROCAL:
-                inverse = 1.0 / at
-                value[i], slope[i] = inverse, -min(inverse * inverse, STEEPEST)
-            elif kind == EXPIT:
-                share = 1.0 / (1.0 + exp(-at))
-                value[i], slope[i] = share, share * (1.0 - share)
-            elif kind == LOG_GAMMA:
-                value[i], slope[i] = log_gamma(at)
-            elif kind == DIGAMMA:
-                value[i], slope[i] = log_gamma(at)[1], _polygammas(at)[0]
-            elif kind == TRIGAMMA:
-                value[i], slope[i] = _polygammas(at)
-            else:
-                value[i], slope[i] = _rarer_function(order[3], at)
+        if kind == EXP:
+            exp_row(value, scale, x)
+        elif kind == LOG:
+            log_row(value, scale, x)
+        elif kind == RECIPROCAL:
+            reciprocal_row(value, slope, scale, x)
+        elif kind == EXPIT:
+            expit_row(value, slope, scale, x)
+        else:
+            for i in range(len(x)):
+                at = scale * x[i]
+                if kind == LOG_GAMMA:
+                    value[i], slope[i] = log_gamma(at)
+                elif kind == DIGAMMA:
+                    value[i], slope[i] = log_gamma(at)[1], _polygammas(at)[0]
+                elif kind == TRIGAMMA:
+                    value[i], slope[i] = _polygammas(at)
+                else:
+                    value[i], slope[i] = _rarer_function(order[3], at)
 
     return routine(apply, kind)
 

@@ -218,6 +218,13 @@ def combine(tape: Tape, shape: tuple[int, ...], terms: Sequence[Term]) -> Traced
     return tape.node(Node("sum", math.prod(shape), list(terms)), shape)
 
 
+def values_in(node: Node) -> int:
+    """How many of a node's first numbers are values, and not slopes or room to work in."""
+    if node.kind == "function":
+        return node.operands[0].size
+    return node.detail[0] if node.kind == "solve" else node.size
+
+
 def needed_by(roots: Iterable[Node]) -> list[Node]:
     """These nodes and all that they are made from, in the order in which they can be computed."""
     found, waiting = set(), list(roots)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.tape.graph import Node, Term, Traced, combine, positions
-from estimators.tape.machine import ALL, Code, run
+from estimators.tape.machine import ALL, VALUE, Code, run
 from estimators.tape.program import Program
 from estimators.tape.tangents import tangent
 from mse.compiled import hot_kernel
@@ -40,7 +40,6 @@ class HigherOrder:
 def _sweep(
     code: Code,
     memory: np.ndarray,
-    result: int,
     directions: np.ndarray,
     fresh: bool,
     gradients: np.ndarray,
@@ -50,8 +49,7 @@ def _sweep(
     for row in range(len(directions)):
         for index in range(directions.shape[1]):
             memory[size + index] = directions[row, index]
-        memory[result + code.shadow] = 1.0
-        run(code, memory, (0 if fresh and row == 0 else size, np.int64(ALL), np.int64(ALL)))
+        run(code, memory, (0 if fresh and row == 0 else size, np.int64(ALL), np.int64(VALUE)))
         for index in range(size):
             gradients[row, index] = memory[code.shadow + index]
 
@@ -71,5 +69,5 @@ class Sweeper:
         self._memory[: len(x)] = self._at = x.copy()
         gradients, program = np.empty((len(directions), len(x))), self._program
         rows = np.ascontiguousarray(directions)
-        _sweep(program.gradient, self._memory, program.result, rows, fresh, gradients)
+        _sweep(program.gradient, self._memory, rows, fresh, gradients)
         return gradients

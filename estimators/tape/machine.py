@@ -18,6 +18,8 @@ from mse.compiled import Routine, hot_kernel
 #: depends on, and the lowest rank of those to whose derivatives it adds.
 SHADOW, FIRST, END, SERVES, WIDTH = range(12, 17)
 ALL = 2**31 - 1
+#: The rank of an instruction that serves the objective's value, and no derivative.
+VALUE = ALL - 1
 EVERYTHING = 0, ALL, ALL
 _INTEGERS, _NUMBERS = types.CPointer(types.int32), types.CPointer(types.float64)
 

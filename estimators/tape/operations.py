@@ -50,7 +50,7 @@ def multiply(tape: Tape, left: Any, right: Any) -> Any:
 def _function(kind: int) -> Callable[[Tape, Traced], Traced]:
     def apply(tape: Tape, x: Traced) -> Traced:
         key, x = (kind, x.key, x.scale), x.contiguous()
-        size = x.size if kind == functions.EXP else 2 * x.size
+        size = x.size if kind in (functions.EXP, functions.LOG) else 2 * x.size
         return tape.node(Node("function", size, operands=(x,), detail=kind), x.shape, key)
 
     return apply

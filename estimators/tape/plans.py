@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.tape.products import MATRICES, PATTERNS, SINGLE, STRIDED
+from estimators.tape.products import IN_COLUMNS, MATRICES, PATTERNS, SINGLE, STRIDED
 
 #: The stride of an array of positions for a step of one.
 STRIDE = np.arange(1).itemsize
@@ -93,6 +93,10 @@ def plan(*layouts: Layout) -> Plan:
         inner, *loops = _swapped([inner, *loops])
     length, steps = inner
     pattern = PATTERNS.get(steps, STRIDED)  # type: ignore[arg-type]
+    if pattern in IN_COLUMNS and (summed := [loop for loop in loops if not loop[1][0]]):
+        loops.remove(down := max(summed))
+        columns = length, down[0], *down[1][1:]
+        return Plan(tuple(loops), IN_COLUMNS[pattern], columns, swapped, _covered(loops, length))
     covered = _covered(loops, length if steps[0] else 1) if steps[0] or pattern != STRIDED else -1
     return Plan(tuple(loops), pattern, (length, *steps), swapped, covered)
 

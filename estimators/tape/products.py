@@ -13,12 +13,15 @@ from numba.extending import get_cython_function_address, intrinsic
 
 from estimators.tape.machine import routine
 from mse.compiled import Routine
-from mse.vectors.lanes import Lanes, along
+from mse.vectors.lanes import LANES, Lanes, along
 
-SINGLE, STRIDED, MATRICES, VECTORS, VECTOR_SCALAR, SCALARS, DOT, SUM = range(8)
+SINGLE, STRIDED, MATRICES, VECTORS, VECTOR_SCALAR, SCALARS, DOT, SUM, QUOTIENTS = range(9)
+COLUMN_DOTS, COLUMN_SUMS = 9, 10
 #: The steps of (target, a, b) along a row in each pattern that runs in lanes.
 PATTERNS = {(1, 1, 1): VECTORS, (1, 1, 0): VECTOR_SCALAR, (1, 0, 0): SCALARS}
 PATTERNS |= {(0, 1, 1): DOT, (0, 1, 0): SUM}
+#: What those patterns become when several rows add to one target.
+IN_COLUMNS = {VECTORS: COLUMN_DOTS, VECTOR_SCALAR: COLUMN_SUMS}
 _DGEMM = "fishery_mse_dgemm"
 binding.add_symbol(_DGEMM, get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
 
@@ -59,6 +62,38 @@ def _in_lanes(
     along(builder, count, piece)
 
 
+def _columns(
+    builder: Any, assign: bool, order: Any, scale: Any, places: list[Any], dots: bool
+) -> None:
+    """Sums down columns, kept in registers. The instruction goes on with the length of a row, the
+    number of rows, and the steps of a and b from row to row. Unless `dots`, a row of b is a number.
+    """
+    (target, *factors), (count, height, *steps) = places, order[2:6]
+
+    def piece(lanes: Lanes) -> None:
+        running = cgutils.alloca_once_value(builder, lanes.kind(None))
+        with cgutils.for_range(builder, height) as loop:
+            pairs = zip(factors, steps, strict=True)
+            a, b = (builder.gep(place, [builder.mul(loop.index, step)]) for place, step in pairs)
+            total = lanes.plus(builder.load(running), a, b if dots else builder.load(b))
+            builder.store(total, running)
+        parts = scale, builder.load(running)
+        lanes.store(target, lanes.times(*parts) if assign else lanes.plus(target, *parts))
+
+    along(builder, count, piece, 2 * LANES)
+
+
+def _quotients(builder: Any, assign: bool, count: Any, places: list[Any]) -> None:
+    """`target += a / b`, the reverse of a logarithm."""
+    target, a, b = places
+
+    def piece(lanes: Lanes) -> None:
+        quotient = builder.fdiv(lanes.of(a), lanes.of(b))
+        lanes.store(target, quotient if assign else lanes.plus(target, quotient))
+
+    along(builder, count, piece)
+
+
 def _matrices(builder: Any, assign: bool, order: Any, scale: Any, places: list[Any]) -> None:
     """The instruction goes on with the transposes, m, n, k, lda, ldb and ldc of BLAS's dgemm."""
     kinds = [ir.IntType(8)] * 2 + [ir.IntType(32)] * 6
@@ -86,6 +121,10 @@ def _typed_rows(
             places = [builder.gep(arguments[5], [integer(row, at)]) for at in range(3)]
             if own < VECTORS:
                 (_single, _strided, _matrices)[own](builder, assigning, order, scale, places)
+            elif own in IN_COLUMNS.values():
+                _columns(builder, assigning, order, scale, places, own == COLUMN_DOTS)
+            elif own == QUOTIENTS:
+                _quotients(builder, assigning, order[2], places)
             else:
                 steps = next(steps for steps, known in PATTERNS.items() if known == own)
                 _in_lanes(builder, assigning, order[2], scale, places, steps)
@@ -105,4 +144,6 @@ def _multiplying(pattern: int, assign: int) -> Routine:
 
 
 #: By pattern, and by whether the target is assigned and not added to.
-MULTIPLY = {(own, bool(new)): _multiplying(own, new) for own in range(SUM + 1) for new in (0, 1)}
+MULTIPLY = {
+    (own, bool(new)): _multiplying(own, new) for own in range(COLUMN_SUMS + 1) for new in (0, 1)
+}

@@ -12,7 +12,8 @@ import numpy as np
 from estimators.tape import operations  # noqa: F401  (fills the table of supported functions)
 from estimators.tape.assembler import Assembler
 from estimators.tape.graph import Node, Tape, Term, Traced, needed_by
-from estimators.tape.machine import EVERYTHING, Code, run
+from estimators.tape.linear_end import only_for_value, steady_derivatives
+from estimators.tape.machine import ALL, EVERYTHING, Code, run
 from mse.compiled import hot_kernel
 from mse.vectors.lanes import LANES
 
@@ -37,7 +38,7 @@ class Function(NamedTuple):
 @hot_kernel
 def evaluate(function: Function, x: np.ndarray, gradient: np.ndarray) -> float:
     """The objective at `x`. Its gradient is written to `gradient`."""
-    return evaluate_again(function, x, gradient, (np.int64(0), len(x), len(x)))
+    return evaluate_again(function, x, gradient, (np.int64(0), len(x), np.int64(ALL)))
 
 
 @hot_kernel
@@ -48,7 +49,6 @@ def evaluate_again(
     code, memory, result, _ = function
     for index in range(len(x)):
         memory[index] = x[index]
-    memory[result + code.shadow] = 1.0
     run(code, memory, part)
     bars = memory[code.shadow :]
     for index in range(len(x)):
@@ -117,7 +117,9 @@ class Program:
         self.outputs = {k: v for k, v in outputs.items() if isinstance(v, Traced)}
         roots = [root, one, *(traced.node for traced in self.outputs.values())]
         _merge_sums([root])
-        nodes, hot = needed_by(roots), needed_by([root])
+        hot = needed_by([root])
+        steady = steady_derivatives(tape, root, hot)
+        nodes = needed_by([*roots, *steady.values()])
         blocks = [node for node in hot if node.kind == "parameter"]
         self.parameters = [node.detail for node in blocks]
         self.uninformed = [n.detail for n in nodes if n.kind == "parameter" and n not in blocks]
@@ -134,12 +136,14 @@ class Program:
 
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
-        both = self._forward(n for n in computed if n.active and n in in_objective)
+        active = [n for n in computed if n.active and n in in_objective]
+        both = self._forward(active, only_for_value(steady))
         ranks = _ranks(hot, blocks)
         self.ranks = np.array([ranks[node] for node in blocks], int).repeat(
             [n.size for n in blocks]
         )
-        self.gradient = self._with_reverse(both, hot, root, ranks)
+        given = {node: self._addresses[own] for node, own in steady.items()}
+        self.gradient = self._with_reverse(both, hot, given, ranks)
         self.value = self.gradient.first(max(both.ready.values(), default=0))
         rest = self._forward(n for n in computed if n.active and n not in in_objective)
         self.report = rest.code()
@@ -167,15 +171,19 @@ class Program:
                 self._addresses[node], end = end, end + node.size
         self.shadow = end + -end % LANES
 
-    def _forward(self, nodes: Iterable[Node]) -> Assembler:
+    def _forward(self, nodes: Iterable[Node], for_value: Collection[Node] = ()) -> Assembler:
         assembler = Assembler(self._addresses, self._one, self.shadow)
-        assembler.forward(nodes)
+        assembler.forward(nodes, for_value)
         return assembler
 
     def _with_reverse(
-        self, assembler: Assembler, nodes: list[Node], seed: Node, ranks: Mapping[Node, int]
+        self,
+        assembler: Assembler,
+        nodes: list[Node],
+        given: Mapping[Node, int],
+        ranks: Mapping[Node, int],
     ) -> Code:
-        assembler.reverse(nodes, seed, ranks)
+        assembler.reverse(nodes, given, ranks)
         for block in self.blocks:
             assembler.clear_shadow(block)
         return assembler.code()
@@ -184,8 +192,9 @@ class Program:
         """The reverse pass from one output."""
         if name not in self._pullbacks:
             node = self.outputs[name].node
+            seed = {node: self._addresses[node] + self.shadow}
             self._pullbacks[name] = self._with_reverse(
-                self._forward([]), needed_by([node]), node, {}
+                self._forward([]), needed_by([node]), seed, {}
             )
         return self._pullbacks[name]
 

@@ -123,7 +123,8 @@ def with_calendar(model: Model, calendar: Calendar) -> Model:
 
 def yet_to_start(model: Model, data: Observations) -> list[str]:
     """The gears that the data lack, and whose years are all later than the data's."""
-    present = {*data.fleets, *data.surveys}
+    series: tuple[Any, ...] = (*data.catches, *data.indices, *data.compositions, *data.samples)
+    present = {own.fleet for own in series}
     lacking = [name for name in (*model.fleets, *model.surveys) if name not in present]
     return [name for name in lacking if _is_waiting(model.gears.get(name), data.years[-1])]
 

@@ -17,7 +17,15 @@ from numba.extending import intrinsic
 
 LANES = 8
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_ROW, _MATRIX, _NUMBER = types.float64[::1], types.float64[:, ::1], types.float64
+ROW, _MATRIX, NUMBER = types.float64[::1], types.float64[:, ::1], types.float64
+
+
+def fused(builder: Any, left: Any, right: Any, rest: Any) -> Any:
+    """left x right + rest, in one instruction where the processor has it."""
+    own = rest.type
+    name = f"llvm.fmuladd.v{own.count}f64" if isinstance(own, ir.VectorType) else "llvm.fmuladd.f64"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(own, [own] * 3), name)
+    return builder.call(function, (left, right, rest))
 
 
 class Lanes:
@@ -49,13 +57,10 @@ class Lanes:
         """`rest` plus the product of the factors."""
         if len(factors) == 1:
             return self.builder.fadd(self.of(rest), self.of(factors[0]))
-        kind, name = ir.FunctionType(self.kind, [self.kind] * 3), f"llvm.fmuladd.v{self.width}f64"
-        fused = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        parts = self.times(*factors[:-1]), self.of(factors[-1]), self.of(rest)
-        return self.builder.call(fused, parts)
+        return fused(self.builder, self.times(*factors[:-1]), self.of(factors[-1]), self.of(rest))
 
 
-def along(builder: Any, count: Any, piece: Callable[[Lanes], Any]) -> Any:
+def along(builder: Any, count: Any, piece: Callable[[Lanes], Any], widest: int = LANES) -> Any:
     """Emit `piece` along a row. Return the sum of the products of the factors that it returns."""
 
     def emit(width: int, offset: Any, running: Any) -> None:
@@ -63,9 +68,9 @@ def along(builder: Any, count: Any, piece: Callable[[Lanes], Any]) -> Any:
         if factors := piece(lanes):
             builder.store(lanes.plus(builder.load(running), *factors), running)
 
-    width, done = LANES, builder.and_(count, _INT64(-LANES))
+    width, done = widest, builder.and_(count, _INT64(-widest))
     running = cgutils.alloca_once_value(builder, ir.VectorType(ir.DoubleType(), width)(None))
-    with cgutils.for_range_slice(builder, _INT64(0), done, _INT64(LANES)) as (offset, _):
+    with cgutils.for_range_slice(builder, _INT64(0), done, _INT64(widest)) as (offset, _):
         emit(width, offset, running)
     while width := width // 2:
         sums = builder.load(running)
@@ -81,20 +86,20 @@ def along(builder: Any, count: Any, piece: Callable[[Lanes], Any]) -> Any:
     return builder.extract_element(builder.load(running), _INT32(0))
 
 
-def _on_rows(*kinds: Any) -> Callable[[Callable[..., Any]], Any]:
+def on_rows(*kinds: Any, widest: int = LANES) -> Callable[[Callable[..., Any]], Any]:
     """Makes a function for kernels, of rows and numbers, from what it does to some lanes."""
 
     def made(piece: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, typed: Any, arguments: Any) -> Any:
             given = [
-                context.make_array(_ROW)(context, builder, own).data if kind == _ROW else own
+                context.make_array(ROW)(context, builder, own).data if kind == ROW else own
                 for kind, own in zip(kinds, arguments, strict=True)
             ]
-            count = context.make_array(_ROW)(context, builder, arguments[0]).nitems
-            return along(builder, count, lambda lanes: piece(lanes, *given))
+            count = context.make_array(ROW)(context, builder, arguments[0]).nitems
+            return along(builder, count, lambda lanes: piece(lanes, *given), widest)
 
         def typed(context: Any, *given: Any) -> Any:
-            return _NUMBER(*kinds), generate
+            return NUMBER(*kinds), generate
 
         vars(typed)["__signature__"] = signature(piece)
         return intrinsic(typed)
@@ -102,27 +107,27 @@ def _on_rows(*kinds: Any) -> Callable[[Callable[..., Any]], Any]:
     return made
 
 
-@_on_rows(_ROW, _ROW)
+@on_rows(ROW, ROW)
 def dot(lanes: Lanes, left: Any, right: Any) -> Any:
     return left, right
 
 
-@_on_rows(_ROW, _NUMBER, _ROW)
+@on_rows(ROW, NUMBER, ROW)
 def add_multiple(lanes: Lanes, target: Any, factor: Any, source: Any) -> None:
     lanes.store(target, lanes.plus(target, factor, source))
 
 
-@_on_rows(_ROW, _NUMBER, _ROW, _ROW)
+@on_rows(ROW, NUMBER, ROW, ROW)
 def add_product(lanes: Lanes, target: Any, factor: Any, left: Any, right: Any) -> None:
     lanes.store(target, lanes.plus(target, factor, left, right))
 
 
-@_on_rows(_ROW, _NUMBER, _ROW, _ROW)
+@on_rows(ROW, NUMBER, ROW, ROW)
 def set_product(lanes: Lanes, target: Any, factor: Any, left: Any, right: Any) -> None:
     lanes.store(target, lanes.times(factor, left, right))
 
 
-@_on_rows(_ROW, _ROW, _ROW, _NUMBER)
+@on_rows(ROW, ROW, ROW, NUMBER)
 def dot_and_add(lanes: Lanes, row: Any, other: Any, target: Any, factor: Any) -> Any:
     """target += factor row, and the inner product of `row` and `other`."""
     values = lanes.of(row)
@@ -130,7 +135,7 @@ def dot_and_add(lanes: Lanes, row: Any, other: Any, target: Any, factor: Any) ->
     return values, other
 
 
-@_on_rows(_ROW, _NUMBER, _NUMBER, _ROW, _NUMBER, _ROW)
+@on_rows(ROW, NUMBER, NUMBER, ROW, NUMBER, ROW)
 def scale_and_add_two(lanes: Lanes, row: Any, scale: Any, a: Any, u: Any, b: Any, v: Any) -> None:
     """row = scale row + a u + b v."""
     lanes.store(row, lanes.plus(lanes.plus(lanes.times(scale, row), a, u), b, v))
@@ -169,7 +174,7 @@ def _typed_product(typing_context: Any, weights: Any, shares: Any, matrix: Any, 
         along(builder, width, piece)
         return context.get_dummy_value()
 
-    return types.void(_ROW, shares if shares == types.none else _ROW, _MATRIX, _ROW), generate
+    return types.void(ROW, shares if shares == types.none else ROW, _MATRIX, ROW), generate
 
 
 vector_times_matrix: Any = intrinsic(_typed_product)

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.objective import densities
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data, Series
-from estimators.objective.terms.reading import read_shares, weigh_samples
+from estimators.objective.terms.reading import numbers, read_shares, weigh_samples
 from estimators.objective.terms.totals import timing_in
 from mse.biology.arrays import Array
 from mse.data.observations import Composition
@@ -33,9 +33,6 @@ class Sample:
     multiplier: float
     plus_at: int | None
 
-    def _streams(self, data: Data) -> list[Composition]:
-        return [data.observations.compositions[position] for position in self.positions]
-
     def _values(self, stream: Composition) -> np.ndarray:
         """(year, class), with the ages past the series' plus group added to it."""
         values = stream.values[:, self.classes]
@@ -47,14 +44,17 @@ class Sample:
         return values
 
     def _read(self, data: Data) -> tuple[np.ndarray, np.ndarray, tuple[bool, bool]]:
-        streams, spec = self._streams(data), self.spec
-        values = np.array([self._values(stream) for stream in streams], dtype=float)
-        sizes = np.array([stream.sample_size for stream in streams], dtype=float)
+        streams, spec = data.observations.compositions, self.spec
+        first = streams[self.positions[0]]
+        values, sizes = numbers(self._values(first)[None]), numbers(first.sample_size[None])
+        for at in self.positions[1:]:
+            values = np.append(values, [self._values(streams[at])], axis=0)
+            sizes = np.append(sizes, [streams[at].sample_size], axis=0)
         parts, years, classes = values.shape
         rows = np.empty((parts * classes + 2, years))
         counted = np.empty((parts * classes, years), dtype=bool)
         # Counts are always scaled; only rows that are proportions already can be left alone.
-        least = np.inf if streams[0].kind == "wild" else 0.0 if spec.rescale else 1.5
+        least = np.inf if first.kind == "wild" else 0.0 if spec.rescale else 1.5
         form = read_shares(values, sizes, self.chosen, least, rows, counted)
         factor = float(self.multiplier * data.weights.get(self.name, 1.0))
         most = float(spec.max_sample_size or np.inf)
@@ -181,7 +181,8 @@ def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, comple
     observed, size, used = rows[:-2], rows[-2], rows[-1]
     counted = np.ones(observed.shape) if complete else source.recorder.input(sample.counted)
     seen = seen if complete or series.kind == "wild" else seen * counted
-    expected = seen if series.kind == "wild" else seen / (seen.sum(axis=0) + 1e-100)
+    whole = seen.sum(axis=0) + 1e-100
+    expected = seen if series.kind == "wild" else seen / whole
     constant = densities.CONSTANTS[spec.likelihood] if spec.constant is None else spec.constant
     effective = size
     if series.kind == "wild":
@@ -189,7 +190,7 @@ def _add(source: TapeSource, series: Series, sample: Sample, seen: Array, comple
             source.refuse(series.place, "a wild share is binomial. Remove its likelihood.")
         by_year = densities.binomial(observed, expected, size * counted, constant)
     elif spec.likelihood == "multinomial":
-        by_year = densities.multinomial(observed, expected, size, constant)
+        by_year = densities.multinomial(observed, seen, size, constant, whole)
     elif spec.likelihood == "robust-multinomial":
         by_year = densities.robust_multinomial(observed, expected, size, counted)
     elif spec.likelihood == "dirichlet":

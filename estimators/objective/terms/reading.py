@@ -1,6 +1,7 @@
 """Turning a series of data into the rows that a program takes. A study does so every year."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from mse.compiled import hot_kernel
 SMALLEST_SD = 1e-4
 
 
-def numbers(values: np.ndarray) -> np.ndarray:
-    """`values` as the kernels take them."""
-    return np.ascontiguousarray(values, dtype=float)
+#: Values as the kernels take them.
+numbers = partial(np.ascontiguousarray, dtype=float)
 
 
 @hot_kernel
@@ -76,7 +76,10 @@ def read_totals(
 
 
 @hot_kernel
-def read_sds(cv: np.ndarray, extra_cv: float, sd: np.ndarray) -> None:
-    """Fill in the sd of the logarithm for each CV."""
+def read_sds(cv: np.ndarray, extra_cv: float, sd: np.ndarray) -> bool:
+    """Fill in the sd of the logarithm for each CV. Return whether every year has one."""
+    complete = True
     for year in range(len(cv)):
         sd[year] = max(math.sqrt(math.log1p(cv[year] ** 2 + extra_cv**2)), SMALLEST_SD)
+        complete &= cv[year] >= 0.0
+    return complete

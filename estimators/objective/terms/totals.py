@@ -77,19 +77,25 @@ class Reading:
         given, values = numbers(stream.values), numbers(self.values(data))
         read_totals(given, values, self._wanted(data), float(spec.offset), rows)
         if spec.sd is None:
-            cv, extra = getattr(stream, "cv", None), float(spec.extra_cv)
-            if cv is None or not np.count_nonzero(known := cv >= 0):
-                landed = isinstance(stream, Catch) and stream.part == "landed"
-                rows[2] = math.hypot(LANDINGS_SD if landed else OTHER_SD, extra)
-            elif spec.likelihood == "normal":
-                rows[2] = np.maximum(np.hypot(filled(cv, known), extra), SMALLEST_SD**3)
-            else:
-                read_sds(numbers(filled(cv, known)), extra, rows[2])
+            self._fill_sds(stream, rows[2])
         if isinstance(stream, Index) and stream.relative_weight is not None:
             weight = ones_for_gaps(stream.relative_weight)
             rows[1] *= weight > 0
             rows[2] /= np.where(weight > 0, weight, 1.0)
         return rows
+
+    def _fill_sds(self, stream: Any, sd: np.ndarray) -> None:
+        cv, extra = getattr(stream, "cv", None), float(self.spec.extra_cv)
+        relative = self.spec.likelihood != "normal"
+        if cv is not None and relative and read_sds(numbers(cv), extra, sd):
+            return
+        if cv is None or not np.count_nonzero(known := cv >= 0):
+            landed = isinstance(stream, Catch) and stream.part == "landed"
+            sd[:] = math.hypot(LANDINGS_SD if landed else OTHER_SD, extra)
+        elif relative:
+            read_sds(numbers(filled(cv, known)), extra, sd)
+        else:
+            sd[:] = np.maximum(np.hypot(filled(cv, known), extra), SMALLEST_SD**3)
 
     def own_sd(self, data: Data) -> np.ndarray:
         """That of each year's CV, or 0 if it has none."""

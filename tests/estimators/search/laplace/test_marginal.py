@@ -93,8 +93,10 @@ def gradient_and_difference(seed):
     if not problem.integrated:
         return None
     plain, marginal = problem.penalised(), marginal_of(problem)
-    mode = marginal.mode(set_out(plain, default_start(plain)).x)
-    direction = np.random.default_rng(seed).normal(size=len(mode.x)) * ~problem.objective.random
+    x = set_out(plain, default_start(plain)).x
+    direction = np.random.default_rng(seed).normal(size=len(x)) * ~problem.objective.random
+    # A step aside, as an optimum may lie on a corner, where there is no gradient to compare.
+    mode = marginal.mode(x + 0.02 * direction)
     near = [marginal.mode(mode.x + 1e-5 * k * direction, mode.factor).value for k in (-2, -1, 1, 2)]
     return marginal.gradient(mode) @ direction[marginal.fixed], np.dot(near, [1, -8, 8, -1]) / 12e-5
 
