@@ -21,6 +21,7 @@ TURNS = 50
 
 @hot_kernel
 def fish_year(
+    year: int,
     numbers: np.ndarray,
     other: np.ndarray,
     full_f: np.ndarray,
@@ -31,34 +32,46 @@ def fish_year(
     survival: np.ndarray,
     landings: np.ndarray,
 ) -> tuple[float, float]:
-    """One year's deaths. Fills the last three arrays, and returns SSB and spawners.
+    """One year's deaths. Fills that year of the last three arrays, and returns SSB and spawners.
 
     Z = other + sum of F dead (A.1.2); landings = sum of F landed N (1 - exp(-Z)) / Z (A.1.7-8);
     SSB = sum of N exp(-Z before spawning) x biomass per fish (A.1.5).
 
-    `full_f` is (fleet, group); `dead` and `landed` are (fleet, cell); `landings` is (fleet,);
-    the rows of `spawning` are the shares of other and of fishing mortality that come before
-    spawning, and the biomass and spawners per fish. The rest are (cell,). Rates are per year.
+    `full_f` is (year, fleet, group); `dead` and `landed` are (year or 1, fleet, cell); `landings`
+    is (year, fleet); the rows of `spawning` (year or 1, row, cell) are the shares of other and of
+    fishing mortality that come before spawning, and the biomass and spawners per fish. The rest are
+    (year, cell). Rates are per year.
     """
-    fleets, groups = full_f.shape
-    in_group = len(numbers) // groups
+    f, each = full_f[year], spawning[year if len(spawning) > 1 else 0]
+    dying, landing = dead[year if len(dead) > 1 else 0], landed[year if len(landed) > 1 else 0]
+    fleets, groups = f.shape
+    in_group = numbers.shape[1] // groups
     ssb = spawners = 0.0
     for fleet in range(fleets):
-        landings[fleet] = 0.0
-    for cell in range(len(numbers)):
-        group, fishing = cell // in_group, 0.0
+        landings[year, fleet] = 0.0
+    for cell in range(numbers.shape[1]):
+        group, fishing, fish = cell // in_group, 0.0, numbers[year, cell]
         for fleet in range(fleets):
-            fishing += full_f[fleet, group] * dead[fleet, cell]
-        mortality[cell] = other[cell] + fishing
-        survival[cell] = np.exp(-mortality[cell])
-        mean = numbers[cell] * (1.0 - survival[cell]) / mortality[cell]
+            fishing += f[fleet, group] * dying[fleet, cell]
+        rate = mortality[year, cell] = other[year, cell] + fishing
+        left = survival[year, cell] = np.exp(-rate)
+        mean = fish * (1.0 - left) / rate
         for fleet in range(fleets):
-            landings[fleet] += full_f[fleet, group] * landed[fleet, cell] * mean
-        before = spawning[0, cell] * other[cell] + spawning[1, cell] * fishing
-        alive = numbers[cell] * np.exp(-before)
-        ssb += alive * spawning[2, cell]
-        spawners += alive * spawning[3, cell]
+            landings[year, fleet] += f[fleet, group] * landing[fleet, cell] * mean
+        alive = fish * np.exp(-(each[0, cell] * other[year, cell] + each[1, cell] * fishing))
+        ssb += alive * each[2, cell]
+        spawners += alive * each[3, cell]
     return ssb, spawners
+
+
+@hot_kernel
+def join(
+    year: int, survivors: np.ndarray, recruits: float, entry: np.ndarray, numbers: np.ndarray
+) -> None:
+    """Start a year of `numbers` with the `survivors` (cell,) and recruits x `entry`."""
+    share = entry[year if len(entry) > 1 else 0]
+    for cell in range(len(survivors)):
+        numbers[year, cell] = survivors[cell] + recruits * share[cell]
 
 
 def row(table: np.ndarray, position: int) -> np.ndarray:
@@ -83,6 +96,7 @@ class Rates:
         self.schedules, self.grid, self.cap = schedules, schedules.grid, max_f
         fleets, grid = list(schedules.fleets.values()), schedules.grid
         self.fleets = tuple(schedules.fleets)
+        self.positions = {name: at for at, name in enumerate(self.fleets)}
         self.other, self.dead, self.landed = self._by_cell()
         if not self.other.min() > 0:
             schedules.source.refuse("mortality", "natural mortality must be over 0 in every class.")
@@ -93,10 +107,11 @@ class Rates:
         self.wild_entry = self.stacked(schedules.entering(slice(None)) * schedules.youngest)[:, 0]
         self.stocked_entry = self.stacked(schedules.entry * grid.stocked * schedules.youngest)[0, 0]
         self.stocked = dense(schedules.stocked.reshape(-1), grid.years.shape)
+        self.pope, self.lag = schedules.pope, schedules.lag
         self.by_density = schedules.model.mortality.at_zero_biomass is not None
         self.at_spawning = schedules.model.recruitment.at_spawning and not schedules.lag
         self.max_f = np.array([min(fleet.fleet.max_f or max_f, max_f) for fleet in fleets])
-        if schedules.pope:
+        if self.pope:
             self.max_f = np.minimum(self.max_f, HIGHEST_RATE)
         self.lands_nothing = self.landed.sum(axis=2) == 0
         self.has_bycatch = bool(self.lands_nothing.any())
@@ -171,21 +186,24 @@ class Trajectory:
         self.wild, self.ssb, self.spawners, self.depletion, self.shortfall = np.zeros((5, years))
         uneven = np.ptp(drivers.full_f, axis=2).any(axis=0) | (drivers.pattern != 1).any(axis=1)
         self._groups = [slice(None if by_group else 1) for by_group in uneven]
-        self._at_cap = self._capped()
+        self._at_cap, self.other[:] = self._capped(), rates.other
         #: (year, fleet): catchability over that of the drivers.
         self.efficiency = np.ones(self.landings.shape)
         self._open()
 
     def _open(self) -> None:
         """Stand at the start of the first year."""
-        drivers, years = self.drivers, len(self.numbers)
-        self._curve_values = {
-            name: dense(np.ravel(values), (years,))
-            for name, values in drivers.curve.parameters.items()
+        drivers, form = self.drivers, self.drivers.curve.form
+        values = {
+            name: np.ravel(own).astype(float) for name, own in drivers.curve.parameters.items()
         }
+        self._curves = [
+            Curve(form, {name: row(series, year) for name, series in values.items()})
+            for year in range(max(map(len, values.values()), default=1))
+        ]
         self._earlier = drivers.earlier_spawners
         if self._earlier is None:
-            self._settle(drivers.survivors.reshape(-1))
+            self._settle(drivers.survivors.reshape(-1), 0.0)
             self.apply(drivers.full_f[0])
             self._earlier, self.full_f[0] = self.spawners[0], 0.0
         self._recruit(drivers.survivors.reshape(-1))
@@ -198,32 +216,31 @@ class Trajectory:
 
     def go_on_with(self, rates: Rates) -> None:
         """Take other rates from this year on, its stocking included."""
-        self.rates = rates
+        self.rates, later = rates, slice(self.position, None)
         self._at_cap = self._capped()
+        self.other[later] = rates.other[later] if len(rates.other) > 1 else rates.other
         self._recruit(self._survivors)
 
     def _recruit(self, survivors: np.ndarray, fished: bool = False) -> None:
         now, rates, drivers = self.position, self.rates, self.drivers
         self._survivors = survivors
-        if rates.stocked[now]:
-            survivors = survivors + rates.stocked[now] * rates.stocked_entry
-        lag = rates.schedules.lag
+        if stocked := rates.stocked.item(now):
+            survivors = survivors + stocked * rates.stocked_entry
         if now < len(drivers.known_wild):
             wild = drivers.known_wild[now]
-        elif lag:
+        elif lag := rates.lag:
             wild = self._wild(self.spawners[now - lag] if now >= lag else self._earlier)
         else:
             wild = self._wild_without_lag(survivors, fished)
         self.wild[now] = wild
-        self._settle(survivors + wild * row(rates.wild_entry, now))
+        self._settle(survivors, float(wild))
 
     def _curve(self) -> Curve:
-        values = {name: series[self.position] for name, series in self._curve_values.items()}
-        return Curve(self.drivers.curve.form, values)
+        return self._curves[self.position if len(self._curves) > 1 else 0]
 
     def _wild(self, spawners: Array) -> float:
         recruits = max(float(self._curve().recruits(spawners)), 0.0)
-        return recruits * self.drivers.strength[self.position]
+        return recruits * float(self.drivers.strength.item(self.position))
 
     def _wild_without_lag(self, survivors: np.ndarray, fished: bool) -> float:
         """Spawners are counted as the year starts (A.1.4), so any mature recruits count too.
@@ -233,7 +250,7 @@ class Trajectory:
         now, rates = self.position, self.rates
         of_other, of_fishing, _, per_fish = row(rates.spawning, now)
         if rates.at_spawning:
-            other = self._other if fished else row(rates.other, now)
+            other = self.other[now] if fished else row(rates.other, now)
             full_f = self.full_f[now] if fished else self.drivers.full_f[now]
             fishing = (rates.spread(full_f) * row(rates.dead, now)).sum(axis=0)
             fishing = rates.schedules.as_rate(fishing)
@@ -244,18 +261,16 @@ class Trajectory:
         strength = self.drivers.strength[self.position]
         return float(self._curve().with_own_spawning(older, each, strength))
 
-    def _settle(self, numbers: np.ndarray) -> None:
+    def _settle(self, survivors: np.ndarray, wild: float) -> None:
         """Set the numbers that start this year, and the other mortality that they will meet."""
-        now, rates, schedules = self.position, self.rates, self.rates.schedules
-        self.numbers[now] = numbers
-        self._other = row(rates.other, now)
+        now, rates = self.position, self.rates
+        join(now, survivors, wild, rates.wild_entry, self.numbers)
         if rates.by_density:
-            year = slice(now, now + 1)
-            biomass = schedules.biomass(numbers.reshape(*rates.grid.shape, 1), year)
+            year, schedules = slice(now, now + 1), rates.schedules
+            biomass = schedules.biomass(self.on_cells(self.numbers[year]), year)
             self.depletion[now] = (biomass / schedules.unfished_biomass).item()
             other = self.natural(year) + during(schedules.lamprey, year)
-            self._other = rates.stacked(other)[0, 0]
-        self.other[now] = self._other
+            self.other[now] = rates.stacked(other)[0, 0]
 
     def natural(self, years: slice) -> np.ndarray:
         if self.rates.by_density:
@@ -268,10 +283,13 @@ class Trajectory:
         No quota binds a fleet that lands nothing, so it fishes as it would without management.
         """
         now, rates, drivers = self.position, self.rates, self.drivers
-        most, dead, landed = [row(values, now) for values in self._at_cap]
-        if limits is None and not (rates.has_bycatch or rates.schedules.pope):
-            stock = self.numbers[now], self._other, dead, landed
-            return solve_intensity(target * drivers.open[now], *stock, 1.0)[:, None] * most
+        most, dead, landed = self._at_cap
+        most, dead, landed = row(most, now), row(dead, now), row(landed, now)
+        if not all(drivers.open[now].tolist()):
+            target = target * drivers.open[now]
+        if limits is None and not (rates.has_bycatch or rates.pope):
+            used = solve_intensity(target, self.numbers[now], self.other[now], dead, landed, 1.0)
+            return used[:, None] * most
         unbound, room = np.zeros(len(most)), np.ones(len(most))
         if rates.has_bycatch:
             unbound = drivers.full_f[now, :, 0] * row(rates.lands_nothing, now) / most[:, 0]
@@ -280,11 +298,11 @@ class Trajectory:
             room = np.minimum(allowed, 1.0) * drivers.open[now]
             unbound = np.where(limits.free, room, np.minimum(unbound, allowed))
             target = target * ~limits.free
-        other, target = self._other + unbound @ dead, target * drivers.open[now]
+        other = self.other[now] + unbound @ dead
         if limits is not None:
             dead, landed = dead * room[:, None], landed * room[:, None]
-        if rates.schedules.pope:
-            present = landed @ (self.numbers[now] * np.exp(-0.5 * self._other))
+        if rates.pope:
+            present = landed @ (self.numbers[now] * np.exp(-0.5 * self.other[now]))
             used = room * np.minimum(target / (present + 1e-100), 1.0) * (present > 0)
         else:
             used = room * solve_intensity(target, self.numbers[now], other, dead, landed, 1.0)
@@ -301,21 +319,22 @@ class Trajectory:
     def apply(self, full_f: np.ndarray | float) -> None:
         """Work out this year at this F, without moving on."""
         now, rates = self.position, self.rates
-        self.full_f[now], dead, landed = full_f, row(rates.dead, now), row(rates.landed, now)
-        if rates.schedules.pope:
-            taken = (rates.spread(self.full_f[now]) * dead).sum(axis=0)
-            dying, landing = pope_as_baranov(taken, self._other)
-            dead, landed = dead * dying, landed * landing
+        self.full_f[now], dead, landed = full_f, rates.dead, rates.landed
+        if rates.pope:
+            taken = (rates.spread(self.full_f[now]) * row(dead, now)).sum(axis=0)
+            dying, landing = pope_as_baranov(taken, self.other[now])
+            dead, landed = (row(dead, now) * dying)[None], (row(landed, now) * landing)[None]
         self.ssb[now], self.spawners[now] = fish_year(
-            self.numbers[now],
-            self._other,
-            self.full_f[now],
+            now,
+            self.numbers,
+            self.other,
+            self.full_f,
             dead,
             landed,
-            row(rates.spawning, now),
-            self.mortality[now],
-            self.survival[now],
-            self.landings[now],
+            rates.spawning,
+            self.mortality,
+            self.survival,
+            self.landings,
         )
 
     def step(self, target: np.ndarray | None = None, limits: EffortLimits | None = None) -> None:
@@ -327,16 +346,22 @@ class Trajectory:
             if abs(self.wild[now] - before) <= 1e-13 * before:
                 break
         self.apply(self._wanted_f(target, limits))
-        if target is not None:
-            missing = target - self.landings[now]
-            self.shortfall[now] = missing @ (missing > 1e-9 * target)
+        self._move_on([] if target is None else target.tolist(), self.landings[now].tolist())
+
+    def _move_on(self, wanted: list[float], landed: list[float]) -> None:
+        """Note what the fleets fell short of any target, and start the next year."""
+        shortfall = 0.0
+        for target, own in zip(wanted, landed, strict=False):
+            shortfall += target - own if target - own > 1e-9 * target else 0.0
+        self.shortfall[self.position] = shortfall
         self.position += 1
         if self.position < len(self.numbers):
             self._recruit(self._arrivals())
 
     def _wanted_f(self, target: np.ndarray | None, limits: EffortLimits | None) -> np.ndarray:
-        unmanaged = self.drivers.full_f[self.position]
-        return unmanaged if target is None else self.intensity_for(target, limits)
+        if target is None:
+            return self.drivers.full_f[self.position]
+        return self.intensity_for(target, limits)
 
     def _arrivals(self) -> np.ndarray:
         """The last year's survivors, grown and aged."""
@@ -352,7 +377,7 @@ class Trajectory:
 
     def fished(self, years: slice | int) -> np.ndarray:
         """The numbers that F x landed is multiplied by to give the landings."""
-        if not self.rates.schedules.pope:
+        if not self.rates.pope:
             return mean_numbers(self.numbers[years], self.mortality[years], self.survival[years])
         other = self.rates.other
         return self.numbers[years] * np.exp(-0.5 * other[years if len(other) > 1 else 0])
@@ -375,7 +400,7 @@ class Trajectory:
 
     def is_uneven(self, fleet: str) -> bool:
         """Whether its F may differ between the groups."""
-        return self._groups[self.rates.fleets.index(fleet)].stop is None
+        return self._groups[self.rates.positions[fleet]].stop is None
 
     def fleet_intensity(self, years: slice) -> dict[str, np.ndarray]:
         by_group = self.full_f[years].transpose(1, 2, 0)[:, :, None, None]

@@ -106,6 +106,8 @@ class Replicate:
 
     def _begin(self, reported: float) -> EffortLimits | None:
         self._reported[self._position(self.years.item(0) + self.trajectory.position)] = reported
+        if not self._measures.fleets:
+            return None
         return effort_limits(self.trajectory, self._measures, self.monitoring.history)
 
     @property

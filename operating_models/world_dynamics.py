@@ -110,7 +110,7 @@ class WorldTrajectory(Trajectory):
 
         recruits = self._recruits if recruiting else None
         passage = pass_year(rates.world, slice(now, now + 1), list(self._survivors), recruits, fish)
-        self._other, self._next = unfished.reshape(-1), np.array(passage.survivors)
+        self.other[now], self._next = unfished.reshape(-1), np.array(passage.survivors)
         for at, depletion in enumerate(passage.depletion):
             self.stock_wild[now, at] = np.ravel(passage.wild[at])[0]
             self.stock_spawners[now, at] = passage.spawners[at].item()
@@ -164,18 +164,12 @@ class WorldTrajectory(Trajectory):
                 urgency[fleets, chosen], urgency[fleets, binding], rtol=1e-10, atol=0.0
             ):
                 break
-            binding, bound._other = chosen, self._other
+            binding = chosen
             bound._at_cap = most[None], dead[None], (landed * of_cell[binding])[None]
             full_f = bound.intensity_for(quotas[fleets, binding], limits)
         self.apply(full_f)
-        wanted = quotas[fleets, binding]
-        missing = wanted - (self.landed(slice(now, now + 1))[0].sum(axis=2) * members[binding]).sum(
-            1
-        )
-        self.shortfall[now] = missing @ (missing > 1e-9 * wanted)
-        self.position += 1
-        if self.position < len(self.numbers):
-            self._recruit(self._arrivals())
+        by_stock = self.landed(slice(now, now + 1))[0].sum(axis=2) * members[binding]
+        self._move_on(quotas[fleets, binding].tolist(), by_stock.sum(axis=1).tolist())
 
     def apply(self, full_f: np.ndarray | float) -> None:
         now, rates = self.position, self.rates
@@ -188,7 +182,7 @@ class WorldTrajectory(Trajectory):
     def _ssb(self, year: slice) -> float:
         now, shape, found = self.position, (*self.rates.shape, 1), 0.0
         arrays = [
-            own.reshape(shape) for own in (self.numbers[now], self._other, self.mortality[now])
+            own.reshape(shape) for own in (self.numbers[now], self.other[now], self.mortality[now])
         ]
         for at, stock in enumerate(self.rates.world.stocks):
             numbers, other, mortality = (own[at, stock.spawns] for own in arrays)

@@ -5,6 +5,7 @@ TB is Truesdell and Bence (2016); AP is the appendix by Allen Akselrud and Punt.
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from scipy.special import expit
@@ -200,9 +201,16 @@ def find_curve(form: str) -> Callable[..., Array]:
     return plugins.find("selectivity", form, CURVES)
 
 
+def _arguments(curve: Callable[..., Array]) -> list[inspect.Parameter]:
+    return list(inspect.signature(curve).parameters.values())[1:]
+
+
+_of_built_in = cache(_arguments)
+
+
 def parameter_names(form: str, optional: bool = True) -> list[str]:
     """The arguments of a curve after x. A built-in curve can do without its `optional` ones."""
-    found = list(inspect.signature(find_curve(form)).parameters.values())[1:]
+    found = (_of_built_in if form in CURVES else _arguments)(find_curve(form))
     if form not in REAL:
         return [own.name for own in found]
     found = [own for own in found if own.kind != own.KEYWORD_ONLY]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,12 @@ from mse.study.schema import FutureSample
 from operating_models.conditioned.future import RECENT_SAMPLES, FittedSource, continued, recent_mean
 from operating_models.sampling.design import LANDINGS_SD
 from operating_models.sampling.errors import cv_of
-from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
+from operating_models.sampling.samplers import (
+    CompositionSampler,
+    Sampler,
+    TotalSampler,
+    total_sampler,
+)
 
 USUAL_SD = LANDINGS_SD.value or 0.0
 GROUPS = ("catches", "efforts", "indices", "compositions")
@@ -275,7 +281,10 @@ def sampled_as(spec: Proportions) -> Proportions:
     return spec.model_copy(update={"likelihood": likelihood})
 
 
-def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSample) -> Sampler:
+def future_sampler(
+    source: FittedSource, series: RealSeries, choice: FutureSample
+) -> Sampler | partial[TotalSampler]:
+    """One for all replicates; that of a total still lacks the source of a replicate's errors."""
     count, fitted = len(source.years), source.fitted
     streams = tuple(lengthened(stream, count) for stream in series.streams)
     first, sampled = streams[0], sampled_years(series, choice, source.years)
@@ -286,17 +295,18 @@ def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSampl
             sd[0], series.level, rtol=1e-3
         ):
             first.cv[fitted:] = cv_of(series.spec.likelihood, sd[fitted:])
-        return total_sampler(first, series.spec, timing, source, sd, sampled)
+        return partial(total_sampler, first, series.spec, timing, sd=sd, sampled=sampled)
     assert choice.sample_size is not None
     sizes = whole_sample_size(source, series)
     stated = recent_mean(sizes, RECENT_SAMPLES, sizes > 0) * choice.sample_size / series.level
     latest = np.flatnonzero(sizes > 0)[-RECENT_SAMPLES:]
-    classes = observed_cells(source, series)[:, latest].any(axis=(0, 1))
+    classes = np.flatnonzero(observed_cells(source, series)[:, latest].any(axis=(0, 1)))
+    in_a_run = len(classes) and classes[-1] - classes[0] + 1 == len(classes)
     return CompositionSampler(
         streams,
         sampled_as(series.spec),
         timing,
-        np.flatnonzero(classes),
+        slice(int(classes[0]), int(classes[-1]) + 1) if in_a_run else classes,
         stated * sampled,
         np.full(count, choice.sample_size),
         np.ones(count),

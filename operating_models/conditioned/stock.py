@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -62,7 +63,7 @@ from operating_models.conditioned.warnings import (
 from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.sampling.monitoring import Monitoring
-from operating_models.sampling.samplers import Sampler
+from operating_models.sampling.samplers import Sampler, TotalSampler
 from operating_models.world_dynamics import WorldRates, WorldTrajectory
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
@@ -238,6 +239,7 @@ class ConditionedStock:
             filled["recruitment_sd"], filled["recruitment_autocorrelation"] = self._variation[0]
         self.future = future.model_copy(update=filled)
         source = self._source(self.estimate, None)
+        self._samplers = [self._sampler(source, name) for name in self.series]
         self._fitted = _outline(self._replicate(source).trajectory)
         source.check_regimes("future.regimes")
         for number, regime in enumerate(self.model.regimes, 1):
@@ -322,7 +324,7 @@ class ConditionedStock:
         fleets, schedules = self.model.fishing_fleets.values(), stocks[0]
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
         full_f, pattern = self._fishing(source.history)
-        samplers = [self._sampler(source, name) for name in self.series]
+        samplers = [own(source) if isinstance(own, partial) else own for own in self._samplers]
         drivers = []
         for own, variation in zip(stocks, self._variation, strict=True):
             view = cast(FittedSource, own.source)
@@ -375,7 +377,7 @@ class ConditionedStock:
             replicate.trajectory.rescale(self.abundance)
         return replicate
 
-    def _sampler(self, source: FittedSource, name: str) -> Sampler:
+    def _sampler(self, source: FittedSource, name: str) -> Sampler | partial[TotalSampler]:
         series, choice = self.series[name], self.future.sampling[name]
         if isinstance(series, NumbersSeries | RowSeries):
             return series.future_sampler(choice, self.years)

@@ -33,19 +33,27 @@ def total_errors(
     return errors
 
 
-def sample_shares(
+def sample_counts(
     random: np.random.Generator, likelihood: str, shares: np.ndarray, size: float, dispersion: float
-) -> np.ndarray:
-    """The shares by class in one sample of `size` fish, n.
+) -> tuple[np.ndarray, int]:
+    """The amounts by class in one sample of `size` fish, n, and their total.
 
-    Their variance is p (1 - p) times 1 / n (multinomial), 1 / (1 + d n) (Dirichlet), or
-    (1 + d) / (1 + d n) (Dirichlet-multinomial), where d is `dispersion`.
+    The variance of their shares is p (1 - p) times 1 / n (multinomial), 1 / (1 + d n) (Dirichlet),
+    or (1 + d) / (1 + d n) (Dirichlet-multinomial), where d is `dispersion`.
     """
     if likelihood.startswith("dirichlet"):
         present, drawn = shares > 0, np.zeros(len(shares))
         drawn[present] = random.dirichlet(dispersion * size * shares[present])
         if likelihood == "dirichlet":
-            return drawn
+            return drawn, 1
         shares = drawn
-    count = max(round(size), 1)
-    return random.multinomial(count, shares) / count
+    count = round(size) or 1
+    return random.multinomial(count, shares), count
+
+
+def sample_shares(
+    random: np.random.Generator, likelihood: str, shares: np.ndarray, size: float, dispersion: float
+) -> np.ndarray:
+    """The same as shares."""
+    amounts, whole = sample_counts(random, likelihood, shares, size, dispersion)
+    return amounts / whole

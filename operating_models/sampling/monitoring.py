@@ -1,6 +1,7 @@
 """The data that are collected from one replicate. A year is sampled once, when first asked for."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Monitoring:
     past: list[Sampler] | None = None
     late: frozenset[str] = frozenset()
     _historical: Logbook | None = field(default=None, init=False)
-    _summed: tuple[list[Sampler], Sums] | None = field(default=None, init=False)
+    _summed: tuple[Sums, dict[Any, slice]] | None = field(default=None, init=False)
 
     def logbook(self, trajectory: Trajectory) -> Logbook:
         """A new logbook that holds the history."""
@@ -73,30 +74,38 @@ class Monitoring:
             if not (filled[0].values[years] >= 0).any():
                 sampler.fill(filled, moment)
 
-    def _add_up(self, moment: Moment) -> None:
-        """Find at once all the expected values that are plain sums over one stock's fish."""
-        trajectory, predictor = moment.trajectory, self.predictor
-        if self._summed is None:
-            plain = [s for s in self.samplers if isinstance(s, TotalSampler | CompositionSampler)]
-            terms = {own: listed for own in plain if (listed := own.terms(predictor, trajectory))}
-            shares = [at for at, own in enumerate(terms) if isinstance(own, CompositionSampler)]
-            self._summed = list(terms), Sums(predictor.schedules, list(terms.values()), shares)
-        samplers, sums = self._summed
-        found = sums.of(trajectory, moment.years)
-        for sampler, columns in zip(samplers, sums.columns, strict=True):
-            moment.summed[sampler] = found[:, columns]
+    def _laid_out(self, trajectory: Trajectory) -> tuple[Sums, dict[Any, slice]]:
+        """The expected values that are plain sums over one stock's fish, and whose they are.
+
+        Replicates that share a predictor share the sums too: they differ only in their errors.
+        """
+        predictor = self.predictor
+        plain = [own for own in self.samplers if isinstance(own, TotalSampler | CompositionSampler)]
+
+        def build() -> Sums:
+            lists = [own.terms(predictor, trajectory) for own in plain]
+            shares = [at for at, own in enumerate(plain) if isinstance(own, CompositionSampler)]
+            lists.append(self.tables.terms() if isinstance(self.tables, Tables) else [])
+            return Sums(predictor.schedules, lists, shares)
+
+        names = tuple(stream.name for own in plain for stream in own.streams)
+        uneven = tuple(map(trajectory.is_uneven, trajectory.rates.fleets))
+        sums = predictor.kept(("sums", names, uneven, self.tables), build)
+        owners = zip([*plain, self.tables], sums.columns, strict=True)
+        return sums, {owner: own for owner, own in owners if own.stop > own.start}
 
     def sample(self, book: Logbook, trajectory: Trajectory, stop: int, reported: float) -> None:
         """Fill the years up to, but not with, the one at `stop`."""
         years, fleets = slice(book.filled, stop), trajectory.rates.fleets
         moment = Moment(trajectory, years, self.predictor, self.streams, reported)
         if not isinstance(trajectory, WorldTrajectory):
-            self._add_up(moment)
+            sums, moment.columns = self._summed = self._summed or self._laid_out(trajectory)
+            moment.sums = sums.of(trajectory, years)
         unfished = stop > trajectory.position
         for sampler, filled in zip(self.samplers, book.streams, strict=True):
             if not unfished or (filled[0].fleet not in fleets and is_zero(sampler.timing)):
                 sampler.fill(filled, moment)
-        if self.tables is not None:
+        if self.tables is not None and self.tables.widths:
             self.tables.fill(book.tables, moment)
         if self.growth is not None and self.streams is not None and self.growth.is_due(years):
             book.growth += self.growth.samples(moment.state, self.streams)

@@ -7,11 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from mse.biology.arrays import AGE, SIZE, cells
+from mse.biology.arrays import AGE, SIZE
 from mse.data.observations import Catch, Composition, Effort, Index, ones_for_gaps
 from mse.messages.streams import Streams
 from mse.model.rates.predictions import Predictor, Timing
@@ -20,24 +20,18 @@ from mse.model.settings.gears import Proportions, Sampled, Total
 from mse.model.settings.samples import Sampling
 from operating_models.dynamics import Trajectory
 from operating_models.parameters import TrueSource
-from operating_models.sampling.errors import sample_shares, total_errors
+from operating_models.sampling.errors import sample_counts, sample_shares, total_errors
 from operating_models.sampling.sums import Term
 
 UNITS = ("weight", "numbers")
-
-
-class Year(NamedTuple):
-    """A year's position, and by fleet its F and its catchability over that which samplers hold."""
-
-    at: int
-    full_f: dict[str, float]
-    efficiency: dict[str, float]
+NO_SUMS = np.zeros((0, 0))
 
 
 class Moment:
     """What is sampled: a span of years, and the share of its catch that is reported.
 
-    `summed` holds the (year, result) sums of the samplers whose `terms` have been added up.
+    `sums` are (year, column), and `columns` those of each sampler, or of the tables, whose `terms`
+    have been added up in them.
     """
 
     def __init__(
@@ -51,15 +45,13 @@ class Moment:
         self.trajectory, self.years, self.predictor = trajectory, years, predictor
         self.streams, self.reported = streams, float(reported)
         self.first_year: int = trajectory.rates.grid.years.item(0)
-        self.summed: dict[Any, np.ndarray] = {}
-        self.each_year = [self._year(at) for at in range(years.start, years.stop)]
+        self.sums, self.columns = NO_SUMS, dict[Any, slice]()
+        self.positions = range(years.start, years.stop)
 
-    def _year(self, at: int) -> Year:
-        trajectory, year = self.trajectory, Year(at, {}, {})
-        for fleet, name in enumerate(trajectory.rates.fleets):
-            year.full_f[name] = trajectory.full_f.item(at, fleet, 0)
-            year.efficiency[name] = trajectory.efficiency.item(at, fleet)
-        return year
+    def is_idle(self, gear: str, at: int) -> bool:
+        """Whether it is a fleet that did not fish in the year at this position."""
+        fleet = self.trajectory.rates.positions.get(gear)
+        return fleet is not None and not self.trajectory.full_f.item(at, fleet, 0) > 0
 
     @cached_property
     def state(self) -> State:
@@ -120,23 +112,30 @@ class TotalSampler:
         ).T
 
     def fill(self, filled: Sequence[Any], moment: Moment) -> None:
-        stream, expected = filled[0], moment.summed.get(self)
-        kind, fleet = type(stream), stream.fleet
-        if expected is None:
-            expected = np.zeros(0) if kind is Effort else self._expected(moment)
-        for row, (at, full_f, efficiency) in enumerate(moment.each_year):
+        stream, trajectory, expected, first = filled[0], moment.trajectory, moment.sums, 0
+        kind, fleet = type(stream), trajectory.rates.positions.get(stream.fleet)
+        efficiency: Any = trajectory.efficiency
+        if (columns := moment.columns.get(self)) is not None:
+            first = columns.start
+        elif kind is not Effort:
+            expected = self._expected(moment)
+        for row, at in enumerate(moment.positions):
             factor = self.factor.item(at)
             if self.anew and not math.isfinite(factor):
                 continue
-            if kind is Effort:
-                value = full_f[fleet] / efficiency[fleet] if efficiency[fleet] else math.nan
-            elif kind is Index:
-                seen = self.anew or full_f.get(fleet, 1.0) > 0
-                value = expected.item(row, 0) * efficiency.get(fleet, 1.0) if seen else math.nan
-            else:
-                value = expected.item(row, 0) * moment.reported
+            if kind is Catch:
+                value = expected.item(row, first) * moment.reported
                 if stream.mean_weight is not None:
-                    stream.mean_weight[at] = mean_weight(*expected[row, 1:].tolist())
+                    exposed = expected.item(row, first + 1), expected.item(row, first + 2)
+                    stream.mean_weight[at] = mean_weight(*exposed)
+            elif fleet is None:
+                value = expected.item(row, first)
+            elif kind is Effort:
+                value = trajectory.full_f.item(at, fleet, 0) / efficiency[at, fleet]
+            elif moment.is_idle(stream.fleet, at) and not self.anew:
+                value = math.nan
+            else:
+                value = expected.item(row, first) * efficiency[at, fleet]
             stream.values[at] = value * factor
 
 
@@ -206,7 +205,7 @@ class CompositionSampler:
         fleet = first.fleet if first.fleet in fleets and trajectory.is_uneven(first.fleet) else None
         terms, count = [], first.values.shape[1]
         for stream in self.streams:
-            per_fish = cells(predictor.sample_per_fish(stream, self.spec, timing))
+            per_fish = predictor.sample_per_fish(stream, self.spec, timing)
             by, reader = SIZE, None
             if first.kind == "age":
                 by, reader = AGE, predictor.reader(stream, self.spec)[self.classes]
@@ -230,42 +229,46 @@ class CompositionSampler:
         return expected / np.where(available > TINY, available, np.nan)
 
     def fill(self, filled: Sequence[Composition], moment: Moment) -> None:
-        expected, streams = moment.summed.get(self), moment.streams
-        fleet, wild = filled[0].fleet, filled[0].kind == "wild"
-        if expected is None and streams is None:  # A rehearsal finds any fault in the settings.
-            expected = self._expected(moment)
-        for row, (at, full_f, _) in enumerate(moment.each_year):
-            size = self.stated.item(at)
-            if not size or (self.observed is None and not full_f.get(fleet, 1.0)):
+        first, streams, columns = filled[0], moment.streams, moment.columns.get(self)
+        expected = moment.sums
+        if columns is None:
+            if streams is not None and not self.stated[moment.years].any():
+                return
+            expected, columns = self._expected(moment), slice(None)
+        for row, at in enumerate(moment.positions):
+            size, shares = self.stated.item(at), expected[row, columns]
+            if not size or (self.observed is None and moment.is_idle(first.fleet, at)):
                 continue
-            if expected is None:
-                expected = self._expected(moment)
-            shares = expected[row]
-            if not wild and (not len(shares) or math.isnan(shares.item(0))):
-                continue
-            if streams is not None:
-                random = streams.generator(self.process, moment.first_year + at)
-                shares = self._sampled(shares, wild, at, random)
-            self._enter(filled, at, shares if wild else size * shares, size)
+            if first.kind == "wild":
+                self._enter(filled, at, self._wild_shares(shares, at, moment), 1.0)
+            elif len(shares) and not math.isnan(shares.item(0)):
+                whole = 1
+                if streams is not None:
+                    random = streams.generator(self.process, moment.first_year + at)
+                    effective, dispersion = self.effective.item(at), self.dispersion.item(at)
+                    shares, whole = sample_counts(
+                        random, self.spec.likelihood, shares, effective, dispersion
+                    )
+                self._enter(filled, at, shares, size / whole)
 
-    def _sampled(
-        self, shares: np.ndarray, wild: bool, at: int, random: np.random.Generator
-    ) -> np.ndarray:
-        """One sample of all classes, or of the wild share one for each."""
-        form, size, spread = self.spec.likelihood, self.effective.item(at), self.dispersion.item(at)
-        if not wild:
-            return sample_shares(random, form, shares, size, spread)
-        pairs = np.array([shares, 1.0 - shares]).T
-        return np.array([sample_shares(random, form, own, size, spread)[0] for own in pairs])
+    def _wild_shares(self, shares: np.ndarray, at: int, moment: Moment) -> np.ndarray:
+        """Each age has a sample of its own."""
+        if moment.streams is None:
+            return shares
+        random = moment.streams.generator(self.process, moment.first_year + at)
+        given = float(self.effective[at]), self.dispersion[at]
+        pairs = (np.array([share, 1.0 - share]) for share in shares)
+        return np.array([sample_shares(random, self.spec.likelihood, p, *given)[0] for p in pairs])
 
     def _enter(
-        self, filled: Sequence[Composition], at: int, values: np.ndarray, size: float
+        self, filled: Sequence[Composition], at: int, amounts: np.ndarray, scale: float
     ) -> None:
         """Where the sexes share a sample, each one's sample size is its own count."""
+        values = amounts if scale == 1 else amounts.astype(float) * scale
         if self.observed is not None:
             values = np.where(self.observed[at], values, np.nan)
         if len(filled) == 1:
-            filled[0].values[at, self.classes], filled[0].sample_size[at] = values, size
+            filled[0].values[at, self.classes], filled[0].sample_size[at] = values, self.stated[at]
             return
         for stream, own in zip(filled, values.reshape(len(filled), -1), strict=True):
             stream.values[at, self.classes], stream.sample_size[at] = own, np.nansum(own)

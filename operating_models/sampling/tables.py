@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from mse.model.rates.predictions import Timing
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import TINY, State
 from operating_models.sampling.samplers import Moment
-from operating_models.sampling.sums import Sums, Term
+from operating_models.sampling.sums import Term
 
 #: The numbers over which a mean is taken, by their names in `State`.
 START, SPAWNING, FISHED = "numbers", "at_spawning", "mean_numbers"
@@ -117,28 +118,24 @@ class Tables:
         stacked = np.stack([dense(part, shape).transpose(3, *_ORDER[axis]) for part in parts], 2)
         return np.ascontiguousarray(stacked.reshape(*stacked.shape[:3], -1))
 
-    @cached_property
-    def _of_one_stock(self) -> tuple[list[TableKey], Sums]:
-        """The tables, and the sums for each numerator and then for each denominator."""
-        keys, lists = [], (list[list[Term]](), list[list[Term]]())
-        for (numbers, axis), pairs in self._moving.items():
-            for key, pair in pairs.items():
-                keys.append(key)
-                for terms, per_fish in zip(lists, pair, strict=True):
-                    terms.append([Term(per_fish, _TIMINGS[numbers], axis, least=TINY)])
-        return keys, Sums(self.schedules, lists[0] + lists[1])
+    def terms(self) -> list[Term]:
+        """The numerators, and then the denominators, as sums over one stock's fish."""
+        return [
+            Term(pair[part], _TIMINGS[numbers], axis, least=TINY)
+            for part in (0, 1)
+            for (numbers, axis), pairs in self._moving.items()
+            for pair in pairs.values()
+        ]
 
     def fill(self, filled: dict[TableKey, np.ndarray], moment: Moment) -> None:
-        if not self.widths:
-            return
-        (keys, sums), years = self._of_one_stock, moment.years
-        found = sums.of(moment.trajectory, years)
-        half = found.shape[1] // 2
-        means = found[:, :half] / found[:, half:]
-        for key, columns in zip(keys, sums.columns, strict=False):
-            filled[key][years] = means[:, columns]
+        columns, years, start = moment.columns[self], moment.years, 0
+        half = (columns.start + columns.stop) // 2
+        means = moment.sums[:, columns.start : half] / moment.sums[:, half : columns.stop]
+        for key in chain(*self._moving.values()):
+            table = filled[key]
+            table[years] = means[:, start : (start := start + table.shape[1])]
             if key.name == "natural_mortality" and moment.trajectory.rates.by_density:
-                filled[key][years] *= self.density_factor(key, moment.state)
+                table[years] *= self.density_factor(key, moment.state)
 
     @cached_property
     def _per_fish(self) -> list[np.ndarray]:

@@ -38,7 +38,7 @@ class WorldTables:
         assert isinstance(state, WorldState)
         sums: dict[TableKey, np.ndarray] = defaultdict(lambda: np.zeros(()))
         world = self.world
-        for at, stock in enumerate(world.stocks if self.widths else ()):
+        for at, stock in enumerate(world.stocks):
             for patch in (Patch(at, s, a) for s in world.seasons for a in world.areas):
                 part = state.patch(patch)
                 tables = self._tables[part.schedules]

@@ -174,7 +174,7 @@ class Selectivities:
         named = {
             name: self.source.stepped(
                 f"{place}.{name}",
-                given := spec.parameters.get(name, Parameter()),
+                given := spec.parameters.get(name) or Parameter(),
                 "share" if name in ("first", "last") else _domain(spec, given),
             )
             for name in curves.parameter_names(spec.form)
