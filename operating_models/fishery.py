@@ -1,6 +1,6 @@
 """One replicate of a truth, as the loop sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -21,7 +21,7 @@ from operating_models.dynamics import Drivers, EffortLimits, Rates, Trajectory
 from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
 from operating_models.measures.regulated import regulated
-from operating_models.populations import true_basis, true_population
+from operating_models.populations import true_basis, true_population, true_populations
 from operating_models.sampling.logbook import Logbook
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import length_of
@@ -167,6 +167,9 @@ class Replicate:
         if (position := self._position(last_year)) == self.trajectory.position:
             self.trajectory.apply(0.0)
         return true_population(self.trajectory, position)
+
+    def populations(self, years: Sequence[int]) -> list[Population]:
+        return true_populations(self.trajectory, [self._position(y, fished=True) for y in years])
 
     def truth(self, last_year: int) -> Assessment:
         population, trajectory = self.population(last_year), self.trajectory

@@ -1,5 +1,7 @@
 """What a rule with perfect information knows of a truth."""
 
+from collections.abc import Sequence
+
 from mse.biology.arrays import cells
 from mse.messages.basis import Basis, of_world
 from mse.messages.population import Population, population_arrays
@@ -15,9 +17,19 @@ def true_basis(trajectory: Trajectory) -> Basis:
     return trajectory.drivers.basis
 
 
-def true_population(trajectory: Trajectory, position: int) -> Population:
+def true_populations(trajectory: Trajectory, positions: Sequence[int]) -> list[Population]:
+    """They are views of one set of arrays, unless the stock is a world or has regulations."""
+    fleets = trajectory.rates.schedules.model.fishing_fleets.values()
+    if isinstance(trajectory, WorldTrajectory) or any(fleet.regulations for fleet in fleets):
+        return [true_population(trajectory, position) for position in positions]
+    whole = true_population(trajectory, max(positions, default=0), every_year=True)
+    return [whole.as_of(year) for year in whole.grid.years[list(positions)].tolist()]
+
+
+def true_population(trajectory: Trajectory, position: int, every_year: bool = False) -> Population:
     """As the year at `position` starts."""
-    rates, now, past = trajectory.rates, slice(position, position + 1), slice(0, position + 1)
+    rates, past = trajectory.rates, slice(0, position + 1)
+    now = past if every_year else slice(position, position + 1)
     schedules, year = rates.schedules, int(rates.grid.years[position])
     full_f = {name: f.copy() for name, f in trajectory.fleet_intensity(past).items()}
     fleets = schedules.model.fishing_fleets
@@ -33,8 +45,6 @@ def true_population(trajectory: Trajectory, position: int) -> Population:
         return world_population(layout_of(world), year, arrays, calendar, forms)
     state, curve = trajectory.state(now), trajectory.drivers.curve
     inflow = schedules.inflow(cells(trajectory.wild[past]), past)
-    numbers, weights = state.numbers.copy(), state.f_weights
-    arrays = population_arrays(
-        schedules, curve, position, numbers, state.natural, inflow, full_f, weights
-    )
+    stock = state.numbers.copy(), state.natural, inflow, full_f, state.f_weights
+    arrays = population_arrays(schedules, curve, position, *stock, every_year=every_year)
     return Population(rates.grid, year, rates.fleets, curve.form, schedules.lag, arrays, calendar)

@@ -6,18 +6,29 @@ from typing import Any
 
 import numpy as np
 
+from estimators.objective.assembly import Objective
 from estimators.objective.assumptions import factor_notes
 from estimators.objective.program_cache import find_objective, model_key
 from estimators.objective.recorder import Data
 from estimators.objective.suitability import in_model_years
-from estimators.tape.program import Evaluator
+from estimators.tape.program import Evaluator, Readout
 from mse.data.meaning import as_meant, zero_weights
 from mse.data.observations import Observations
+from mse.messages.flat import FlatArrays, Places
 from mse.messages.population import Population
 from mse.messages.world_population import world_population
 from mse.model.calendar import with_later_fleets, without, yet_to_start
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import going_on
+
+
+def _stock_readout(objective: Objective) -> tuple[Readout, Places, Places]:
+    """How to read the population and then the series, and where the arrays of each then lie."""
+    program, groups = objective.program, [objective.group(k) for k in ("population", "series")]
+    population, series = ({key[1]: program.shape(key) for key in keys} for keys in groups)
+    first = Places(population)
+    readout = program.new_readout([*groups[0], *groups[1]], with_fixed=True)
+    return readout, first, Places(series, first.end)
 
 
 class Problem:
@@ -98,16 +109,16 @@ class Problem:
         return {key[1]: value for key, value in found.items()}
 
     def population(self, x: np.ndarray) -> Population:
-        return self._population(self.group(x, "population"))
+        return self.stock(x)[1]
 
     def stock(self, x: np.ndarray) -> tuple[dict[str, np.ndarray], Population]:
         """The series and the population, from one run of the program."""
-        series, parts = self.objective.group("series"), self.objective.group("population")
-        found = self.evaluator.outputs(x, series + parts)
-        population = self._population({key[1]: found[key] for key in parts})
-        return {key[1]: found[key] for key in series}, population
+        readout, of_population, later = self.objective.once(_stock_readout)
+        vector = self.evaluator.read(x, readout)
+        series = {name: vector[span].reshape(shape) for name, (span, shape) in later.spans.items()}
+        return series, self._population(FlatArrays(vector, of_population))
 
-    def _population(self, arrays: dict[Any, np.ndarray]) -> Population:
+    def _population(self, arrays: FlatArrays) -> Population:
         objective = self.objective
         grid, fleets = objective.grid, self.model.fishing_fleets
         year = int(grid.years[-1])

@@ -56,7 +56,7 @@ def evaluate_again(
     return memory[result]
 
 
-class _Readout(NamedTuple):
+class Readout(NamedTuple):
     """How to read some outputs in one go: the code that they need, and each element's place."""
 
     code: Code
@@ -132,7 +132,7 @@ class Program:
         self._loaded = slice(start, start + sum(node.size for node in inputs))
         self._one, self.result = self._addresses[one], self._addresses[root]
         self.blocks, self._pullbacks = blocks, dict[Any, Code]()
-        self._readouts: dict[tuple[Any, ...], _Readout] = {}
+        self._readouts: dict[tuple[Any, ...], Readout] = {}
 
         computed, in_objective = [n for n in nodes if n.kind not in _LEAVES], set(hot)
         self.setup = self._forward(n for n in computed if not n.active).code()
@@ -198,21 +198,31 @@ class Program:
             )
         return self._pullbacks[name]
 
-    def readout(self, names: tuple[Any, ...]) -> _Readout:
+    def readout(self, names: tuple[Any, ...]) -> Readout:
         if (known := self._readouts.get(names)) is None:
-            addresses, scales, end = [np.zeros(0, dtype=int)], [0.0], 0
-            parts: list[tuple[slice, tuple[int, ...]] | np.ndarray] = []
-            for name in names:
-                if (traced := self.outputs.get(name)) is None:
-                    parts.append(self.fixed[name])
-                    continue
-                addresses.append(self.address(traced) + traced.index.ravel())
-                scales.append(traced.scale)
-                parts.append((slice(end, end := end + traced.size), traced.shape))
-            code = self.report.first(max([self.ready.get(name, 0) for name in names], default=0))
-            each = np.repeat(scales, [len(own) for own in addresses])
-            known = self._readouts[names] = _Readout(code, np.concatenate(addresses), each, parts)
+            known = self._readouts[names] = self.new_readout(names, with_fixed=False)
         return known
+
+    def new_readout(self, names: Collection[Any], with_fixed: bool) -> Readout:
+        """The outputs that are constant lie among the others only if `with_fixed`."""
+        addresses, scales, end = [np.zeros(0, dtype=int)], [np.zeros(0)], 0
+        parts: list[tuple[slice, tuple[int, ...]] | np.ndarray] = []
+        for name in names:
+            if (traced := self.outputs.get(name)) is not None:
+                addresses.append(self.address(traced) + traced.index.ravel())
+                scales.append(np.full(traced.size, traced.scale))
+            elif with_fixed:
+                addresses.append(np.full(self.fixed[name].size, self._one))
+                scales.append(self.fixed[name].ravel())
+            else:
+                parts.append(self.fixed[name])
+                continue
+            parts.append((slice(end, end := end + len(scales[-1])), self.shape(name)))
+        code = self.report.first(max([self.ready.get(name, 0) for name in names], default=0))
+        return Readout(code, np.concatenate(addresses), np.concatenate(scales), parts)
+
+    def shape(self, name: Any) -> tuple[int, ...]:
+        return (self.outputs[name] if name in self.outputs else self.fixed[name]).shape
 
     def address(self, traced: Traced) -> int:
         return self._addresses[traced.node]
@@ -257,11 +267,16 @@ class Evaluator:
         run(code, memory, EVERYTHING)
         return memory
 
+    def read(self, x: np.ndarray, readout: Readout) -> np.ndarray:
+        """A copy of some outputs at `x`, end to end."""
+        values = self._report(x, readout.code).take(readout.addresses)
+        values *= readout.scales
+        return values
+
     def outputs(self, x: np.ndarray, names: Collection[Any]) -> dict[Any, np.ndarray]:
         """Copies of the named outputs at `x`."""
-        code, addresses, scales, parts = self.program.readout(tuple(names))
-        values = self._report(x, code).take(addresses)
-        values *= scales
+        readout = self.program.readout(tuple(names))
+        values, parts = self.read(x, readout), readout.parts
         return {
             name: values[part[0]].reshape(part[1]) if isinstance(part, tuple) else part
             for name, part in zip(names, parts, strict=True)

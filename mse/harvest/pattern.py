@@ -1,12 +1,14 @@
 """How the fleets have lately fished, and how they divide a quota."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.biology.arrays import CELLS
 from mse.errors import InputError, suggest
+from mse.harvest.packed import BYCATCH, DISCARDS, IDLE, NO_SHARE, PATTERN, layout_of, read_recent
 from mse.messages.population import Population
 from mse.model.settings.spans import after
 
@@ -14,8 +16,7 @@ PATTERN_YEARS = 3
 SHARE_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
+class Pattern(NamedTuple):
     """Each fleet's recent mean F, and the weight that it lands for each fish-year.
 
     `dead` and `landed` are (fleet, group, age, size), for the `fleets` that land something.
@@ -33,6 +34,12 @@ class Pattern:
     def of_bycatch(cls, bycatch: np.ndarray) -> "Pattern":
         none = np.zeros((0, *bycatch.shape))
         return cls((), none, none, bycatch)
+
+    @classmethod
+    def of_table(cls, fleets: tuple[str, ...], table: np.ndarray, fished: bool) -> "Pattern":
+        """Views of a cohort's table."""
+        end = PATTERN + len(fleets)
+        return cls(fleets, table[PATTERN:end], table[end:], table[BYCATCH], fished)
 
 
 def check_shares(shares: Mapping[str, float], fleets: Collection[str]) -> None:
@@ -75,13 +82,17 @@ def open_shares(
     return kept | {name: 0.0 for name in fleets if name in closed}
 
 
-def open_years(population: Population, fleets: Collection[str], skip: int = 0) -> np.ndarray:
-    """The positions of the years in which any of these fleets fished, but for the last `skip`."""
-    count = population.year - int(population.grid.years[0]) + 1
-    fished = np.zeros(count)
-    for name in fleets:
-        fished += np.add.reduce(population.arrays["intensity", name], CELLS)
-    return fished[: count - skip].nonzero()[0]
+def yearly_f(population: Population, fleets: Collection[str]) -> np.ndarray:
+    """(fleet, year): full F, summed over the groups."""
+    fished = np.zeros((len(fleets), population.position + 1))
+    for row, name in enumerate(fleets):
+        fished[row] = np.add.reduce(population.arrays["intensity", name], CELLS)
+    return fished
+
+
+def open_years(population: Population, fleets: Collection[str]) -> np.ndarray:
+    """The positions of the years in which any of these fleets fished."""
+    return yearly_f(population, fleets).sum(axis=0).nonzero()[0]
 
 
 def ended_fleets(population: Population) -> tuple[Mapping[str, float], list[str]]:
@@ -97,36 +108,19 @@ def lasting_pattern(population: Population) -> Pattern:
     return recent_pattern(population, shares=shares, closed=ended)
 
 
-def years_of_pattern(
-    population: Population,
-    fleets: Collection[str],
-    years: int,
-    shares: Mapping[str, float],
-    skip_last: bool,
-) -> tuple[dict[str, np.ndarray], bool]:
-    """The positions of the years that give each fleet its pattern, and whether any has fished."""
-    recent, fished = open_years(population, fleets, skip_last)[-years:], False
-    found: dict[str, np.ndarray] = {}
-    for members, _ in parties(fleets, shares):
-        own = recent
-        if len(members) < len(fleets):
-            own = open_years(population, members, skip_last)[-years:]
-        found |= dict.fromkeys(members, recent if len(own) and own[-1] >= recent[0] else own)
-        fished |= len(own) > 0
-    return found, fished
-
-
-def bycatch_years(
-    population: Population,
-    landing: Collection[str],
-    years: int,
-    skip_last: bool,
-    closed: Collection[str],
-) -> dict[str, np.ndarray]:
-    """The same for the open fleets that are not `landing` anything."""
-    names = [name for name in population.fleets if name not in landing and name not in closed]
-    chosen = open_years(population, population.fleets, skip_last)[-years:] if names else ()
-    return {name: np.asarray(chosen) for name in names if len(chosen)}
+@lru_cache(maxsize=256)
+def roles_of(
+    fleets: tuple[str, ...],
+    landing: tuple[str, ...],
+    shares: tuple[tuple[str, float], ...],
+    closed: frozenset[str],
+) -> np.ndarray:
+    """The part that each fleet has in a pattern, as `choose_years` takes it."""
+    roles = {name: IDLE if name in closed else DISCARDS for name in fleets}
+    roles |= dict.fromkeys(landing, NO_SHARE)
+    for party, (names, _) in enumerate(parties(landing, dict(shares))):
+        roles |= dict.fromkeys(names, party)
+    return np.array(list(roles.values()), dtype=np.int64)
 
 
 def recent_pattern(
@@ -141,42 +135,25 @@ def recent_pattern(
     A party that has a share but did not fish then takes its own last open years, and one that
     never fished takes its selectivity. `closed` fleets take no bycatch.
     """
-    shape, fleets = population.grid.shape, population.landing
-    dead, landed = np.zeros((len(fleets), *shape)), np.zeros((len(fleets), *shape))
-    chosen, fished = years_of_pattern(population, fleets, years, shares or {}, skip_last)
-    for name, own in chosen.items():
-        dead[fleets.index(name)] = mean_f(population, "dead", name, own)
-        landed[fleets.index(name)] = mean_landings(population, name, own)
-    bycatch = np.zeros(shape)
-    for name, own in bycatch_years(population, fleets, years, skip_last, closed).items():
-        bycatch += mean_f(population, "dead", name, own)
-    return Pattern(fleets, dead, landed, bycatch, fished)
+    table, _, fished = recent_table(population, years, shares or {}, skip_last, closed)
+    return Pattern.of_table(population.landing, table, fished)
 
 
-def mean_f(
+def recent_table(
     population: Population,
-    part: str,
-    fleet: str,
-    years: np.ndarray,
-    share: np.ndarray | None = None,
-) -> np.ndarray:
-    """`share` is the part of the fleet's F that counts, in each year or in all."""
-    selected, full_f = population.arrays[part, fleet], population.arrays["intensity", fleet]
-    if not len(years):
-        selected = selected if share is None else selected * share
-        return (selected * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
-    full_f = full_f if share is None else full_f * share
-    product = selected.take(years, -1, None, "clip") * full_f.take(years, -1, None, "clip")
-    return np.add.reduce(product, -1) / len(years)
-
-
-def mean_landings(
-    population: Population, fleet: str, years: np.ndarray, share: np.ndarray | None = None
-) -> np.ndarray:
-    """Mean landed F times the last year's catch weights."""
-    kept = population.arrays["landed", fleet][..., -1]
-    weight = per_unit(population, population.arrays["landed_weight", fleet][..., -1], kept)
-    return mean_f(population, "landed", fleet, years, share) * weight
+    years: int,
+    shares: Mapping[str, float],
+    skip_last: bool,
+    closed: Collection[str],
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The table and the entry of a cohort under that pattern, and whether any party has fished."""
+    flat, last, fleets = population.flat, population.position, population.fleets
+    landing, (groups, ages, sizes) = population.landing, population.grid.shape
+    roles = roles_of(fleets, landing, tuple(shares.items()), frozenset(closed))
+    table = np.zeros((PATTERN + 2 * len(landing), groups, ages, sizes))
+    entry, by_year = np.zeros((groups, sizes)), np.zeros((2, len(fleets), last + 1 - skip_last))
+    layout = layout_of(flat.places, fleets)
+    return table, entry, read_recent(flat.vector, layout, last, roles, years, by_year, table, entry)
 
 
 def per_unit(population: Population, weight: np.ndarray, fish: np.ndarray) -> np.ndarray:

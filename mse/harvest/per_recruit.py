@@ -1,20 +1,36 @@
 """One cohort followed through life under a fishing pattern: SSBR, yield and mortality by age."""
 
-from functools import lru_cache
+from collections.abc import Collection, Mapping
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.biology.arrays import dense
 from mse.biology.cohorts import fill_equilibrium
 from mse.compiled import hot_kernel, kernel
-from mse.harvest.pattern import Pattern
+from mse.harvest.packed import (
+    BYCATCH,
+    FISHING,
+    FISHING_TIMING,
+    LAMPREY,
+    NATURAL,
+    NATURAL_TIMING,
+    PATTERN,
+    SPAWNERS,
+    SSB,
+    SURVIVAL,
+    TO_SPAWNING,
+    WEIGHT,
+    layout_of,
+    read_biology,
+)
+from mse.harvest.pattern import Pattern, recent_table
 from mse.messages.population import Population
 from mse.model.rates.grid import Grid
+from mse.vectors.fast_math import exp
+from mse.vectors.lanes import add_multiple
 
 TINY = 1e-100
-NATURAL, BYCATCH, NATURAL_TIMING, FISHING_TIMING, SSB, SPAWNERS, WEIGHT = range(7)
-_TABLES = ("natural_timing", "fishing_timing", "ssb_per_fish", "spawners_per_fish", "weight")
 
 
 class Totals(NamedTuple):
@@ -26,27 +42,24 @@ class Totals(NamedTuple):
     landings: float
 
 
-#: What the kernels take of a cohort. It is the (row, group, age, size) rates; `dead` and `landed`,
-#: (fleet, group, age, size); growth; entry; (sex, group) 1 outside the refuge; whether recruitment
-#: is delayed; and then F, survival and numbers, which they fill in. Only the numbers have the ages
-#: of a size model.
+#: What the kernels take of a cohort: its table as (row, cell) and as (row, group, age, size);
+#: growth; entry; (sex, group) 1 outside the refuge; whether recruitment is delayed; and its
+#: numbers, which alone have the ages of a size model.
 Life = tuple[Any, ...]
 
 
 @hot_kernel
-def live(multipliers: np.ndarray, life: Life) -> None:
-    """Fill in F, survival and the cohort's numbers."""
-    rates, dead, _, growth, entry, _, _, fishing, survival, numbers = life
-    groups, ages, sizes = fishing.shape
-    for group in range(groups):
-        for age in range(ages):
-            for size in range(sizes):
-                rate = rates[BYCATCH, group, age, size]
-                for fleet in range(len(multipliers)):
-                    rate += multipliers[fleet] * dead[fleet, group, age, size]
-                fishing[group, age, size] = rate
-                survival[group, age, size] = np.exp(-rate - rates[NATURAL, group, age, size])
-    fill_equilibrium(survival, growth, entry, numbers)
+def live(multipliers: np.ndarray, bycatch: float, life: Life) -> None:
+    """Fill in F, survival and the cohort's numbers, with that multiple of the bycatch."""
+    rates, table, growth, entry, _, _, numbers = life
+    fishing, survival, natural = rates[FISHING], rates[SURVIVAL], rates[NATURAL]
+    for cell in range(len(fishing)):
+        fishing[cell] = bycatch * rates[BYCATCH, cell]
+    for fleet in range(len(multipliers)):
+        add_multiple(fishing, multipliers[fleet], rates[PATTERN + fleet])
+    for cell in range(len(fishing)):
+        survival[cell] = exp(-fishing[cell] - natural[cell])
+    fill_equilibrium(table[SURVIVAL], growth, entry, numbers)
 
 
 @hot_kernel
@@ -57,30 +70,27 @@ def sum_life(multipliers: np.ndarray, life: Life) -> tuple[float, float, float, 
     (Linton and Bence 2011); the yield is Baranov's. Spawners are counted as the year starts unless
     recruitment is delayed.
     """
-    rates, _, landed, _, _, _, delayed, fishing, survival, numbers = life
-    groups, ages, sizes = fishing.shape
+    rates, table, _, _, _, delayed, numbers = life
+    landed = rates[PATTERN + len(multipliers) :]
+    fishing, natural, alive = rates[FISHING], rates[NATURAL], rates[TO_SPAWNING]
+    p, q = rates[NATURAL_TIMING], rates[FISHING_TIMING]
+    for cell in range(len(alive)):
+        alive[cell] = exp(-p[cell] * natural[cell] - q[cell] * fishing[cell])
+    _, groups, ages, sizes = table.shape
     ssb = spawners = biomass = landings = 0.0
     for group in range(groups):
         for age in range(ages):
             for size in range(sizes):
-                cell, rate = rates[:, group, age, size], fishing[group, age, size]
-                fish = 0.0
-                for held in range(age, numbers.shape[1] if ages == 1 else age + 1):
-                    fish += numbers[group, held, size]
-                alive = np.exp(-cell[NATURAL_TIMING] * cell[NATURAL] - cell[FISHING_TIMING] * rate)
-                ssb += fish * alive * cell[SSB]
-                spawners += fish * (alive if delayed else 1.0) * cell[SPAWNERS]
-                biomass += fish * cell[WEIGHT]
-                fish *= (1.0 - survival[group, age, size]) / (rate + cell[NATURAL])
+                at, fish = np.uint64((group * ages + age) * sizes + size), numbers[group, age, size]
+                for older in range(ages, numbers.shape[1]):
+                    fish += numbers[group, older, size]
+                ssb += fish * alive[at] * rates[SSB, at]
+                spawners += fish * (alive[at] if delayed else 1.0) * rates[SPAWNERS, at]
+                biomass += fish * rates[WEIGHT, at]
+                fish *= (1.0 - rates[SURVIVAL, at]) / (fishing[at] + natural[at])
                 for fleet in range(len(multipliers)):
-                    landings += fish * multipliers[fleet] * landed[fleet, group, age, size]
+                    landings += fish * multipliers[fleet] * landed[fleet, at]
     return ssb, spawners, biomass, landings
-
-
-@hot_kernel
-def _follow(multipliers: np.ndarray, life: Life) -> tuple[float, float, float, float]:
-    live(multipliers, life)
-    return sum_life(multipliers, life)
 
 
 @hot_kernel
@@ -110,7 +120,7 @@ def mean_at_age(values: np.ndarray, numbers: np.ndarray, members: np.ndarray) ->
 
 @hot_kernel
 def least_survival(life: Life, youngest: int) -> float:
-    by_sex, survival, numbers, least = life[5], life[8], life[9], np.inf
+    by_sex, survival, numbers, least = life[4], life[1][SURVIVAL], life[6], np.inf
     for sex in range(len(by_sex)):
         for age in range(youngest, numbers.shape[1]):
             own = _mean(survival, numbers, by_sex[sex], age)
@@ -133,34 +143,68 @@ class Cohort:
     call of `fish`. `natural` includes lamprey, and may be written to.
     """
 
+    _fished: bool
+
     def __init__(self, population: Population, pattern: Pattern) -> None:
-        grid, arrays = population.grid, population.arrays
-        groups, _, sizes = grid.shape
-        self.population, self.pattern = population, pattern
-        self._rates = np.empty((WEIGHT + 1, *grid.shape))
-        for row, name in enumerate(_TABLES, NATURAL_TIMING):
-            self._rates[row] = arrays[name][..., -1]
-        self._rates[BYCATCH] = pattern.bycatch
-        self.natural = self._rates[NATURAL]
-        self.natural[...] = population.not_fishing
-        self.growth, self.entry = (
-            population.growth,
-            dense(arrays["entry"][:, 0, :, -1], (groups, sizes)),
-        )
-        self.fishing, self.survival = np.empty(grid.shape), np.empty(grid.shape)
-        self.numbers, self._by_sex = np.empty(grid.cohort_shape), _by_sex(grid)
-        delayed = bool(population.lag > 0 or "at_spawning" in arrays)
-        given = self._rates, pattern.dead, pattern.landed, self.growth, self.entry, self._by_sex
-        self.life: Life = *given, delayed, self.fishing, self.survival, self.numbers
+        flat, shape, count = population.flat, population.grid.shape, len(pattern.fleets)
+        table, entry = np.zeros((PATTERN + 2 * count, *shape)), np.zeros((shape[0], shape[2]))
+        read_biology(flat.vector, layout_of(flat.places, ()), population.position, table, entry)
+        table[BYCATCH], table[PATTERN : PATTERN + count] = pattern.bycatch, pattern.dead
+        table[PATTERN + count :], self.pattern = pattern.landed, pattern
+        self._take(population, table, entry)
+
+    @classmethod
+    def of_late(
+        cls,
+        population: Population,
+        years: int,
+        shares: Mapping[str, float],
+        skip_last: bool,
+        closed: Collection[str],
+    ) -> "Cohort":
+        """That under the `recent_pattern`, in one reading of the population."""
+        cohort = cls.__new__(cls)
+        table, entry, cohort._fished = recent_table(population, years, shares, skip_last, closed)
+        cohort._take(population, table, entry)
+        return cohort
+
+    def _take(self, population: Population, table: np.ndarray, entry: np.ndarray) -> None:
+        grid, flat = population.grid, population.flat
+        self.population, self._table, self.entry = population, table, entry
+        self.growth, self.numbers = flat["growth"], np.empty(grid.cohort_shape)
+        #: The table as (row, cell).
+        self.rates, self._by_sex = table.reshape(len(table), -1), _by_sex(grid)
+        delayed = bool(population.lag > 0 or "at_spawning" in flat)
+        self.life: Life = self.rates, table, self.growth, entry, self._by_sex, delayed, self.numbers
         self._unfished: dict[bool, Totals] = {}
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.of_table(self.population.landing, self._table, self._fished)
+
+    @property
+    def natural(self) -> np.ndarray:
+        return self._table[NATURAL]
+
+    @property
+    def fishing(self) -> np.ndarray:
+        return self._table[FISHING]
+
+    @property
+    def survival(self) -> np.ndarray:
+        return self._table[SURVIVAL]
 
     def fish(self, multipliers: np.ndarray) -> None:
         """Fish at these multiples of each fleet's pattern."""
-        live(multipliers, self.life)
+        live(multipliers, 1.0, self.life)
 
     def follow(self, multipliers: np.ndarray) -> Totals:
         """The sums of a life that is fished so."""
-        return Totals._make(_follow(multipliers, self.life))
+        return self._follow(multipliers, 1.0)
+
+    def _follow(self, multipliers: np.ndarray, bycatch: float) -> Totals:
+        live(multipliers, bycatch, self.life)
+        return Totals(*sum_life(multipliers, self.life))
 
     def unfished(self, lamprey: bool = True) -> Totals:
         """The cohort without any fishing, bycatch included."""
@@ -170,11 +214,14 @@ class Cohort:
 
     def without_fishing(self, lamprey: bool = True) -> Totals:
         """The same, worked out anew."""
-        rates = self._rates.copy()
-        rates[BYCATCH] = 0.0
-        if not lamprey:
-            rates[NATURAL] -= self.population.arrays["lamprey"][..., -1]
-        return Totals._make(_follow(np.zeros(len(self.pattern.fleets)), (rates, *self.life[1:])))
+        none = np.zeros(len(self.pattern.fleets))
+        if lamprey:
+            return self._follow(none, 0.0)
+        natural = self.natural.copy()
+        self.natural[...] -= self._table[LAMPREY]
+        totals = self._follow(none, 0.0)
+        self.natural[...] = natural
+        return totals
 
     def lowest_survival(self, youngest: int = 0) -> float:
         """The smallest share that survives a year of any age and sex, outside the refuge."""

@@ -11,7 +11,8 @@ from mse.biology.catch import catch_and_slopes, solve_intensity
 from mse.biology.cohorts import advance
 from mse.errors import InputError
 from mse.harvest.equilibria import MAX_F, RECRUITMENT_YEARS, Equilibria
-from mse.harvest.floors import Floor, level_at_floor, multipliers_at
+from mse.harvest.floors import Floor, Sharing, fish_to_floors, multipliers_at, party_units
+from mse.harvest.packed import PATTERN, carry_on, layout_of
 from mse.harvest.pattern import (
     PATTERN_YEARS,
     Pattern,
@@ -47,25 +48,26 @@ def project(
     A year has its landings by fleet in `interim`, or else the last assessed year's mortality.
     """
     check_quota_year(population, year)
-    numbers, recruits = population.cells("numbers"), population.recent_recruits(recruitment_years)
-    growth, usual = population.growth, _last_survival(population)
-    for now in range(population.year, year):
+    steps = 0 if interim or population.changes else year - population.year
+    numbers, usual, recruits = _carried_on(population, recruitment_years, steps)
+    for now in range(population.year + steps, year):
         regulated = population.in_year(now)
         if interim and now in interim and now > population.year:
             survival, _ = fish_for(regulated, numbers, now, interim[now], pattern_years)
         else:
-            survival = usual if regulated is population else _last_survival(regulated)
-        numbers = advance(numbers, survival, growth)
-        numbers[:, 0] += recruits
+            survival = usual if regulated is population else _carried_on(regulated, 1, 0)[1]
+        numbers = advance(numbers, survival, population.flat["growth"])
+        numbers[:, :1] += recruits
     return numbers
 
 
-def _last_survival(population: Population) -> np.ndarray:
-    arrays = population.arrays
-    mortality = population.not_fishing.copy()
-    for name in population.fleets:
-        mortality += arrays["intensity", name][..., -1] * arrays["dead", name][..., -1]
-    return np.exp(-mortality)
+def _carried_on(population: Population, years: int, steps: int) -> tuple[np.ndarray, ...]:
+    """What `carry_on` fills in."""
+    flat, shape = population.flat, population.grid.shape
+    found = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 1, shape[2]))
+    layout, last = layout_of(flat.places, population.fleets), population.position
+    carry_on(flat.vector, layout, last, flat["growth"], years, steps, *found)
+    return found
 
 
 def fish_for(
@@ -130,7 +132,9 @@ def _members(
     """Each party's share, and (party, fleet) 1 for the fleets that it is made of."""
     sharing = parties(fleets, dict(shares))
     members = [[name in names for name in fleets] for names, _ in sharing]
-    return np.array([share for _, share in sharing], dtype=float), np.array(members, dtype=float)
+    return np.array([share for _, share in sharing], dtype=float), np.array(
+        members, dtype=float
+    ).reshape(len(sharing), len(fleets))
 
 
 class Projection:
@@ -147,21 +151,26 @@ class Projection:
         self, cohort: Cohort, numbers: np.ndarray, shares: Mapping[str, float], max_f: float = MAX_F
     ) -> None:
         self.cohort, self.numbers, self.max_f = cohort, numbers, max_f
-        pattern = cohort.pattern
-        self._stock = numbers.ravel(), (cohort.natural + pattern.bycatch).ravel()
-        self._fleets = (
-            pattern.dead.reshape(-1, numbers.size),
-            pattern.landed.reshape(-1, numbers.size),
-        )
-        party_shares, members = _members(pattern.fleets, tuple(shares.items()))
-        peaks = np.maximum.reduce(members.dot(self._fleets[0]), 1).tolist()
-        #: (party, fleet): the multipliers at which a party's highest F is 1.
-        unit = members / [[peak or np.inf] for peak in peaks]
-        dead, landed = (unit.dot(own) for own in self._fleets) if len(peaks) > 1 else self._fleets
-        self._sharing = party_shares, self._stock[0] + TINY, self._stock[1], dead, landed, unit
+        party_shares, self._members = _members(cohort.population.landing, tuple(shares.items()))
+        self._sharing: Sharing = None
+        if len(party_shares) > 1:
+            stock, other, dead, landed = self._cells
+            parts = self._units.dot(dead), self._units.dot(landed)
+            self._sharing = party_shares, stock + TINY, other, *parts
+
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, ...]:
+        """The stock and the fleets, as `catch_and_slopes` takes them."""
+        cohort, end = self.cohort, PATTERN + self._members.shape[1]
+        other = (cohort.natural + cohort.pattern.bycatch).ravel()
+        return self.numbers.ravel(), other, cohort.rates[PATTERN:end], cohort.rates[end:]
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return party_units(self._members, self.cohort.rates)
 
     def _multipliers(self, level: float) -> np.ndarray:
-        return multipliers_at(float(level), self._sharing)
+        return multipliers_at(float(level), self._units, self._sharing)
 
     def largest(self, caps: Mapping[str, Excess]) -> Choice:
         """The largest multipliers that keep the shares and pass no cap, and the cap that binds."""
@@ -175,9 +184,36 @@ class Projection:
         """The level at which a cap is met: 0 if it is passed unfished, None if never."""
         if not isinstance(excess, Floor):
             return self._bracketed(excess, highest)
-        youngest, life = -1 if excess.youngest is None else excess.youngest, self.cohort.life
-        level = level_at_floor(float(excess.least), youngest, float(highest), self._sharing, life)
-        return None if math.isnan(level) else level
+        floors = 0.0, 0, excess.least, 1.0
+        if excess.youngest is not None:
+            floors = excess.least, excess.youngest, 0.0, 1.0
+        (level, binding, *_), _ = self._fish_to(*floors, highest)
+        return level if binding else None
+
+    def _fish_to(
+        self, survival: float, youngest: int, ratio: float, unfished: float, highest: float
+    ) -> tuple[tuple[float, int, float, float, float], np.ndarray]:
+        """What `fish_to_floors` returns, and what it fills in."""
+        floors = float(survival), youngest, float(ratio), unfished, float(highest)
+        stock = self._members, self._sharing, self.cohort.life, self.numbers
+        by_fleet = np.zeros((2, self._members.shape[1]))
+        return fish_to_floors(*floors, *stock, by_fleet), by_fleet
+
+    def quota_within(self, survival: float, youngest: int, ratio: float, lamprey: bool) -> Quota:
+        """The `quota` at the `largest` multipliers that keep two floors, found in one call.
+
+        They are under survival from the `youngest` age on, and under SSBR as a `ratio` of that
+        without fishing, with or without `lamprey`.
+        """
+        population = self.cohort.population
+        unfished = math.nan if lamprey else self.cohort.unfished(lamprey).ssb
+        found, by_fleet = self._fish_to(survival, youngest, ratio, unfished, self.max_f)
+        (_, binding, lowest, ssbr, unfished), (multipliers, catch) = found, by_fleet.tolist()
+        landings = dict.fromkeys(population.fleets, 0.0)
+        landings.update(zip(population.landing, catch, strict=True))
+        name = ("max_f" if self.max_f else "closed", "mortality", "ssbr")[binding]
+        each = dict(zip(population.landing, multipliers, strict=True))
+        return _quota(landings, lowest, name, ssbr, unfished, each)
 
     def _bracketed(self, excess: Excess, highest: float) -> float | None:
         known: dict[float, float] = {}
@@ -193,7 +229,7 @@ class Projection:
 
     def landings(self, multipliers: np.ndarray) -> dict[str, float]:
         """The yield of every fleet, in its catch weights."""
-        catch, _ = catch_and_slopes(multipliers, *self._stock, *self._fleets)
+        catch, _ = catch_and_slopes(multipliers, *self._cells)
         landed = dict(zip(self.cohort.pattern.fleets, catch.tolist(), strict=True))
         return {name: landed.get(name, 0.0) for name in self.cohort.population.fleets}
 
@@ -231,12 +267,18 @@ class Projection:
         self, multipliers: np.ndarray, limited_by: str, unfished_ssbr: float, youngest: int = 0
     ) -> Quota:
         ssbr = self.cohort.follow(multipliers).ssb
-        return Quota(
-            by_fleet=self.landings(multipliers),
-            max_mortality=1.0 - self.cohort.lowest_survival(youngest),
-            ssbr_ratio=ssbr / unfished_ssbr if unfished_ssbr > 0 else float("nan"),
-            limited_by=limited_by,
-            ssbr=ssbr,
-            unfished_ssbr=unfished_ssbr,
-            multipliers=dict(zip(self.cohort.pattern.fleets, multipliers.tolist(), strict=True)),
-        )
+        landings, lowest = self.landings(multipliers), self.cohort.lowest_survival(youngest)
+        each = dict(zip(self.cohort.pattern.fleets, multipliers.tolist(), strict=True))
+        return _quota(landings, lowest, limited_by, ssbr, unfished_ssbr, each)
+
+
+def _quota(
+    landings: Mapping[str, float],
+    lowest_survival: float,
+    limited_by: str,
+    ssbr: float,
+    unfished: float,
+    multipliers: Mapping[str, float],
+) -> Quota:
+    ratio = ssbr / unfished if unfished > 0 else math.nan
+    return Quota(landings, 1.0 - lowest_survival, ratio, limited_by, ssbr, unfished, multipliers)

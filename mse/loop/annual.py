@@ -22,6 +22,8 @@ class Loop:
         for manager in (own for own in self._managers if own.unit.sees_all):
             manager.peers = self._managers
         stock = replicate.stock
+        self._first_year = int(stock.years[0])
+        self._stocks = [(own.unit.part and own.unit.part.stocks) or () for own in self._managers]
         self._catch_per_quota = {
             fleet: catch_per_quota(self._settings, replicate.streams, fleet, stock.years)
             for fleet in stock.model.fishing_fleets
@@ -45,8 +47,9 @@ class Loop:
 
     def _decide(self, year: int) -> None:
         observations = None
-        if any(manager.needs_observations for manager in self._managers):
-            observations = self._fishery.observe(year - max(self._settings.lag, 1))
+        for manager in self._managers:
+            if observations is None and manager.needs_observations:
+                observations = self._fishery.observe(year - max(self._settings.lag, 1))
         for manager in self._managers:
             manager.decide(year, observations)
 
@@ -55,13 +58,13 @@ class Loop:
         if not self._replicate.feedback:
             self._fishery.fish(None, reported)
             return
-        position = year - int(self._replicate.stock.years[0])
-        quotas = [manager.set_quota(year) for manager in self._managers]
+        position, quotas = year - self._first_year, []
         by_stocks: dict[tuple[str, ...], dict[str, float]] = {}
-        for manager, quota in zip(self._managers, quotas, strict=True):
-            part = manager.unit.part
-            intended = by_stocks.setdefault((part and part.stocks) or (), {})
-            intended |= {f: own * self._catch_per_quota[f][position] for f, own in quota.items()}
+        for manager, stocks in zip(self._managers, self._stocks, strict=True):
+            quotas.append(quota := manager.set_quota(year))
+            intended = by_stocks.setdefault(stocks, {})
+            for fleet, amount in quota.items():
+                intended[fleet] = amount * self._catch_per_quota[fleet][position]
         if () in by_stocks:
             self._fishery.fish(by_stocks[()], reported)
         else:

@@ -27,7 +27,9 @@ class InForce:
 
     def shut(self, model: Model, year: int) -> set[str]:
         """The fleets to which the closures that are told leave nowhere to fish."""
-        closed = with_closures(model, as_told(self._decisions)) if self.measures.closures else model
+        if not self.measures.closures:
+            return set()
+        closed = with_closures(model, as_told(self._decisions))
         fleets = () if closed is model else model.fishing_fleets
         return {name for name in fleets if not may_fish(closed, name, np.array([year]))}
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from mse.loop.procedure import Assessor, PreparedProcedure
 from mse.loop.recording import Record
 from mse.loop.regulations import ByFleet, Regulator
 from mse.messages.population import Population
-from mse.messages.stages import Fishery, OperatingModel, Part
+from mse.messages.stages import Estimator, Fishery, OperatingModel, Part
 from mse.messages.streams import Streams
-from mse.messages.values import Assessment, Quota
+from mse.messages.values import Assessment, Quota, revised
 from mse.messages.world_population import WorldPopulation
 from mse.model.settings.measures import Decisions
 from mse.model.settings.spans import but_for, holds
@@ -43,7 +44,7 @@ class Replicate:
     start: Fishery
     feedback: bool
     on_error: Callable[[PreparedProcedure, int, Exception], None]
-    true_quotas: dict[tuple[str, Part | None, bool, int], float] = field(default_factory=dict)
+    true_quotas: dict[tuple[str, Part | None, bool], dict[int, float]] = field(default_factory=dict)
 
 
 class Manager:
@@ -64,14 +65,18 @@ class Manager:
         self._estimator = procedure.renew() if procedure.renew else assessor.estimator
         # Questions of "what if" go to a copy, lest they disturb a rule that keeps state.
         self._rule, self._spare_rule = deepcopy(procedure.rule), deepcopy(procedure.rule)
-        self._rule_key, stock = procedure.rule_key, replicate.stock
+        stock = replicate.stock
         self._first_year = int(stock.years[0])
         self.latest_year = stock.first_managed_year - 1
-        self._calendar = [(name, stock.model.fleets[name].years) for name in unit.fleets]
+        calendar = {name: stock.model.fleets[name].years for name in unit.fleets}
+        self._calendar = [(name, years) for name, years in calendar.items() if years is not None]
         self._regulator = Regulator(self._settings, unit.landings(fishery, self.latest_year))
-        if isinstance(self._estimator, Baseline):
+        self._baseline = self._estimator if isinstance(self._estimator, Baseline) else None
+        self._perfect = isinstance(self._baseline, Perfect)
+        self._shares_out = isinstance(self._rule, SharedRule)
+        if self._baseline is not None:
             own = "" if unit.sees_all else unit.name
-            self._errors = self._estimator.errors(replicate.streams, stock.years, own).tolist()
+            self._errors = self._baseline.errors(replicate.streams, stock.years, own).tolist()
         #: The managers whose estimator sees the same as this one's. The first assesses for all.
         self.peers = [self]
         self._fitted: tuple[int, Assessment] | None = None
@@ -83,6 +88,10 @@ class Manager:
         projects = getattr(type(self._rule), "advise", None) is ProjectingRule.advise
         self._can_wait = projects and self._settings.lag > 0
         self._waiting: dict[int, Interim] = {}
+        self._true_quotas: dict[int, float] = {}
+        if not replicate.feedback:  # The truth is then the same under every procedure.
+            key = procedure.rule_key, unit.part, unit.sees_all
+            self._true_quotas = replicate.true_quotas.setdefault(key, {})
 
     def hear(self, decisions: Decisions) -> None:
         if hasattr(self._estimator, "told"):
@@ -90,8 +99,9 @@ class Manager:
 
     @property
     def needs_observations(self) -> bool:
-        needed = getattr(self._rule, "needs_observations", True) or self.unit.needs_observations
-        return needed or not isinstance(self._estimator, Baseline)
+        if self._baseline is None:
+            return True
+        return getattr(self._rule, "needs_observations", True) or self.unit.needs_observations
 
     def decide(self, year: int, observations: Observations | None) -> None:
         """Assess the unit and advise on `year`, or else fall back."""
@@ -108,13 +118,13 @@ class Manager:
             self._regulator.fall_back()
 
     def _assess_and_advise(self, year: int, last_year: int, whole: Observations | None) -> int:
-        estimator, unit, truth = self._estimator, self.unit, None
+        baseline, unit, truth = self._baseline, self.unit, None
         data = None if whole is None else unit.data(whole)
-        if isinstance(estimator, Baseline):
+        if baseline is not None:
             truth = _with_data(unit.truth(self._fishery, last_year), data)
-            assessment = estimator.distort(truth, self._errors[last_year - self._first_year])
+            assessment = baseline.distort(truth, self._errors[last_year - self._first_year])
             if not self._in_force.measures.told and assessment.population is not None:
-                assessment = replace(assessment, population=assessment.population.unregulated())
+                assessment = revised(assessment, population=assessment.population.unregulated())
         else:
             assert data is not None
             assessment = _with_data(self.peers[0]._fit(year, data), data)
@@ -122,11 +132,11 @@ class Manager:
         if not assessment.converged:
             return NOT_CONVERGED
         advised = self._first_open(year)
-        closed = set(self._closed(advised))
-        shut = frozenset(name for name in unit.seen_fleets if closed.issuperset(unit.members[name]))
-        assessment = replace(
-            assessment, interim=self._interim(last_year, year, advised), closed=shut
-        )
+        shut = closed = self._closed(advised)
+        if closed:
+            shut = frozenset(n for n in unit.seen_fleets if closed.issuperset(unit.members[n]))
+        interim = self._interim(last_year, year, advised)
+        assessment = revised(assessment, interim=interim, closed=shut)
         if self._replicate.feedback or assessment.population or assessment.production:
             quota = unit.advice(self._rule.advise(self._heeding(assessment, advised), advised))
             by_fleet = unit.divide(quota.by_fleet, whole, closed)
@@ -138,9 +148,9 @@ class Manager:
         return RETRIED if assessment.retried else CONVERGED
 
     def _fit(self, year: int, data: Observations) -> Assessment:
-        assert not isinstance(self._estimator, Baseline)
         if self._fitted is None or self._fitted[0] != year:
-            self._fitted = year, self._checked(self._estimator.assess(data, self._latest))
+            estimator = cast(Estimator, self._estimator)
+            self._fitted = year, self._checked(estimator.assess(data, self._latest))
         return self._fitted[1]
 
     def _interim(self, last_year: int, year: int, advised: int) -> dict[int, dict[str, float]]:
@@ -153,11 +163,11 @@ class Manager:
             if past >= year:
                 landed = dict.fromkeys(unit.fleets, 0.0)
             elif past == year - 1 and self._expected:
-                landed = {f: sum(own._expected[f] for own in self.peers) for f in unit.fleets}
+                landed = _added([own._expected for own in self.peers])
             else:
                 share = self._settings.reported if past >= first_managed else 1.0
-                each = [own.unit.landings(self._fishery, past) for own in self.peers]
-                landed = {f: share * sum(own[f] for own in each) for f in unit.fleets}
+                landed = _added([own.unit.landings(self._fishery, past) for own in self.peers])
+                landed = {name: share * amount for name, amount in landed.items()}
             known[past] = unit.summed(landed)
         return known
 
@@ -173,10 +183,11 @@ class Manager:
                     f"can read it. {suggest(name, ESTIMATED)}",
                     stacklevel=1,
                 )
-            if name in ESTIMATED and (np.ndim(series) != 1 or not math.isfinite(series[-1])):
+            elif np.asarray(series).ndim != 1 or not math.isfinite(series[-1]):
                 raise MseError(f"the series '{name}' must be by year, and end in a finite number.")
-        for name in assessment.checks.keys() - self._procedure.check_names.keys():
-            raise MseError(f"the check '{name}' is not among the estimator's check_names.")
+        for name in assessment.checks:
+            if name not in self._procedure.check_names:
+                raise MseError(f"the check '{name}' is not among the estimator's check_names.")
         float(sum([*assessment.checks.values(), *assessment.standard_errors.values()]))
         return assessment
 
@@ -185,7 +196,7 @@ class Manager:
     ) -> None:
         record = self.record
         record.note("estimated_quota", year, quota.total)
-        if isinstance(self._estimator, Perfect):
+        if self._perfect:
             record.note("true_quota", year, quota.total)
         elif self._settings.true_quota and self.unit.has_truth:
             if self._can_wait and truth is None:
@@ -195,24 +206,28 @@ class Manager:
         if self._settings.standard_errors and assessment.perturbed is not None:
 
             def total(population: Population) -> float:
-                return self._what_if(replace(assessment, population=population), year)
+                return self._what_if(revised(assessment, population=population), year)
 
             record.note("estimated_quota_se", year, standard_error(assessment, total))
 
     def _truth(self, year: int, assessment: Assessment, truth: Assessment | None) -> Assessment:
         truth = truth or self.unit.truth(self._fishery, year - self._settings.lag)
-        return replace(_with_data(truth, assessment.observations), interim=assessment.interim)
-
-    def _true_population(self, year: int) -> Assessment:
-        population = self.unit.population(self._fishery, year - self._settings.lag)
-        return Assessment(population=population, interim=self._waiting[year])
+        return revised(_with_data(truth, assessment.observations), interim=assessment.interim)
 
     def _note_true_quota(self, year: int, truth: Callable[[], Assessment]) -> None:
-        """Without feedback the truth is the same under every procedure, and so is this."""
-        shared = {} if self._replicate.feedback else self._replicate.true_quotas
-        if (key := (self._rule_key, self.unit.part, self.unit.sees_all, year)) not in shared:
-            shared[key] = self._what_if(truth(), year)
-        self.record.note("true_quota", year, shared[key])
+        if year not in self._true_quotas:
+            self._true_quotas[year] = self._what_if(truth(), year)
+        self.record.note("true_quota", year, self._true_quotas[year])
+
+    def _note_waiting_quotas(self) -> None:
+        known, lag = self._true_quotas, self._settings.lag
+        if years := [year for year in self._waiting if year not in known]:
+            populations = self.unit.populations(self._fishery, [year - lag for year in years])
+            for year, population in zip(years, populations, strict=True):
+                truth = Assessment(population=population, interim=self._waiting[year])
+                known[year] = self._what_if(truth, year)
+        for year in self._waiting:
+            self.record.note("true_quota", year, known[year])
 
     def _what_if(self, assessment: Assessment, year: int) -> float:
         """A quota that is only recorded, so that a fault in it changes no decision."""
@@ -223,9 +238,11 @@ class Manager:
         except Exception:
             return math.nan
 
-    def _closed(self, year: int) -> list[str]:
-        shut = self._in_force.shut(self._replicate.stock.model, year)
-        return [name for name, years in self._calendar if name in shut or not holds(years, year)]
+    def _closed(self, year: int) -> frozenset[str]:
+        closed = [name for name, years in self._calendar if not holds(years, year)]
+        if shut := self._in_force.shut(self._replicate.stock.model, year):
+            closed += shut.intersection(self.unit.fleets)
+        return frozenset(closed)
 
     def _heeding(self, assessment: Assessment, year: int) -> Assessment:
         """A population that has no areas or seasons hears of closures through its calendar."""
@@ -237,7 +254,7 @@ class Manager:
         calendar = dict(population.calendar)
         for name in (n for n in self.unit.seen_fleets if shut.issuperset(self.unit.members[n])):
             calendar[name] = but_for(calendar.get(name), year)
-        return replace(assessment, population=replace(population, calendar=calendar))
+        return revised(assessment, population=replace(population, calendar=calendar))
 
     def _first_open(self, year: int) -> int:
         """The year to advise on: the first in which any fleet may fish while the advice stands."""
@@ -248,7 +265,7 @@ class Manager:
 
     def set_quota(self, year: int) -> ByFleet:
         # A plug-in's own choice of fleets for this year stands, and any shortfall shows it.
-        chosen = self._assessed and not isinstance(self._rule, SharedRule)
+        chosen = self._assessed and not self._shares_out
         closed = () if chosen else self._closed(year)
         quota = self._regulator.set_quota(self._in_force.measures, closed)
         self._expected = self._regulator.expected(quota)
@@ -266,23 +283,26 @@ class Manager:
             return
         assert self._latest is not None
         year, self._assessed = self.latest_year, False
-        if self._settings.lag == 0 and isinstance(self._estimator, Baseline):
+        if self._settings.lag == 0 and self._baseline is not None:
             # The F and SSB of the quota year itself are known only now that it has been fished.
             error = self._errors[year - self._first_year]
-            self._latest = self._estimator.distort(self.unit.truth(self._fishery, year), error)
+            self._latest = self._baseline.distort(self.unit.truth(self._fishery, year), error)
         self.record.estimates(self._latest, year, self._settings.standard_errors)
 
     def finish(self) -> None:
         with np.errstate(all="ignore"):
-            for year in self._waiting:
-                self._note_true_quota(year, partial(self._true_population, year))
+            self._note_waiting_quotas()
         if self._latest is not None:
             self.record.final(self._latest, self.latest_year)
             with np.errstate(all="ignore"):
                 self.record.curves("estimated_", self._latest.population, self.unit.members)
 
 
+def _added(each: list[ByFleet]) -> ByFleet:
+    return each[0] if len(each) == 1 else {f: sum(own[f] for own in each) for f in each[0]}
+
+
 def _with_data(assessment: Assessment, observations: Observations | None) -> Assessment:
     if observations is None or assessment.observations is not None:
         return assessment
-    return replace(assessment, observations=observations)
+    return revised(assessment, observations=observations)

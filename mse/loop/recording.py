@@ -17,6 +17,7 @@ from mse.results.monitoring.indicators import Definitions, indicators
 from mse.results.store.variables import CURVE_POINTS, ESTIMATED, OF_UNITS, REFERENCE_POINTS, Layout
 
 _CURVE_REACH = 1.2
+_STORED_AS = {name: f"estimated_{name}" for name in ESTIMATED}
 
 
 def true_references(fishery: Fishery, year: int) -> dict[str, Any]:
@@ -106,18 +107,18 @@ class Record:
 
     def estimates(self, assessment: Assessment, last_year: int, standard_errors: bool) -> None:
         """What a converged assessment says of its last year."""
-        for name in ESTIMATED:
-            if name in assessment.series:
-                self.note(f"estimated_{name}", last_year, assessment.series[name][-1])
+        values, series, at = self.values, assessment.series, last_year - self._first_year
+        for name, stored in _STORED_AS.items():
+            if name in series:
+                values[stored][at] = series[name][-1]
             if standard_errors and name in assessment.standard_errors:
-                self.note(f"estimated_{name}_se", last_year, assessment.standard_errors[name])
+                values[f"{stored}_se"][at] = assessment.standard_errors[name]
         for name, value in assessment.checks.items():
-            self.note(f"check_{name}", last_year, value)
+            values[f"check_{name}"][at] = value
         for axis, parts in (("stock", assessment.by_stock), ("area", assessment.by_area)):
-            for row, label in enumerate(self.axes.get(axis, ())):
+            for row, label in enumerate(self.axes.get(axis, ())) if parts else ():
                 for name in ESTIMATED.keys() & parts.get(label, {}).keys():
-                    place = row, last_year - self._first_year
-                    self.values[f"{axis}_estimated_{name}"][place] = parts[label][name][-1]
+                    values[f"{axis}_estimated_{name}"][row, at] = parts[label][name][-1]
 
     def final(self, assessment: Assessment, last_year: int) -> None:
         for name in ESTIMATED.keys() & assessment.series.keys():

@@ -40,15 +40,16 @@ class Regulator:
 
         `closed` fleets pass theirs on. A quota that is fixed for some years is capped only once.
         """
-        free = measures.free_fleets
-        advice, last = (
-            {f: v for f, v in own.items() if f not in free} for own in (self._advice, self._last)
-        )
+        advice, last = self._advice, self._last
+        if measures.fleets and (free := measures.free_fleets):
+            advice, last = ({f: own[f] for f in own if f not in free} for own in (advice, last))
         quota = capped(advice, last, measures.max_change or self._settings.max_change)
         if measures.quota_years is not None:
             self._advice = self._advice | quota
         quota = redivided(quota, closed) if closed else quota
         self._last = self._last | quota
+        if not self._owed:
+            return quota
         return {f: max(value - self._owed.get(f, 0.0), 0.0) for f, value in quota.items()}
 
     def settle(self, quota: ByFleet, landed: Mapping[str, float]) -> None:
@@ -68,9 +69,9 @@ class Regulator:
 
 def capped(advice: ByFleet, last: ByFleet, max_change: float | None) -> ByFleet:
     """`advice`, scaled to a total within `max_change` of the last, unless that was zero."""
-    before, wanted = sum(last.values()), sum(advice.values())
-    if max_change is None or before == 0:
+    if max_change is None or (before := sum(last.values())) == 0:
         return advice
+    wanted = sum(advice.values())
     total = min(max(wanted, before * (1 - max_change)), before * (1 + max_change))
     shares, whole = (advice, wanted) if wanted > 0 else (last, before)
     return {fleet: value * (total / whole) for fleet, value in shares.items()}

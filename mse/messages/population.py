@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.biology.arrays import Array, cells, dense, during, one_year
+from mse.biology.arrays import Array, cells, dense, during
 from mse.biology.catch import pope_as_baranov
 from mse.biology.recruitment import Curve
+from mse.messages.flat import FlatArrays, flattened
 from mse.model.rates.fishing import Fishing, in_force
 from mse.model.rates.grid import Grid
 from mse.model.rates.schedules import Schedules
@@ -17,6 +18,8 @@ from mse.model.settings.parameters import LAST_YEAR, Years, ends
 from mse.model.settings.spans import going_on, holds
 
 _GEAR_PARTS = ("dead", "landed", "landed_weight")
+_WITH_A_PAST = ("intensity", "dead", "landed")
+_LAST = slice(-1, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +39,40 @@ class Population:
     arrays: Mapping[Any, np.ndarray]
     calendar: Mapping[str, Years] = field(default_factory=dict)
 
+    @property
+    def position(self) -> int:
+        """That of its last year among the grid's."""
+        return self.year - self.grid.years.item(0)
+
+    @property
+    def flat(self) -> FlatArrays:
+        """Its arrays as kernels take them. The vector may have years after its `position`."""
+        return self.arrays if isinstance(self.arrays, FlatArrays) else self._flattened
+
+    @cached_property
+    def _flattened(self) -> FlatArrays:
+        return flattened(self.arrays)
+
+    def as_of(self, year: int) -> "Population":
+        """The stock as an earlier year started, if its arrays have `every_year`."""
+        arrays = _AsOf(self.flat, self.position - self.year + year)
+        return Population(
+            self.grid, year, self.fleets, self.curve_form, self.lag, arrays, self.calendar
+        )
+
     def closed(self, year: int) -> set[str]:
         """The fleets that may not fish in a year."""
         return {name for name, years in self.calendar.items() if not holds(years, year)}
 
-    @cached_property
-    def _changes(self) -> list[Any]:
-        return sorted([key for key in self.arrays if key[0] == "unlike"])
+    @property
+    def changes(self) -> list[Any]:
+        """The keys ("unlike", fleet, first year) of regulations that differ from the past's."""
+        return self.flat.places.kinds.get("unlike", [])
 
     def in_year(self, year: int) -> "Population":
         """The same stock, had the size limits and gears of `year` held in the past too."""
         arrays: dict[Any, np.ndarray] = {}
-        for _, name, first in self._changes:
+        for _, name, first in sorted(self.changes):
             for part in _GEAR_PARTS if first <= year else ():
                 own, unlike = self.arrays[part, name], self.arrays["unlike", name, first]
                 unlike = unlike[..., -1:] if part == "landed_weight" else unlike
@@ -60,7 +85,8 @@ class Population:
         return replace(self, arrays=arrays)
 
     def lands(self, fleet: str) -> bool:
-        return bool(np.count_nonzero(self.arrays["landed_weight", fleet]))
+        weight = self.arrays["landed_weight", fleet]
+        return bool(weight.item(-1) or np.count_nonzero(weight))
 
     @cached_property
     def landing(self) -> tuple[str, ...]:
@@ -113,6 +139,19 @@ class Population:
         return replace(self, curve_form=curve.form, arrays=arrays)
 
 
+class _AsOf(FlatArrays):
+    """The arrays of every year, as they stood in the year at `position`."""
+
+    def __init__(self, whole: FlatArrays, position: int) -> None:
+        self.vector, self.places, self._position = whole.vector, whole.places, position
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        values, first = super().__getitem__(key), self._position
+        if key == "inflow" or key[0] in _WITH_A_PAST:
+            first = 0
+        return values if key == "growth" else during(values, slice(first, self._position + 1))
+
+
 def population_arrays(
     schedules: Schedules,
     curve: Curve,
@@ -124,14 +163,17 @@ def population_arrays(
     f_weights: Array | None,
     fitted: bool = False,
     met: Mapping[str, tuple[Array, Array]] | None = None,
+    every_year: bool = False,
 ) -> dict[Any, Array]:
     """The arrays of a `Population` whose last year is at `position` in the model's years.
 
     In a `fitted` model, a regulation that stops only because the data do goes on. Pope's equation
     is restated as Baranov's, with the same deaths and landings in each year. In a world, `met`
     gives for that the share that is taken where each fleet fishes, and the other mortality.
+    With `every_year`, which knows nothing of regulations, all the arrays keep their past.
     """
-    history, now = slice(0, position + 1), slice(position, position + 1)
+    history = slice(0, position + 1)
+    now, last = (history, history) if every_year else (slice(position, position + 1), _LAST)
     yearly = {
         "lamprey": schedules.lamprey,
         "weight": schedules.stock_weight,
@@ -146,16 +188,16 @@ def population_arrays(
     if schedules.model.recruitment.at_spawning:
         arrays["at_spawning"] = cells(1.0)
     if f_weights is not None:
-        arrays["f_weights"] = one_year(f_weights, -1)
+        arrays["f_weights"] = during(f_weights, last)
         weighting = schedules.model.reporting.f_weighting
         if weighting != "none":
             arrays["f_per_fish"] = arrays["weight"] if weighting == "biomass" else cells(1.0)
     if schedules.model.mortality.at_zero_biomass is not None:
-        arrays["unfished_natural"] = one_year(schedules.natural, position)
-        arrays["density_ratio"] = one_year(schedules.density_ratio, position)
+        arrays["unfished_natural"] = during(schedules.natural, now)
+        arrays["density_ratio"] = during(schedules.density_ratio, now)
         arrays["unfished_biomass"] = schedules.unfished_biomass
     for name, value in curve.parameters.items():
-        arrays["curve", name] = one_year(cells(value), position)
+        arrays["curve", name] = during(cells(value), now)
     if schedules.pope and met is None:
         taken = sum(f * during(schedules.fleets[n].dead, history) for n, f in full_f.items())
         met = dict.fromkeys(full_f, (taken, during(schedules.natural + schedules.lamprey, history)))
@@ -167,11 +209,11 @@ def population_arrays(
             arrays["by_sex", name] = schedules.source.by_sex(1.0, males)
         arrays["dead", name] = during(fleet.dead, history)
         arrays["landed", name] = during(fleet.landed, history)
-        arrays["landed_weight", name] = one_year(fleet.landed_weight, position)
+        arrays["landed_weight", name] = during(fleet.landed_weight, now)
         if met is not None:
             dying, landing = pope_as_baranov(*met[name])
             for part, factor in zip(
-                _GEAR_PARTS, (dying, landing, one_year(landing, -1)), strict=True
+                _GEAR_PARTS, (dying, landing, during(landing, last)), strict=True
             ):
                 arrays[part, name] = arrays[part, name] * factor
         if fleet.fleet.regulations:

@@ -1,6 +1,6 @@
 """The stages of the loop, as protocols."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -62,6 +62,9 @@ class Fishery(Protocol):
 
     def population(self, last_year: int) -> Population:
         """That of the `truth`, without its series."""
+
+    def populations(self, years: Sequence[int]) -> list[Population]:
+        """Those of several years that have been fished."""
 
     def landings(self, year: int) -> dict[str, float]: ...
 

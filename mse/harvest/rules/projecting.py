@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from mse.errors import InputError
 from mse.harvest.floors import Floor
-from mse.harvest.pattern import Pattern, open_shares, recent_pattern
+from mse.harvest.pattern import open_shares
 from mse.harvest.per_recruit import TINY, Cohort
 from mse.harvest.projection import (
     MAX_F,
@@ -47,13 +47,16 @@ class ProjectingRule(SharedRule):
                 "estimator, or a rule that reads only data, such as 'index-target'."
             )
         self.check(population.fleets)
-        if not population.in_year(year).landing:
+        if not (regulated := population.in_year(year)).landing:
             raise InputError("No fleet lands anything, so there is no quota. Check retention.")
         known = assessment.interim if self.interim == "quota" else {}
         if isinstance(population, WorldPopulation):
             lake = self._lake(population, year, known)
             return world_quota(lake, self._aim(), self._choose, self._quota)
-        projection = self._project(population, year, known)
+        numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
+        return self._of_one_stock(self._projection(regulated, year, numbers))
+
+    def _of_one_stock(self, projection: Projection) -> Quota:
         return self._quota(projection, self._choose(projection))
 
     @abstractmethod
@@ -67,21 +70,19 @@ class ProjectingRule(SharedRule):
     def _quota(self, projection: Projection, choice: Choice) -> Quota:
         return projection.quota(*choice, projection.cohort.unfished().ssb)
 
-    def _reshaped(self, population: Population, pattern: Pattern) -> Pattern:
-        return pattern
+    def _reshaped(self, cohort: Cohort) -> Cohort:
+        return cohort
 
     def _reshaped_world(self, population: WorldPopulation, pattern: WorldPattern) -> WorldPattern:
         return pattern
 
-    def _project(self, population: Population, year: int, known: Interim) -> Projection:
-        numbers = project(population, year, self.recruitment_years, known, self.pattern_years)
-        population, closed = population.in_year(year), population.closed(year)
+    def _projection(self, population: Population, year: int, numbers: np.ndarray) -> Projection:
+        closed = population.closed(year)
         left = open_shares(population.landing, self.shares, closed)
         shares, max_f = (self.shares, 0.0) if left is None else (left, self.max_f)
         unfished = year == population.year
-        pattern = recent_pattern(population, self.pattern_years, shares, unfished, closed)
-        cohort = Cohort(population, self._reshaped(population, pattern))
-        return Projection(cohort, numbers, shares, max_f)
+        cohort = Cohort.of_late(population, self.pattern_years, shares, unfished, closed)
+        return Projection(self._reshaped(cohort), numbers, shares, max_f)
 
     def _lake(self, population: WorldPopulation, year: int, known: Interim) -> Lake:
         years = self.pattern_years
@@ -153,10 +154,17 @@ class MortalityLimit(ProjectingRule):
         unfished = projection.cohort.unfished(self.lamprey_in_unfished).ssb
         return projection.quota(*choice, unfished, self._youngest(projection.cohort.population))
 
-    def _reshaped(self, population: Population, pattern: Pattern) -> Pattern:
+    def _of_one_stock(self, projection: Projection) -> Quota:
+        if self.flat:
+            return super()._of_one_stock(projection)
+        floors = 1.0 - self.max_mortality, self._youngest(projection.cohort.population)
+        return projection.quota_within(*floors, self.min_ssbr, self.lamprey_in_unfished)
+
+    def _reshaped(self, cohort: Cohort) -> Cohort:
         if not self.flat:
-            return pattern
-        return flat_pattern(population, pattern, self.max_mortality, self._youngest(population))
+            return cohort
+        stock, limit = cohort.population, self.max_mortality
+        return Cohort(stock, flat_pattern(stock, cohort.pattern, limit, self._youngest(stock)))
 
     def _reshaped_world(self, population: WorldPopulation, pattern: WorldPattern) -> WorldPattern:
         if not self.flat:
@@ -166,9 +174,9 @@ class MortalityLimit(ProjectingRule):
 
     def _youngest(self, population: Population) -> int:
         ages = population.grid.cohort_ages
-        if self.from_age > ages[-1]:
+        if self.from_age > ages.item(-1):
             raise InputError(f"from_age is {self.from_age}. Give an age up to {ages[-1]}.")
-        return max(self.from_age - int(ages[0]), 0)
+        return max(self.from_age - ages.item(0), 0)
 
 
 class TargetRule(ProjectingRule):
@@ -191,6 +199,9 @@ class SsbrTarget(TargetRule):
 
     def _choose(self, projection: Projection) -> Choice:
         return _at_ssbr(projection, self.ssbr_ratio)
+
+    def _of_one_stock(self, projection: Projection) -> Quota:
+        return projection.quota_within(0.0, 0, self.ssbr_ratio, lamprey=True)
 
 
 class MsyTarget(TargetRule):

@@ -1,22 +1,16 @@
 """Where and when the fleets of a world have lately fished, and the units that they make of it."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mse.biology.arrays import Array
-from mse.harvest.pattern import (
-    PATTERN_YEARS,
-    Pattern,
-    bycatch_years,
-    ended_fleets,
-    mean_f,
-    mean_landings,
-    per_unit,
-    years_of_pattern,
-)
+from mse.harvest.packed import DISCARDS, choose_years
+from mse.harvest.pattern import PATTERN_YEARS, Pattern, ended_fleets, per_unit, roles_of, yearly_f
 from mse.harvest.projection import flat_room
+from mse.messages.population import Population
 from mse.messages.world_population import WorldPopulation
 
 #: Fleets that are given a quota together, with their shares of it.
@@ -76,6 +70,27 @@ def units_of(
     return list(zip(units, members, strict=True))
 
 
+def mean_f(
+    population: Population, part: str, fleet: str, years: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    """`share` is the part of the fleet's F that counts, in each year or in all."""
+    selected, full_f = population.arrays[part, fleet], population.arrays["intensity", fleet]
+    if not len(years):
+        return (selected * share * population.arrays.get(("by_sex", fleet), 1.0))[..., -1]
+    full_f = full_f * share
+    product = selected.take(years, -1, None, "clip") * full_f.take(years, -1, None, "clip")
+    return np.add.reduce(product, -1) / len(years)
+
+
+def mean_landings(
+    population: Population, fleet: str, years: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    """Mean landed F times the last year's catch weights."""
+    kept = population.arrays["landed", fleet][..., -1]
+    weight = per_unit(population, population.arrays["landed_weight", fleet][..., -1], kept)
+    return mean_f(population, "landed", fleet, years, share) * weight
+
+
 def pattern_of(
     population: WorldPopulation, fleets: Sequence[str], years: Mapping[str, np.ndarray]
 ) -> WorldPattern:
@@ -116,10 +131,19 @@ def recent_world_pattern(
     closed: Collection[str] = (),
 ) -> WorldPattern:
     """As `recent_pattern`, with the last open years of each group; by default, of all as one."""
-    fleets = population.landing
-    chosen = bycatch_years(population, fleets, years, skip_last, closed)
-    for names, shares in [(fleets, {})] if groups is None else groups:
-        chosen |= years_of_pattern(population, names, years, shares, skip_last)[0]
+    fleets, everyone = population.landing, population.fleets
+    fished = yearly_f(population, everyone)[:, : population.position + 1 - skip_last].copy()
+
+    def years_of(names: Sequence[str], shares: Mapping[str, float]) -> Iterator[Any]:
+        roles = roles_of(everyone, tuple(names), tuple(shares.items()), frozenset(closed))
+        choose_years(fished, roles, years, marks := np.zeros(fished.shape))
+        return zip(everyone, roles.tolist(), map(np.flatnonzero, marks), strict=True)
+
+    chosen = {}
+    if len(fleets) < len(everyone):
+        chosen = {n: own for n, role, own in years_of(fleets, {}) if role == DISCARDS and len(own)}
+    for group in [(fleets, {})] if groups is None else groups:
+        chosen |= {name: own for name, role, own in years_of(*group) if role >= 0}
     return pattern_of(population, fleets, chosen)
 
 
@@ -138,7 +162,7 @@ def lasting_world_pattern(population: WorldPopulation) -> WorldPattern:
 
 def last_pattern(population: WorldPopulation) -> WorldPattern:
     """The F of the last year, of all fleets."""
-    last = np.array([population.year - population.grid.years[0]])
+    last = np.array([population.position])
     return pattern_of(population, population.fleets, dict.fromkeys(population.fleets, last))
 
 

@@ -1,6 +1,6 @@
 """What is assessed, and given a quota, as one: the whole of a truth, or a part of it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -69,8 +69,8 @@ class Unit:
     def truth(self, fishery: Fishery, year: int) -> Assessment:
         return fishery.truth(year)
 
-    def population(self, fishery: Fishery, year: int) -> Population | None:
-        return fishery.population(year)
+    def populations(self, fishery: Fishery, years: Sequence[int]) -> Sequence[Population | None]:
+        return fishery.populations(years)
 
     def landings(self, fishery: Fishery, year: int) -> dict[str, float]:
         stocks = self.part and self.part.stocks
@@ -83,13 +83,13 @@ class Unit:
 
     def summed(self, by_fleet: Mapping[str, float]) -> dict[str, float]:
         """Amounts of the true fleets, as those of the fleets that it sees."""
-        return {n: sum(by_fleet[own] for own in self.members[n]) for n in self.seen_fleets}
+        return dict(by_fleet)
 
     def divide(
         self, quota: Mapping[str, float], observations: Observations | None, closed: Collection[str]
     ) -> Mapping[str, float]:
         """A quota of the fleets that it sees, as that of the true fleets."""
-        return {self.members[name][0]: value for name, value in quota.items()}
+        return quota
 
     def heard(self, decisions: Decisions) -> Decisions:
         """Measures on the true fleets, as measures on those that it sees."""
@@ -168,14 +168,17 @@ class ClosedUnit(Unit):
     def truth(self, fishery: Fishery, year: int) -> Assessment:
         return fishery.truth_of(year, self.extent, {own: self.seen(own) for own in self.fleets})
 
-    def population(self, fishery: Fishery, year: int) -> Population | None:
-        return self.truth(fishery, year).population
+    def populations(self, fishery: Fishery, years: Sequence[int]) -> Sequence[Population | None]:
+        return [self.truth(fishery, year).population for year in years]
+
+    def summed(self, by_fleet: Mapping[str, float]) -> dict[str, float]:
+        return {n: sum(by_fleet[own] for own in self.members[n]) for n in self.seen_fleets}
 
     def divide(
         self, quota: Mapping[str, float], observations: Observations | None, closed: Collection[str]
     ) -> Mapping[str, float]:
         if not self.needs_observations:
-            return super().divide(quota, observations, closed)
+            return {self.members[name][0]: value for name, value in quota.items()}
         assert observations is not None
         base, stocks = biology(observations, self.biology), self.extent.stocks
         own = joined(base, {g: of_gear(base, observations, g, stocks, g) for g in self.names})

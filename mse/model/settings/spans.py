@@ -36,7 +36,11 @@ def for_good(years: Years) -> Years:
 def holds(years: Years | None, year: int) -> bool:
     if years is None:
         return True
-    return any(first <= year <= last for first, last in map(ends, reversed(years)))
+    for item in reversed(years):
+        first, last = ends(item)
+        if first <= year <= last:
+            return True
+    return False
 
 
 def but_for(years: Years | None, year: int) -> Years:
