@@ -80,12 +80,20 @@ def fingerprint(*kinds: str) -> bytes:
 
 def look_again() -> None:
     """Notice packages that were installed since this process last looked."""
+    _entry_points.cache_clear()
     _installed.cache_clear()
 
 
 @cache
+def _entry_points() -> Any:
+    """Those of every group, as each search reads the files of all installed packages."""
+    return entry_points()
+
+
+@cache
 def _installed(kind: str) -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=f"fishery_mse.{kind}")}
+    points = _entry_points().select(group=f"fishery_mse.{kind}")
+    return {point.name: point for point in points}
 
 
 def names(kind: str) -> list[str]:

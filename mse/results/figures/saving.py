@@ -27,7 +27,8 @@ def saving_figures(plates: Iterable[Plate], folder: Path) -> Iterator[list[Saved
 
     The second process renders while the block runs. The files are the same on either core.
     """
-    other, saved = renderer(), []
+    other = renderer()
+    saved: list[SavedFigure] = []
     sent: dict[str, tuple[bytes, Future[Any]]] = {}
 
     def receive(name: str) -> None:
@@ -40,6 +41,8 @@ def saving_figures(plates: Iterable[Plate], folder: Path) -> Iterator[list[Saved
 
     try:
         for plate in plates:
+            if saved and len(saved) % IN_HAND == 0:
+                gc.collect(1)  # A figure is a cycle of references that holds megabytes of pixels.
             saved.append(SavedFigure(folder / f"{plate.name}.png", plate.title, plate.caption))
             figure, settings = plate.draw(), style.rendering_settings()
             for name in [name for name, (_, future) in sent.items() if future.done()]:
@@ -50,8 +53,6 @@ def saving_figures(plates: Iterable[Plate], folder: Path) -> Iterator[list[Saved
             else:
                 style.write_figure(folder, plate.name, *render(figure, settings))
             del figure
-            if len(saved) % IN_HAND == 0:
-                gc.collect(1)  # A figure is a cycle of references that holds megabytes of pixels.
         yield saved
         for name in [*sent][::-1]:
             receive(name)
