@@ -4,6 +4,8 @@ import numpy as np
 
 from mse.biology.arrays import Array
 from mse.compiled import hot_kernel, kernel
+from mse.vectors.fast_math import exp
+from mse.vectors.lanes import add_multiple, dot, set_product
 
 TOLERANCE, MOST_STEPS = 1e-13, 200
 #: With Pope's equation, the largest share of a class that can be taken.
@@ -51,21 +53,25 @@ def catch_and_slopes(
     `numbers` and `other` (all other mortality) are (cell,). `dead` is the mortality, and `landed`
     the landings in the catch's unit, for each unit of F: (fleet, cell).
     """
-    fleets = len(full_f)
-    catch, slopes = np.zeros(fleets), np.zeros((fleets, fleets))
-    for cell in range(len(numbers)):
-        mortality = other[cell]
-        for fleet in range(fleets):
-            mortality += full_f[fleet] * dead[fleet, cell]
-        survival = np.exp(-mortality)
+    fleets, cells = len(full_f), len(numbers)
+    catch, slopes, work = np.zeros(fleets), np.zeros((fleets, fleets)), np.zeros((3, cells))
+    each, mean, bend = work[0], work[1], work[2]
+    add_multiple(each, 1.0, other)
+    for fleet in range(fleets):
+        add_multiple(each, full_f[fleet], dead[fleet])
+    for cell in range(cells):
+        mortality = each[cell]
+        survival = exp(-mortality)
         fraction = (1.0 - survival) / mortality
-        change = (survival - fraction) / mortality
-        for fleet in range(fleets):
-            available = numbers[cell] * landed[fleet, cell]
-            catch[fleet] += full_f[fleet] * available * fraction
-            slopes[fleet, fleet] += available * fraction
-            for rival in range(fleets):
-                slopes[fleet, rival] += full_f[fleet] * available * change * dead[rival, cell]
+        mean[cell] = numbers[cell] * fraction
+        bend[cell] = numbers[cell] * (survival - fraction) / mortality
+    for fleet in range(fleets):
+        set_product(each, full_f[fleet], landed[fleet], bend)
+        for rival in range(fleets):
+            slopes[fleet, rival] = dot(each, dead[rival])
+        own = dot(mean, landed[fleet])
+        catch[fleet] = full_f[fleet] * own
+        slopes[fleet, fleet] += own
     return catch, slopes
 
 

@@ -1,8 +1,9 @@
 """A stock's steady states, with the last year's biology and the recent fishing pattern."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -58,6 +59,9 @@ def natural_at(population: Population, depletion: float) -> np.ndarray:
 class Equilibria:
     """The steady states along a fishing pattern. A `level` is its highest F of any class."""
 
+    #: The sums for one recruit by level, where they do not depend on the recruits.
+    _lives: dict[float, Totals] | None = None
+
     def __init__(self, population: Population, pattern: Pattern | None = None) -> None:
         self.population = population
         self.cohort = Cohort(population, pattern or lasting_pattern(population))
@@ -66,6 +70,27 @@ class Equilibria:
         self.recent_level = highest if self.cohort.pattern.fished else 0.0
         self._unit = np.full(len(dead), 1.0 / (highest or np.inf))
         self._renewal = Renewal(population)
+        self._lives = None if "density_ratio" in population.arrays else {}
+
+    def renewed_as(self, population: Population) -> Self:
+        """Those of the same one stock under another curve. They share what is known by recruit."""
+        twin = copy(self)
+        twin.population, twin._renewal = population, Renewal(population)
+        return twin
+
+    def _life(self, level: float) -> Totals:
+        """`at(level).each`, which may leave the cohort as it was."""
+        if self._lives is None:
+            return self.at(level).each
+        if level not in self._lives:
+            self._lives[level] = self.cohort.follow(level * self._unit)
+        return self._lives[level]
+
+    def _yield(self, level: float) -> float:
+        if self._lives is None:
+            return self.at(level).landings
+        each = self._life(level)
+        return self._renewal.recruits(each.spawners) * each.landings
 
     def at(self, level: float) -> Steady:
         return self._steady(lambda: self.cohort.follow(level * self._unit))
@@ -82,7 +107,7 @@ class Equilibria:
         """NaN if that SSBR lies outside what the fleets can bring about."""
 
         def excess(level: float) -> float:
-            return self.at(level).each.ssb - ssbr
+            return self._life(level).ssb - ssbr
 
         if not excess(0.0) >= 0 >= excess(MAX_F):
             return float("nan")
@@ -98,11 +123,11 @@ class Equilibria:
         low, high = levels[max(best - 1, 0)], levels[min(best + 1, len(levels) - 1)]
         for _ in range(60 if best and yields[best + 1 :][:1] == [0.0] else 0):
             # Past a collapse the yield is flat, which would mislead the search.
-            if self.at(middle := 0.5 * (levels[best] + high)).landings > 0:
+            if self._yield(middle := 0.5 * (levels[best] + high)) > 0:
                 break
             high = middle
         top = minimize_scalar(
-            lambda level: -self.at(level).landings,
+            lambda level: -self._yield(level),
             bounds=(low, high),
             options={"xatol": 1e-9 * levels[-1] / MAX_F},
         )
@@ -111,8 +136,8 @@ class Equilibria:
     def _yields(self, levels: np.ndarray) -> list[float]:
         """The yield at each of these rising levels, up to the first that the stock cannot bear."""
         yields = []
-        for level in levels:
-            yields.append(self.at(level).landings)
+        for level in levels.tolist():
+            yields.append(self._yield(level))
             if level > 0 and not yields[-1] > 0:
                 break
         return yields

@@ -11,8 +11,11 @@ from mse.harvest.pattern import recent_pattern
 from mse.harvest.per_recruit import Cohort
 from mse.harvest.world.curves import world_recruits, world_selectivity
 from mse.harvest.world.equilibria import WorldEquilibria
+from mse.messages.basis import NAMES, Basis, Name
 from mse.messages.population import Population
 from mse.messages.world_population import WorldPopulation
+
+USUAL_RATIO = 0.4
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def equilibria_of(population: Population, stock: str | None = None) -> Equilibri
 
 
 def reference_points(
-    population: Population, ssbr_ratio: float = 0.4, stock: str | None = None
+    population: Population, ssbr_ratio: float = USUAL_RATIO, stock: str | None = None
 ) -> ReferencePoints:
     """The reference points of a stock, with F at this share of the unfished SSBR.
 
@@ -56,7 +59,20 @@ def reference_points(
     """
     if not 0 < ssbr_ratio < 1:
         raise InputError(f"ssbr_ratio is {ssbr_ratio:g}. Give a share between 0 and 1, as 0.4.")
-    states = equilibria_of(population, stock)
+    return _points(equilibria_of(population, stock), ssbr_ratio)
+
+
+def points_by_basis(population: Population, basis: Basis) -> dict[Name, ReferencePoints]:
+    """Those under the curve of mean recruitment, and under that of median recruitment."""
+    found: dict[Name, ReferencePoints] = {}
+    states = None if isinstance(population, WorldPopulation) else Equilibria(population)
+    for name in NAMES:
+        own = basis.converted(population, name)
+        found[name] = _points(states.renewed_as(own) if states else equilibria_of(own), USUAL_RATIO)
+    return found
+
+
+def _points(states: Equilibria, ssbr_ratio: float) -> ReferencePoints:
     unfished, recent = states.unfished(), states.at(states.recent_level)
     at_ratio = states.level_at_ssbr(ssbr_ratio * unfished.each.ssb)
     at_msy = states.level_at_msy()

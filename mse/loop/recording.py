@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.harvest.reference import reference_points, selectivity_at_age, stock_recruit_curve
-from mse.messages.basis import NAMES
+from mse.harvest.reference import points_by_basis, reference_points, selectivity_at_age, stock_recruit_curve
 from mse.messages.population import Population
 from mse.messages.stages import Fishery
 from mse.messages.values import Assessment
@@ -24,8 +23,7 @@ def true_references(fishery: Fishery, year: int) -> dict[str, Any]:
     """The reference points of a truth, and the spawning biomasses at which to store curves."""
     truth, basis, values = fishery.truth(year), fishery.basis, dict[str, Any]()
     assert truth.population is not None
-    for kind in NAMES:
-        points = reference_points(basis.converted(truth.population, kind))
+    for kind, points in points_by_basis(truth.population, basis).items():
         values |= {f"{name}_{kind}": getattr(points, name) for name in REFERENCE_POINTS}
     values |= {name: values[f"{name}_{basis.name}"] for name in REFERENCE_POINTS}
     for stock in truth.by_stock:

@@ -106,6 +106,8 @@ def by_block(
 
     A block that has neither keeps the value of the year before.
     """
+    if not blocks:
+        return np.concatenate([past, np.full(len(years) - len(past), past[-1])])
     numbers = _numbered(blocks, years)
     values = {number: value for number, value in enumerate(stated) if value is not None}
     values |= dict(zip(numbers.tolist(), past.tolist(), strict=False))

@@ -19,7 +19,7 @@ from mse.model.rates.year_classes import YearClasses
 from mse.model.settings.gears import Fleet
 from mse.model.settings.parameters import (
     RANDOM_VARIATION,
-    Parameter,
+    UNSTATED,
     Span,
     block_of,
     ends,
@@ -187,7 +187,7 @@ def _year_class_strength(source: StatedSource, schedules: Schedules) -> np.ndarr
     """Wild recruits over the curve's value, in each year (Allen Akselrud and Punt, A.1.3)."""
     spec, years, name = source.model.recruitment, source.years, source.own("recruitment")
     keys = ("varies", "sd", "autocorrelation", "years", "hold_last", "blocks", "degree", "values")
-    varying = Parameter().model_copy(update={key: getattr(spec, key) for key in keys})
+    varying = UNSTATED.model_copy(update={key: getattr(spec, key) for key in keys})
     needed = {"blocks": len(spec.blocks), "trend": spec.degree, "constant": 0}.get(spec.varies)
     if spec.values and needed not in (None, len(spec.values)):
         source.refuse("recruitment.values", f"varies = '{spec.varies}' takes {needed} values.")

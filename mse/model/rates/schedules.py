@@ -14,7 +14,7 @@ from mse.model.rates.fishing import Fishing, in_force
 from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.selection import Selectivities
 from mse.model.rates.sources import Source
-from mse.model.settings.parameters import Parameter
+from mse.model.settings.parameters import UNSTATED, Parameter
 from mse.model.settings.schema import Model
 
 
@@ -117,7 +117,7 @@ class Schedules(LifeHistory):
         spec = self.model.recruitment
 
         def get(name: str, given: Parameter | None) -> Array:
-            return self.source.shared(f"recruitment.{name}", given or Parameter())
+            return self.source.shared(f"recruitment.{name}", given or UNSTATED)
 
         if spec.curve in ("none", "mean"):
             mean = cells(0.0) if spec.curve == "none" else get("mean", spec.mean)

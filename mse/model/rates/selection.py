@@ -14,7 +14,7 @@ from mse.model.rates.life_history import LifeHistory
 from mse.model.rates.sources import Domain
 from mse.model.rates.stepped import Factors, together
 from mse.model.settings.gears import Selectivity, SexRatio
-from mse.model.settings.parameters import Parameter, in_years
+from mse.model.settings.parameters import UNSTATED, Parameter, in_years
 from mse.model.settings.spans import settings_in
 
 
@@ -174,7 +174,7 @@ class Selectivities:
         named = {
             name: self.source.stepped(
                 f"{place}.{name}",
-                given := spec.parameters.get(name) or Parameter(),
+                given := spec.parameters.get(name, UNSTATED),
                 "share" if name in ("first", "last") else _domain(spec, given),
             )
             for name in curves.parameter_names(spec.form)
@@ -235,7 +235,7 @@ class Selectivities:
         """One value a class. If none is given, they are estimated with a mean of 1."""
         axis, labels = self.life.classes(spec.by, f"{place}.by")
         count = self._own_classes(spec, place)
-        specs = spec.values or [Parameter()] * count
+        specs = spec.values or [UNSTATED] * count
         if len(specs) not in (count, len(labels)):
             self.source.refuse(
                 f"{place}.values", f"{len(specs)} values for {count} classes. Give one each."

@@ -323,6 +323,8 @@ class Parameter(_Number):
 
 
 Change.model_rebuild()
+#: A parameter of which a file says nothing.
+UNSTATED = Parameter()
 
 
 def knots_of(spec: Parameter, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
