@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.harvest.reference import points_by_basis, reference_points, selectivity_at_age, stock_recruit_curve
+from mse.harvest.reference import (
+    points_by_basis,
+    reference_points,
+    selectivity_at_age,
+    stock_recruit_curve,
+)
 from mse.messages.population import Population
 from mse.messages.stages import Fishery
 from mse.messages.values import Assessment

@@ -25,8 +25,7 @@ from operating_models.sampling.design import LANDINGS_SD
 from operating_models.sampling.errors import cv_of
 from operating_models.sampling.samplers import (
     CompositionSampler,
-    Sampler,
-    TotalSampler,
+    Planned,
     total_sampler,
 )
 
@@ -281,10 +280,8 @@ def sampled_as(spec: Proportions) -> Proportions:
     return spec.model_copy(update={"likelihood": likelihood})
 
 
-def future_sampler(
-    source: FittedSource, series: RealSeries, choice: FutureSample
-) -> Sampler | partial[TotalSampler]:
-    """One for all replicates; that of a total still lacks the source of a replicate's errors."""
+def future_sampler(source: FittedSource, series: RealSeries, choice: FutureSample) -> Planned:
+    """All that it takes of `source` is the same in every replicate."""
     count, fitted = len(source.years), source.fitted
     streams = tuple(lengthened(stream, count) for stream in series.streams)
     first, sampled = streams[0], sampled_years(series, choice, source.years)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -63,7 +62,7 @@ from operating_models.conditioned.warnings import (
 from operating_models.dynamics import Drivers, Rates, Trajectory
 from operating_models.fishery import Replicate
 from operating_models.sampling.monitoring import Monitoring
-from operating_models.sampling.samplers import Sampler, TotalSampler
+from operating_models.sampling.samplers import Planned, with_errors
 from operating_models.world_dynamics import WorldRates, WorldTrajectory
 
 #: A draw is taken again if, in any year, it is further than these factors from the fit.
@@ -324,7 +323,7 @@ class ConditionedStock:
         fleets, schedules = self.model.fishing_fleets.values(), stocks[0]
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets]).T
         full_f, pattern = self._fishing(source.history)
-        samplers = [own(source) if isinstance(own, partial) else own for own in self._samplers]
+        samplers = with_errors(self._samplers, source)
         drivers = []
         for own, variation in zip(stocks, self._variation, strict=True):
             view = cast(FittedSource, own.source)
@@ -377,7 +376,7 @@ class ConditionedStock:
             replicate.trajectory.rescale(self.abundance)
         return replicate
 
-    def _sampler(self, source: FittedSource, name: str) -> Sampler | partial[TotalSampler]:
+    def _sampler(self, source: FittedSource, name: str) -> Planned:
         series, choice = self.series[name], self.future.sampling[name]
         if isinstance(series, NumbersSeries | RowSeries):
             return series.future_sampler(choice, self.years)

@@ -1,6 +1,7 @@
 """The sampling that a stock file describes."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -14,7 +15,7 @@ from operating_models.parameters import StatedSource, TrueSource, lasting
 from operating_models.sampling.errors import cv_of, sd_of
 from operating_models.sampling.numbers_at_age import NumbersSampler, Rows
 from operating_models.sampling.sample_rows import stated_rows
-from operating_models.sampling.samplers import CompositionSampler, Sampler, total_sampler
+from operating_models.sampling.samplers import CompositionSampler, Planned, Sampler, total_sampler
 
 #: The sd of a total that states none. The estimators assume the same.
 LANDINGS_SD, OTHER_SD = Deviation(value=0.05), Deviation(value=0.3)
@@ -27,17 +28,17 @@ NOMINAL_SAMPLE = 100.0
 EXACT_EFFORT = Total(sd=Deviation(value=0.0))
 
 
-def stated_samplers(source: StatedSource, life: Schedules) -> list[Sampler]:
-    samplers: list[Sampler] = []
+def stated_samplers(source: StatedSource, life: Schedules) -> list[Planned]:
+    samplers: list[Planned] = []
     for name, gear in source.model.gears.items():
         place, before = source.model.path(name), len(samplers)
         if isinstance(gear, Fleet) and gear.catch.use is False:
             source.refuse(f"{place}.catch.use", "a stock reports every catch. Remove this key.")
         if isinstance(gear.timing, float) and not 0 <= gear.timing <= 1:
             source.refuse(f"{place}.timing", "give a fraction of the year from 0 to 1, or 'mean'.")
-        if gear.at_age is not None:
-            samplers.extend(_numbers(source, name, gear.at_age))
-        taken = {settings_key(stream) for own in samplers[before:] for stream in own.streams}
+        by_age = [] if gear.at_age is None else list(_numbers(source, name, gear.at_age))
+        taken = {settings_key(stream) for own in by_age for stream in own.streams}
+        samplers.extend(by_age)
         for key in (*PARTS, "effort", "index", *KINDS):
             spec = getattr(gear, key, None)
             if key in taken:
@@ -75,7 +76,7 @@ def _stocks(source: StatedSource, place: str, spec: Sampled) -> list[str | None]
     return [*source.model.stocks] if spec.by_stock else [None]
 
 
-def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[Sampler]:
+def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[Planned]:
     place, years = f"{source.model.path(name)}.{key}", source.years
     usual = LANDINGS_SD if key == "catch" else OTHER_SD
     cv = cv_of(spec.likelihood, source.sd(f"{place}.sd", spec.sd or usual))
@@ -95,7 +96,9 @@ def _totals(source: StatedSource, name: str, key: str, spec: Total) -> Iterator[
         sd = sd_of(spec.likelihood, np.hypot(cv, spec.extra_cv))
         if spec.added_sd is not None:
             sd = sd + source.shared(f"{place}.added_sd", spec.added_sd).reshape(-1)
-        yield total_sampler(stream, spec, timing, source, sd, in_years(spec.years, years))
+        yield partial(
+            total_sampler, stream, spec, timing, sd=sd, sampled=in_years(spec.years, years)
+        )
 
 
 def _check_total(source: StatedSource, place: str, key: str, spec: Total) -> None:

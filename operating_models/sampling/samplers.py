@@ -6,7 +6,7 @@ A sampler holds blank `streams` for all years, and fills a span of years in copi
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,8 +45,8 @@ class Moment:
         self.trajectory, self.years, self.predictor = trajectory, years, predictor
         self.streams, self.reported = streams, float(reported)
         self.first_year: int = trajectory.rates.grid.years.item(0)
-        self.sums, self.columns = NO_SUMS, dict[Any, slice]()
-        self.positions = range(years.start, years.stop)
+        self.positions, self.sums = range(years.start, years.stop), NO_SUMS
+        self.columns: dict[Any, slice] = {}
 
     def is_idle(self, gear: str, at: int) -> bool:
         """Whether it is a fleet that did not fish in the year at this position."""
@@ -113,8 +113,8 @@ class TotalSampler:
 
     def fill(self, filled: Sequence[Any], moment: Moment) -> None:
         stream, trajectory, expected, first = filled[0], moment.trajectory, moment.sums, 0
-        kind, fleet = type(stream), trajectory.rates.positions.get(stream.fleet)
-        efficiency: Any = trajectory.efficiency
+        kind, efficiency = type(stream), trajectory.efficiency
+        fleet: Any = trajectory.rates.positions.get(stream.fleet)
         if (columns := moment.columns.get(self)) is not None:
             first = columns.start
         elif kind is not Effort:
@@ -128,10 +128,10 @@ class TotalSampler:
                 if stream.mean_weight is not None:
                     exposed = expected.item(row, first + 1), expected.item(row, first + 2)
                     stream.mean_weight[at] = mean_weight(*exposed)
-            elif fleet is None:
-                value = expected.item(row, first)
             elif kind is Effort:
                 value = trajectory.full_f.item(at, fleet, 0) / efficiency[at, fleet]
+            elif fleet is None:
+                value = expected.item(row, first)
             elif moment.is_idle(stream.fleet, at) and not self.anew:
                 value = math.nan
             else:
@@ -172,6 +172,15 @@ def total_sampler(
     if isinstance(stream, Effort) and stream.adjust is not None:
         factor /= ones_for_gaps(stream.adjust)
     return TotalSampler((stream,), spec, timing, np.where(sampled, factor, np.nan))
+
+
+#: A sampler that serves every replicate, or a `total_sampler` that lacks only its source.
+Planned = Sampler | partial[TotalSampler]
+
+
+def with_errors(planned: Sequence[Planned], source: TrueSource) -> list[Sampler]:
+    """The samplers of one replicate."""
+    return [own(source=source) if isinstance(own, partial) else own for own in planned]
 
 
 @dataclass(frozen=True, eq=False)

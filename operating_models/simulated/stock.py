@@ -34,6 +34,7 @@ from operating_models.fishery import Replicate
 from operating_models.parameters import StatedSource
 from operating_models.sampling.design import late_streams, stated_samplers
 from operating_models.sampling.monitoring import Monitoring
+from operating_models.sampling.samplers import Planned, with_errors
 from operating_models.simulated.biology import Biology
 from operating_models.world_dynamics import WorldRates, WorldTrajectory
 
@@ -60,7 +61,12 @@ class SimulatedStock:
         years = range(model.first_year, self.first_managed_year + managed_years)
         self.grid = make_grid(self.model, years, *stated_classes(model, label), label)
         self.years, self.ages = self.grid.years, self.grid.cohort_ages
+        self._planned: list[Planned] | None = None
         self._shared = self._rehearse()
+        if self._shared is not None:
+            source = StatedSource(self.model, self.grid, self.label, None)
+            planned = stated_samplers(source, self._shared.schedules)
+            self._planned = None if source.random else planned
         self.calendar, self.notes = self._calendar(), tuple(self.notes_on(model))
         specs = [model.of_stock(name).recruitment for name in model.stock_names]
         if any(own.curve == "mean" and "curve" not in own.model_fields_set for own in specs):
@@ -118,7 +124,7 @@ class SimulatedStock:
         pattern = np.array([np.where(female, 1.0, fleet.male_ratio) for fleet in fleets.values()])
         operating = np.array([in_years(fleet.years, self.years) for fleet in fleets.values()]).T
         history = np.array([_history(source, name, fleet) for name, fleet in fleets.items()]).T
-        samplers = stated_samplers(source, biology.schedules)
+        samplers = with_errors(self._planned or stated_samplers(source, biology.schedules), source)
         drivers = []
         for schedules, (survivors, earlier) in zip(biology.stocks, biology.first, strict=True):
             own = source

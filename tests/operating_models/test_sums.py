@@ -39,6 +39,17 @@ def test_sums_are_what_the_predictor_expects(seed):
         np.testing.assert_allclose(found[:, own], expected, rtol=1e-12)
 
 
+def test_replicates_share_no_sampling_that_is_drawn():
+    table = draw_tables(SEEDS[0], "noisy")[0]
+    table["surveys"]["survey"]["index"]["sd"] = {"same_as": "error"}
+    table["shared"] = {**table.get("shared", {}), "error": {"draw": {"uniform": [0.1, 0.5]}}}
+    stock = SimulatedStock(build_model(table, "stock"))
+    data = [stock.start(Streams(1, number)).observe(LAST) for number in range(2)]
+    assert stock._shared is not None
+    first, second = (next(i.cv[0] for i in own.indices if i.fleet == "survey") for own in data)
+    assert first != second
+
+
 def arrays_of(data):
     streams = (*data.catches, *data.efforts, *data.indices, *data.compositions, *data.stocking)
     values = [value for stream in streams for value in vars(stream).values()]
