@@ -42,11 +42,6 @@ def hot_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, _nrt=False)
 
 
-def scalar_kernel(function: Callable[..., Any]) -> Any:
-    """A function of single numbers, inlined so that the loops that call it can vectorise."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
 class Routine:
     """A function that kernels call by its address. It is compiled when that is first asked for.
 

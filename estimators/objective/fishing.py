@@ -8,6 +8,7 @@ import numpy as np
 from estimators.objective.densities import normal
 from estimators.objective.parameters import TapeSource
 from estimators.objective.recorder import Data
+from estimators.tape.graph import Traced, like_years
 from mse.biology.arrays import AGE, SIZE, Array, cells, every
 from mse.biology.selectivity import highest
 from mse.data.observations import Observations
@@ -29,6 +30,14 @@ def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
         return values
     positions = np.arange(len(values))
     return np.interp(positions, positions[known], values[known])
+
+
+def _highest_by_year(selectivity: Array) -> Array:
+    """The years of one period share their highest selectivity, so it is found once for each."""
+    if not isinstance(selectivity, Traced) or (periods := like_years(selectivity)) is None:
+        return highest(selectivity, AGE, SIZE)
+    firsts = np.unique(periods, return_index=True)[1]
+    return highest(selectivity[..., firsts], AGE, SIZE)[..., periods]
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,7 @@ class FleetF:
         ways = {"effort": self._from_effort, "free": self._free, "by age": self._by_age}
         value = ways[self.mode]() * self.of_males
         if self.fleet.max_f is not None:
-            selected = highest(self.schedules.fleets[self.name].selectivity, AGE, SIZE)
+            selected = _highest_by_year(self.schedules.fleets[self.name].selectivity)
             over = np.maximum(value * selected - self.fleet.max_f, 0.0)
             self.recorder.add(f"cap on the F of {self.name}", CAP_PENALTY / len(over) * over**2)
         return value

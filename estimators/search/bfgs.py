@@ -3,14 +3,16 @@
 SciPy's optimisers cost several gradients an iteration, and cannot start from a known curvature.
 The method is that of Nocedal and Wright (2006), algorithm 6.1. `inverse` is the inverse Hessian
 of the parameters that are off their bounds; the rows of the others are zero. During a search only
-its lower triangle is kept up.
+its lower triangle is kept up, and the last update is `pending` until the next product, so that a
+step passes over the matrix once. It makes H into g H + s u' + u s'; the rows of `pending` are s, u
+and g - 1.
 """
 
 import numpy as np
 
 from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.compiled import hot_kernel, kernel
-from mse.vectors.lanes import add_multiple, dot, dot_and_add, scale_and_add_two
+from mse.vectors.lanes import add_multiple, dot, update_and_multiply
 
 #: The most that a parameter moves in one step, on its working scale.
 LONGEST_STEP = 2.0
@@ -33,11 +35,19 @@ def largest_gradient(
 
 
 @hot_kernel
-def _newton(inverse: np.ndarray, gradient: np.ndarray, direction: np.ndarray) -> None:
-    """direction = -inverse gradient."""
+def _newton(
+    inverse: np.ndarray, pending: np.ndarray, gradient: np.ndarray, direction: np.ndarray
+) -> None:
+    """Make the pending update, and set direction = -inverse gradient."""
+    step, bent, growth = pending[0], pending[1], 1.0 + pending[2, 0]
     for i in range(len(gradient)):
-        before = dot_and_add(inverse[i, :i], gradient, direction, -gradient[i])
+        before = update_and_multiply(
+            inverse[i, :i], growth, step[i], bent, bent[i], step, gradient, direction, -gradient[i]
+        )
+        inverse[i, i] = growth * inverse[i, i] + 2.0 * step[i] * bent[i]
         direction[i] = -before - inverse[i, i] * gradient[i]
+    for i in range(len(gradient)):
+        step[i] = bent[i] = pending[2, i] = 0.0
 
 
 @hot_kernel
@@ -59,6 +69,7 @@ def _direction(
     lower: np.ndarray,
     upper: np.ndarray,
     inverse: np.ndarray,
+    pending: np.ndarray,
     spare: np.ndarray,
     direction: np.ndarray,
     known: bool,
@@ -74,7 +85,7 @@ def _direction(
             inverse[i, i], known = spare[i], False
     while True:
         if not known:
-            _newton(inverse, gradient, direction)
+            _newton(inverse, pending, gradient, direction)
         room, blocked = np.inf, -1
         for i in range(count):
             if direction[i] != 0.0:
@@ -83,6 +94,8 @@ def _direction(
                     room, blocked = reach, i
         if room > 0.0:
             return room
+        if known:
+            _newton(inverse, pending, gradient, direction)
         _hold(inverse, blocked, spare, direction)
         known = False
 
@@ -90,6 +103,7 @@ def _direction(
 @hot_kernel
 def _update(
     inverse: np.ndarray,
+    pending: np.ndarray,
     step: np.ndarray,
     gradient: np.ndarray,
     change: np.ndarray,
@@ -103,7 +117,7 @@ def _update(
     where s.y exceeds y.Hy, the whole of H is first scaled up by their ratio.
     """
     curvature = dot(step, change)
-    _newton(inverse, gradient, bent)
+    _newton(inverse, pending, gradient, bent)
     for i in range(len(step)):
         bent[i], direction[i] = direction[i] - bent[i], bent[i]
     if not curvature > 0.0:
@@ -116,9 +130,8 @@ def _update(
         bent[i] = (half * step[i] - growth * bent[i]) / curvature
     along_step, along_bent = dot(step, gradient), dot(bent, gradient)
     for i in range(len(step)):
-        own_step, own_bent = step[i], bent[i]
-        scale_and_add_two(inverse[i, : i + 1], growth, own_step, bent, own_bent, step)
-        direction[i] = growth * direction[i] - own_step * along_bent - own_bent * along_step
+        pending[0, i], pending[1, i], pending[2, i] = step[i], bent[i], growth - 1.0
+        direction[i] = growth * direction[i] - step[i] * along_bent - bent[i] * along_step
 
 
 @hot_kernel
@@ -173,7 +186,7 @@ def minimise(
     For the first `trusted` iterations, `inverse` is not scaled up as a whole.
     """
     count = len(x)
-    work, spare = np.zeros((8, count)), np.empty(count)
+    work, pending, spare = np.zeros((8, count)), np.zeros((3, count)), np.empty(count)
     here, gradient, direction, trial, later = work[0], work[1], work[2], work[3], work[4]
     for i in range(count):
         here[i], spare[i] = x[i], inverse[i, i] if inverse[i, i] > 0.0 else 1e-2
@@ -182,7 +195,7 @@ def minimise(
         if not tolerance < largest_gradient(here, gradient, bounds[0], bounds[1]) < np.inf:
             break
         room = _direction(
-            here, gradient, bounds[0], bounds[1], inverse, spare, direction, iteration > 0
+            here, gradient, bounds[0], bounds[1], inverse, pending, spare, direction, iteration > 0
         )
         found, tries = _search(function, value, room, bounds, work)
         evaluations += tries
@@ -193,7 +206,8 @@ def minimise(
             step[i], change[i] = trial[i] - here[i], later[i] - gradient[i]
             here[i], x[i], gradient[i] = trial[i], trial[i], later[i]
         most_growth = 1.0 if iteration < trusted else MOST_GROWTH
-        _update(inverse, step, gradient, change, direction, work[7], most_growth)
+        _update(inverse, pending, step, gradient, change, direction, work[7], most_growth)
+    _newton(inverse, pending, gradient, direction)
     for i in range(count):
         for j in range(i):
             inverse[j, i] = inverse[i, j]

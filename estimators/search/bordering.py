@@ -8,6 +8,8 @@ from mse.compiled import hot_kernel, kernel
 from mse.vectors.lanes import add_multiple, dot
 
 MOST_DAMPING = 1e13
+#: A parameter with under this share of its variance left, given others, tells nothing more.
+_REDUNDANT = 1e-8
 
 
 def rearranged(inverse: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -26,18 +28,23 @@ def _rearrange(inverse: np.ndarray, places: np.ndarray, result: np.ndarray) -> N
 
 
 @hot_kernel
+def _sweep_on(matrix: np.ndarray, pivot: int) -> None:
+    scale, matrix[pivot, pivot] = 1.0 / matrix[pivot, pivot], 1.0
+    for column in range(len(matrix)):
+        matrix[pivot, column] *= scale
+    for row in range(len(matrix)):
+        if row != pivot:
+            factor, matrix[row, pivot] = matrix[row, pivot], 0.0
+            add_multiple(matrix[row], -factor, matrix[pivot])
+
+
+@hot_kernel
 def _sweep(matrix: np.ndarray) -> bool:
     """Invert a small symmetric matrix in place. False if it is not positive definite."""
     for pivot in range(len(matrix)):
         if not matrix[pivot, pivot] > 0.0:
             return False
-        scale, matrix[pivot, pivot] = 1.0 / matrix[pivot, pivot], 1.0
-        for column in range(len(matrix)):
-            matrix[pivot, column] *= scale
-        for row in range(len(matrix)):
-            if row != pivot:
-                factor, matrix[row, pivot] = matrix[row, pivot], 0.0
-                add_multiple(matrix[row], -factor, matrix[pivot])
+        _sweep_on(matrix, pivot)
     return True
 
 
@@ -58,6 +65,22 @@ def _invert_among(rows: np.ndarray, new: np.ndarray, among: np.ndarray) -> None:
             among[k, other] = 1e-6 * (k == other)
 
 
+@hot_kernel
+def _extend(
+    inverse: np.ndarray, new: np.ndarray, response: np.ndarray, among: np.ndarray, cross: np.ndarray
+) -> None:
+    """Let the `new` be their `response` times the others, plus errors of covariance `among`."""
+    for k in range(len(new)):
+        for i in range(len(inverse)):
+            if response[k, i] != 0.0:
+                add_multiple(cross[k], response[k, i], inverse[i])
+    for k in range(len(new)):
+        for other in range(len(new)):
+            cross[k, new[other]] = among[k, other] + dot(cross[k], response[other])
+        for i in range(len(inverse)):
+            inverse[new[k], i] = inverse[i, new[k]] = cross[k, i]
+
+
 @kernel
 def border(inverse: np.ndarray, new: np.ndarray, rows: np.ndarray) -> None:
     """Fill the `new` rows and columns of `inverse`, given those `rows` of the Hessian."""
@@ -72,11 +95,33 @@ def border(inverse: np.ndarray, new: np.ndarray, rows: np.ndarray) -> None:
             add_multiple(response[k], -among[k, other], rows[other])
         for index in new:
             response[k, index] = 0.0
-    for i in range(len(inverse)):
-        for k in range(count):
-            cross[k, i] = dot(inverse[i], response[k])
+    _extend(inverse, new, response, among, cross)
+
+
+@kernel
+def border_alike(
+    inverse: np.ndarray, new: np.ndarray, later: np.ndarray, earlier: np.ndarray
+) -> None:
+    """Fill the `new` rows and columns of `inverse` by analogy, which takes no gradient.
+
+    The new follow the parameters at `later` as the last of `earlier` follow the first. That
+    regression is found by sweeping their covariance (Goodnight 1979, Am. Stat. 33: 149-158).
+    """
+    count, known, shape = len(new), len(later), (len(new), len(inverse))
+    among, response, cross = np.zeros((count, count)), np.zeros(shape), np.zeros(shape)
+    swept = np.zeros((known + count, known + count))
+    for row in range(len(earlier)):
+        for column in range(len(earlier)):
+            swept[row, column] = inverse[earlier[row], earlier[column]]
+    for pivot in range(known):
+        if swept[pivot, pivot] > _REDUNDANT * inverse[earlier[pivot], earlier[pivot]]:
+            _sweep_on(swept, pivot)
+        else:
+            for row in range(len(swept)):
+                swept[row, pivot] = 0.0
     for k in range(count):
+        for at in range(known):
+            response[k, later[at]] = -swept[known + k, at]
         for other in range(count):
-            cross[k, new[other]] = among[k, other] + dot(cross[k], response[other])
-        for i in range(len(inverse)):
-            inverse[new[k], i] = inverse[i, new[k]] = cross[k, i]
+            among[k, other] = swept[known + max(k, other), known + min(k, other)]
+    _extend(inverse, new, response, among, cross)

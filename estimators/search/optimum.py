@@ -1,9 +1,8 @@
 """Finding the optimum: from a start, or from an earlier fit with its curvature."""
 
-import re
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -12,8 +11,9 @@ from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
 from estimators.search.bfgs import hessian_rows, largest_gradient, minimise
-from estimators.search.bordering import border, rearranged
+from estimators.search.bordering import border, border_alike, rearranged
 from estimators.search.curvature import FORWARD_STEP
+from estimators.search.handover import handover
 from estimators.search.holding import with_held
 from estimators.search.laplace import outer
 from estimators.search.phases import has_phases, through_phases
@@ -31,8 +31,6 @@ TRUSTED = 40
 WIDENINGS = 3
 #: The total F of each cold start. The later are tried if the first fails, or holds a parameter.
 STARTING_F = (MODERATE_F, 0.08, 0.6)
-#: A year class may pass from one run to another as the data grow.
-_RUN = re.compile(r"(?<=recruitment\.runs\.).*(?=\.deviation\[)")
 
 
 @cache
@@ -221,42 +219,11 @@ def solve(problem: Problem) -> Solution:
     return min(tried, key=lambda end: (not end.converged, np.nan_to_num(end.objective, nan=np.inf)))
 
 
-class _Handover(NamedTuple):
-    """For each parameter, its `own` earlier place, and the place of its start and bounds.
-
-    A new year has the own place -1, and starts `like` the year before, but a deviation from 0:
-    there `kept` is 0. If a whole block is new, `like` is -1 too, and the start is not `complete`.
-    """
-
-    own: np.ndarray
-    like: np.ndarray
-    kept: np.ndarray
-    new: np.ndarray
-    complete: bool
-
-
-def _handover(earlier: Objective, later: Objective) -> _Handover:
-    if (found := later.handovers.get(earlier.signature)) is None:
-        places = {_RUN.sub("", name): at for at, name in enumerate(earlier.names)}
-        own = np.array([places.get(_RUN.sub("", name), -1) for name in later.names])
-        like, kept = own.copy(), np.ones(len(own))
-        for block, where in later.blocks:
-            known = np.flatnonzero(own[where] >= 0)
-            if 0 < len(known) < len(block.labels):
-                nearest = np.searchsorted(known, np.arange(len(own[where])), side="right") - 1
-                like[where] = own[where][known[np.maximum(nearest, 0)]]
-            if block.role == "deviation":
-                kept[where] = own[where] >= 0
-        found = _Handover(own, like, kept, np.flatnonzero(own < 0), bool(like.min() >= 0))
-        later.handovers[earlier.signature] = found
-    return found
-
-
 def carried_start(
     problem: Problem, earlier: Objective, solution: Solution, own_bounds: bool = False
 ) -> Start:
     """The earlier estimates, by name. `own_bounds` takes the bounds that a cold fit would have."""
-    _, like, kept, _, complete = _handover(earlier, problem.objective)
+    _, like, kept, _, complete, _ = handover(earlier, problem.objective)
     x, bounds = solution.x.take(like) * kept, solution.bounds.take(like, axis=1)
     if own_bounds or not complete:
         fresh = default_start(problem)
@@ -288,13 +255,17 @@ def resolve(
     `check` asks for the Hessian test. A fit that fails the gradient test gets it anyway.
     """
     start = start or carried_start(problem, earlier, solution)
-    own, _, _, new, _ = _handover(earlier, problem.objective)
+    own, _, _, new, _, analogy = handover(earlier, problem.objective)
     if problem.integrated:
         fixed = own[~problem.objective.random]
         known = solution.inverse[np.ix_(fixed, fixed)] * np.outer(fixed >= 0, fixed >= 0)
         found = outer.optimum(problem, start, known, check)
         return found if found.curvature is None else _holding(problem, found)
-    inverse = bordered(problem, start.x, rearranged(solution.inverse, own), new)
+    inverse = rearranged(solution.inverse, own)
+    if analogy is None:
+        bordered(problem, start.x, inverse, new)
+    else:
+        border_alike(inverse, new, *analogy)
     found = descend(problem, start, inverse, TOLERANCE, len(own) + 100, TRUSTED)
     return finish(problem, found) if check or not found.converged else found
 

@@ -234,3 +234,27 @@ def needed_by(roots: Iterable[Node]) -> list[Node]:
             found.add(node)
             waiting.extend(node.sources)
     return sorted(found, key=lambda node: node.serial)
+
+
+def like_years(values: Traced) -> np.ndarray | None:
+    """For each year, a number that it shares with those that are the same by construction.
+
+    That is known of sums and products in which only constants differ by year. Else it is None.
+    """
+    years = values.shape[-1]
+    marks, waiting = [np.zeros((1, years))], [values]
+    while waiting:
+        own = waiting.pop()
+        node, by_year = own.node, own.shape[-1:] == (years,)
+        if own.shape[-1:] in ((), (1,)):
+            continue
+        if by_year and node.kind == "constant":
+            marks.append(node.detail[own.index].reshape(-1, years))
+        elif by_year and own.whole and node.kind in ("sum", "product"):
+            for target, a, b, _ in node.terms:
+                if target.shape != own.shape or not target.flags.c_contiguous:
+                    return None
+                waiting += [a] if b is None else [a, b]
+        else:
+            return None
+    return np.unique(np.concatenate(marks), axis=1, return_inverse=True)[1].ravel()

@@ -22,7 +22,7 @@ _ROUNDER = 1.5 * 2.0**52
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ONE_BITS, _TWO_TO_52_BITS = 1023 << 52, 1075 << 52
 #: A series is a long chain of steps, so more of them are kept going at once.
-_WIDE = 2 * LANES
+_WIDE = 4 * LANES
 
 
 @cache
@@ -58,11 +58,9 @@ class _Arithmetic:
         return self.builder.select(holds, self.of(chosen), self.of(other))
 
     def series(self, x: Any, terms: list[float]) -> Any:
-        """Horner's rule on pairs of terms, which halves the chain."""
-        square, result = self.do("fmul", x, x), terms[-1] if len(terms) % 2 else None
-        for at in range(len(terms) // 2 * 2 - 2, -1, -2):
-            pair = self.fused(x, terms[at + 1], terms[at])
-            result = pair if result is None else self.fused(square, result, pair)
+        result = terms[-1]
+        for term in reversed(terms[:-1]):
+            result = self.fused(x, result, term)
         return result
 
 

@@ -127,18 +127,24 @@ def set_product(lanes: Lanes, target: Any, factor: Any, left: Any, right: Any) -
     lanes.store(target, lanes.times(factor, left, right))
 
 
-@on_rows(ROW, ROW, ROW, NUMBER)
-def dot_and_add(lanes: Lanes, row: Any, other: Any, target: Any, factor: Any) -> Any:
-    """target += factor row, and the inner product of `row` and `other`."""
-    values = lanes.of(row)
+@on_rows(ROW, NUMBER, NUMBER, ROW, NUMBER, ROW, ROW, ROW, NUMBER)
+def update_and_multiply(
+    lanes: Lanes,
+    row: Any,
+    scale: Any,
+    a: Any,
+    u: Any,
+    b: Any,
+    v: Any,
+    other: Any,
+    target: Any,
+    factor: Any,
+) -> Any:
+    """row = scale row + a u + b v; then target += factor row. Returns row . other."""
+    values = lanes.plus(lanes.plus(lanes.times(scale, row), a, u), b, v)
+    lanes.store(row, values)
     lanes.store(target, lanes.plus(target, factor, values))
     return values, other
-
-
-@on_rows(ROW, NUMBER, NUMBER, ROW, NUMBER, ROW)
-def scale_and_add_two(lanes: Lanes, row: Any, scale: Any, a: Any, u: Any, b: Any, v: Any) -> None:
-    """row = scale row + a u + b v."""
-    lanes.store(row, lanes.plus(lanes.plus(lanes.times(scale, row), a, u), b, v))
 
 
 def _typed_product(typing_context: Any, weights: Any, shares: Any, matrix: Any, target: Any) -> Any:

@@ -11,7 +11,7 @@ from scipy.special import gammainc
 import mse
 from estimators.objective import program_cache
 from estimators.objective.problem import Problem
-from estimators.search.bfgs import _update, hessian_rows
+from estimators.search.bfgs import _newton, _update, hessian_rows
 from estimators.search.starting_values import default_start
 from estimators.tape.functions import gamma_cdf
 from mse.model.files import build_model, model_table
@@ -76,7 +76,9 @@ def test_the_update_is_that_of_bfgs_on_a_scaled_inverse(flatness):
     turn = np.eye(11) - np.outer(step, change) / (step @ change)
     scaled = np.clip(flatness, 1.0, 2.0) * inverse
     expected = turn @ scaled @ turn.T + np.outer(step, step) / (step @ change)
-    _update(inverse, step, before + change, change, direction, np.empty(11), 2.0)
+    pending = np.zeros((3, 11))
+    _update(inverse, pending, step, before + change, change, direction, np.empty(11), 2.0)
+    _newton(inverse, pending, before, np.empty(11))
     np.testing.assert_allclose(np.tril(inverse), np.tril(expected), 0, 1e-12)
     np.testing.assert_allclose(direction, -expected @ (before + change), 0, 1e-11)
 
