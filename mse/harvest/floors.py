@@ -63,14 +63,17 @@ def keep_shares(
     """The F of each party, summing to `level`, at which Baranov's catches are in these shares.
 
     Newton's method on catch(F) = total x shares, with the total unknown too. Shapes are as in
-    `catch_and_slopes`. If a party can land nothing, nobody may.
+    `catch_and_slopes`. The shares are over 0. If a party can land nothing, nobody may.
     """
     count = len(shares)
-    f, everyone = np.zeros(count), np.ones(count, dtype=np.bool_)
+    f = np.zeros(count)
     for _ in range(100):
         catch, slopes = catch_and_slopes(f, numbers, other, dead, landed)
-        along, back = solve_among(slopes, shares, everyone), solve_among(slopes, catch, everyone)
-        total = (level - f.sum() + back.sum()) / along.sum()
+        along, back = solve_among(slopes, shares, shares), solve_among(slopes, catch, shares)
+        room, rise = level, 0.0
+        for party in range(count):
+            room, rise = room - f[party] + back[party], rise + along[party]
+        total = room / rise
         if not np.isfinite(total):
             return np.zeros(count)
         change = 0.0

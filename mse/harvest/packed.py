@@ -86,30 +86,32 @@ def carry_on(
     growth: np.ndarray,
     years: int,
     steps: int,
+    afresh: bool,
     numbers: np.ndarray,
-    survival: np.ndarray,
-    recruits: np.ndarray,
 ) -> None:
-    """The numbers after that many `steps` at the last year's survival.
+    """Take `numbers` through `steps` years at the last year's Z, with the mean recruits of `years`.
 
-    The recruits, which have one age, are the mean of the last `years`.
+    If `afresh`, they start as the last year's.
     """
+    groups, ages, sizes = numbers.shape
+    survival, recruits = np.zeros((groups, ages, sizes)), np.zeros((groups, 1, sizes))
     ones, years = layout[ONES], min(years, last + 1)
-    _add(numbers, 1.0, values, layout[NUMBERS], ones, last)
+    if afresh:
+        _add(numbers, 1.0, values, layout[NUMBERS], ones, last)
     for row in range(NATURAL, LAMPREY + 1):
-        _add(survival, -1.0, values, layout[row], ones, last)
+        _add(survival, 1.0, values, layout[row], ones, last)
     for row in range(FLEETS, len(layout), PARTS):
-        _add(survival, -1.0, values, layout[row + INTENSITY], layout[row + DEAD], last)
+        _add(survival, 1.0, values, layout[row + INTENSITY], layout[row + DEAD], last)
     for year in range(last + 1 - years, last + 1):
         _add(recruits, 1.0 / years, values, layout[INFLOW], ones, year)
     for cell in range(survival.size):
-        survival.flat[cell] = np.exp(survival.flat[cell])
+        survival.flat[cell] = np.exp(-survival.flat[cell])
     for _ in range(steps):
         later = advance(numbers, survival, growth)
         for cell in range(later.size):
             numbers.flat[cell] = later.flat[cell]
-        for group in range(len(later)):
-            for size in range(later.shape[2]):
+        for group in range(groups):
+            for size in range(sizes):
                 numbers[group, 0, size] += recruits[group, 0, size]
 
 

@@ -27,8 +27,8 @@ from mse.harvest.packed import (
 from mse.harvest.pattern import Pattern, recent_table
 from mse.messages.population import Population
 from mse.model.rates.grid import Grid
-from mse.vectors.fast_math import exp
-from mse.vectors.lanes import add_multiple
+from mse.vectors.fast_math import exp_row
+from mse.vectors.lanes import add_product, set_product
 
 TINY = 1e-100
 
@@ -54,11 +54,11 @@ def live(multipliers: np.ndarray, bycatch: float, life: Life) -> None:
     rates, table, growth, entry, _, _, numbers = life
     fishing, survival, natural = rates[FISHING], rates[SURVIVAL], rates[NATURAL]
     for cell in range(len(fishing)):
-        fishing[cell] = bycatch * rates[BYCATCH, cell]
-    for fleet in range(len(multipliers)):
-        add_multiple(fishing, multipliers[fleet], rates[PATTERN + fleet])
-    for cell in range(len(fishing)):
-        survival[cell] = exp(-fishing[cell] - natural[cell])
+        rate = bycatch * rates[BYCATCH, cell]
+        for fleet in range(len(multipliers)):
+            rate += multipliers[fleet] * rates[PATTERN + fleet, cell]
+        fishing[cell], survival[cell] = rate, rate + natural[cell]
+    exp_row(survival, -1.0, survival)
     fill_equilibrium(table[SURVIVAL], growth, entry, numbers)
 
 
@@ -73,9 +73,9 @@ def sum_life(multipliers: np.ndarray, life: Life) -> tuple[float, float, float, 
     rates, table, _, _, _, delayed, numbers = life
     landed = rates[PATTERN + len(multipliers) :]
     fishing, natural, alive = rates[FISHING], rates[NATURAL], rates[TO_SPAWNING]
-    p, q = rates[NATURAL_TIMING], rates[FISHING_TIMING]
-    for cell in range(len(alive)):
-        alive[cell] = exp(-p[cell] * natural[cell] - q[cell] * fishing[cell])
+    set_product(alive, 1.0, rates[NATURAL_TIMING], natural)
+    add_product(alive, 1.0, rates[FISHING_TIMING], fishing)
+    exp_row(alive, -1.0, alive)
     _, groups, ages, sizes = table.shape
     ssb = spawners = biomass = landings = 0.0
     for group in range(groups):
@@ -174,7 +174,7 @@ class Cohort:
         self.growth, self.numbers = flat["growth"], np.empty(grid.cohort_shape)
         #: The table as (row, cell).
         self.rates, self._by_sex = table.reshape(len(table), -1), _by_sex(grid)
-        delayed = bool(population.lag > 0 or "at_spawning" in flat)
+        delayed = bool(population.lag > 0 or "at_spawning" in flat.places.spans)
         self.life: Life = self.rates, table, self.growth, entry, self._by_sex, delayed, self.numbers
         self._unfished: dict[bool, Totals] = {}
 

@@ -49,25 +49,23 @@ def project(
     """
     check_quota_year(population, year)
     steps = 0 if interim or population.changes else year - population.year
-    numbers, usual, recruits = _carried_on(population, recruitment_years, steps)
+    numbers = np.zeros(population.grid.shape)
+    _carry_on(population, recruitment_years, steps, True, numbers)
     for now in range(population.year + steps, year):
         regulated = population.in_year(now)
         if interim and now in interim and now > population.year:
             survival, _ = fish_for(regulated, numbers, now, interim[now], pattern_years)
+            numbers = advance(numbers, survival, population.growth)
+            numbers[:, 0] += population.recent_recruits(recruitment_years)
         else:
-            survival = usual if regulated is population else _carried_on(regulated, 1, 0)[1]
-        numbers = advance(numbers, survival, population.flat["growth"])
-        numbers[:, :1] += recruits
+            _carry_on(regulated, recruitment_years, 1, False, numbers)
     return numbers
 
 
-def _carried_on(population: Population, years: int, steps: int) -> tuple[np.ndarray, ...]:
-    """What `carry_on` fills in."""
-    flat, shape = population.flat, population.grid.shape
-    found = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 1, shape[2]))
-    layout, last = layout_of(flat.places, population.fleets), population.position
-    carry_on(flat.vector, layout, last, flat["growth"], years, steps, *found)
-    return found
+def _carry_on(stock: Population, years: int, steps: int, afresh: bool, numbers: np.ndarray) -> None:
+    flat = stock.flat
+    layout = layout_of(flat.places, stock.fleets)
+    carry_on(flat.vector, layout, stock.position, flat["growth"], years, steps, afresh, numbers)
 
 
 def fish_for(
@@ -131,10 +129,9 @@ def _members(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each party's share, and (party, fleet) 1 for the fleets that it is made of."""
     sharing = parties(fleets, dict(shares))
-    members = [[name in names for name in fleets] for names, _ in sharing]
-    return np.array([share for _, share in sharing], dtype=float), np.array(
-        members, dtype=float
-    ).reshape(len(sharing), len(fleets))
+    members = np.array([name in names for names, _ in sharing for name in fleets], dtype=float)
+    party_shares = np.array([share for _, share in sharing], dtype=float)
+    return party_shares, members.reshape(len(sharing), len(fleets))
 
 
 class Projection:
@@ -184,20 +181,31 @@ class Projection:
         """The level at which a cap is met: 0 if it is passed unfished, None if never."""
         if not isinstance(excess, Floor):
             return self._bracketed(excess, highest)
-        floors = 0.0, 0, excess.least, 1.0
+        floors = 0.0, 0, float(excess.least), 1.0
         if excess.youngest is not None:
-            floors = excess.least, excess.youngest, 0.0, 1.0
-        (level, binding, *_), _ = self._fish_to(*floors, highest)
+            floors = float(excess.least), excess.youngest, 0.0, 1.0
+        (level, binding, *_), _ = self._fish_to(*floors, float(highest))
         return level if binding else None
 
     def _fish_to(
         self, survival: float, youngest: int, ratio: float, unfished: float, highest: float
     ) -> tuple[tuple[float, int, float, float, float], np.ndarray]:
         """What `fish_to_floors` returns, and what it fills in."""
-        floors = float(survival), youngest, float(ratio), unfished, float(highest)
-        stock = self._members, self._sharing, self.cohort.life, self.numbers
-        by_fleet = np.zeros((2, self._members.shape[1]))
-        return fish_to_floors(*floors, *stock, by_fleet), by_fleet
+        members, life = self._members, self.cohort.life
+        by_fleet = np.zeros((2, members.shape[1]))
+        found = fish_to_floors(
+            survival,
+            youngest,
+            ratio,
+            unfished,
+            highest,
+            members,
+            self._sharing,
+            life,
+            self.numbers,
+            by_fleet,
+        )
+        return found, by_fleet
 
     def quota_within(self, survival: float, youngest: int, ratio: float, lamprey: bool) -> Quota:
         """The `quota` at the `largest` multipliers that keep two floors, found in one call.
@@ -207,12 +215,12 @@ class Projection:
         """
         population = self.cohort.population
         unfished = math.nan if lamprey else self.cohort.unfished(lamprey).ssb
-        found, by_fleet = self._fish_to(survival, youngest, ratio, unfished, self.max_f)
+        found, by_fleet = self._fish_to(survival, youngest, ratio, unfished, float(self.max_f))
         (_, binding, lowest, ssbr, unfished), (multipliers, catch) = found, by_fleet.tolist()
-        landings = dict.fromkeys(population.fleets, 0.0)
-        landings.update(zip(population.landing, catch, strict=True))
+        landings, each = dict.fromkeys(population.fleets, 0.0), {}
+        for at, fleet in enumerate(population.landing):
+            landings[fleet], each[fleet] = catch[at], multipliers[at]
         name = ("max_f" if self.max_f else "closed", "mortality", "ssbr")[binding]
-        each = dict(zip(population.landing, multipliers, strict=True))
         return _quota(landings, lowest, name, ssbr, unfished, each)
 
     def _bracketed(self, excess: Excess, highest: float) -> float | None:

@@ -30,6 +30,7 @@ from mse.model.settings.spans import but_for, holds
 from mse.results.store.variables import ESTIMATED
 
 CONVERGED, RETRIED, NOT_CONVERGED, RAISED = range(4)
+_BLANK = Assessment()
 
 
 @dataclass(frozen=True)
@@ -224,7 +225,7 @@ class Manager:
         if years := [year for year in self._waiting if year not in known]:
             populations = self.unit.populations(self._fishery, [year - lag for year in years])
             for year, population in zip(years, populations, strict=True):
-                truth = Assessment(population=population, interim=self._waiting[year])
+                truth = revised(_BLANK, population=population, interim=self._waiting[year])
                 known[year] = self._what_if(truth, year)
         for year in self._waiting:
             self.record.note("true_quota", year, known[year])
@@ -239,6 +240,8 @@ class Manager:
             return math.nan
 
     def _closed(self, year: int) -> frozenset[str]:
+        if not (self._calendar or self._in_force.measures.closures):
+            return frozenset()
         closed = [name for name, years in self._calendar if not holds(years, year)]
         if shut := self._in_force.shut(self._replicate.stock.model, year):
             closed += shut.intersection(self.unit.fleets)
@@ -246,6 +249,8 @@ class Manager:
 
     def _heeding(self, assessment: Assessment, year: int) -> Assessment:
         """A population that has no areas or seasons hears of closures through its calendar."""
+        if not self._in_force.measures.closures:
+            return assessment
         population, model = assessment.population, self._replicate.stock.model
         if population is None or isinstance(population, WorldPopulation):
             return assessment

@@ -25,14 +25,17 @@ class Places:
 
 
 class FlatArrays(Mapping[Any, np.ndarray]):
-    """Each array is a view of `vector`, made when it is asked for."""
+    """Each array is a view of `vector`, made when it is first asked for."""
 
     def __init__(self, vector: np.ndarray, places: Places) -> None:
         self.vector, self.places = vector, places
+        self._views: dict[Any, np.ndarray] = {}
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        span, shape = self.places.spans[key]
-        return self.vector[span].reshape(shape)
+        if (view := self._views.get(key)) is None:
+            span, shape = self.places.spans[key]
+            view = self._views[key] = self.vector[span].reshape(shape)
+        return view
 
     def __contains__(self, key: Any) -> bool:
         return key in self.places.spans

@@ -71,8 +71,10 @@ class Population:
 
     def in_year(self, year: int) -> "Population":
         """The same stock, had the size limits and gears of `year` held in the past too."""
+        if not (changes := self.changes):
+            return self
         arrays: dict[Any, np.ndarray] = {}
-        for _, name, first in sorted(self.changes):
+        for _, name, first in sorted(changes):
             for part in _GEAR_PARTS if first <= year else ():
                 own, unlike = self.arrays[part, name], self.arrays["unlike", name, first]
                 unlike = unlike[..., -1:] if part == "landed_weight" else unlike
@@ -143,10 +145,11 @@ class _AsOf(FlatArrays):
     """The arrays of every year, as they stood in the year at `position`."""
 
     def __init__(self, whole: FlatArrays, position: int) -> None:
-        self.vector, self.places, self._position = whole.vector, whole.places, position
+        self.vector, self.places = whole.vector, whole.places
+        self._whole, self._position = whole, position
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        values, first = super().__getitem__(key), self._position
+        values, first = self._whole[key], self._position
         if key == "inflow" or key[0] in _WITH_A_PAST:
             first = 0
         return values if key == "growth" else during(values, slice(first, self._position + 1))

@@ -189,3 +189,15 @@ def test_a_kept_program_serves_other_data():
 def test_refusals(settings, message):
     with pytest.raises(mse.InputError, match=message):
         pond.fit(**settings)
+
+
+def test_a_population_holds_the_outputs_of_its_own_point():
+    fit = pond.fit(pond.data())
+    problem, x = fit.problem, fit.solution.x
+    series, population = problem.stock(x)
+    problem.stock(x + 0.1)
+    for found, kind in ((series, "series"), (population.arrays, "population")):
+        expected = problem.group(x, kind)
+        assert list(found) == list(expected)
+        for key, values in expected.items():
+            np.testing.assert_array_equal(found[key], values, strict=True)

@@ -8,7 +8,7 @@ from mse.harvest.rules.by_name import make_rule
 from mse.messages.streams import Streams
 from mse.model.files import build_model, model_table
 from operating_models.simulated.stock import SimulatedStock
-from tests.mse.harvest.stocks import STRUCTURES
+from tests.mse.harvest.stocks import STRUCTURES, quota
 
 STEADY = {"recruitment": {"sd": 0.0}}
 REPORTING = [
@@ -96,3 +96,25 @@ def test_the_hockey_sticks_f_lies_on_its_line_when_spawning_follows_fishing():
     unfished = reference_points(fishery.truth(years[0] - 1).population).unfished_ssb
     _, record = manage(fishery, years, name="hockey-stick", f=0.8, trigger=0.9)
     assert record["f"] == pytest.approx(np.interp(record["ssb"] / unfished, [0.1, 0.9], [0, 0.8]))
+
+
+@pytest.mark.parametrize(
+    ("structure", "changes"),
+    [
+        ("age", {"mortality": {"rate": {"value": 0.25, "varies": "white-noise", "sd": 0.2}}}),
+        ("size", {"reporting": REPORTING[3], "mortality": {"at_zero_biomass": 0.15}}),
+        ("age-size", {"sexes": 2}),
+    ],
+)
+def test_the_populations_of_many_years_are_those_of_each(structure, changes):
+    fishery, years = whitefish(structure, 6, **changes)
+    for landings in (9e4, 0.0, 0.0, 0.0, 2e5, 1e5):
+        fishery.fish({"trap": landings, "gill": 0.0 if landings else 5e4}, 1.0)
+    rule = make_rule({"name": "mortality-limit", "shares": {"trap": 0.6}})
+    for year, shared in zip(years, fishery.populations(years), strict=True):
+        own = fishery.population(year)
+        assert shared.year == year and list(shared.arrays) == list(own.arrays)
+        for key, values in own.arrays.items():
+            np.testing.assert_allclose(shared.arrays[key], values, rtol=1e-12, strict=True)
+        found, expected = (quota(rule, stock, year + 2).by_fleet for stock in (shared, own))
+        assert found == pytest.approx(expected, rel=1e-12)
