@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -22,7 +21,7 @@ from estimators.search.starting_values import Start, default_start
 from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations
 from mse.errors import InputError
-from mse.messages.values import Assessment
+from mse.messages.values import Assessment, revised
 from mse.model.settings.measures import Decisions, with_closures, with_regulations
 from mse.model.settings.schema import Model
 
@@ -132,7 +131,7 @@ class StatisticalEstimator:
             carry = Carry(carry.fit, self.hessian_interval)
         checks = run_checks(fit, self.record) if self.record and fit.converged else {}
         assessment = fit.assessment(self.standard_errors)
-        return replace(assessment, retried=retried, checks=checks, carry=carry)
+        return revised(assessment, retried=retried, checks=checks, carry=carry)
 
 
 class CatchAtAge(StatisticalEstimator):

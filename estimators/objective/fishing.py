@@ -155,25 +155,25 @@ class FleetF:
         """F = q x effort. An unknown effort is interpolated, and may then deviate at a cost."""
         name, calendar, how = self.name, self.calendar, self.fleet.unobserved
 
-        def known(data: Data) -> tuple[np.ndarray, np.ndarray]:
-            return data.once(("known effort", name), look)
-
-        def look(data: Data) -> tuple[np.ndarray, np.ndarray]:
+        def given(data: Data) -> np.ndarray:
             effort = effort_of(data.observations, name)
             assert effort is not None
-            if every(positive := effort > 0):
-                return effort, positive
-            idle = (effort == 0) & ~(calendar.catches(data.observations) > 0)
-            return effort, positive | idle | ~calendar.open(data)
+            return effort
+
+        def unknown(data: Data) -> np.ndarray:
+            idle = (given(data) == 0) & ~(calendar.catches(data.observations) > 0)
+            return ~((given(data) > 0) | idle) & calendar.open(data)
 
         def effort(data: Data) -> np.ndarray:
-            values, sure = known(data)
-            if not every(sure):
-                values = np.where(sure, values, filled(values, values > 0))
+            values = given(data)
+            if gappy:
+                values = np.where(gaps, filled(values, values > 0), values)
             return np.where(calendar.open(data), values, 0.0)
 
-        gaps = self.recorder.fact_of_signs(lambda data: ~known(data)[1])
-        if gaps.any() and not self.recorder.fact_of_signs(lambda data: (known(data)[0] > 0).any()):
+        gaps = self.recorder.fact_of_signs(unknown)
+        if (gappy := gaps.any()) and not self.recorder.fact_of_signs(
+            lambda data: (given(data) > 0).any()
+        ):
             self.source.refuse(self.place, "no year has an effort. Use fishing = 'free'.")
         value = self.schedules.catchability(name) * cells(self.recorder.input(effort))
         self.source.rest(f"{self.place}.catchability", lambda data: effort(data) > 0, RESTING_F)

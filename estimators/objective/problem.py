@@ -18,6 +18,7 @@ from mse.messages.flat import FlatArrays, Places
 from mse.messages.population import Population
 from mse.messages.world_population import world_population
 from mse.model.calendar import with_later_fleets, without, yet_to_start
+from mse.model.settings.parameters import Years
 from mse.model.settings.schema import Model
 from mse.model.settings.spans import going_on
 
@@ -29,6 +30,11 @@ def _stock_readout(objective: Objective) -> tuple[Readout, Places, Places]:
     first = Places(population)
     readout = program.new_readout([*groups[0], *groups[1]], with_fixed=True)
     return readout, first, Places(series, first.end)
+
+
+def _calendar(objective: Objective) -> dict[str, Years]:
+    year, fleets = int(objective.grid.years[-1]), objective.model.fishing_fleets
+    return {name: going_on(f.years, year) for name, f in fleets.items() if f.years is not None}
 
 
 class Problem:
@@ -122,7 +128,7 @@ class Problem:
         objective = self.objective
         grid, fleets = objective.grid, self.model.fishing_fleets
         year = int(grid.years[-1])
-        calendar = {n: going_on(f.years, year) for n, f in fleets.items() if f.years is not None}
+        calendar = dict(objective.once(_calendar))
         if objective.layout is not None:
             return world_population(objective.layout.carried_on(year), year, arrays, calendar)
         return Population(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from estimators.objective.parameters import HIGHEST_CORRELATION
 from estimators.objective.problem import Problem
@@ -34,7 +35,7 @@ def draw(problem: Problem, solution: Solution, random: np.random.Generator) -> n
         narrowing = np.maximum(narrowing, (widest**-2 - 1.0 / variance) * phased)
     root = np.linalg.cholesky(hessian + np.diag(narrowing))
     x = solution.x.copy()
-    x[free] += np.linalg.solve(root.T, random.standard_normal(len(root)))
+    x[free] += solve_triangular(root.T, random.standard_normal(len(root)), check_finite=False)
     for block, where in problem.objective.blocks:
         if block.specs[0].bounds == (-HIGHEST_CORRELATION, HIGHEST_CORRELATION):
             fitted = solution.x[where]

@@ -239,4 +239,5 @@ def hessian_rows(
                 rows[earlier, index] = rows[row, chosen[earlier]]
             else:
                 rows[row, chosen[earlier]] = rows[earlier, index]
+    function.memory[0] = np.nan
     return rows

@@ -1,5 +1,6 @@
 """A recorded model, laid out in memory and ready to run on any data set of its shape."""
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -27,6 +28,7 @@ class Function(NamedTuple):
     """All that a kernel needs to evaluate the objective. Parameters start at address 0.
 
     The derivatives by the parameters of the lowest `ranks` take the least of the reverse pass.
+    The `memory` has all the values at the parameters in it, unless the first of those is NaN.
     """
 
     code: Code
@@ -229,6 +231,7 @@ class Program:
 
     def load(self, data: Any, memory: np.ndarray) -> None:
         """Put the constants and one data set in `memory`, with all that follows from them."""
+        memory[0] = math.nan
         memory[self.size : self.size + len(self._constants)] = self._constants
         if self._loaders:
             loaded = [loader(data) for loader in self._loaders]
@@ -262,8 +265,9 @@ class Evaluator:
 
     def _report(self, x: np.ndarray, code: Code) -> np.ndarray:
         memory = self.function().memory
-        memory[: len(x)] = x
-        run(self.program.value, memory, EVERYTHING)
+        if memory[: len(x)].tobytes() != x.tobytes() or math.isnan(memory[0]):
+            memory[: len(x)] = x
+            run(self.program.value, memory, EVERYTHING)
         run(code, memory, EVERYTHING)
         return memory
 

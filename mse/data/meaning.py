@@ -28,7 +28,7 @@ def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observa
     A class that has no weight in any year takes the stock's, or else that of the class before it.
     With `keep_zeros`, only the years that have no weight at all are filled.
     """
-    gappy = [key for key, own in data.tables.items() if "weight" in key.name and not every(own)]
+    gappy = [k for k, own in data.tables.items() if "weight" in k.name and not every(own != 0)]
     if not gappy:
         return data
     tables = dict(data.tables)

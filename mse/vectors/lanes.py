@@ -177,7 +177,7 @@ def _typed_product(typing_context: Any, weights: Any, shares: Any, matrix: Any, 
                 add(even, paired)
             lanes.store(out.data, builder.fadd(builder.load(even), builder.load(odd)))
 
-        along(builder, width, piece)
+        along(builder, width, piece, 2 * LANES)
         return context.get_dummy_value()
 
     return types.void(ROW, shares if shares == types.none else ROW, _MATRIX, ROW), generate

@@ -30,7 +30,7 @@ def fit_growth(schedules: Schedules, source: TapeSource) -> None:
         return
     if spec.data == "unused" or not spec.emphasis:
         return
-    if not recorder.fact(lambda data: bool(_records(data).count.any())):
+    if not recorder.fact(_remembering(lambda records: np.array(records.count.any()), "any")):
         return
     check_common_growth(source, "growth.data", "Set it to 'unused'.")
     if spec.data == "increments" and spec.moult is not None:
