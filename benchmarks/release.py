@@ -20,8 +20,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from importlib.util import find_spec
+from itertools import cycle
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 from measuring import hardware
@@ -79,9 +80,9 @@ class Side:
         return self.command(*STUDY)
 
     def cycles(self, data: Path, replicates: int) -> Callable[[str], float]:
-        """Starts a process that stays warm, and times a case whenever it is asked to."""
+        """Starts a process that stays warm, and times a case's next replicate when asked to."""
         process = subprocess.Popen(
-            [sys.executable, Path(__file__).with_name("release_cycle.py"), data, str(replicates)],
+            [sys.executable, Path(__file__).with_name("release_cycle.py"), data],
             cwd=self._scratch,
             env=self._environment,
             stdin=subprocess.PIPE,
@@ -89,9 +90,10 @@ class Side:
             text=True,
         )
         self._stack.enter_context(process)
+        numbers = cycle(range(replicates))
 
         def ask(case: str) -> float:
-            print(case, file=process.stdin, flush=True)
+            print(case, next(numbers), file=process.stdin, flush=True)
             return float(process.stdout.readline() or sys.exit(f"The case {case} failed."))
 
         return ask
@@ -104,10 +106,18 @@ def unpacked(folder: Path) -> Path:
     return folder
 
 
-def timed(rows: list[Row], runs: int, warm: bool) -> Iterator[str]:
-    """The sides take turns, so that a busy spell falls on both. `warm` adds an untimed round."""
+def timed(rows: list[Row], runs: int, warm: bool, turns: int = 1) -> Iterator[str]:
+    """The sides take turns, so that a busy spell falls on both. A run is the mean of its `turns`.
+
+    `warm` adds an untimed run.
+    """
     sides = list(dict.fromkeys(side for row in rows for side in (row.old, row.new)))
-    rounds = [{side: side() for side in sides} for _ in range(runs + warm)][warm:]
+
+    def run() -> dict[Callable[[], float], float]:
+        each = [[side() for side in sides] for _ in range(turns)]
+        return dict(zip(sides, map(fmean, zip(*each, strict=True)), strict=True))
+
+    rounds = [run() for _ in range(runs + warm)][warm:]
     for row in rows:
         old, new = (median(own[side] for own in rounds) for side in (row.old, row.new))
         times = [f"{t:.3g} s" if old > 0.5 else f"{1e3 * t:.3g} ms" for t in (old, new)]
@@ -134,7 +144,7 @@ def options() -> argparse.Namespace:
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, help="of the cycle")
-    parser.add_argument("--replicates", type=int, default=3, help="in a run of the cycle")
+    parser.add_argument("--replicates", type=int, default=12, help="in a run of the cycle")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--first-runs", type=int, help="default: as --runs")
     parser.add_argument("--warm", action="store_true", help="both sides have run these commands")
@@ -161,7 +171,7 @@ def main() -> None:
             for case in given.cases:
                 sides = (partial(ask, case) for ask in asks)
                 row = Row(f"CPU of a yearly cycle, {CASES[case]}", 2.5, *sides)
-                show(*timed([row], given.runs, warm=False))
+                show(*timed([row], given.runs, warm=False, turns=given.replicates))
         if rows := [row for key, row in command_rows(old, new, data).items() if key in given.rows]:
             show(*timed(rows, given.runs, warm="first" in given.rows or not given.warm))
     show("", f"{hardware()}.")

@@ -1,7 +1,7 @@
-"""For release.py: answer each case that is named on the input with the CPU seconds of its cycle.
+"""For release.py: answer each case and replicate on the input with the CPU seconds of its cycle.
 
 It runs under either checkout. A cycle is a year of the truth, its sampling, a refit and the rule:
-replicates of 25 managed years, less the same of one year, for each refit. An untimed replicate
+a replicate of 25 managed years, less the same of one year, for each refit. An untimed replicate
 first compiles the kernels and records the programs, as the first of any study does.
 """
 
@@ -44,20 +44,21 @@ def studies(case: str, data: Path) -> list[Any]:
     return both
 
 
-def cycle(case: str, data: Path, replicates: int) -> float:
+def cycle(case: str, data: Path, replicate: int) -> float:
     seconds, converged = [], []
     both = studies(case, data)
     with threadpool_limits(1):
         for study in both:
             began = time.process_time()
-            converged.append([study.simulate(0, n)["converged"] for n in range(replicates)])
+            converged.append(study.simulate(0, replicate)["converged"])
             seconds.append(time.process_time() - began)
     if failed := int(np.equal(converged[0], 0).sum()):
         print(f"{case}: {failed} fits failed under {Path(mse.__file__).parent}.", file=sys.stderr)
-    return (seconds[0] - seconds[1]) / (replicates * (YEARS - 1))
+    return (seconds[0] - seconds[1]) / (YEARS - 1)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for line in sys.stdin:
-        print(cycle(line.strip(), Path(sys.argv[1]), int(sys.argv[2])), flush=True)
+        case, replicate = line.split()
+        print(cycle(case, Path(sys.argv[1]), int(replicate)), flush=True)

@@ -4,15 +4,15 @@ SciPy's optimisers cost several gradients an iteration, and cannot start from a 
 The method is that of Nocedal and Wright (2006), algorithm 6.1. `inverse` is the inverse Hessian
 of the parameters that are off their bounds; the rows of the others are zero. During a search only
 its lower triangle is kept up, and the last update is `pending` until the next product, so that a
-step passes over the matrix once. It makes H into g H + s u' + u s'; the rows of `pending` are s, u
-and g - 1.
+step passes over the matrix once. It adds s u' + u s', and its rows are s and u.
 """
 
 import numpy as np
 
 from estimators.tape.program import Function, evaluate, evaluate_again
 from mse.compiled import hot_kernel, kernel
-from mse.vectors.lanes import add_multiple, dot, update_and_multiply
+from mse.vectors.lanes import add_multiple, dot
+from mse.vectors.symmetric import mirror, update_and_multiply
 
 #: The most that a parameter moves in one step, on its working scale.
 LONGEST_STEP = 2.0
@@ -39,15 +39,9 @@ def _newton(
     inverse: np.ndarray, pending: np.ndarray, gradient: np.ndarray, direction: np.ndarray
 ) -> None:
     """Make the pending update, and set direction = -inverse gradient."""
-    step, bent, growth = pending[0], pending[1], 1.0 + pending[2, 0]
+    update_and_multiply(inverse, pending[0], pending[1], gradient, direction)
     for i in range(len(gradient)):
-        before = update_and_multiply(
-            inverse[i, :i], growth, step[i], bent, bent[i], step, gradient, direction, -gradient[i]
-        )
-        inverse[i, i] = growth * inverse[i, i] + 2.0 * step[i] * bent[i]
-        direction[i] = -before - inverse[i, i] * gradient[i]
-    for i in range(len(gradient)):
-        step[i] = bent[i] = pending[2, i] = 0.0
+        direction[i], pending[0, i], pending[1, i] = -direction[i], 0.0, 0.0
 
 
 @hot_kernel
@@ -130,7 +124,9 @@ def _update(
         bent[i] = (half * step[i] - growth * bent[i]) / curvature
     along_step, along_bent = dot(step, gradient), dot(bent, gradient)
     for i in range(len(step)):
-        pending[0, i], pending[1, i], pending[2, i] = step[i], bent[i], growth - 1.0
+        pending[0, i], pending[1, i] = step[i], bent[i]
+        if growth > 1.0:
+            add_multiple(inverse[i, : i + 1], growth - 1.0, inverse[i])
         direction[i] = growth * direction[i] - step[i] * along_bent - bent[i] * along_step
 
 
@@ -186,7 +182,7 @@ def minimise(
     For the first `trusted` iterations, `inverse` is not scaled up as a whole.
     """
     count = len(x)
-    work, pending, spare = np.zeros((8, count)), np.zeros((3, count)), np.empty(count)
+    work, pending, spare = np.zeros((8, count)), np.zeros((2, count)), np.empty(count)
     here, gradient, direction, trial, later = work[0], work[1], work[2], work[3], work[4]
     for i in range(count):
         here[i], spare[i] = x[i], inverse[i, i] if inverse[i, i] > 0.0 else 1e-2
@@ -208,9 +204,7 @@ def minimise(
         most_growth = 1.0 if iteration < trusted else MOST_GROWTH
         _update(inverse, pending, step, gradient, change, direction, work[7], most_growth)
     _newton(inverse, pending, gradient, direction)
-    for i in range(count):
-        for j in range(i):
-            inverse[j, i] = inverse[i, j]
+    mirror(inverse)
     return value, gradient, evaluations
 
 

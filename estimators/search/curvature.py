@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from estimators.search.bfgs import hessian_rows
 from estimators.search.bordering import MOST_DAMPING, rearranged
 from estimators.tape.program import Function
+from mse.vectors.symmetric import mirror
 
 FORWARD_STEP, CENTRAL_STEP = 2e-7, 2e-5
 #: A variance this many times what it would be, were all other parameters known, is more than a
@@ -42,11 +43,12 @@ def finite(values: np.ndarray) -> np.ndarray:
 
 def invert(matrix: np.ndarray) -> np.ndarray | None:
     """The inverse of a symmetric matrix, or None if that is not positive definite."""
-    factor, failed = lapack.dpotrf(matrix.T)
+    factor, failed = lapack.dpotrf(matrix.T, clean=False)
     if failed or not np.isfinite(factor.diagonal()).all():
         return None
-    root = lapack.dtrtri(factor, overwrite_c=True)[0]
-    return root @ root.T
+    inverse: np.ndarray = lapack.dpotri(factor, overwrite_c=True)[0].T
+    mirror(inverse)
+    return inverse
 
 
 def damped_inverse(matrix: np.ndarray, damping: float) -> np.ndarray:

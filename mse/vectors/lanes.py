@@ -50,6 +50,12 @@ class Lanes:
     def store(self, row: Any, value: Any) -> None:
         self.builder.store(self.of(value), self._at(row), align=8)
 
+    def first(self, values: Any, count: int) -> Any:
+        """`values` in that many lanes, and zero in the rest."""
+        picks = [at if at < count else self.width for at in range(self.width)]
+        order = ir.VectorType(_INT32, self.width)(picks)
+        return self.builder.shuffle_vector(values, self.kind(None), order)
+
     def times(self, *factors: Any) -> Any:
         return reduce(self.builder.fmul, map(self.of, factors))
 
@@ -125,26 +131,6 @@ def add_product(lanes: Lanes, target: Any, factor: Any, left: Any, right: Any) -
 @on_rows(ROW, NUMBER, ROW, ROW)
 def set_product(lanes: Lanes, target: Any, factor: Any, left: Any, right: Any) -> None:
     lanes.store(target, lanes.times(factor, left, right))
-
-
-@on_rows(ROW, NUMBER, NUMBER, ROW, NUMBER, ROW, ROW, ROW, NUMBER)
-def update_and_multiply(
-    lanes: Lanes,
-    row: Any,
-    scale: Any,
-    a: Any,
-    u: Any,
-    b: Any,
-    v: Any,
-    other: Any,
-    target: Any,
-    factor: Any,
-) -> Any:
-    """row = scale row + a u + b v; then target += factor row. Returns row . other."""
-    values = lanes.plus(lanes.plus(lanes.times(scale, row), a, u), b, v)
-    lanes.store(row, values)
-    lanes.store(target, lanes.plus(target, factor, values))
-    return values, other
 
 
 def _typed_product(typing_context: Any, weights: Any, shares: Any, matrix: Any, target: Any) -> Any:

@@ -76,7 +76,7 @@ def test_the_update_is_that_of_bfgs_on_a_scaled_inverse(flatness):
     turn = np.eye(11) - np.outer(step, change) / (step @ change)
     scaled = np.clip(flatness, 1.0, 2.0) * inverse
     expected = turn @ scaled @ turn.T + np.outer(step, step) / (step @ change)
-    pending = np.zeros((3, 11))
+    pending = np.zeros((2, 11))
     _update(inverse, pending, step, before + change, change, direction, np.empty(11), 2.0)
     _newton(inverse, pending, before, np.empty(11))
     np.testing.assert_allclose(np.tril(inverse), np.tril(expected), 0, 1e-12)
