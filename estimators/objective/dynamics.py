@@ -72,6 +72,7 @@ class Dynamics:
         schedules, wild = self.schedules, self.recruits.given()
         inflow = self.recruits.every_year(schedules.inflow(wild, ALL))
         numbers = self._project(self.survivors, inflow, self.survival, self.count)[..., :-1]
+        numbers = numbers.copy()  # With no gap between its rows, what follows runs in one loop.
         state = State(
             schedules,
             ALL,

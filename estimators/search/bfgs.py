@@ -7,6 +7,8 @@ its lower triangle is kept up, and the last update is `pending` until the next p
 step passes over the matrix once. It adds s u' + u s', and its rows are s and u.
 """
 
+import math
+
 import numpy as np
 
 from estimators.tape.program import Function, evaluate, evaluate_again
@@ -27,10 +29,11 @@ def largest_gradient(
     """The largest element of the gradient that does not push against a bound."""
     largest = 0.0
     for i in range(len(x)):
-        if not np.isfinite(gradient[i]):
-            return np.inf
-        if (gradient[i] > 0.0 and x[i] > lower[i]) or (gradient[i] < 0.0 and x[i] < upper[i]):
-            largest = max(largest, abs(gradient[i]))
+        if not abs(gradient[i]) <= largest:
+            if not np.isfinite(gradient[i]):
+                return np.inf
+            if x[i] > lower[i] if gradient[i] > 0.0 else x[i] < upper[i]:
+                largest = abs(gradient[i])
     return largest
 
 
@@ -74,18 +77,18 @@ def _direction(
         if inverse[i, i] > 0.0:
             pull = max(pull, abs(gradient[i]))
     for i in range(count):
-        inward = x[i] > lower[i] if gradient[i] > 0.0 else x[i] < upper[i]
-        if not inverse[i, i] > 0.0 and inward and abs(gradient[i]) > 0.5 * pull:
+        pulled = not inverse[i, i] > 0.0 and abs(gradient[i]) > 0.5 * pull
+        if pulled and (x[i] > lower[i] if gradient[i] > 0.0 else x[i] < upper[i]):
             inverse[i, i], known = spare[i], False
     while True:
         if not known:
             _newton(inverse, pending, gradient, direction)
         room, blocked = np.inf, -1
         for i in range(count):
-            if direction[i] != 0.0:
-                reach = ((upper[i] if direction[i] > 0.0 else lower[i]) - x[i]) / direction[i]
-                if reach < room:
-                    room, blocked = reach, i
+            sign = math.copysign(1.0, direction[i])  # A branch on it would often be mispredicted.
+            gap = max(sign * (upper[i] - x[i]), sign * (lower[i] - x[i]))
+            if gap < room * abs(direction[i]):
+                room, blocked = gap / abs(direction[i]), i
         if room > 0.0:
             return room
         if known:
@@ -149,8 +152,8 @@ def _search(
     for tries in range(1, 31 if slope < 0.0 else 0):
         for i in range(len(x)):
             at, near = x[i] + length * direction[i], 1e-12 * (1.0 + abs(x[i]))
-            at = bounds[0, i] if direction[i] < 0.0 and at < bounds[0, i] + near else at
-            trial[i] = bounds[1, i] if direction[i] > 0.0 and at > bounds[1, i] - near else at
+            at = bounds[0, i] if at < bounds[0, i] + near and direction[i] < 0.0 else at
+            trial[i] = bounds[1, i] if at > bounds[1, i] - near and direction[i] > 0.0 else at
         found = evaluate(function, trial, later)
         later_slope = dot(later, direction)
         fell = found <= value + 1e-4 * length * slope

@@ -28,9 +28,10 @@ def with_weights_filled(data: Observations, keep_zeros: bool = False) -> Observa
     A class that has no weight in any year takes the stock's, or else that of the class before it.
     With `keep_zeros`, only the years that have no weight at all are filled.
     """
-    gappy = [k for k, own in data.tables.items() if "weight" in k.name and not every(own != 0)]
-    if not gappy:
+    weights = {key: own for key, own in data.tables.items() if "weight" in key.name}
+    if not weights or every(np.concatenate([*weights.values()], None) != 0):
         return data
+    gappy = [key for key, own in weights.items() if not own.all()]
     tables = dict(data.tables)
     for key in gappy:
         tables[key] = table = tables[key].copy()

@@ -79,6 +79,6 @@ def update_and_multiply(
 @hot_kernel
 def mirror(matrix: np.ndarray) -> None:
     """Copy the lower triangle to the upper."""
-    for i in range(np.uint64(len(matrix))):
-        for j in range(i):
+    for j in range(np.uint64(len(matrix))):
+        for i in range(j + np.uint64(1), np.uint64(len(matrix))):
             matrix[j, i] = matrix[i, j]

@@ -75,7 +75,7 @@ class Reading:
         """The value (1 if unused), whether it is used, and its sd or the factor on a stated sd."""
         stream, spec, rows = self.stream(data), self.spec, np.empty((3, len(self.chosen)))
         given, values = numbers(stream.values), numbers(self.values(data))
-        read_totals(given, values, self._wanted(data), float(spec.offset), rows)
+        read_totals(given, values, data.once_of_signs(self, self._wanted), float(spec.offset), rows)
         if spec.sd is None:
             self._fill_sds(stream, rows[2])
         if isinstance(stream, Index) and stream.relative_weight is not None:
@@ -299,4 +299,10 @@ def timing_in(source: TapeSource, gear: str, index: int | None) -> Timing:
 
     if spec.timing is not None or index is None:
         return timing(source.recorder.data)
-    return source.recorder.fact(lambda data: data.once(("timing", gear, index), timing))
+
+    def stated(data: Data) -> bytes | None:
+        times = data.observations.indices[index].timing
+        return None if times is None else times.tobytes()
+
+    first, known = stated(source.recorder.data), timing(source.recorder.data)
+    return source.recorder.fact(lambda data: known if stated(data) == first else timing(data))
