@@ -68,6 +68,19 @@ def test_an_output_alone_equals_that_output_among_all(seed):
         np.testing.assert_array_equal(problem.output(x, key), value)
 
 
+def test_outputs_are_found_anew_for_other_data_and_after_a_hessian(data):
+    other = replace(data, catches=tuple(replace(c, values=2.0 * c.values) for c in data.catches))
+    first, second = (Problem(own, whitefish("age")) for own in (data, other))
+    x = default_start(first).x
+    for problem in (first, second, first):
+        terms = problem.group(x, "term")
+        assert sum(terms.values()) == pytest.approx(problem.evaluator(x)[0], rel=1e-12)
+    hessian_rows(first.evaluator.function(), x, np.array([1]), 0.25, False)
+    x[1] += 0.25 * max(1.0, 0.1 * abs(x[1]))
+    terms = first.group(x, "term")
+    assert sum(terms.values()) == pytest.approx(first.evaluator(x)[0], rel=1e-12)
+
+
 @pytest.mark.parametrize("flatness", [0.3, 1.5, 10.0])
 def test_the_update_is_that_of_bfgs_on_a_scaled_inverse(flatness):
     before, change, noise = np.random.default_rng(0).normal(size=(3, 11))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from estimators.tape import operations
-from estimators.tape.graph import Tape
+from estimators.tape.graph import Tape, like_years
 from estimators.tape.products import MATRICES, MULTIPLY
 from estimators.tape.program import Evaluator, Program
 from mse.biology.catch import solve_intensity
@@ -155,3 +155,13 @@ def test_what_cannot_be_differentiated_is_refused_by_name():
         np.floor(x)
     with pytest.raises(InputError, match="where"):
         bool(x > 0)
+
+
+def test_years_are_alike_only_by_construction():
+    tape, early = Tape(), np.array([1.0, 1.0, 0.0, 0.0, 1.0])
+    first, second = (tape.parameter(5, name).reshape(5, 1) for name in "ab")
+    periods = first * early + second * (1.0 - early)
+    np.testing.assert_array_equal(like_years(periods) == like_years(periods)[0], early)
+    assert len(set(like_years(periods * np.array([1.0, 2.0, 1.0, 1.0, 1.0])))) == 3
+    for unknown in (periods * first.reshape(5), periods.transpose(1, 0), periods[:, ::-1]):
+        assert like_years(unknown) is None
