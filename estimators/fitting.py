@@ -212,7 +212,7 @@ class ModelFit(Fit):
             population=population,
             observations=self.observations,
             converged=self.converged,
-            hessian_checked=self.solution.curvature is not None,
+            hessian_checked=self.solution.hessian_checked,
             standard_errors={n: self.standard_errors(("series", n), last).item() for n in wanted},
             perturbed=self._perturbed if standard_errors and self.converged else None,
             by_stock=series_by(problem, x, "stock"),

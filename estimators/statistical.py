@@ -13,7 +13,7 @@ from estimators.checks.in_loop import check_names, run_checks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.objective.program_cache import model_key
-from estimators.search.optimum import at_point, resolve, solve
+from estimators.search.optimum import at_point, checked, resolve, solve
 from estimators.search.restarts import cold_if_run_off, holds_a_curve, search
 from estimators.search.reweighting import reweighted
 from estimators.search.solution import Solution
@@ -27,7 +27,7 @@ from mse.model.settings.schema import Model
 
 
 class Carry(NamedTuple):
-    """The last fit that converged, and the number of fits since one had a Hessian."""
+    """The last fit that converged, and the number of fits since one took the Hessian test."""
 
     fit: ModelFit
     unchecked: int
@@ -117,8 +117,11 @@ class StatisticalEstimator:
         check = self.standard_errors or bool(self.record)
         if carry is not None and not holds_a_curve(carry.fit.problem, carry.fit.solution):
             unchecked, earlier = carry.unchecked + 1, carry.fit
-            check = check or unchecked >= self.hessian_interval
+            due = unchecked >= self.hessian_interval
+            check = check or (due and problem.integrated)
             solution = resolve(problem, earlier.problem.objective, earlier.solution, check)
+            if due and not solution.hessian_checked:
+                solution, check = checked(problem, solution), True
         retried = solution is not None and not solution.converged
         if solution is None or retried:
             solution, check = self._first(problem) if previous is None else solve(problem), True
@@ -126,7 +129,7 @@ class StatisticalEstimator:
             solution, retried = better, True
         fit = ModelFit(*reweighted(problem, solution, check))
         if fit.converged:
-            carry = Carry(fit, unchecked if fit.solution.curvature is None else 0)
+            carry = Carry(fit, 0 if fit.solution.hessian_checked else unchecked)
         elif carry is not None:
             carry = Carry(carry.fit, self.hessian_interval)
         checks = run_checks(fit, self.record) if self.record and fit.converged else {}

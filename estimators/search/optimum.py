@@ -17,6 +17,7 @@ from estimators.search.handover import handover
 from estimators.search.holding import with_held
 from estimators.search.laplace import outer
 from estimators.search.phases import has_phases, through_phases
+from estimators.search.probing import is_well_curved
 from estimators.search.scale_bounds import stranded, widened
 from estimators.search.solution import SETTLED, TOLERANCE, Solution
 from estimators.search.starting_values import MODERATE_F, Start, default_start, with_sds_held
@@ -124,6 +125,17 @@ def _by_gradient_alone(problem: Problem, solution: Solution, inverse: np.ndarray
 def finish(problem: Problem, solution: Solution) -> Solution:
     """Take the Hessian, and go on from it until a Newton step has nothing left to gain."""
     return _holding(problem, _polished(problem, solution))
+
+
+def checked(problem: Problem, solution: Solution) -> Solution:
+    """`finish` for a refit that needs no standard errors. Only a doubtful one takes the Hessian."""
+    if is_well_curved(problem, solution):
+        start, inverse = Start(solution.x, solution.bounds), solution.inverse.copy()
+        found = descend(problem, start, inverse, 1e-2 * TOLERANCE, 30, TRUSTED)
+        settled = solution.objective - found.objective < SETTLED
+        if settled and found.converged and np.array_equal(found.inside, solution.inside):
+            return replace(found, evaluations=solution.evaluations + found.evaluations, probed=True)
+    return finish(problem, solution)
 
 
 def _polished(problem: Problem, solution: Solution) -> Solution:

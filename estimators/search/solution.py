@@ -38,6 +38,12 @@ class Solution:
     evaluations: int
     curvature: Curvature | None = None
     stranded: tuple[int, ...] = ()
+    #: Whether it has passed the Hessian test by probing, which gives no `curvature`.
+    probed: bool = False
+
+    @property
+    def hessian_checked(self) -> bool:
+        return self.probed or self.curvature is not None
 
     @property
     def tolerance(self) -> float:
