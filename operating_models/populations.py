@@ -22,7 +22,7 @@ def true_populations(trajectory: Trajectory, positions: Sequence[int]) -> list[P
     fleets = trajectory.rates.schedules.model.fishing_fleets.values()
     if isinstance(trajectory, WorldTrajectory) or any(fleet.regulations for fleet in fleets):
         return [true_population(trajectory, position) for position in positions]
-    whole = true_population(trajectory, max(positions, default=0), every_year=True)
+    whole = true_population(trajectory, max(positions, default=0), every_year=True).packed()
     return [whole.as_of(year) for year in whole.grid.years[list(positions)].tolist()]
 
 

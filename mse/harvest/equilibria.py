@@ -16,6 +16,8 @@ from mse.model.rates.life_history import density_factor
 RECRUITMENT_YEARS = 10
 MAX_F = 5.0
 _SEARCH = np.append(0.0, np.geomspace(0.004, MAX_F, 18))
+#: The step, over the level, from which the slope and the bend of the yield are found.
+_NUDGE = 1e-4
 
 
 class Steady(NamedTuple):
@@ -114,7 +116,7 @@ class Equilibria:
         return float(brentq(excess, 0.0, MAX_F, xtol=1e-12))
 
     def level_at_msy(self) -> float:
-        """A coarse search finds the highest peak, and Brent's method its top."""
+        """A coarse search finds the highest peak, and Brent's and Newton's methods its top."""
         levels, yields = _SEARCH, self._yields(_SEARCH)
         while max(yields) <= 0 and levels[1] > 1e-12:  # Even the lightest F tried ends the stock.
             levels = levels * (levels[1] / levels[-1])
@@ -126,12 +128,26 @@ class Equilibria:
             if self._yield(middle := 0.5 * (levels[best] + high)) > 0:
                 break
             high = middle
-        top = minimize_scalar(
-            lambda level: -self._yield(level),
-            bounds=(low, high),
-            options={"xatol": 1e-9 * levels[-1] / MAX_F},
-        )
-        return float(top.x if -top.fun > yields[best] else levels[best])
+        # A corner or an end of the range cannot be polished, and needs the fine search.
+        rough = [3e-6 * high] if 0 < best < len(levels) - 1 else []
+        for tolerance in (*rough, 1e-9 * levels[-1] / MAX_F):
+            top = minimize_scalar(
+                lambda level: -self._yield(level), bounds=(low, high), options={"xatol": tolerance}
+            )
+            peak = float(top.x if -top.fun > yields[best] else levels[best])
+            if (polished := self._polished(peak, max(yields[best], float(-top.fun)))) is not None:
+                return min(polished, MAX_F)
+        return peak
+
+    def _polished(self, peak: float, most: float) -> float | None:
+        """Newton's step to a slope of 0, if the yield is smooth about its `most`, at `peak`.
+
+        Comparing yields finds a peak to about 1e-8, which is too rough for its standard error.
+        """
+        step = _NUDGE * peak
+        low, high = self._yield(peak - step), self._yield(peak + step)
+        rise, bend = 0.5 * (high - low), 2 * most - low - high
+        return peak + step * rise / bend if abs(rise) < 0.05 * bend else None
 
     def _yields(self, levels: np.ndarray) -> list[float]:
         """The yield at each of these rising levels, up to the first that the stock cannot bear."""

@@ -43,6 +43,7 @@ class ReferencePoints:
 
 def equilibria_of(population: Population, stock: str | None = None) -> Equilibria:
     """Those of one stock of a world, or of all together."""
+    population = population.packed()
     if isinstance(population, WorldPopulation):
         return WorldEquilibria.of(population, stock)
     if stock is not None:
@@ -65,7 +66,7 @@ def reference_points(
 def points_by_basis(population: Population, basis: Basis) -> dict[Name, ReferencePoints]:
     """Those under the curve of mean recruitment, and under that of median recruitment."""
     found: dict[Name, ReferencePoints] = {}
-    states = None if isinstance(population, WorldPopulation) else Equilibria(population)
+    states = None if isinstance(population, WorldPopulation) else equilibria_of(population)
     for name in NAMES:
         own = basis.converted(population, name)
         found[name] = _points(states.renewed_as(own) if states else equilibria_of(own), USUAL_RATIO)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -56,20 +57,19 @@ class Shortcut(Settings):
             return {name: s * error ** _POWERS.get(name, 0) for name, s in true.items()}
 
         series = wrong(truth.series)
-
-        def perturbed(step: float) -> Iterator[Population]:
-            yield population.scaled(math.exp(step * self.sd))
-
         errors = {name: self.sd * series[name][-1] for name in _POWERS}
         return replace(
             truth,
             series=series,
             population=population,
             standard_errors=errors,
-            perturbed=perturbed,
+            perturbed=partial(self._perturbed, population),
             by_stock={name: wrong(own) for name, own in truth.by_stock.items()},
             by_area={name: wrong(own) for name, own in truth.by_area.items()},
         )
+
+    def _perturbed(self, population: Population, step: float) -> Iterator[Population]:
+        yield population.scaled(math.exp(step * self.sd))
 
 
 Baseline = Perfect | Shortcut

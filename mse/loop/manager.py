@@ -14,6 +14,7 @@ from mse.data.observations import Observations
 from mse.errors import MseError, suggest
 from mse.harvest.advice.uncertainty import standard_error
 from mse.harvest.rules.base import SharedRule
+from mse.harvest.rules.isolation import adviser
 from mse.harvest.rules.projecting import Interim, ProjectingRule
 from mse.loop.baselines import Baseline, Perfect
 from mse.loop.in_force import InForce
@@ -64,8 +65,9 @@ class Manager:
         self._settings, self._fishery, self._in_force = procedure.settings, fishery, in_force
         self.unit = unit = assessor.unit
         self._estimator = procedure.renew() if procedure.renew else assessor.estimator
+        self._rule = deepcopy(procedure.rule)
         # Questions of "what if" go to a copy, lest they disturb a rule that keeps state.
-        self._rule, self._spare_rule = deepcopy(procedure.rule), deepcopy(procedure.rule)
+        self._advise, self._spare_advise = adviser(self._rule), adviser(deepcopy(procedure.rule))
         stock = replicate.stock
         self._first_year = int(stock.years[0])
         self.latest_year = stock.first_managed_year - 1
@@ -139,7 +141,7 @@ class Manager:
         interim = self._interim(last_year, year, advised)
         assessment = revised(assessment, interim=interim, closed=shut)
         if self._replicate.feedback or assessment.population or assessment.production:
-            quota = unit.advice(self._rule.advise(self._heeding(assessment, advised), advised))
+            quota = unit.advice(self._advise(self._heeding(assessment, advised), advised))
             by_fleet = unit.divide(quota.by_fleet, whole, closed)
             if quota.measures and self._replicate.feedback:
                 self._in_force.change(year, unit.meant(quota.measures))
@@ -234,7 +236,7 @@ class Manager:
         """A quota that is only recorded, so that a fault in it changes no decision."""
         try:
             advised = self._first_open(year)
-            quota = self._spare_rule.advise(self._heeding(assessment, advised), advised)
+            quota = self._spare_advise(self._heeding(assessment, advised), advised)
             return self.unit.advice(quota).total
         except Exception:
             return math.nan

@@ -1,6 +1,7 @@
 """What a harvest rule knows about a stock, whether it is estimated or true."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -47,18 +48,27 @@ class Population:
     @property
     def flat(self) -> FlatArrays:
         """Its arrays as kernels take them. The vector may have years after its `position`."""
-        return self.arrays if isinstance(self.arrays, FlatArrays) else self._flattened
+        arrays = self.arrays
+        return arrays if isinstance(arrays, FlatArrays) and not arrays.edited else flattened(arrays)
 
-    @cached_property
-    def _flattened(self) -> FlatArrays:
-        return flattened(self.arrays)
+    def packed(self) -> "Population":
+        """The stock as it is now, to be read many times. Loose arrays are packed at each `flat`."""
+        return self._of(self.year, self.flat)
 
-    def as_of(self, year: int) -> "Population":
-        """The stock as an earlier year started, if its arrays have `every_year`."""
-        arrays = _AsOf(self.flat, self.position - self.year + year)
+    def _of(self, year: int, arrays: FlatArrays) -> "Population":
         return Population(
             self.grid, year, self.fleets, self.curve_form, self.lag, arrays, self.calendar
         )
+
+    def copied(self) -> "Population":
+        """The same stock, in arrays that nothing else shares."""
+        arrays = {key: np.array(values) for key, values in self.arrays.items()}
+        calendar = deepcopy(self.calendar)
+        return replace(self, grid=self.grid.copied(), arrays=arrays, calendar=calendar)
+
+    def as_of(self, year: int) -> "Population":
+        """The stock as an earlier year started, if its arrays have `every_year`."""
+        return self._of(year, _AsOf(self.flat, self.position - self.year + year))
 
     def closed(self, year: int) -> set[str]:
         """The fleets that may not fish in a year."""
@@ -67,7 +77,9 @@ class Population:
     @property
     def changes(self) -> list[Any]:
         """The keys ("unlike", fleet, first year) of regulations that differ from the past's."""
-        return self.flat.places.kinds.get("unlike", [])
+        if isinstance(arrays := self.arrays, FlatArrays) and not arrays.edited:
+            return arrays.places.kinds.get("unlike", [])
+        return [key for key in arrays if key[0] == "unlike"]
 
     def in_year(self, year: int) -> "Population":
         """The same stock, had the size limits and gears of `year` held in the past too."""
@@ -79,7 +91,7 @@ class Population:
                 own, unlike = self.arrays[part, name], self.arrays["unlike", name, first]
                 unlike = unlike[..., -1:] if part == "landed_weight" else unlike
                 arrays[part, name] = np.where(unlike > 0, self.arrays[part, name, first], own)
-        return replace(self, arrays={**self.arrays, **arrays}) if arrays else self
+        return replace(self, arrays=flattened({**self.arrays, **arrays})) if arrays else self
 
     def unregulated(self) -> "Population":
         """The same stock, with no knowledge of size limits or gears but what its past shows."""
@@ -104,7 +116,7 @@ class Population:
         """The last year of one array as (group, age, size)."""
         return dense(self.arrays[name][..., -1], self.grid.shape)
 
-    @cached_property
+    @property
     def not_fishing(self) -> np.ndarray:
         """The last year's natural and lamprey mortality, (group, age, size)."""
         natural, lamprey = self.arrays["natural"][..., -1], self.arrays["lamprey"][..., -1]
@@ -121,7 +133,7 @@ class Population:
         groups, _, sizes = self.grid.shape
         return np.divide(np.add.reduce(recent, -1), recent.shape[-1], np.empty((groups, sizes)))
 
-    @cached_property
+    @property
     def curve(self) -> Curve:
         names = [key[1] for key in self.arrays if key[0] == "curve"]
         return Curve(self.curve_form, {name: self.arrays["curve", name].item() for name in names})
@@ -145,7 +157,7 @@ class _AsOf(FlatArrays):
     """The arrays of every year, as they stood in the year at `position`."""
 
     def __init__(self, whole: FlatArrays, position: int) -> None:
-        self.vector, self.places = whole.vector, whole.places
+        self.vector, self.places, self._keys = whole.vector, whole.places, whole.places.spans
         self._whole, self._position = whole, position
 
     def __getitem__(self, key: Any) -> np.ndarray:

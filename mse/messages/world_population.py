@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -39,6 +39,21 @@ class WorldPopulation(Population):
             changed = {season: change(at, seasons[season]) for season in set(stock.like)}
             parts.append(tuple(changed[season] for season in stock.like))
         return self if tuple(parts) == self.parts else replace(self, parts=tuple(parts))
+
+    def packed(self) -> "WorldPopulation":
+        return replace(self)
+
+    def copied(self) -> "WorldPopulation":
+        """Its parts go on sharing each fleet's F with it."""
+        whole = cast(WorldPopulation, super().copied())
+        full_f = {key: values for key, values in whole.arrays.items() if key != "numbers"}
+
+        def own(_: int, part: Population) -> Population:
+            twin = part.copied()
+            return replace(twin, arrays={**twin.arrays, **full_f})
+
+        stocks = tuple(replace(stock, grid=stock.grid.copied()) for stock in self.layout.stocks)
+        return replace(whole._with(own), layout=replace(self.layout, stocks=stocks))
 
     def closed(self, year: int) -> set[str]:
         when = year if self.foresees else self.closed_as
@@ -76,7 +91,7 @@ class WorldPopulation(Population):
         return self.parts[0][0]
 
     @property
-    def curve(self) -> Curve:  # type: ignore[override]
+    def curve(self) -> Curve:
         return self._only().curve
 
     @property

@@ -12,6 +12,7 @@ from mse.harvest.advice.rho import Rho, adjusted, chosen_rho
 from mse.harvest.rules.base import checked_quota
 from mse.harvest.rules.by_name import DEFAULT_RULE, make_rule
 from mse.harvest.rules.empirical.base import EmpiricalRule
+from mse.harvest.rules.isolation import adviser
 from mse.harvest.rules.on_production import for_production
 from mse.harvest.rules.projecting import ProjectingRule
 from mse.messages.fit import Fit
@@ -145,7 +146,7 @@ def advice_from(assessment: Assessment, table: Mapping[str, Any], year: int) -> 
 def ask(rule: HarvestRule, assessment: Assessment, year: int) -> Quota:
     """The rule's quota, checked. A plug-in's fault is told in a line."""
     try:
-        quota = rule.advise(assessment, year)
+        quota = adviser(rule)(assessment, year)
     except MseError:
         raise
     except Exception as error:

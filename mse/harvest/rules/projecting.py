@@ -47,6 +47,7 @@ class ProjectingRule(SharedRule):
                 "estimator, or a rule that reads only data, such as 'index-target'."
             )
         self.check(population.fleets)
+        population = population.packed()
         if not (regulated := population.in_year(year)).landing:
             raise InputError("No fleet lands anything, so there is no quota. Check retention.")
         known = assessment.interim if self.interim == "quota" else {}

@@ -1,8 +1,9 @@
 """The years and cells of a model. A group is one origin, sex, platoon, area and growth pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class Grid:
     @property
     def cohort_shape(self) -> tuple[int, int, int]:
         return self.shape[0], len(self.cohort_ages), self.shape[2]
+
+    def copied(self) -> "Grid":
+        given = {own.name: getattr(self, own.name) for own in fields(self)}
+        copies: dict[str, Any] = {k: v.copy() for k, v in given.items() if np.ndim(v)}
+        return replace(self, **copies)
 
     def of_sex(self, sex: str | None) -> np.ndarray | float:
         """1 for the groups of this sex, else 0. No sex stands for all."""

@@ -75,7 +75,7 @@ def _totals(data: Observations) -> Iterator[tuple[str, str, np.ndarray, str]]:
 
 def _compositions(data: Observations) -> Iterator[tuple[str, Composition]]:
     for stream in data.compositions:
-        if stream.kind != "wild" and stream.size_range is None:
+        if stream.kind in ("age", "size") and stream.size_range is None:
             stem = stream.name.removesuffix(f"{stream.kind} composition")
             yield f"{stem}mean {stream.kind}", stream
 

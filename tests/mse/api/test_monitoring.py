@@ -10,7 +10,7 @@ import mse
 from mse.cli.main import main
 from mse.data.observations import Catch, Composition, Effort, Observations
 from mse.messages.streams import Streams
-from mse.results.monitoring.indicators import indicators
+from mse.results.monitoring.indicators import indicators, sampled_years
 from mse.results.monitoring.ranges import Draws, joint_p_value
 from mse.study.experiment import prepare
 from mse.sweep.scheduling import sweep
@@ -105,6 +105,7 @@ def test_real_classes_are_merged_into_the_studys():
         compositions=(
             Composition("net", "age", rows, sizes),
             Composition("net", "size", rows, sizes),
+            Composition("net", "stock", rows[:, :2], sizes),
         ),
     )
     definitions = {
@@ -114,6 +115,8 @@ def test_real_classes_are_merged_into_the_studys():
     }
     expected = [[3, _], [9 / 4, _], [(7 * 30 + 2 * 50) / 9, (6 * 30 + 2 * 50) / 8]]
     np.testing.assert_allclose(list(indicators(data, definitions).values()), expected)
+    means = [name for name in sampled_years(data) if "mean" in name]
+    assert means == ["net mean age", "net mean size"]
 
 
 def test_ranges_and_the_joint_test_keep_their_error_rates_in_a_weighted_pool():

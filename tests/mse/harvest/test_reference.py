@@ -162,3 +162,21 @@ def test_the_noaa_model_comparison(shared_data):
     assert (points.f_msy, points.ssb_msy) == pytest.approx(
         (exact["Fmsy"], exact["SSBmsy"]), rel=0.005
     )
+
+
+@pytest.mark.parametrize("natural", [0.1, 0.2, 0.35])
+def test_fmsy_is_smooth_enough_to_be_differenced(natural):
+    """The yield goes as F / Z (1 - 0.8 (1 - exp(-Z))), whose slope a complex step gives."""
+
+    def found(m):
+        stock = simple_stock(m, "beverton-holt", inverse_alpha=0.8, inverse_maximum=0.01)
+        return reference_points(stock).f_msy
+
+    def exact(m):
+        def landings(f):
+            return f / (f + m) * (1 - 0.8 * (1 - np.exp(-f - m)))
+
+        return brentq(lambda f: landings(f + 1e-20j).imag, 0.1, 1.5, xtol=1e-15)
+
+    moved = natural * (1 + 1e-5)
+    assert found(moved) - found(natural) == pytest.approx(exact(moved) - exact(natural), rel=1e-4)
