@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
@@ -35,6 +35,8 @@ from mse.sweep.scheduling import sweep
 from mse.sweep.workers import one_thread
 
 REPLICATES, EVALUATIONS, COLD_FITS = 6, 1000, 10
+#: After how many refits TMB may take a new Hessian.
+RENEWALS = {5: "a Hessian every 5 years", 13: "a Hessian every 13 years", 99: "no new Hessian"}
 #: The replicates on which each of R's optimisers is tried.
 TRIED = 2
 #: The most by which the two minima may differ.
@@ -162,31 +164,25 @@ def taped_years(referee: Referee, label: str, fits: list[Any]) -> Minima:
     return {name: fit.objective for name, fit in zip(names, fits, strict=True)}
 
 
-def whitened(
-    referee: Referee, label: str, replicates: list[Minima], interval: int
-) -> Callable[[], float]:
-    """TMB's mean refit, with the fastest optimiser of those that reach every minimum."""
+def whitened(referee: Referee, label: str, replicates: list[Minima]) -> Callable[[], float]:
+    """TMB's mean refit, in the fastest of the ways that reach every minimum."""
 
-    def refits(optimiser: str, count: int = REPLICATES) -> list[tuple[str, Fitted, float]]:
+    def refits(way: tuple[str, int], count: int = REPLICATES) -> list[tuple[str, Fitted, float]]:
         return [
             (name, fitted, minima[name])
             for minima in replicates[:count]
-            for name, fitted in zip(
-                [*minima][1:], referee.peer.refit([*minima], optimiser, interval), strict=True
-            )
+            for name, fitted in zip([*minima][1:], referee.peer.refit([*minima], *way), strict=True)
         ]
 
-    trials = {optimiser: refits(optimiser, TRIED) for optimiser in OPTIMISERS}
-    costs = {name: mean(fitted.seconds for _, fitted, _ in own) for name, own in trials.items()}
-    misses = {name: sum(not agrees(*refit[1:]) for refit in own) for name, own in trials.items()}
-    best = min(OPTIMISERS, key=lambda name: (misses[name], costs[name]))
+    trials = {way: refits(way, TRIED) for way in product(OPTIMISERS, RENEWALS)}
+    costs = {way: mean(fitted.seconds for _, fitted, _ in own) for way, own in trials.items()}
+    misses = {way: sum(not agrees(*refit[1:]) for refit in own) for way, own in trials.items()}
+    best = min(trials, key=lambda way: (misses[way], costs[way]))
     fits = [referee.checked(*refit) for refit in trials[best]]
-    tried = ", ".join(
-        f"{name} {shown(cost)}" + (f" (missing {misses[name]} minima)" if misses[name] else "")
-        for name, cost in costs.items()
-    )
     referee.notes.append(
-        f"- TMB refits the {label} with {best}, after a trial of each: {tried}. It needs "
+        f"- TMB refits the {label} with {best[0]} and {RENEWALS[best[1]]}. The ways tried took "
+        f"{shown(min(costs.values()))} to {shown(max(costs.values()))}, and "
+        f"{sum(map(bool, misses.values()))} of them missed a minimum. It needs "
         f"{mean(fit.gradients for fit in fits):.0f} gradients, and the median of the largest at "
         f"which it stops is {median(fit.max_gradient for fit in fits):.1g}."
     )
@@ -200,7 +196,7 @@ def loop_rows(referee: Referee, procedure: str) -> tuple[Problem, list[Row]]:
         taped_years(referee, f"{label}, replicate {number}", own.fits)
         for number, own in enumerate(heard)
     ]
-    best = whitened(referee, label, replicates, heard[0].estimator.hessian_interval)
+    best = whitened(referee, label, replicates)
 
     def plain() -> float:
         """It is slow, so it refits one year of each replicate. They are spread over the run."""
@@ -216,7 +212,7 @@ def loop_rows(referee: Referee, procedure: str) -> tuple[Problem, list[Row]]:
         Row("**Yearly cycle, against TMB's whitened refit**", label, usual, best),
         Row("The refit alone, against the same", label, refit, best),
         Row("Yearly cycle, against a plain `nlminb`", label, usual, plain),
-        Row("The same, Hessian at every fit", label, checked, plain),
+        Row("The same, Hessian test at every fit", label, checked, plain),
     ]
 
 

@@ -157,7 +157,7 @@ def _estimation(series: bool) -> Iterator[Metric]:
             yield from _errors(quantity, "final")
     yield event("converged", "Fits converged", "Fits", Case.fits)
     yield event("retried", "Fits that failed at first", "Fits", _retried)
-    yield event("hessian_checked", "Fits with a fresh Hessian", "Fits", stored("hessian_checked"))
+    yield event("hessian_checked", "Fits with a Hessian test", "Fits", stored("hessian_checked"))
 
 
 def _management() -> Iterator[Metric]:

@@ -53,7 +53,7 @@ VARIABLES: dict[str, Variable] = {
     "mean_size": Variable(YEARLY, "size", "true mean size in the stock; NaN if it has no sizes"),
     "converged": Variable(YEARLY, "flag", "1 or 0 in the quota year of an assessment, else NaN"),
     "status": Variable(YEARLY, "code", "; ".join(f"{i} {s}" for i, s in enumerate(STATUS))),
-    "hessian_checked": Variable(YEARLY, "flag", "1 if that year's fit had a fresh Hessian"),
+    "hessian_checked": Variable(YEARLY, "flag", "1 if that year's fit took the Hessian test"),
     **{
         f"estimated_{name}{suffix}": Variable(YEARLY, unit, f"{what} {text}, as last data year")
         for name, (unit, text) in ESTIMATED.items()
