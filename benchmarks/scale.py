@@ -34,7 +34,7 @@ from measuring import gradient_seconds, hardware
 
 import mse
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from mse.model.files import build_model, model_table
 from mse.results.store.opening import STORE_NAME
 from mse.results.store.writing import Replicate, Writer, block_length, create_store

@@ -26,7 +26,7 @@ from tmb.peer import OPTIMISERS, Fitted, Peer, build
 from estimators.objective.assembly import record
 from estimators.objective.problem import Problem
 from estimators.search.optimum import carried_start, solve
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.starting_values import Start, default_start
 from mse.formats.reading import read_source
 from mse.model.files import load_model
 from mse.study.experiment import PreparedStudy, prepare

@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators.fitting import fit_model
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from mse.settings import merge
 from tests.support import lakes
 from tests.support.tagged import tag_assessment, tagged_lakes

@@ -17,7 +17,7 @@ from estimators.search.optimum import at_point, checked, resolve, solve
 from estimators.search.restarts import cold_if_run_off, holds_a_curve, search
 from estimators.search.reweighting import reweighted
 from estimators.search.solution import Solution
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.starting_values import Start, default_start
 from estimators.warnings.plausibility import stray_curves
 from mse.data.observations import Observations
 from mse.errors import InputError

@@ -17,11 +17,12 @@ from mse.model.rates.state import TINY
 from mse.model.settings.measures import Decisions, Measures, closures_of, with_regulations
 from mse.model.world.places import may_fish
 from mse.model.world.state import WorldState
-from operating_models.dynamics import Drivers, EffortLimits, Rates, Trajectory
+from operating_models.dynamics import Drivers, EffortLimits, Trajectory
 from operating_models.fleet_series import fleet_series
 from operating_models.measures.effort import efficiency, effort_limits
 from operating_models.measures.regulated import regulated
 from operating_models.populations import true_basis, true_population, true_populations
+from operating_models.rates import Rates
 from operating_models.sampling.logbook import Logbook
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import length_of

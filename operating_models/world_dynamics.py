@@ -9,7 +9,8 @@ from mse.biology.arrays import Array, cells, dense, during
 from mse.model.world.state import Course, WorldState
 from mse.model.world.world import World
 from mse.model.world.year import Passage, pass_year
-from operating_models.dynamics import Drivers, EffortLimits, Rates, Trajectory, row
+from operating_models.dynamics import Drivers, EffortLimits, Trajectory
+from operating_models.rates import Rates, row
 
 #: The most turns in which F, and the fish that it leaves for the later seasons, are suited.
 TURNS = 2000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 from mse.biology.growth import midpoints
 from mse.data.observations import TableKey
 from mse.model.calendar import effort_of

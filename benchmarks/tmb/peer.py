@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 
 from .inputs import case_text, template_of
 

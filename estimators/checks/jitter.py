@@ -15,7 +15,7 @@ from estimators.search.optimum import at_point, finish, in_phases, solve_from
 from estimators.search.phases import has_phases, phases_of
 from estimators.search.reweighting import reweighted
 from estimators.search.solution import Solution
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.starting_values import Start, default_start
 
 #: Optima with the same objective are distinct if some year's SSB differs by more than this share.
 SAME_SSB = 0.01

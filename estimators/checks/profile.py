@@ -11,7 +11,7 @@ from estimators.checks.workers import run_tasks
 from estimators.fitting import ModelFit
 from estimators.objective.problem import Problem
 from estimators.search.optimum import carried_start, resolve, solve_from
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.starting_values import Start, default_start
 from mse.errors import InputError, suggest
 from mse.model.settings.parameters import Deviation, Parameter
 

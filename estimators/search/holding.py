@@ -11,7 +11,7 @@ import numpy as np
 from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.search.curvature import DOUBTFUL, HOPELESS, Curvature, embedded, invert
-from estimators.search.curve_shapes import without_sex
+from estimators.search.starts.curve_shapes import without_sex
 from mse.biology.selectivity import CURVES, parameter_names
 from mse.messages.world_population import WorldPopulation
 

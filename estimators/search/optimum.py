@@ -20,7 +20,7 @@ from estimators.search.phases import has_phases, through_phases
 from estimators.search.probing import is_well_curved
 from estimators.search.scale_bounds import stranded, widened
 from estimators.search.solution import SETTLED, TOLERANCE, Solution
-from estimators.search.starting_values import MODERATE_F, Start, default_start, with_sds_held
+from estimators.search.starts.starting_values import MODERATE_F, Start, default_start, with_sds_held
 from estimators.tape.program import evaluate
 
 ROUNDS = 12

@@ -11,7 +11,7 @@ import numpy as np
 from estimators.objective.problem import Problem
 from estimators.search.optimum import finish, in_phases
 from estimators.search.solution import GAIN, Solution
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.starting_values import Start, default_start
 
 SCATTERED = 4
 #: The most ends that are given the Hessian test, the lowest first.

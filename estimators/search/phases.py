@@ -10,7 +10,7 @@ from estimators.search.bfgs import hessian_rows, minimise
 from estimators.search.bordering import border
 from estimators.search.curvature import FORWARD_STEP
 from estimators.search.solution import TOLERANCE
-from estimators.search.starting_values import ABUNDANCE, Start
+from estimators.search.starts.starting_values import ABUNDANCE, Start
 from mse.model.settings.space import without_stock
 
 #: A phase ends when a round of `STEPS` steps gains less than `LOOSE`, or after `ROUNDS` of them.

@@ -17,7 +17,6 @@ from estimators.objective.assembly import Objective
 from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.search import curvature as curves
-from estimators.search.curve_shapes import Guesses, without_sex
 from estimators.search.optimum import (
     STARTING_F,
     bordered,
@@ -30,7 +29,8 @@ from estimators.search.optimum import (
 from estimators.search.phased_starts import search_in_phases
 from estimators.search.phases import has_phases
 from estimators.search.solution import GAIN, TOLERANCE, Solution
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.curve_shapes import Guesses, without_sex
+from estimators.search.starts.starting_values import Start, default_start
 
 #: Fresh starts: always, and where a fit is in doubt or any of those ends somewhere else.
 FEW_STARTS, MANY_STARTS = 2, 16

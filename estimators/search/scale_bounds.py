@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.objective.assembly import Objective
 from estimators.objective.problem import Problem
-from estimators.search.curve_shapes import SCALE_RANGE, without_sex
+from estimators.search.starts.curve_shapes import SCALE_RANGE, without_sex
 from mse.compiled import hot_kernel
 
 #: An F over this, and within a factor `_NEAR` of its bound, only lacks the gradient to get there.

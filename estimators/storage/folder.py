@@ -16,7 +16,7 @@ from estimators.objective.problem import Problem
 from estimators.outputs.estimates import arrays_at, tidy
 from estimators.outputs.tables import covariance_table
 from estimators.search.optimum import at_point, one_thread
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 from estimators.storage.outdated import OutdatedFit, difference, stored_table
 from estimators.warnings.convergence import some
 from mse.data.meaning import zero_weights

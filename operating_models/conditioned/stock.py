@@ -59,8 +59,9 @@ from operating_models.conditioned.warnings import (
     unknown_spans,
     walk_notes,
 )
-from operating_models.dynamics import Drivers, Rates, Trajectory
+from operating_models.dynamics import Drivers, Trajectory
 from operating_models.fishery import Replicate
+from operating_models.rates import Rates
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.samplers import Planned, with_errors
 from operating_models.world_dynamics import WorldRates, WorldTrajectory

@@ -8,7 +8,8 @@ from mse.harvest.pattern import PATTERN_YEARS
 from mse.messages.streams import Streams
 from mse.model.settings.measures import Decisions, FleetMeasures, Measures, spans_of
 from mse.model.settings.parameters import in_years
-from operating_models.dynamics import EffortLimits, Trajectory, row
+from operating_models.dynamics import EffortLimits, Trajectory
+from operating_models.rates import row
 
 
 def efficiency(

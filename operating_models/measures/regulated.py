@@ -8,8 +8,8 @@ from mse.model.settings.measures import Decisions, closures_of
 from mse.model.settings.schema import Model
 from mse.model.world.predictions import WorldPredictor
 from mse.model.world.world import World
-from operating_models.dynamics import Rates
 from operating_models.measures.schedules import RegulatedSchedules, monitored, releases
+from operating_models.rates import Rates
 from operating_models.sampling.monitoring import Monitoring
 from operating_models.sampling.tables import Tables
 from operating_models.sampling.world_tables import WorldTables

@@ -13,7 +13,8 @@ from mse.compiled import hot_kernel
 from mse.model.rates.predictions import Timing
 from mse.model.rates.schedules import Schedules
 from mse.model.rates.state import TINY
-from operating_models.dynamics import Trajectory, stacked
+from operating_models.dynamics import Trajectory
+from operating_models.rates import stacked
 
 #: A term as the kernel takes it: its row of fish, its fleet or -1, and its count of sizes; where
 #: its values start, and their steps by year, group, age and size; the place of its sums, and

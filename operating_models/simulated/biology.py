@@ -13,8 +13,8 @@ from mse.model.rates.survival import survival_error
 from mse.model.world.initial import first_of_all
 from mse.model.world.predictions import WorldPredictor
 from mse.model.world.world import World, check_common_growth
-from operating_models.dynamics import Rates
 from operating_models.parameters import StatedSource
+from operating_models.rates import Rates
 from operating_models.sampling.growth_samples import GrowthSampler
 from operating_models.sampling.tables import Tables, ageing_periods
 from operating_models.sampling.tags import stated_tags

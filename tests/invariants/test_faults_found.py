@@ -11,7 +11,7 @@ import mse
 from estimators import statistical
 from estimators.checks import refits
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from estimators.warnings.unused import unused_data
 from mse.data.observations import Catch, TableKey
 from mse.harvest.pattern import recent_pattern

@@ -12,7 +12,7 @@ from estimators.checks.refits import Report
 from estimators.fitting import ModelFit
 from estimators.objective.blocks import Block
 from estimators.objective.recruits import NAME as RECRUITMENT
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 
 
 class WeakPriors(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 from mse.data.observations import Observations
 
 #: The share by which weights, bounds and starts change, and the step of shares and timings.

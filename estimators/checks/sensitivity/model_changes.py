@@ -10,8 +10,8 @@ from estimators.checks.sensitivity.change import STEP, UP_AND_DOWN, Change
 from estimators.fitting import ModelFit
 from estimators.objective.blocks import Block
 from estimators.outputs.rates import fitted_rates
-from estimators.search.curve_shapes import without_sex
-from estimators.search.starting_values import Start, default_start
+from estimators.search.starts.curve_shapes import without_sex
+from estimators.search.starts.starting_values import Start, default_start
 from mse.model.settings.parameters import Parameter
 
 DIRICHLET_SAMPLE_SIZE = 100.0

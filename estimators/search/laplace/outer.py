@@ -12,7 +12,7 @@ from estimators.search.curvature import CENTRAL_STEP, Curvature
 from estimators.search.laplace.marginal import Marginal, Mode
 from estimators.search.scale_bounds import stranded
 from estimators.search.solution import SETTLED, TOLERANCE, Solution
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 
 #: The steps by which the exact marginal gradient is differenced, forward and central.
 FORWARD, CENTRAL = 1e-5, 2e-4

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from tests.invariants.generator import draw_case
 
 

@@ -12,7 +12,7 @@ import mse
 from estimators.objective import program_cache
 from estimators.objective.problem import Problem
 from estimators.search.bfgs import _newton, _update, hessian_rows
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from estimators.tape.functions import gamma_cdf
 from mse.model.files import build_model, model_table
 from tests.invariants.generator import draw_case

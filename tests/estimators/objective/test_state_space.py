@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 import mse
 from estimators.objective.problem import Problem
 from estimators.outputs.rates import fitted_rates
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from estimators.warnings.convergence import _unintegrated
 from mse.biology.arrays import dense
 from mse.biology.cohorts import advance

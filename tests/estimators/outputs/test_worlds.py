@@ -8,7 +8,7 @@ import pytest
 from estimators.diagnostics import diagnose
 from estimators.fitting import fit_model
 from estimators.objective.problem import Problem
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from estimators.storage.folder import load_fit, save_fit
 from estimators.warnings.plausibility import implausible
 from mse.comparison.likelihoods import comparable_sets

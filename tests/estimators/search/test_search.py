@@ -76,7 +76,7 @@ def test_a_real_stock_with_logistic_surveys_ends_no_higher_than_any_jitter(share
             "slope": {"value": 1.1, "bounds": [0.11, 50]},
         }
     table["recruitment"]["sd"] = 0.5
-    fit = mse.fit(own.observations.window(1988, 2018), table)
+    fit = mse.fit(own.observations.window(1989, 2018), table)
     assert fit.converged and solve(fit.problem).objective > fit.objective + 5
     assert not mse.diagnose(fit, "jitter", starts=20, jobs=1)["better_optimum"]
 

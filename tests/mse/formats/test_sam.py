@@ -11,7 +11,7 @@ import mse
 from benchmarks.sam import SERIES, distance
 from estimators.objective.problem import Problem
 from estimators.search.laplace.outer import marginal_of
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from mse.errors import InputError
 from mse.formats.reading import read_source
 from mse.model.files import build_model

@@ -9,7 +9,7 @@ from estimators.objective.problem import Problem
 from estimators.search.laplace.marginal import Marginal
 from estimators.search.laplace.outer import marginal_of
 from estimators.search.optimum import set_out
-from estimators.search.starting_values import default_start
+from estimators.search.starts.starting_values import default_start
 from estimators.tape.graph import Tape
 from estimators.tape.higher_order import HigherOrder, Sweeper
 from estimators.tape.program import Evaluator, Program

@@ -15,7 +15,7 @@ from estimators.checks.retrospective import peeled
 from estimators.fitting import ModelFit, fit_model
 from estimators.objective.problem import Problem
 from estimators.search.optimum import at_point
-from estimators.search.starting_values import Start
+from estimators.search.starts.starting_values import Start
 from estimators.statistical import CatchAtAge
 from mse.formats.stock_synthesis.translation import read_stock_synthesis
 from mse.messages.streams import Streams

@@ -10,8 +10,8 @@ from estimators.objective.blocks import Block
 from estimators.objective.problem import Problem
 from estimators.objective.survivors import EFFECTS
 from estimators.objective.terms.numbers_at_age import KIND
-from estimators.search.cohorts import HIGHEST_F, LOWEST_F, cohort_analysis, without_gaps
-from estimators.search.curve_shapes import Guess
+from estimators.search.starts.cohorts import HIGHEST_F, LOWEST_F, cohort_analysis, without_gaps
+from estimators.search.starts.curve_shapes import Guess
 from mse.biology.arrays import dense
 from mse.data.observations import TableKey
 from mse.model.rates.by_class import shared_places

@@ -14,9 +14,15 @@ from estimators.objective.blocks import Block
 from estimators.objective.fishing import RESTING_F
 from estimators.objective.problem import Problem
 from estimators.search.curvature import finite
-from estimators.search.curve_shapes import SCALE_RANGE, SHAPE_RANGE, Guesses, stated, without_sex
-from estimators.search.state_space_start import StateSpaceStart
-from estimators.search.world_start import LONGEST_STEP, part_gaps
+from estimators.search.starts.curve_shapes import (
+    SCALE_RANGE,
+    SHAPE_RANGE,
+    Guesses,
+    stated,
+    without_sex,
+)
+from estimators.search.starts.state_space_start import StateSpaceStart
+from estimators.search.starts.world_start import LONGEST_STEP, part_gaps
 from mse.biology.recruitment import Curve
 from mse.errors import InputError
 from mse.model.calendar import effort_of

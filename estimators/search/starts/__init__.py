@@ -1,0 +1,1 @@
+"""Starting values and bounds, found from the data."""
