@@ -392,8 +392,10 @@ def _reporting(spec: Reporting, place: str, reader: _Reader) -> Needs:
 def _model(model: Model, place: str, reader: _Reader) -> Needs:
     shared = any(isinstance(own, Deviation) and own.share for own in reader.tables.values())
     fitted = not reader.is_stock
-    needs = dict.fromkeys(("reweighting", "method", "written_for"), fitted)
-    return needs | {"observation_share": shared}
+    tables = reader.tables.values()
+    moving = any(getattr(own, key, None) for own in tables for key in ("moves", "bias_ramp"))
+    needs = dict.fromkeys(("reweighting", "method"), fitted)
+    return needs | {"observation_share": shared, "written_for": fitted and moving}
 
 
 _RULES: dict[type, Callable[[Any, str, _Reader], Needs]] = {

@@ -9,6 +9,8 @@ import pytest
 
 import mse
 from mse.data.observations import TableKey
+from mse.model.files import build_model
+from mse.model.idle import idle_keys
 from tests.operating_models.stocks import stock, trawl
 from tests.support import exact_pond as exact
 
@@ -129,3 +131,13 @@ def test_a_first_mature_age_and_first_recruits_that_change_nothing_are_named():
         return set(stock({"maturity": {"first_age": age}, "initial": initial}).idle)
 
     assert idle(1, 0.0) - idle(5, 0.1) == {"maturity.first_age", "initial.recruits"}
+
+
+def test_a_year_written_for_is_named_unless_something_moves_with_the_data():
+    def idle(**recruitment):
+        table = {"written_for": 2012, "recruitment": recruitment, "fleets": {"net": {}}}
+        problem = exact.fit(exact.sampled()[0]).problem
+        return idle_keys(build_model(table, "model"), problem.objective.grid, is_stock=False)
+
+    assert "written_for" in idle()
+    assert "written_for" not in idle(bias_ramp=[2001, 2003, 2010, 2012])
