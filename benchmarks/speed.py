@@ -182,7 +182,7 @@ def whitened(referee: Referee, label: str, replicates: list[Minima]) -> Callable
     referee.notes.append(
         f"- TMB refits the {label} with {best[0]} and {RENEWALS[best[1]]}. The ways tried took "
         f"{shown(min(costs.values()))} to {shown(max(costs.values()))}, and "
-        f"{sum(map(bool, misses.values()))} of them missed a minimum. It needs "
+        f"{sum(map(bool, misses.values())) or 'none'} missed a minimum. It needs "
         f"{mean(fit.gradients for fit in fits):.0f} gradients, and the median of the largest at "
         f"which it stops is {median(fit.max_gradient for fit in fits):.1g}."
     )

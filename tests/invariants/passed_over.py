@@ -23,8 +23,8 @@ from tests.invariants.generator.calendars import END, FUTURE
 from tests.invariants.round_trip import flattened
 from tests.invariants.same_facts import GROUPS
 
-#: Labels, and limits or starting points, which are in force even when they move no number.
-INERT = ("description", "units", "assessment", "bounds", "max_f", "iterations")
+#: Labels, limits and the order of a search, which are in force even when they move no number.
+INERT = ("description", "units", "assessment", "bounds", "max_f", "iterations", "phase")
 STARTS = ("value", "values")
 #: These choose among years, rows or fish, and move no number where those are all alike.
 CHOOSERS = ("biology_year", "scale_year", "rescale", "zeros", "dead_only", "share")
