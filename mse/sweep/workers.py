@@ -1,5 +1,6 @@
 """What runs inside a worker of a sweep. Workers compute; only the main process writes."""
 
+import gc
 import os
 import signal
 import threading
@@ -60,6 +61,7 @@ def run_batch(experiment: Experiment, jobs: Sequence[Job]) -> Batch:
     for operating_model, replicate in jobs:
         start = time.perf_counter()
         values.append(_checked(experiment.simulate(operating_model, replicate), shapes))
+        gc.collect(0)  # A replicate leaves a few cycles of references, which hold its arrays.
         seconds.append(time.perf_counter() - start)
     return Batch(jobs, values, float(np.median(seconds)))
 
